@@ -1,0 +1,30 @@
+"""Live estimates of the distribution behind a stream of numbers, by predictive recursion.
+
+The public interface is the names below and the classes in `prstream.results`.
+"""
+
+from prstream import results
+from prstream.errors import (
+    InvalidObservationError,
+    InvalidRequestError,
+    InvalidSpecError,
+    NotApplicableError,
+    PrstreamError,
+    UnreadableModelError,
+    WarmingUpError,
+)
+from prstream.model import Model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InvalidObservationError",
+    "InvalidRequestError",
+    "InvalidSpecError",
+    "Model",
+    "NotApplicableError",
+    "PrstreamError",
+    "UnreadableModelError",
+    "WarmingUpError",
+    "results",
+]

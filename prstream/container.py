@@ -1,0 +1,68 @@
+"""The bytes of a stored model: JSON and raw arrays under a checksum, and never pickle.
+
+    "PRSTREAM" | version (u32) | header length (u32) | header | arrays | CRC-32 of all before (u32)
+
+Numbers are little-endian. The header is JSON, in which {"$array": shape} stands for the next
+float64 array, in C order.
+"""
+
+import json
+import math
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+from prstream.errors import UnreadableModelError
+
+VERSION = 1
+
+_MAGIC = b"PRSTREAM"
+_PREFIX = struct.Struct("<8sII")
+_CHECKSUM = struct.Struct("<I")
+_FLOAT = np.dtype("<f8")
+
+
+def pack(tree: dict[str, Any]) -> bytes:
+    arrays: list[bytes] = []
+
+    def set_aside(array: np.ndarray) -> dict[str, Any]:
+        arrays.append(array.astype(_FLOAT, copy=False).tobytes())
+        return {"$array": array.shape}
+
+    header = json.dumps(tree, default=set_aside, separators=(",", ":"), allow_nan=False).encode()
+    body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(header)), header, *arrays])
+    return body + _CHECKSUM.pack(zlib.crc32(body))
+
+
+def unpack(data: bytes) -> dict[str, Any]:
+    if len(data) < _PREFIX.size + _CHECKSUM.size or data[: len(_MAGIC)] != _MAGIC:
+        raise UnreadableModelError("these bytes are not a prstream model")
+    _, version, header_length = _PREFIX.unpack_from(data)
+    if version > VERSION:
+        raise UnreadableModelError(
+            f"the model has format version {version}, and this release reads up to {VERSION}; "
+            "upgrade prstream"
+        )
+    body = memoryview(data)[: -_CHECKSUM.size]
+    if _CHECKSUM.unpack_from(data, len(body))[0] != zlib.crc32(body):
+        raise UnreadableModelError("the model's checksum is wrong: it is damaged or cut short")
+    position = _PREFIX.size + header_length
+
+    def fetch(node: dict[str, Any]) -> Any:
+        nonlocal position
+        if node.keys() != {"$array"}:
+            return node
+        shape = node["$array"]
+        if min(shape) < 0:
+            raise ValueError("an array has a negative length")
+        array = np.frombuffer(body, _FLOAT, math.prod(shape), position)
+        position += array.nbytes
+        return array.reshape(shape).astype(np.float64)
+
+    try:
+        tree: dict[str, Any] = json.loads(bytes(body[_PREFIX.size : position]), object_hook=fetch)
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise UnreadableModelError(f"the model's header is damaged: {error}") from None
+    return tree

@@ -1,0 +1,150 @@
+"""What a kernel must provide."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from prstream.arrays import Floats, Indices
+from prstream.errors import InvalidSpecError, NotApplicableError, choices, quoted
+from prstream.initial import InitialDistribution, Values
+from prstream.items import ItemShape
+from prstream.kernels.parameters import Parameter, is_auto
+from prstream.rows import Rows
+from prstream.spec.distributions import Choice, Continuous, Discrete
+from prstream.spec.schema import MOST_PARTICLES, Entry, Spec, spread_over
+
+
+class Components(ABC):
+    """The kernel at each of a set of particles, with whatever it can work out in advance.
+
+    Only `log_density` is needed to learn; each other method enables the reads that use it.
+    A `context` is a single row whose fields, but not its x, are used.
+    """
+
+    @abstractmethod
+    def log_density(self, rows: Rows, out: Floats) -> None:
+        """Fill out[i, t] with log k(row i | particle t): -inf where k is 0, and never NaN."""
+
+    def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
+        """Fill out[i, t] with P(X ≤ x), or if `upper` with P(X > x). For dim 1."""
+        raise _lacking("cumulative distribution")
+
+    def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
+        """One draw from each listed particle, with its row's fields; shape (rows, dim)."""
+        raise _lacking("sampler")
+
+    def means(self, context: Rows) -> Floats | None:
+        """(particles,) each one's mean, or None if any has none. For dim 1."""
+        return None
+
+    def quadrature(self, context: Rows) -> tuple[Floats, Floats] | None:
+        """Nodes (nodes, particles) and weights (nodes,) for means on a transformed scale."""
+        return None
+
+    def marginal(self, coordinates: Sequence[int]) -> "Components":
+        """The distribution of these coordinates alone."""
+        raise _lacking("marginal distributions")
+
+    def conditional(self, given: Rows) -> "Components":
+        """The distribution of the last coordinate, given one row of all the others."""
+        raise _lacking("conditional distributions")
+
+
+def _lacking(what: str) -> NotApplicableError:
+    return NotApplicableError(f"this model's kernel has no {what}")
+
+
+class Kernel(ABC):
+    """A family of densities, set up for one spec."""
+
+    # The parameter that rounding widens. Without one, `resolution` and `transform` are refused.
+    scale_parameter: ClassVar[str | None] = None
+
+    parameters: Sequence[Parameter]
+    shape: ItemShape
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+
+    @abstractmethod
+    def components(self, values: Values, blur: Floats) -> Components:
+        """The kernel at these values, with `blur` (dim,) added to its squared scale."""
+
+    def choose(self, rows: Rows) -> Mapping[str, Choice]:
+        """An initial distribution for every entry that can be "auto", from the warm-up."""
+        return {}
+
+    def check_fields(self, items: Rows) -> None:
+        """Refuse an item for a field other than x."""
+
+    def check_values(self, items: Rows) -> None:
+        """Refuse an item whose x is outside the kernel's domain."""
+
+    def typical_fields(self, recent: Rows) -> dict[str, float | Floats]:
+        """The fields that a prediction assumes when it is given none."""
+        fields = self.shape.fields.items()
+        return {name: field.default for name, field in fields if field.default is not None}
+
+    def entries(self, name: str) -> list[Entry]:
+        """What the spec says of a parameter: one entry for all, or one for each coordinate."""
+        return spread_over(self.spec.parameters.get(name, "auto"), 1)
+
+    @property
+    def left_to_choose(self) -> list[str]:
+        given = self.spec.parameters
+        return [
+            label for each in self.parameters for label in each.left_to_choose(given[each.name])
+        ]
+
+    def initial(self, chosen: Mapping[str, Continuous]) -> InitialDistribution:
+        given = self.spec.parameters
+        return InitialDistribution(
+            {each.name: each.pieces(given[each.name], chosen) for each in self.parameters}
+        )
+
+    def complete(self, spec: Spec) -> Spec:
+        """The spec, checked against this kernel and with its defaults filled in."""
+        names = [parameter.name for parameter in self.parameters]
+        for name in spec.parameters:
+            if name not in names:
+                raise InvalidSpecError(
+                    f"parameters: the {spec.kernel} kernel with dim {spec.dim} has no parameter "
+                    f"{quoted(name)}; {choices(name, names)}",
+                    field="parameters",
+                )
+        filled = {name: spec.parameters.get(name, "auto") for name in names}
+        for parameter in self.parameters:
+            parameter.check(filled[parameter.name])
+        self._check_grid()
+        update: dict[str, Any] = {"parameters": filled}
+        if "resolution" not in spec.model_fields_set:
+            update["resolution"] = self._default_resolution()
+        return spec.model_copy(update=update)
+
+    def _default_resolution(self) -> float | str | list[float | str]:
+        if self.scale_parameter is None:
+            return 0.0
+        each: list[float | str] = [
+            "auto" if is_auto(entry) else 0.0 for entry in self.entries(self.scale_parameter)
+        ]
+        return each[0] if len(set(each)) == 1 else each
+
+    def _check_grid(self) -> None:
+        entries = [
+            entry
+            for parameter in self.parameters
+            for entry in spread_over(
+                self.spec.parameters.get(parameter.name, "auto"), len(parameter.labels)
+            )
+        ]
+        if all(isinstance(entry, int | float | Discrete) for entry in entries):
+            size = math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
+            if size > MOST_PARTICLES:
+                raise InvalidSpecError(
+                    f"parameters: their grid has more than {MOST_PARTICLES} points; "
+                    "list fewer values, or give one of them a continuous distribution",
+                    field="parameters",
+                )

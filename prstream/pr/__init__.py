@@ -1,0 +1,1 @@
+"""Predictive recursion on weighted particles: the PRticle filter."""

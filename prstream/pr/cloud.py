@@ -1,0 +1,73 @@
+"""A set of particles: everything about them but their current masses."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from prstream.arrays import Floats, aligned_copy
+from prstream.initial import InitialDistribution, Values
+from prstream.kernels.base import Components, Kernel
+from prstream.measurement import Measurement
+from prstream.pr.recursion import LEAST_MASS
+from prstream.randomness import Purpose, generator
+from prstream.resolution import Rounding, initial_roundings, review
+from prstream.rows import Rows
+from prstream.spec.distributions import Choice
+from prstream.summaries.mixing import Support
+
+
+@dataclass(frozen=True)
+class Cloud:
+    kernel: Kernel
+    chosen: Mapping[str, Choice]
+    roundings: Sequence[Rounding]
+    z: Floats  # (width, particles), the initial distribution's coordinates
+    initial_masses: Floats
+
+    @classmethod
+    def draw(cls, kernel: Kernel, warmup: Rows) -> "Cloud":
+        """Choose whatever is "auto" from the warm-up's items, and draw the particles."""
+        spec = kernel.spec
+        roundings = review(initial_roundings(spec.resolutions), warmup.x)
+        chosen = {}
+        if labels := kernel.left_to_choose:
+            offered = kernel.choose(_measurement(kernel, roundings).rows(warmup))
+            chosen = {label: offered[label] for label in labels}
+        random = generator(spec.seed, Purpose.PARTICLES)
+        z, masses = kernel.initial(chosen).draw(spec.particles, spec.sampling, random)
+        return cls(kernel, chosen, roundings, z, aligned_copy(np.maximum(masses, LEAST_MASS)))
+
+    @cached_property
+    def initial(self) -> InitialDistribution:
+        return self.kernel.initial(self.chosen)
+
+    @cached_property
+    def _values(self) -> tuple[Values, Floats]:
+        return self.initial.values(self.z)
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        return _measurement(self.kernel, self.roundings)
+
+    @cached_property
+    def components(self) -> Components:
+        return self.kernel.components(self._values[0], self.measurement.blur)
+
+    @cached_property
+    def support(self) -> Support:
+        return Support(self.initial.axes, self._values[1], self.initial_masses)
+
+    @cached_property
+    def learns_resolution(self) -> bool:
+        return any(each.basis != "given" for each in self.roundings)
+
+    def reviewed(self, recent: Rows) -> "Cloud":
+        """With the resolution that these items show."""
+        roundings = review(self.roundings, recent.x)
+        return self if roundings == self.roundings else replace(self, roundings=roundings)
+
+
+def _measurement(kernel: Kernel, roundings: Sequence[Rounding]) -> Measurement:
+    return Measurement(kernel.spec.transforms, np.array([each.step for each in roundings]))

@@ -1,0 +1,90 @@
+"""Masses on a cloud of particles, and a run of the recursion over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length
+from prstream.errors import InvalidObservationError
+from prstream.pr.cloud import Cloud
+from prstream.pr.recursion import recurse
+from prstream.rows import Rows
+from prstream.scores import Scores
+from prstream.summaries.mixture import Mixture
+
+_NO_VECTOR = np.empty(0)
+_NO_BLOCK = np.empty((0, 0))
+_WORTH_ALIGNING = 8  # rows; for fewer, aligning an array costs more than it saves
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    cloud: Cloud
+    masses: Floats
+    averaged: Floats  # empty unless the weights ask for an average
+    steps: int
+
+    @classmethod
+    def initial(cls, cloud: Cloud) -> "Estimate":
+        average = cloud.kernel.spec.weights.average
+        return cls(cloud, cloud.initial_masses, cloud.initial_masses if average else _NO_VECTOR, 0)
+
+    @property
+    def reported(self) -> Floats:
+        """The masses that scores and summaries come from."""
+        return self.averaged if len(self.averaged) else self.masses
+
+    @property
+    def mixture(self) -> Mixture:
+        return Mixture(self.cloud.components, self.cloud.measurement, self.reported)
+
+    def after(self, items: Rows, scores: Scores, offset: int = 0) -> "Estimate":
+        """One step for each item. Their scores are written from `offset` on."""
+        cloud, count, particles = self.cloud, len(items), len(self.masses)
+        schedule = cloud.kernel.spec.weights
+        steps = np.arange(self.steps + 1.0, self.steps + count + 1.0)
+        weights = schedule.of_steps(steps)
+        averaging = 3 / (steps + 2) if schedule.average else _NO_VECTOR
+
+        length = min(count, block_length(particles))
+        if count < _WORTH_ALIGNING:
+            masses, averaged = self.masses.copy(), self.averaged.copy()
+            scratch = np.empty((length, particles))
+        else:
+            masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
+            scratch = aligned_empty(length, particles)
+        before = np.empty_like(scratch) if scores.wanted else _NO_BLOCK
+        log_predictive = scores.columns["log_predictive"][offset : offset + count]
+        ess = scores.columns["ess"][offset : offset + count]
+
+        rows = cloud.measurement.rows(items)
+        for start in range(0, count, length):
+            size = min(length, count - start)
+            block, kernel = slice(start, start + size), scratch[:size]
+            cloud.components.log_density(rows[block], kernel)
+            impossible = recurse(
+                kernel,
+                weights[block],
+                schedule.refresh,
+                averaging[block],
+                cloud.initial_masses,
+                masses,
+                averaged,
+                log_predictive[block],
+                ess[block],
+                before,
+            )
+            if impossible >= 0:
+                raise InvalidObservationError(
+                    "x has zero probability under this model; use a spec whose parameters reach it",
+                    field="x",
+                    index=offset + start + impossible,
+                )
+            if scores.wanted:
+                places = np.arange(offset + start, offset + start + size)
+                self.mixture.elaborate(
+                    items[block], kernel, scores, places, cloud.support, before[:size]
+                )
+        if "log_jacobian" in rows.columns:
+            log_predictive += rows.columns["log_jacobian"]
+        return Estimate(cloud, masses, averaged, self.steps + count)

@@ -1,0 +1,97 @@
+"""Predictive recursion on particles: Algorithm 1 of Dixit and Martin (2022).
+
+The paper keeps a weight Δ_t for each of T particles; `masses` is Δ_t / T. For observation i:
+
+    D_i = Σ_t k(X_i | U_t) · mass_t
+    mass_t ← mass_t · (1 - w_i + w_i · k(X_i | U_t) / D_i)
+"""
+
+import math
+
+import numpy as np
+
+from prstream.arrays import Floats
+from prstream.compiled import dot, exponentiate, jit, jit_sum, maximum
+
+# A mass of zero could never recover, and denormal numbers are slow.
+LEAST_MASS = 1e-250
+
+
+@jit
+def recurse(
+    log_kernel: Floats,
+    weights: Floats,
+    refresh: float,
+    averaging: Floats,
+    initial: Floats,
+    masses: Floats,
+    averaged: Floats,
+    log_predictive: Floats,
+    ess: Floats,
+    before: Floats,
+) -> int:
+    """Take one step for each row, in place. Return the first row of zero probability, or -1.
+
+    Args:
+        log_kernel: (rows, particles) log k(X_i | U_t); left as k divided by its row's maximum.
+        weights: (rows,) w_i.
+        refresh: after step i, a share refresh · w_i of the mass returns to `initial`.
+        averaging: (rows,) the running average's steps; empty if there is no average.
+        initial: (particles,) the masses before any data.
+        masses: (particles,) updated.
+        averaged: (particles,) the running average of `masses`, updated.
+        log_predictive: (rows,) filled with each row's log density before its step.
+        ess: (rows,) filled with the effective sample size after each step.
+        before: (rows, particles) filled with the masses that scored each row, unless empty.
+    """
+    for i in range(len(log_kernel)):
+        kernel, weight = log_kernel[i], weights[i]
+
+        # Only k / D matters, so scale k to a maximum of 1 and it cannot underflow everywhere.
+        peak = maximum(kernel)
+        if peak == -np.inf:
+            return i
+        normaliser = exponentiate(kernel, peak, masses)
+
+        density = dot(kernel, averaged) if len(averaging) else normaliser
+        log_predictive[i] = peak + math.log(density)
+        if len(before):
+            _copy(averaged if len(averaging) else masses, before[i])
+
+        squares = _reweight(masses, kernel, 1 - weight, weight / normaliser)
+        if refresh:
+            squares = _move_toward(masses, initial, refresh * weight)
+        if len(averaging):
+            _move_toward(averaged, masses, averaging[i])
+        ess[i] = 1 / squares
+    return -1
+
+
+@jit_sum
+def _reweight(masses: Floats, kernel: Floats, kept: float, gain: float) -> float:
+    """Multiply each mass by kept + gain · k, and return the sum of their squares."""
+    squares = 0.0
+    for t in range(len(masses)):
+        mass = max(masses[t] * (kept + gain * kernel[t]), LEAST_MASS)
+        masses[t] = mass
+        squares += mass * mass
+    return squares
+
+
+@jit_sum
+def _move_toward(masses: Floats, target: Floats, share: float) -> float:
+    """Move the masses a share of the way to the target, and return the sum of their squares."""
+    kept = 1 - share
+    squares = 0.0
+    for t in range(len(masses)):
+        mass = max(kept * masses[t] + share * target[t], LEAST_MASS)
+        masses[t] = mass
+        squares += mass * mass
+    return squares
+
+
+@jit
+def _copy(source: Floats, target: Floats) -> None:
+    # numba's slice assignment is ten times slower, to run and to compile.
+    for t in range(len(source)):
+        target[t] = source[t]

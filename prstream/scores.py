@@ -1,0 +1,92 @@
+"""Per-item results, as learners produce them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from prstream.arrays import Floats
+from prstream.errors import InvalidRequestError, choices, quoted
+from prstream.results import Posterior
+
+_INCLUDABLE = ("cdf", "tail_probability", "posterior")
+
+
+class RevisionDue(Exception):  # noqa: N818
+    """Learning stopped short of a revision, such as the end of a warm-up, as it was asked to."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to compute beside the log predictive density, and whether revisions may run."""
+
+    cdf: bool = False
+    tail_probability: bool = False
+    posterior: bool = False
+    above: float | None = None
+    revisions: bool = True
+
+    @classmethod
+    def parse(cls, include: str | Iterable[str], above: float | None) -> "Wanted":
+        listed = [include] if isinstance(include, str) else include
+        names = {name.strip() for each in listed for name in each.split(",")} - {""}
+        if unknown := sorted(names.difference(_INCLUDABLE)):
+            raise InvalidRequestError(
+                f"include: {quoted(unknown[0])} is unknown; {choices(unknown[0], _INCLUDABLE)}",
+                field="include",
+            )
+        if above is not None and not (math.isfinite(above) and "posterior" in names):
+            raise InvalidRequestError(
+                "above: must be a finite number, and needs include=posterior", field="above"
+            )
+        return cls("cdf" in names, "tail_probability" in names, "posterior" in names, above)
+
+    def begin_revision(self) -> None:
+        """Call before any step that is slow, or that another machine might not reproduce."""
+        if not self.revisions:
+            raise RevisionDue
+
+    def __bool__(self) -> bool:
+        return self.cdf or self.tail_probability or self.posterior
+
+
+NOTHING_MORE = Wanted()
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Columns to be filled in, one entry for each item. NaN stands for no score.
+
+    The columns are "log_predictive" and "ess", and where wanted "cdf", and "at_most" and
+    "at_least", the two tails that include the item's own rounding step.
+    """
+
+    wanted: Wanted
+    columns: dict[str, Floats]
+    posteriors: list[Posterior | None]
+
+    @classmethod
+    def blank(cls, count: int, wanted: Wanted) -> "Scores":
+        names = ["log_predictive", "ess"]
+        if wanted.cdf:
+            names.append("cdf")
+        if wanted.tail_probability:
+            names += ["at_most", "at_least"]
+        table = np.empty((len(names), count))
+        table.fill(math.nan)
+        columns = {name: table[index] for index, name in enumerate(names)}
+        return cls(wanted, columns, [None] * count if wanted.posterior else [])
+
+    def place(self, start: int, part: "Scores") -> None:
+        stop = start + len(part.columns["ess"])
+        for name, column in part.columns.items():
+            self.columns[name][start:stop] = column
+        self.posteriors[start:stop] = part.posteriors
+
+    @property
+    def tail_probability(self) -> Floats | None:
+        if not self.wanted.tail_probability:
+            return None
+        smaller: Floats = np.minimum(self.columns["at_most"], self.columns["at_least"])
+        return np.minimum(2 * smaller, 1)

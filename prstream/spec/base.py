@@ -1,0 +1,60 @@
+"""What every part of a spec shares."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from prstream.arrays import LARGEST, SMALLEST
+
+
+class Document(BaseModel):
+    """A JSON object that cannot change, and has no unknown fields or numbers given as text."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+
+def _moderate(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise ValueError(f"must be within ±{LARGEST:g}")
+    return value
+
+
+def _not_vanishing(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"must be at least {SMALLEST:g}")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    # JSON does not tell 1000 from 1e3.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, AfterValidator(_moderate)]
+NonNegative = Annotated[float, Field(ge=0), AfterValidator(_moderate)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate), AfterValidator(_not_vanishing)]
+Whole = BeforeValidator(_whole)
+
+
+def require_order(low: float, high: float) -> None:
+    if not low < high:
+        raise ValueError(f"low ({low:g}) must be below high ({high:g})")
+
+
+def tag_of(value: Any, field: str) -> str:
+    """Which branch of a union a value asks for. Brackets keep tags out of error paths."""
+    if isinstance(value, dict):
+        return f"<{value.get(field)}>"
+    if isinstance(value, Document):
+        return f"<{getattr(value, field)}>"
+    if isinstance(value, list):
+        return "<list>"
+    if value is None:
+        return "<null>"
+    return "<text>" if isinstance(value, str) else "<number>"

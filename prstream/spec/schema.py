@@ -1,0 +1,137 @@
+"""The shape of a spec. What depends on the kernel is checked in `parse`."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from prstream.arrays import Floats
+from prstream.spec import distributions as dist
+from prstream.spec.base import Document, NonNegative, Number, Positive, Whole, tag_of
+from prstream.spec.transforms import Log, Logit, Transform
+
+MOST_PARTICLES = 2**22
+
+Item = TypeVar("Item")
+
+
+def _by(field: str, expected: str) -> Discriminator:
+    def tag(value: Any) -> str:
+        return tag_of(value, field)
+
+    return Discriminator(tag, custom_error_type="branch", custom_error_message=expected)
+
+
+def _one_or_list(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<one>"
+
+
+Entry = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[Literal["auto"], Tag("<text>")]
+    | Annotated[dist.Auto, Tag("<auto>")]
+    | Annotated[dist.Uniform, Tag("<uniform>")]
+    | Annotated[dist.LogUniform, Tag("<loguniform>")]
+    | Annotated[dist.Normal, Tag("<normal>")]
+    | Annotated[dist.LogNormal, Tag("<lognormal>")]
+    | Annotated[dist.StudentT, Tag("<student_t>")]
+    | Annotated[dist.Gamma, Tag("<gamma>")]
+    | Annotated[dist.Beta, Tag("<beta>")]
+    | Annotated[dist.Discrete, Tag("<discrete>")]
+    | Annotated[dist.LKJ, Tag("<lkj>")],
+    _by(
+        "dist",
+        'must be a number, "auto", or an object whose "dist" is one of auto, uniform, '
+        "loguniform, normal, lognormal, student_t, gamma, beta, discrete, lkj",
+    ),
+]
+_OneTransform = Annotated[
+    Annotated[None, Tag("<null>")]
+    | Annotated[Log, Tag("<log>")]
+    | Annotated[Logit, Tag("<logit>")],
+    _by("type", 'must be null, or an object whose "type" is log or logit'),
+]
+_OneResolution = Annotated[
+    Annotated[NonNegative, Tag("<number>")] | Annotated[Literal["auto"], Tag("<text>")],
+    _by("", 'must be a number or "auto"'),
+]
+PerCoordinate = Annotated[
+    Annotated[Item, Tag("<one>")] | Annotated[list[Item], Tag("<list>")],
+    Discriminator(_one_or_list),
+]
+
+
+def spread_over(value: Item | list[Item], count: int) -> list[Item]:
+    """One entry for each coordinate, from a list of them or one for all."""
+    return value if isinstance(value, list) else [value] * count
+
+
+class Weights(Document):
+    """Step i = 1, 2, … has the weight max(scale · (i + offset)^-exponent, floor)."""
+
+    exponent: float = Field(0.67, gt=0.5, le=1)
+    scale: Positive = 1.0
+    offset: Annotated[Number, Field(gt=-1)] = 1.0
+    floor: float = Field(0.0, ge=0, lt=1)
+    """Above 0, the model forgets: it remembers about 1/floor observations."""
+    refresh: float = Field(0.0, ge=0, le=1)
+    """After each step a share refresh · weight of the mass returns to the initial distribution."""
+    average: bool = False
+    """Answer from a running average of the masses, which is less noisy."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        first = self.of_steps(np.ones(1))[0]
+        if first >= 1:
+            raise ValueError(
+                f"the first weight, scale·(1 + offset)^-exponent, is {first:g} and must be "
+                "below 1; lower scale or raise offset"
+            )
+        if self.average and self.floor:
+            raise ValueError("average cannot be used with a floor, since it never forgets")
+        return self
+
+    def of_steps(self, steps: Floats) -> Floats:
+        return np.maximum(self.scale * (steps + self.offset) ** -self.exponent, self.floor)
+
+
+class Rebalance(Document):
+    """How and when particles are moved to where the mass has gone."""
+
+    method: Literal["none"] = "none"
+    ess_below: float = Field(0.15, ge=0, le=1)
+    """A fraction of `particles`."""
+
+
+class Spec(Document):
+    """A mixture model learned by the PRticle filter."""
+
+    preset: str | None = None
+    """A tuned spec, which the other fields override."""
+    method: Literal["pr"] = "pr"
+    kernel: str = "normal"
+    dim: Annotated[int, Field(ge=1, le=64), Whole] = 1
+    """The length of an observation."""
+    parameters: dict[str, PerCoordinate[Entry]] = {}
+    """For each kernel parameter: a number (fixed), "auto", or its initial distribution."""
+    particles: Annotated[int, Field(ge=1, le=MOST_PARTICLES), Whole] = 4096
+    sampling: Literal["sobol", "iid"] = "sobol"
+    weights: Weights = Weights()
+    rebalance: Rebalance = Rebalance()
+    history: Annotated[int, Field(ge=0, le=10**8), Whole] = 20_000
+    """How many recent observations are kept."""
+    warmup: Annotated[int, Field(ge=1, le=100_000), Whole] = 50
+    """How many observations the "auto" values are chosen from."""
+    transform: PerCoordinate[_OneTransform] = None
+    resolution: PerCoordinate[_OneResolution] = "auto"
+    """The step that values are rounded to. By default "auto" where the kernel's sd is, else 0."""
+    seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
+
+    @property
+    def transforms(self) -> list[Transform | None]:
+        return self.transform if isinstance(self.transform, list) else [self.transform] * self.dim
+
+    @property
+    def resolutions(self) -> list[float | Literal["auto"]]:
+        given = self.resolution
+        return given if isinstance(given, list) else [given] * self.dim

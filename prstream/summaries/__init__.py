@@ -1,0 +1,1 @@
+"""What is read from an estimate, whichever method made it."""

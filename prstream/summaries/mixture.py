@@ -1,0 +1,190 @@
+"""The predictive distribution of a weighted set of components."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from prstream.arrays import Floats, Indices, aligned_empty, block_length, blocks
+from prstream.compiled import dot, exponentiate, jit, maximum
+from prstream.errors import InvalidRequestError
+from prstream.kernels.base import Components
+from prstream.measurement import Measurement
+from prstream.rows import Rows
+from prstream.scores import Scores
+from prstream.summaries.mixing import DEFAULT_LEVELS, Support
+from prstream.summaries.predictive import Distribution
+
+Fields = Mapping[str, float | Floats]
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """m(x) = Σ_t mass_t · k(x | U_t), in the user's units."""
+
+    components: Components
+    measurement: Measurement
+    masses: Floats
+
+    def score(self, items: Rows, scores: Scores, support: Support) -> None:
+        """Fill in every item's scores. A NaN coordinate is integrated out."""
+        for places, kept in _patterns(items.x):
+            mixture = self.marginal(kept)
+            part = items[places].with_x(items.x[places][:, kept])
+            for block, kernel, log_density in mixture.evaluate(part):
+                scores.columns["log_predictive"][places[block]] = log_density
+                if scores.wanted:
+                    mixture.elaborate(part[block], kernel, scores, places[block], support)
+
+    def evaluate(self, items: Rows) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Block by block: which items, k over its row's maximum, and their log densities."""
+        rows = self.measurement.rows(items)
+        for block, kernel in _scratch(len(rows), len(self.masses)):
+            part = rows[block]
+            self.components.log_density(part, kernel)
+            yield block, kernel, _mix(kernel, self.masses) + part.columns.get("log_jacobian", 0)
+
+    def log_density(self, items: Rows) -> Floats:
+        return np.concatenate([np.empty(0), *(each for _, _, each in self.evaluate(items))])
+
+    def tail(self, items: Rows, *, upper: bool, masses: Floats | None = None) -> Floats:
+        """P(X ≤ x) or P(X > x); `masses` (items, particles) gives each item its own."""
+        rows = self.measurement.rows(items)
+        result = np.empty(len(rows))
+        for block, tails in _scratch(len(rows), len(self.masses)):
+            self.components.tail(rows[block], tails, upper=upper)
+            weights = self.masses[np.newaxis] if masses is None else masses[block]
+            _weighted_sums(tails, weights, result[block])
+        return np.minimum(result, 1)
+
+    def elaborate(
+        self,
+        items: Rows,
+        kernel: Floats,
+        scores: Scores,
+        places: Indices,
+        support: Support,
+        masses: Floats | None = None,
+    ) -> None:
+        """Fill in what is wanted beside the density, from a block of scaled kernel values."""
+        wanted, columns = scores.wanted, scores.columns
+        if wanted.cdf:
+            columns["cdf"][places] = self.tail(items, upper=False, masses=masses)
+        if wanted.tail_probability:
+            half_step = self.measurement.resolution / 2
+            with np.errstate(over="ignore"):
+                high, low = items.with_x(items.x + half_step), items.with_x(items.x - half_step)
+            columns["at_most"][places] = self.tail(high, upper=False, masses=masses)
+            columns["at_least"][places] = self.tail(low, upper=True, masses=masses)
+        if wanted.posterior:
+            prior = np.broadcast_to(self.masses, kernel.shape) if masses is None else masses
+            joint = kernel * prior
+            totals = joint.sum(axis=1)
+            if len(possible := np.flatnonzero(totals)):
+                posteriors = joint[possible] / totals[possible, np.newaxis]
+                trims = support.trims(prior[possible])
+                summaries = support.summarise(posteriors, trims, DEFAULT_LEVELS, wanted.above)
+                for place, summary in zip(places[possible], summaries, strict=True):
+                    scores.posteriors[place] = summary
+
+    def marginal(self, coordinates: Sequence[int]) -> "Mixture":
+        if list(coordinates) == list(range(len(self.measurement.transforms))):
+            return self
+        components = self.components.marginal(coordinates)
+        return Mixture(components, self.measurement.select(coordinates), self.masses)
+
+    def conditional(self, coordinate: int, given: Mapping[int, float]) -> "Mixture":
+        """One coordinate, given the values of some others and with the rest integrated out."""
+        if not given:
+            return self.marginal([coordinate])
+        known = self.marginal(list(given))
+        item = Rows({"x": np.array([list(given.values())])})
+        _, kernel, log_density = next(known.evaluate(item))
+        if not np.isfinite(log_density[0]):
+            raise InvalidRequestError(
+                "given: these values have zero probability, or are outside a transform's range",
+                field="given",
+            )
+        masses = self.masses * kernel[0]
+        joint = self.components.marginal([*given, coordinate])
+        components = joint.conditional(known.measurement.rows(item))
+        return Mixture(components, self.measurement.select([coordinate]), masses / masses.sum())
+
+    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
+        """Observations of shape (count, dim)."""
+        particles = random.choice(len(self.masses), count, p=self.masses)
+        x = np.full((count, len(self.measurement.transforms)), np.nan)
+        # Through a transform, rounding noise depends on the value. A first draw sets its size.
+        for _ in range(2 if any(self.measurement.transforms) else 1):
+            replay = np.random.Generator(random.bit_generator.jumped())  # type: ignore[attr-defined]
+            rows = self.measurement.rows(Rows.repeating(x, fields))
+            x = self.measurement.to_user(self.components.sample(particles, rows, replay))
+        return x
+
+
+class ScalarMixture(Distribution):
+    """A mixture of one coordinate, for items with the given fields."""
+
+    def __init__(self, mixture: Mixture, fields: Fields, trim: float) -> None:
+        self._mixture = mixture
+        self._fields = fields
+        self.trim = trim
+
+    def _items(self, x: Floats) -> Rows:
+        return Rows.repeating(x[:, np.newaxis], self._fields)
+
+    def log_density(self, x: Floats) -> Floats:
+        return self._mixture.log_density(self._items(x))
+
+    def tail(self, x: Floats, *, upper: bool) -> Floats:
+        return self._mixture.tail(self._items(x), upper=upper)
+
+    def mean(self) -> float | None:
+        components, measurement = self._mixture.components, self._mixture.measurement
+        context = measurement.rows(self._items(self.quantiles([0.5])))
+        if transform := measurement.transforms[0]:
+            if (rule := components.quadrature(context)) is None:
+                return None
+            values, weights = transform.inverse(rule[0]), rule[1]
+        else:
+            if (means := components.means(context)) is None:
+                return None
+            values, weights = means[np.newaxis], np.ones(1)
+        if self.trim:
+            values = np.clip(values, *self.quantiles([self.trim, 1 - self.trim]))
+        return float(weights @ values @ self._mixture.masses)
+
+
+def _scratch(rows: int, particles: int) -> Iterator[tuple[slice, Floats]]:
+    space = aligned_empty(min(rows, block_length(particles)), particles)
+    for block in blocks(rows, particles):
+        yield block, space[: block.stop - block.start]
+
+
+def _patterns(x: Floats) -> Iterator[tuple[Indices, list[int]]]:
+    """Groups of items that have the same coordinates present, and those coordinates."""
+    present = ~np.isnan(x)
+    if present.all():
+        yield np.arange(len(x)), list(range(x.shape[1]))
+        return
+    patterns, which = np.unique(present, axis=0, return_inverse=True)
+    for index, pattern in enumerate(patterns):
+        if pattern.any():
+            yield np.flatnonzero(which.ravel() == index), np.flatnonzero(pattern).tolist()
+
+
+@jit
+def _mix(log_kernel: Floats, masses: Floats) -> Floats:
+    """Each row's log Σ mass · k. The block is left as k divided by its row's maximum."""
+    result = np.empty(len(log_kernel))
+    for i in range(len(log_kernel)):
+        peak = maximum(log_kernel[i])
+        shift = peak if peak > -np.inf else 0.0
+        result[i] = shift + np.log(exponentiate(log_kernel[i], shift, masses))
+    return result
+
+
+@jit
+def _weighted_sums(block: Floats, weights: Floats, out: Floats) -> None:
+    for i in range(len(block)):
+        out[i] = dot(block[i], weights[i % len(weights)])

@@ -1,0 +1,72 @@
+"""A density through weighted particles, by a binned Gaussian kernel estimate."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
+
+from prstream.arrays import SMALLEST, Floats
+from prstream.summaries.mixing import MixingDistribution
+
+_LEAST_TAIL = 1e-3  # of each tail, left off the grid
+_MARGIN = 0.1  # of the grid's width, added at an end that particles lie beyond
+_PILOT_BINS = 1024
+
+
+def smoothed_density(
+    mixing: MixingDistribution, indices: Sequence[int], points: int
+) -> tuple[Floats, Floats]:
+    """Grids of shape (parameters, points), and the density over them.
+
+    One parameter's atoms are left out; a surface keeps them.
+    """
+    values, masses = mixing.support.values[list(indices)], mixing.masses
+    if len(indices) == 1 and mixing.support.axes[indices[0]].atoms:
+        spread = mixing.support.off_atoms(indices[0])
+        if not len(spread):
+            return np.linspace(*_range(values[0], masses, 0), points)[np.newaxis], np.zeros(points)
+        values, masses = values[:, spread], masses[spread]
+    total = min(float(masses.sum()), 1.0)
+    masses = masses / masses.sum()
+
+    ranges = [_range(each, masses, max(_LEAST_TAIL, mixing.trim)) for each in values]
+    grids = np.array([np.linspace(low, high, points) for low, high in ranges])
+    units = np.array(
+        [(each - low) / (high - low) for each, (low, high) in zip(values, ranges, strict=True)]
+    )
+    bandwidths = [_bandwidth(each, masses, len(indices)) * points for each in units]
+    counts, _ = np.histogramdd(units.T, points, [(0, 1)] * len(units), weights=masses)
+    # Reflection keeps the mass on the grid, and a flat density flat at its edge.
+    density = gaussian_filter(counts, bandwidths, mode="reflect")
+    area: Floats | float = density
+    for low, high in ranges:
+        area = np.trapezoid(area, dx=(high - low) / (points - 1))
+    return grids, density * (total / area)
+
+
+def _range(values: Floats, masses: Floats, tail: float) -> tuple[float, float]:
+    low, high = np.quantile(values, [tail, 1 - tail], weights=masses, method="inverted_cdf")
+    margin = _MARGIN * (high - low)
+    low, high = max(low - margin, values.min()), min(high + margin, values.max())
+    if high - low > max(1e-12 * abs(low), SMALLEST):
+        return float(low), float(high)
+    margin = max(1e-3 * abs(low), SMALLEST) if low else 1e-3
+    return float(low - margin), float(high + margin)
+
+
+def _bandwidth(units: Floats, masses: Floats, dimensions: int) -> float:
+    """A plug-in bandwidth for values in [0, 1], with the ESS for the sample size.
+
+    A rule of thumb would smooth separate modes into one. This starts from one, and then
+    estimates the density's roughness R in h = (2√π · ESS · R)^(-1/5) a few times over.
+    """
+    ess = 1 / float(masses @ masses)
+    counts = np.histogram(units, _PILOT_BINS, (0, 1), weights=masses)[0] * _PILOT_BINS
+    bandwidth: float = 0.2 * ess**-0.2
+    for _ in range(3):
+        pilot = max(bandwidth * ess ** (2 / 35) * _PILOT_BINS, 2)
+        smooth = gaussian_filter1d(counts, pilot, mode="reflect")
+        roughness = float(np.mean((np.diff(smooth, 2) * _PILOT_BINS**2) ** 2))
+        bandwidth = min((2 * math.sqrt(math.pi) * ess * max(roughness, 1e-9)) ** -0.2, 0.1)
+    return bandwidth * math.pow(ess, 0.2 - 1 / (4 + dimensions))

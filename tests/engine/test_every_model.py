@@ -1,0 +1,143 @@
+"""What must hold for every kernel and method."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from prstream import InvalidObservationError, Model
+from prstream.kernels import KERNELS
+from tests.examples import all_examples
+
+COUNT = 300
+
+
+@pytest.fixture(scope="module", params=all_examples(), ids=lambda example: example.name)
+def example(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def fitted(example):
+    model = example.model()
+    model.observe(**example.data(COUNT))
+    return model
+
+
+def part(data, start, stop):
+    return {name: column[start:stop] for name, column in data.items()}
+
+
+def numbers(value):
+    """Every number in a result, in order."""
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        return [number for each in value for number in numbers(each)]
+    return [] if value is None or isinstance(value, str) else np.ravel(value).tolist()
+
+
+def every_read(model):
+    results = [model.describe(), model.mixing(), model.particles(), model.attrition()]
+    results += [model.sample(5, of="mixing"), model.sample(5)]
+    for label in model.mixing().parameters:
+        results += [model.mixing_density(label), model.mixing_probability(label, high=0.5)]
+    return [*results, model.predictive()]
+
+
+def test_every_kernel_has_an_example():
+    covered = {example.model().describe().spec.get("kernel") for example in all_examples()}
+    assert KERNELS.keys() <= covered
+
+
+def test_the_density_integrates_to_the_cdf(fitted):
+    found = fitted.predictive(points=2000)
+    assert found.cdf[-1] - found.cdf[0] > 0.99
+    areas = np.diff(found.x) * (found.density[1:] + found.density[:-1]) / 2
+    np.testing.assert_allclose(np.cumsum(areas), found.cdf[1:] - found.cdf[0], atol=1e-3)
+
+
+def test_quantiles_invert_the_cdf(fitted):
+    quantiles = fitted.predictive([], q=[0.001, 0.3, 0.5, 0.99]).quantiles
+    cdf = fitted.predictive(list(quantiles.values())).cdf
+    np.testing.assert_allclose(cdf, [float(level) for level in quantiles], rtol=1e-8)
+
+
+def test_samples_follow_the_cdf(fitted):
+    samples = fitted.sample(4000, seed=1).samples.reshape(4000, -1)[:, 0]
+    assert stats.kstest(samples, lambda x: fitted.predictive(x).cdf).pvalue > 0.001
+
+
+def test_the_mixing_density_and_atoms_sum_to_one(fitted):
+    for label in fitted.mixing().parameters:
+        found = fitted.mixing_density(label)
+        total = np.trapezoid(found.density, found.grid) + sum(atom.mass for atom in found.atoms)
+        assert total == pytest.approx(1)
+
+
+def test_a_batch_equals_one_by_one(example, fitted):
+    data, whole, single = example.data(COUNT), example.model(), example.model()
+    together = whole.observe(**data, include=example.include)
+    apart = [single.observe(**part(data, i, i + 1), include=example.include) for i in range(COUNT)]
+    assert whole.to_bytes() == single.to_bytes() == fitted.to_bytes()
+    for column in ("log_predictive", *filter(None, example.include.split(","))):
+        expected = numbers([getattr(each, column) for each in apart])
+        np.testing.assert_allclose(numbers(getattr(together, column)), expected, 1e-9, 1e-12)
+
+
+def test_a_score_is_what_observing_would_give(example, fitted):
+    item = {**part(example.data(COUNT), 7, 8), "include": example.include}
+    scored, learned = fitted.score(**item), Model.from_bytes(fitted.to_bytes()).observe(**item)
+    for column in ("log_predictive", *filter(None, example.include.split(","))):
+        assert numbers(getattr(scored, column)) == pytest.approx(numbers(getattr(learned, column)))
+
+
+@pytest.mark.parametrize("stop", [0, 20, 170])
+def test_saving_and_loading_in_mid_stream_changes_nothing(example, fitted, stop):
+    data, model = example.data(COUNT), example.model()
+    model.observe(**part(data, 0, stop))
+    model = Model.from_bytes(model.to_bytes())
+    model.observe(**part(data, stop, COUNT))
+    assert model.to_bytes() == fitted.to_bytes()
+
+
+def test_the_stored_spec_makes_the_same_model(example, fitted):
+    model = Model(fitted.describe().spec)
+    model.observe(**example.data(COUNT))
+    assert model.to_bytes() == fitted.to_bytes()
+
+
+def test_reads_change_nothing(example, fitted):
+    before = fitted.to_bytes()
+    fitted.score(**example.data(5), include=example.include)
+    assert numbers(every_read(fitted)) == numbers(every_read(fitted))
+    assert fitted.to_bytes() == before
+
+
+def test_a_refused_batch_leaves_no_trace(example, fitted):
+    before, data = fitted.to_bytes(), example.data(5)
+    data["x"] = np.array(data["x"], dtype=float)
+    data["x"][4] = np.inf
+    with pytest.raises(InvalidObservationError, match="item 4"):
+        fitted.observe(**data)
+    assert fitted.to_bytes() == before
+
+
+def test_every_read_is_finite_from_the_start(example):
+    model, data = example.model(warmup=1), example.data(4)
+    for index in range(4):
+        if model.describe().status == "ready":
+            assert np.isfinite(numbers(every_read(model))).all()
+        model.observe(**part(data, index, index + 1))
+    assert model.describe().status == "ready"
+
+
+def test_the_stored_size_stops_growing(example):
+    model, data = example.model(history=100), example.data(4096)
+    model.observe(**part(data, 0, 2048))
+    earlier = len(model.to_bytes())
+    model.observe(**part(data, 2048, 4096))
+    assert len(model.to_bytes()) < 1.1 * earlier + 500

@@ -1,0 +1,30 @@
+"""Models that every shared check runs on. Each module here lists its own in `EXAMPLES`."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from prstream import Model
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    spec: dict
+    draw: Callable  # (generator, count) to x, or to the arguments of `observe` as a dict
+    include: str = "cdf,tail_probability,posterior"
+
+    def model(self, **changes):
+        return Model({"particles": 256, **self.spec, **changes})
+
+    def data(self, count):
+        drawn = self.draw(np.random.default_rng(0), count)
+        return drawn if isinstance(drawn, dict) else {"x": drawn}
+
+
+def all_examples():
+    modules = [f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__)]
+    return [example for name in modules for example in importlib.import_module(name).EXAMPLES]
