@@ -1,0 +1,119 @@
+"""The FastAPI application."""
+
+import gc
+import importlib
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
+from pydantic import TypeAdapter
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+import prstream
+from prstream.errors import PrstreamError, quoted
+from prstream.options import invalid
+from prstream.spec.schema import Spec
+from prstream_service.access import RequireKeys
+from prstream_service.compiling import load_compiled_code
+from prstream_service.errors import InternalError, MalformedJsonError
+from prstream_service.replies import Problem, Reply
+from prstream_service.routes import estimates, health, models, observations
+from prstream_service.routes.common import PROBLEMS
+from prstream_service.settings import Settings
+from prstream_service.storage.connection import Connection
+from prstream_service.storage.store import Store
+
+# Routes read these bodies themselves, so FastAPI does not find them.
+_EXTRA_SCHEMAS = (Spec, observations.Observations, Problem)
+
+
+class Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is not None:
+            return self.openapi_schema
+        schema = super().openapi()
+        _, extra = TypeAdapter.json_schemas(
+            [(each, "validation", TypeAdapter(each)) for each in _EXTRA_SCHEMAS],
+            ref_template="#/components/schemas/{model}",
+        )
+        schema["components"]["schemas"] |= extra["$defs"]
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"key": []}, {}]
+        return schema
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or Settings.from_environment()
+    app = Application(
+        title="prstream",
+        version=prstream.__version__,
+        summary="Live estimates of the distribution behind a stream of numbers.",
+        lifespan=_lifespan,
+        responses=PROBLEMS,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings = settings
+    for module in (observations, estimates, models, health):
+        app.include_router(module.router)
+    app.add_route("/", _home, include_in_schema=False)
+    for kind in (PrstreamError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _problem)
+    if settings.has_keys:
+        app.add_middleware(RequireKeys, settings)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    load_compiled_code()
+    app.state.store = Store(Connection(app.state.settings.redis_url))
+    threading.Thread(target=_settle_in).start()
+    yield
+    await app.state.store.close()
+
+
+def _settle_in() -> None:
+    """What need not hold up the first request."""
+    importlib.import_module("scipy.stats")  # for Sobol points, when a model is created
+    # Otherwise each full collection walks all of numba and SciPy, and stalls requests for 100 ms.
+    gc.freeze()
+
+
+async def _home(request: Request) -> Response:
+    return RedirectResponse("docs")
+
+
+async def _problem(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        code = HTTPStatus(error.status_code).name.lower()
+        detail = f"there is no route {request.method} {quoted(request.url.path)}; see /docs"
+        response = Reply.of_problem(error.status_code, code, detail).response()
+        response.headers.update(error.headers or {})
+        return response
+    if isinstance(error, RequestValidationError):
+        error = _invalid_option(error.errors()[0])
+    elif isinstance(error, ClientDisconnect):
+        error = MalformedJsonError("the body was cut short")
+    if not isinstance(error, PrstreamError):
+        error = InternalError("the request failed; the service's log has the cause")
+    return Reply.of_error(error).response()
+
+
+def _invalid_option(problem: dict[str, Any]) -> PrstreamError:
+    option, given = str(problem["loc"][1])[:60], quoted(problem["input"])
+    if problem["type"] == "extra_forbidden":
+        return invalid(option, "this route has no such option; see /docs")
+    if problem["type"] == "string_pattern_mismatch":
+        return invalid(
+            option,
+            "must be up to 128 letters, digits, dots, dashes and underscores, "
+            f"starting with a letter or digit, not {given}",
+        )
+    return invalid(option, f"{problem['msg'].replace('Input should', 'must')}; got {given}")

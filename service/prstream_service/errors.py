@@ -1,0 +1,65 @@
+"""What the service refuses, beyond what the engine does, and the status of each error."""
+
+from prstream import errors
+from prstream.errors import PrstreamError
+
+
+class MalformedJsonError(PrstreamError):
+    code = "malformed_json"
+
+
+class UnauthorizedError(PrstreamError):
+    code = "unauthorized"
+
+
+class ForbiddenError(PrstreamError):
+    code = "forbidden"
+
+
+class ModelNotFoundError(PrstreamError):
+    code = "model_not_found"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"there is no model named {name!r}; PUT a spec to /v1/models/{name}, "
+            "or post observations with ?create=density"
+        )
+
+
+class ModelExistsError(PrstreamError):
+    code = "model_exists"
+
+
+class KeyReusedError(PrstreamError):
+    code = "idempotency_key_reused"
+
+
+class TooLargeError(PrstreamError):
+    code = "too_large"
+
+
+class StorageUnavailableError(PrstreamError):
+    code = "storage_unavailable"
+
+
+class InternalError(PrstreamError):
+    code = "internal_error"
+
+
+STATUSES: dict[type[PrstreamError], int] = {
+    MalformedJsonError: 400,
+    UnauthorizedError: 401,
+    ForbiddenError: 403,
+    ModelNotFoundError: 404,
+    ModelExistsError: 409,
+    KeyReusedError: 409,
+    errors.WarmingUpError: 409,
+    errors.NotApplicableError: 409,
+    errors.UnreadableModelError: 409,
+    TooLargeError: 413,
+    errors.InvalidSpecError: 422,
+    errors.InvalidObservationError: 422,
+    errors.InvalidRequestError: 422,
+    InternalError: 500,
+    StorageUnavailableError: 503,
+}

@@ -1,0 +1,158 @@
+"""Creating, describing, listing and deleting models."""
+
+import asyncio
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
+
+from prstream.errors import UnreadableModelError
+from prstream.model import model_at
+from prstream.results import Description, Result, Status
+from prstream.spec.parse import parse_spec
+from prstream.spec.schema import Spec
+from prstream.state import State
+from prstream_service.encoding import decode
+from prstream_service.errors import ModelExistsError, ModelNotFoundError
+from prstream_service.replies import Reply
+from prstream_service.routes.common import (
+    MODEL,
+    NAME_PATTERN,
+    Name,
+    Options,
+    body_of,
+    json_body,
+    limits_of,
+    store_of,
+    within,
+)
+from prstream_service.storage.replica import Replica
+from prstream_service.storage.store import Store
+
+router = APIRouter(tags=["models"])
+
+_SPECS = {
+    "a preset": {"preset": "density"},
+    "two coordinates": {"preset": "density", "dim": 2},
+    "the paper's Example 1": {
+        "parameters": {"mean": {"dist": "uniform", "low": 0, "high": 10}, "sd": 0.7071},
+        "particles": 1000,
+        "weights": {"exponent": 1},
+    },
+}
+
+
+@dataclass(frozen=True)
+class ModelDescription(Description):
+    """A model's spec and where it stands."""
+
+    name: str
+    created_at: datetime
+    updated_at: datetime
+
+
+@dataclass(frozen=True)
+class ModelSummary(Result):
+    """A model in a list. One that cannot be loaded has only its name and status."""
+
+    name: str
+    status: Status | Literal["unreadable"]
+    n: int | None = None
+    ess: float | None = None
+    preset: str | None = None
+    updated_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class ModelList(Result):
+    """A page of models, in order of name."""
+
+    models: list[ModelSummary]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class Page(Options):
+    limit: int = Field(100, ge=1, le=1000)
+    cursor: str | None = Field(None, pattern=NAME_PATTERN)
+
+
+@router.put(
+    MODEL,
+    status_code=201,
+    response_model=ModelDescription,
+    responses={200: {"model": ModelDescription, "description": "It exists, with this spec."}},
+    openapi_extra=json_body("Spec", _SPECS),
+)
+async def create_model(request: Request, name: Name) -> Response:
+    """Create a model. Sending the same spec again changes nothing."""
+    store = store_of(request)
+    submitted = await asyncio.to_thread(decode, await body_of(request))
+    spec = await asyncio.to_thread(parse_spec, submitted)
+    existing = await store.specs(name)
+    created = not existing and await store.create(name, submitted, await new_state(request, spec))
+    if not created:
+        known = [decode(each) for each in existing or await store.specs(name)]
+        if submitted not in known and spec.model_dump() not in known:
+            raise ModelExistsError(
+                f"{name!r} exists with another spec; choose another name, or delete it first"
+            )
+    return Reply.of(_describe(name, await store.read(name)), 201 if created else 200).response()
+
+
+async def new_state(request: Request, spec: Spec) -> State:
+    values = spec.particles * spec.dim * (spec.dim + 3) // 2
+    within("particles times kernel parameters", values, limits_of(request).particle_values)
+    return await asyncio.to_thread(State.new, spec)
+
+
+@router.get(MODEL, response_model=ModelDescription)
+async def describe_model(request: Request, name: Name) -> Response:
+    """The model's spec, its count of observations, and any warnings."""
+    replica = await store_of(request).read(name)
+    return Reply.of(await asyncio.to_thread(_describe, name, replica)).response()
+
+
+@router.delete(MODEL, status_code=204)
+async def delete_model(request: Request, name: Name) -> Response:
+    """Delete the model and everything stored for it."""
+    await store_of(request).delete(name)
+    return Response(status_code=204)
+
+
+@router.get("/v1/models", response_model=ModelList)
+async def list_models(request: Request, page: Annotated[Page, Query()]) -> Response:
+    """List models, a page at a time."""
+    store = store_of(request)
+    names = await store.names(page.cursor, page.limit + 1)
+    summaries = [await _summarise(store, name) for name in names[: page.limit]]
+    cursor = names[page.limit - 1] if len(names) > page.limit else None
+    return Reply.of(ModelList([each for each in summaries if each], cursor)).response()
+
+
+def _time(milliseconds: int) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
+
+
+def _describe(name: str, replica: Replica) -> ModelDescription:
+    return ModelDescription(
+        **vars(model_at(replica.state).describe()),
+        name=name,
+        created_at=_time(replica.meta.created),
+        updated_at=_time(replica.meta.updated),
+    )
+
+
+async def _summarise(store: Store, name: str) -> ModelSummary | None:
+    try:
+        replica = await store.read(name)
+    except ModelNotFoundError:
+        return None
+    except UnreadableModelError:
+        return ModelSummary(name, "unreadable")
+    learner, updated_at = replica.state.learner, _time(replica.meta.updated)
+    return ModelSummary(
+        name, learner.status, learner.n, learner.ess, replica.state.spec.preset, updated_at
+    )

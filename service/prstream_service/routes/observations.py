@@ -1,0 +1,124 @@
+"""Posting observations, to learn them or only to score them."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field, RootModel
+
+from prstream.items import LONGEST_LABEL
+from prstream.results import Refit, Scored
+from prstream.scores import Wanted
+from prstream.spec.parse import parse_spec
+from prstream_service.encoding import decode
+from prstream_service.errors import ModelNotFoundError
+from prstream_service.replies import Reply
+from prstream_service.routes.common import (
+    MODEL,
+    IdempotencyKey,
+    Name,
+    Options,
+    body_of,
+    example,
+    json_body,
+    store_of,
+)
+from prstream_service.routes.models import new_state
+from prstream_service.storage.writes import Write
+
+router = APIRouter(tags=["observations"])
+
+X = float | list[float | None] | None
+
+
+class Item(BaseModel):
+    """An observation, with the fields that its model's kernel takes."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+    x: X
+    se: float | None = None
+    """The standard error of x, for the normal kernel."""
+    label: str | None = Field(None, max_length=LONGEST_LABEL)
+    """Short text, such as a time or an id."""
+
+
+class Observations(RootModel[Item | float | list[Item | X]]):
+    """One item or an array of items. An array is always a batch: one vector is [[1, 2]]."""
+
+
+_BODY = json_body(
+    "Observations",
+    {
+        "one value": {"x": 45.9},
+        "a batch": [45.9, 44.1, 47.3],
+        "vectors": [[3.6, 79], [1.8, 54]],
+        "with standard errors": [{"x": 0.65, "se": 0.26}, {"x": -0.75, "se": 0.35}],
+    },
+)
+_REPLY = example(
+    {"n": 812, "status": "ready", "ess": 1930.4, "rebalanced": False, "log_predictive": [-1.52]}
+)
+
+
+class ScoreOptions(Options):
+    include: list[str] = []
+    """More columns, comma-separated: cdf, tail_probability, posterior."""
+    above: float | None = None
+    """Adds to each posterior the probability of exceeding this."""
+
+
+class ObserveOptions(ScoreOptions):
+    create: str | None = None
+    """A preset. If the model is missing it is created, with `dim` from the first item."""
+
+
+@router.post(f"{MODEL}/observations", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
+async def observe(
+    request: Request,
+    name: Name,
+    options: Annotated[ObserveOptions, Query()],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Score each item, and then learn it. A batch is applied in order, whole or not at all."""
+    store = store_of(request)
+    logged = options.model_dump(exclude={"create"}, exclude_defaults=True)
+    write = Write("observe", await body_of(request), logged, idempotency_key or "")
+    try:
+        return (await store.write(name, write)).response()
+    except ModelNotFoundError:
+        if options.create is None:
+            raise
+    dim = _dim_of_first(await asyncio.to_thread(decode, write.body))
+    submitted = {"preset": options.create, **({"dim": dim} if dim > 1 else {})}
+    state = await new_state(request, parse_spec(submitted))
+    await asyncio.to_thread(write.validate, state)  # so that a refused batch creates nothing
+    await store.create(name, submitted, state)
+    return (await store.write(name, write)).response()
+
+
+def _dim_of_first(body: object) -> int:
+    first = body[0] if isinstance(body, list) and body else body
+    x = first.get("x") if isinstance(first, dict) else first
+    return len(x) if isinstance(x, list) else 1
+
+
+@router.post(f"{MODEL}/score", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
+async def score(
+    request: Request, name: Name, options: Annotated[ScoreOptions, Query()]
+) -> Response:
+    """Score each item as if it came next; learn nothing. A null coordinate is integrated out."""
+    body, wanted = await body_of(request), Wanted.parse(options.include, options.above)
+    state = (await store_of(request).read(name)).state
+
+    def work() -> Reply:
+        return Reply.of(state.score(state.method.shape.read_json(decode(body)), wanted))
+
+    return (await asyncio.to_thread(work)).response()
+
+
+@router.post(f"{MODEL}/refit", response_model=Refit)
+async def refit(request: Request, name: Name, idempotency_key: IdempotencyKey = None) -> Response:
+    """End the warm-up now, with the observations that there are."""
+    write = Write("refit", b"", key=idempotency_key or "")
+    return (await store_of(request).write(name, write)).response()

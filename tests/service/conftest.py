@@ -1,0 +1,41 @@
+import itertools
+
+import pytest
+
+from tests.support.servers import RedisServer, Service
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def redis_server(tmp_path_factory):
+    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def service(redis_server):
+    with Service("--redis-url", redis_server.url) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def other_service(redis_server):
+    """A second worker on the same Redis."""
+    with Service("--redis-url", redis_server.url) as running:
+        yield running
+
+
+@pytest.fixture
+def http(service):
+    return service.http
+
+
+@pytest.fixture
+def name():
+    return f"model-{next(_numbers)}"
+
+
+@pytest.fixture
+def path(name):
+    return f"/v1/models/{name}"

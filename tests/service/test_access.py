@@ -1,0 +1,43 @@
+import pytest
+
+from tests.support.servers import Service, run_command
+from tests.support.specs import TWO_POINTS
+
+
+@pytest.fixture(scope="module")
+def guarded(redis_server):
+    keys = {"PRSTREAM_API_KEYS": "write-one, write-two", "PRSTREAM_READ_KEYS": "read-one"}
+    with Service("--redis-url", redis_server.url, **keys) as service:
+        yield service
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}
+
+
+@pytest.mark.parametrize("headers", [{}, bearer("wrong"), {"Authorization": "Basic write-one"}])
+@pytest.mark.parametrize("route", ["/v1/models", "/openapi.json", "/nowhere"])
+def test_every_route_needs_a_key(guarded, headers, route):
+    reply = guarded.http.get(route, headers=headers)
+    assert (reply.status_code, reply.headers["www-authenticate"]) == (401, "Bearer")
+
+
+def test_probes_need_none(guarded):
+    assert guarded.http.get("/healthz").is_success
+    assert guarded.http.get("/readyz").is_success
+
+
+def test_a_read_key_can_change_nothing(guarded, path):
+    http, reader = guarded.http, bearer("read-one")
+    assert http.put(path, json=TWO_POINTS, headers=reader).status_code == 403
+    assert http.put(path, json=TWO_POINTS, headers=bearer("write-two")).status_code == 201
+    assert http.post(f"{path}/observations", json=1, headers=reader).status_code == 403
+    assert http.delete(path, headers=reader).status_code == 403
+    assert http.post(f"{path}/score", json=1, headers=reader).status_code == 200
+    assert http.get(path, headers=reader).json()["n"] == 0
+
+
+def test_a_public_address_needs_keys(tmp_path):
+    done = run_command("serve", "--host", "0.0.0.0", "--port", 0, "--data-dir", tmp_path)
+    assert done.returncode == 1
+    assert "PRSTREAM_API_KEYS" in done.stderr
