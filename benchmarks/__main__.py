@@ -1,0 +1,36 @@
+"""Run the benchmarks that are named, or all of them: python -m benchmarks [NAME]..."""
+
+import importlib
+import pkgutil
+import sys
+import time
+
+import benchmarks
+from benchmarks.support import report
+from benchmarks.support.data import MissingDatasetError
+
+
+def main(wanted: list[str]) -> int:
+    known = [
+        module.name
+        for module in pkgutil.iter_modules(benchmarks.__path__)
+        if not module.ispkg and not module.name.startswith("_")
+    ]
+    if unknown := set(wanted) - set(known):
+        print(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}.")
+        return 2
+    for name in wanted or known:
+        module, start = importlib.import_module(f"benchmarks.{name}"), time.perf_counter()
+        print(f"\n## {name}\n\n{module.__doc__}", flush=True)
+        try:
+            module.run()
+        except MissingDatasetError as error:
+            print(f"Skipped: {error}")
+        print(f"({time.perf_counter() - start:.0f} s)")
+    for target in report.missed:
+        print(f"Missed: {target}")
+    return 1 if report.missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
