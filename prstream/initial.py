@@ -7,27 +7,18 @@ to the code that does it.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from prstream.arrays import Floats, Indices
+from prstream.axes import Axis
 from prstream.spec.distributions import Continuous, Discrete
 
 Values = dict[str, Floats]  # for each parameter, an array of shape (entries, particles)
 
 FARTHEST_Z = 8.0  # past this, Φ(z) rounds to 1
 _TAIL_SHARE = 16  # one particle in this many is drawn with z doubled
-
-
-@dataclass(frozen=True)
-class Axis:
-    """One mixed parameter, as replies name it."""
-
-    label: str
-    atoms: tuple[float, ...] = ()
-    far_reaching: bool = False
 
 
 class Piece(ABC):

@@ -1,18 +1,17 @@
 """What every way of learning provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
+from prstream import results
 from prstream.arrays import Floats
 from prstream.errors import NotApplicableError, PrstreamError
-from prstream.results import Attrition, Status
+from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import Rows
 from prstream.scores import Scores, Wanted
 from prstream.summaries.mixing import MixingDistribution
-from prstream.summaries.mixture import Fields
 from prstream.summaries.predictive import Distribution
 
 Stored = dict[str, Any]  # JSON values and arrays
@@ -26,18 +25,17 @@ class Learner(ABC):
     """
 
     kind: ClassVar[str]  # names it in storage
-    status: ClassVar[Status] = "ready"
 
     n: int
     log_evidence: float
 
     @property
-    @abstractmethod
-    def ess(self) -> float | None: ...
+    def status(self) -> results.Status:
+        return "ready"
 
     @property
     @abstractmethod
-    def recent_items(self) -> Rows: ...
+    def ess(self) -> float | None: ...
 
     @property
     def chosen(self) -> dict[str, Any] | None:
@@ -59,22 +57,48 @@ class Learner(ABC):
     @abstractmethod
     def dump(self) -> Stored: ...
 
-    def end_warmup(self) -> "Learner":
-        return self
+    def rebalance(self, method: str | None) -> tuple["Learner", results.RebalanceEvent]:
+        raise self.cannot("rebalancing")
+
+    def refit(self, permutations: int, epochs: int) -> tuple["Learner", results.Refit]:
+        raise self.cannot("a refit")
 
     def mixing(self) -> MixingDistribution:
         raise self.cannot("a mixing distribution")
 
-    def predictive(
-        self, coordinate: int, given: Mapping[int, float], fields: Fields
-    ) -> Distribution:
+    def probability_bounds(
+        self, index: int, low: float, high: float, confidence: Confidence
+    ) -> Bounds:
+        """For one quantity: the probability that the parameter at `index` is in a range."""
+        raise self.cannot("intervals")
+
+    def predictive(self, item: NextItem) -> Distribution:
         raise self.cannot("a predictive distribution")
+
+    def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
+        """For the density at each x, and last for the mean: NaN if there is none."""
+        raise self.cannot("intervals")
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         raise self.cannot("samples")
 
-    def attrition(self) -> Attrition:
+    def attrition(self) -> results.Attrition:
         raise self.cannot("attrition")
 
+    def clusters(self) -> results.Clusters:
+        raise self.cannot("clusters")
+
+    def allocations(self, items: Rows) -> results.Allocations:
+        raise self.cannot("clusters")
+
+    def members(self) -> results.Members:
+        raise self.cannot("members")
+
+    def member(self, name: str | None) -> tuple[str | None, "Learner"]:
+        """An ensemble's member, by default its leader. Any other learner stands for itself."""
+        if name is not None:
+            raise NotApplicableError("member: this model is not an ensemble", field="member")
+        return None, self
+
     def cannot(self, what: str) -> PrstreamError:
-        return NotApplicableError(f"this model's method does not give {what}")
+        return NotApplicableError(f"this model's method, {self.kind}, does not offer {what}")

@@ -1,85 +1,11 @@
-"""What a spec's method takes as items, and how its learner is started and loaded."""
+"""The methods, by the specs that ask for them."""
 
-from abc import ABC, abstractmethod
-from functools import partial
-
-import numpy as np
-
-from prstream.errors import InvalidRequestError
-from prstream.items import ItemShape, refuse
-from prstream.kernels import kernel_for
-from prstream.learner import Learner, Stored
-from prstream.measurement import check_transforms
-from prstream.pr.filter import ParticleFilter
-from prstream.rows import Rows
-from prstream.scores import Wanted
-from prstream.spec.schema import Spec
-from prstream.summaries.mixture import Fields
-from prstream.warmup import WarmUp
+from prstream.method import Method
+from prstream.pr.method import PredictiveRecursion
+from prstream.spec.schema import BaseSpec, Spec
 
 
-class Method(ABC):
-    """The part of a model that depends on its spec alone."""
-
-    shape: ItemShape
-
-    @abstractmethod
-    def start(self) -> Learner: ...
-
-    @abstractmethod
-    def load(self, kind: str, stored: Stored) -> Learner: ...
-
-    @abstractmethod
-    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
-        """Refuse items, or options, that no state of the model could take."""
-
-    @abstractmethod
-    def check_fields(self, items: Rows) -> None:
-        """The part of `check` that does not look at x."""
-
-    @abstractmethod
-    def typical_fields(self, recent: Rows) -> Fields:
-        """The fields that a prediction assumes when it is given none."""
-
-
-class PredictiveRecursion(Method):
-    def __init__(self, spec: Spec) -> None:
-        self._spec = spec
-        self._kernel = kernel_for(spec)
-        self._transforms = spec.transforms
-        self.shape = self._kernel.shape
-
-    def start(self) -> Learner:
-        if self._kernel.left_to_choose or "auto" in self._spec.resolutions:
-            return self._warmup(self.shape.no_items())
-        return ParticleFilter.start(self._kernel, self.shape.no_items())
-
-    def load(self, kind: str, stored: Stored) -> Learner:
-        if kind == WarmUp.kind:
-            return self._warmup(Rows(stored["items"]))
-        return ParticleFilter.load(self._kernel, stored)
-
-    def _warmup(self, items: Rows) -> WarmUp:
-        return WarmUp.holding(items, self._spec.warmup, partial(ParticleFilter.start, self._kernel))
-
-    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
-        if (wanted.cdf or wanted.tail_probability) and self.shape.dim > 1:
-            raise InvalidRequestError(
-                "include: cdf and tail_probability need observations that are single numbers",
-                field="include",
-            )
-        if learning or self.shape.dim == 1:
-            refuse("x", items.x, np.isnan(items.x), "it must be a number")
-        check_transforms(self._transforms, items)
-        self._kernel.check_fields(items)
-        self._kernel.check_values(items)
-
-    def check_fields(self, items: Rows) -> None:
-        self._kernel.check_fields(items)
-
-    def typical_fields(self, recent: Rows) -> Fields:
-        return self._kernel.typical_fields(recent)
-
-
-def method_for(spec: Spec) -> Method:
+def method_for(spec: BaseSpec) -> Method:
+    """Allocates nothing large, so that a spec's size can be refused first."""
+    assert isinstance(spec, Spec)
     return PredictiveRecursion(spec)

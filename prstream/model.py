@@ -1,19 +1,18 @@
 """The model: the one public object."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from prstream import options, results
+from prstream import options, reads, results
 from prstream.errors import quoted
+from prstream.queries import NextItem
 from prstream.randomness import Purpose, generator
 from prstream.scores import NOTHING_MORE, Wanted
 from prstream.spec.parse import parse_spec
 from prstream.state import State
-from prstream.summaries.mixing import level_key
-from prstream.summaries.smoothing import smoothed_density
 
 Observations = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
@@ -28,7 +27,7 @@ class Model:
     >>> model.observe([2.1, 1.7, 2.4]).log_predictive.round(2)
     array([-1.51, -1.17, -1.17])
     >>> round(model.mixing_probability("mean", low=1).probability, 2)
-    0.89
+    0.9
     """
 
     def __init__(self, spec: Mapping[str, Any] | None = None) -> None:
@@ -82,20 +81,32 @@ class Model:
         include: str | Iterable[str] = (),
         above: float | None = None,
         label: str | Iterable[str] | None = None,
+        member: str | None = None,
         **fields: ArrayLike,
     ) -> results.Scored:
         """Score each observation as if it came next. A NaN coordinate is integrated out."""
+        state = self._whole_or(member)
         batch = self._state.method.shape.read_arrays(x, fields, label)
-        return self._state.score(batch, Wanted.parse(include, above))
+        return state.score(batch, Wanted.parse(include, above))
 
-    def refit(self) -> results.Refit:
-        """End the warm-up now, with the observations that there are."""
-        self._state, refit = self._state.refit()
+    def rebalance(
+        self, method: Literal["move", "student_t"] | None = None
+    ) -> results.RebalanceEvent:
+        """Move the particles to where the mass is, now; by default with the spec's method."""
+        self._state, event = self._state.rebalance(method)
+        return event
+
+    def refit(self, permutations: int = 25, epochs: int = 1) -> results.Refit:
+        """Replace the estimate by the average over random orders, each `epochs` passes long.
+
+        Use it where the order of the data means nothing. It also ends a warm-up early.
+        """
+        self._state, refit = self._state.refit(permutations, epochs)
         return refit
 
-    def describe(self) -> results.Description:
+    def describe(self, *, member: str | None = None) -> results.Description:
         """The spec, the count of observations, and any warnings."""
-        state = self._state
+        state = self._whole_or(member)
         return results.Description(
             status=state.learner.status,
             n=state.learner.n,
@@ -105,49 +116,45 @@ class Model:
             warnings=state.learner.warnings,
         )
 
-    def mixing(self, q: ArrayLike | None = None) -> results.Mixing:
+    def mixing(self, q: ArrayLike | None = None, *, member: str | None = None) -> results.Mixing:
         """Each mixed parameter's mean, sd, atoms and quantiles, at the levels `q`."""
-        learner, levels = self._state.learner, options.levels(q)
-        mixing = learner.mixing()
-        return results.Mixing(learner.n, mixing.summaries(levels), mixing.correlation())
+        member, learner = self._state.learner.member(member)
+        levels, mixing = options.levels(q), learner.mixing()
+        return results.Mixing(learner.n, mixing.summaries(levels), mixing.correlation(), member)
 
     def mixing_density(
-        self, parameter: str | Sequence[str] | None = None, *, points: int | None = None
+        self,
+        parameter: str | Sequence[str] | None = None,
+        *,
+        points: int | None = None,
+        member: str | None = None,
     ) -> results.MixingDensity:
         """A smoothed density of one parameter on 200 points, or of two on 64 by 64."""
-        learner = self._state.learner
-        mixing = learner.mixing()
-        labels = [parameter] if parameter is None or isinstance(parameter, str) else parameter
-        indices = [mixing.support.index_of(label) for label in labels]
-        if len(indices) not in (1, 2) or len(set(indices)) < len(indices):
-            raise options.invalid("parameter", "give one, or two different ones for a surface")
-        single = len(indices) == 1
-        count = (200 if single else 64) if points is None else options.whole("points", points, 2)
-        grids, density = smoothed_density(mixing, indices, count)
-        return results.MixingDensity(
-            n=learner.n,
-            parameters=[mixing.support.labels[index] for index in indices],
-            grid=grids[0] if single else grids,
-            density=density,
-            atoms=mixing.atoms(indices[0]) if single else [],
-        )
+        member, learner = self._state.learner.member(member)
+        return replace(reads.mixing_density(learner, parameter, points), member=member)
 
     def mixing_probability(
-        self, parameter: str | None = None, low: float | None = None, high: float | None = None
+        self,
+        parameter: str | None = None,
+        low: float | None = None,
+        high: float | None = None,
+        *,
+        level: float | None = None,
+        interval_method: str | None = None,
+        member: str | None = None,
     ) -> results.MixingProbability:
-        """The probability that low ≤ parameter ≤ high. Either end may be left open."""
-        learner = self._state.learner
-        mixing = learner.mixing()
-        index = mixing.support.index_of(parameter)
-        probability = mixing.probability(index, *options.closed_range(low, high))
-        return results.MixingProbability(learner.n, mixing.support.labels[index], probability)
+        """The probability that low ≤ parameter ≤ high, with an interval if given a `level`."""
+        member, learner = self._state.learner.member(member)
+        confidence = options.confidence(level, interval_method)
+        found = reads.mixing_probability(learner, parameter, low, high, confidence)
+        return replace(found, member=member)
 
-    def particles(self) -> results.Particles:
+    def particles(self, *, member: str | None = None) -> results.Particles:
         """The mixing distribution as weighted points."""
-        learner = self._state.learner
+        member, learner = self._state.learner.member(member)
         mixing = learner.mixing()
         values = dict(zip(mixing.support.labels, mixing.support.values.copy(), strict=True))
-        return results.Particles(learner.n, values, mixing.masses.copy())
+        return results.Particles(learner.n, values, mixing.masses.copy(), member)
 
     def predictive(
         self,
@@ -157,6 +164,9 @@ class Model:
         points: int = 200,
         coordinate: int | None = None,
         given: Mapping[int, float] | None = None,
+        level: float | None = None,
+        interval_method: str | None = None,
+        member: str | None = None,
         **fields: ArrayLike,
     ) -> results.Predictive:
         """The distribution of one coordinate of the next observation.
@@ -167,24 +177,16 @@ class Model:
             points: the size of that grid.
             coordinate: counted from 0; by default the first that is not given.
             given: the known values of other coordinates, such as {0: 81, 1: 120}.
+            level: such as 0.95, for a band around the density and an interval for the mean.
+            interval_method: how those are found; by default, the way that covers best.
+            member: one member of an ensemble, in place of the whole.
             **fields: what the next item carries, such as `se`.
         """
-        state, levels = self._state, options.levels(q)
-        assumed = state.fields_of_next(fields)
+        state = self._whole_or(member)
         coordinate, given = options.conditioning(coordinate, given, state.method.shape.dim)
-        points = options.whole("points", points, 2)
-        distribution = state.learner.predictive(coordinate, given, assumed)
-        grid = distribution.grid(points) if x is None else options.numbers("x", x)
-        quantiles = distribution.quantiles(levels).tolist()
-        return results.Predictive(
-            n=state.learner.n,
-            x=grid,
-            density=distribution.density(grid),
-            cdf=distribution.tail(grid, upper=False),
-            quantiles=dict(zip(map(level_key, levels), quantiles, strict=True)),
-            mean=distribution.mean(),
-            assumed={name: np.asarray(value).tolist() for name, value in assumed.items()},
-        )
+        item = NextItem(coordinate, given, state.fields_of_next(fields))
+        confidence = options.confidence(level, interval_method)
+        return reads.predictive(state.learner, item, x, points, options.levels(q), confidence)
 
     def sample(
         self,
@@ -192,23 +194,47 @@ class Model:
         *,
         seed: int | None = None,
         of: Literal["predictive", "mixing"] = "predictive",
+        member: str | None = None,
         **fields: ArrayLike,
     ) -> results.Samples:
         """Draw observations, or parameter values. With no seed, draws change only as n does."""
-        state, learner = self._state, self._state.learner
-        count = options.whole("count", count, 0)
-        key = (learner.n, 0) if seed is None else (options.whole("seed", seed, 0), 1)
+        state = self._whole_or(member)
+        n, count = state.learner.n, options.whole("count", count, 0)
+        key = (n, 0) if seed is None else (options.whole("seed", seed, 0), 1)
         random = generator(state.spec.seed, Purpose.SAMPLES, *key)
         if of == "mixing":
-            return results.Samples(learner.n, learner.mixing().sample(count, random))
+            return results.Samples(n, state.learner.member(None)[1].mixing().sample(count, random))
         if of != "predictive":
             raise options.invalid("of", f"must be predictive or mixing, not {quoted(of)}")
-        drawn = learner.sample(count, state.fields_of_next(fields), random)
-        return results.Samples(learner.n, drawn[:, 0] if drawn.shape[1] == 1 else drawn)
+        drawn = state.learner.sample(count, state.fields_of_next(fields), random)
+        return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn)
 
-    def attrition(self) -> results.Attrition:
+    def attrition(self, *, member: str | None = None) -> results.Attrition:
         """How far the mass has gathered on a few particles."""
-        return self._state.learner.attrition()
+        member, learner = self._state.learner.member(member)
+        return replace(learner.attrition(), member=member)
+
+    def recent(self, limit: int = 100) -> results.Recent:
+        """Up to 1,000 of the latest observations, with the scores that they got on arrival."""
+        return self._state.latest(options.whole("limit", limit, 0))
+
+    def clusters(self, *, member: str | None = None) -> results.Clusters:
+        """For `dp` and `finite`: how many clusters there are, and what they are like."""
+        member, learner = self._state.learner.member(member)
+        return replace(learner.clusters(), member=member)
+
+    def allocations(
+        self, x: Observations, *, member: str | None = None, **fields: ArrayLike
+    ) -> results.Allocations:
+        """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+        return self._state.allocations(self._state.method.shape.read_arrays(x, fields), member)
+
+    def members(self) -> results.Members:
+        """For an ensemble: each member's evidence and weight."""
+        return self._state.learner.members()
+
+    def _whole_or(self, member: str | None) -> State:
+        return self._state if member is None else self._state.member(member)[1]
 
 
 def model_at(state: State) -> Model:

@@ -9,6 +9,7 @@ import numpy as np
 
 from prstream.arrays import Floats
 from prstream.errors import InvalidRequestError, quoted
+from prstream.queries import Confidence
 from prstream.summaries.mixing import DEFAULT_LEVELS
 
 
@@ -66,3 +67,17 @@ def conditioning(
     if whole("coordinate", coordinate, 0, dim - 1) in known:
         raise invalid("given", f"coordinate {coordinate} cannot be both given and predicted")
     return int(coordinate), known
+
+
+def confidence(level: float | None, method: str | None) -> Confidence | None:
+    if level is None and method is not None:
+        raise invalid("interval_method", "needs a level, such as 0.95")
+    if level is not None and not 0 < level < 1:
+        raise invalid("level", f"must be strictly between 0 and 1, not {level:g}")
+    return None if level is None else Confidence(level, method)
+
+
+def rebalance_method(method: object) -> str | None:
+    if method is None or method in ("move", "student_t"):
+        return method
+    raise invalid("method", f"must be move or student_t, not {quoted(method)}")

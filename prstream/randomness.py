@@ -10,6 +10,10 @@ class Purpose(IntEnum):
 
     PARTICLES = 0
     SAMPLES = 1
+    REBALANCE = 2
+    REFIT = 3
+    INTERVALS = 4
+    PARTICLE_LEARNING = 5
 
 
 def generator(seed: int, purpose: Purpose, *counts: int) -> np.random.Generator:

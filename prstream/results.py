@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
 
-from prstream.arrays import Floats
+from prstream.arrays import Floats, Mask
 
 
 def _documented_as(json_type: Any) -> GetPydanticSchema:
@@ -23,6 +23,7 @@ Vector = Annotated[Floats, _documented_as(list[float])]
 Column = Annotated[Floats, _documented_as(list[float | None])]
 Matrix = Annotated[Floats, _documented_as(list[list[float]])]
 VectorOrMatrix = Annotated[Floats, _documented_as(list[float] | list[list[float]])]
+Flags = Annotated[Mask, _documented_as(list[bool])]
 Status = Literal["warming_up", "ready"]
 
 
@@ -71,6 +72,8 @@ class Scored(Result):
     cdf: Column | None = None
     tail_probability: Column | None = None
     """Twice the smaller of P(X ≤ x) and P(X ≥ x), at most 1."""
+    alarm: Flags | None = None
+    """Whether the tail probability is below the spec's `alarm`; false for an unscored item."""
     posterior: list[Posterior | None] | None = None
     """The item's own parameters, given its value."""
 
@@ -98,6 +101,8 @@ class Mixing(Result):
     parameters: dict[str, ParameterSummary]
     correlation: Matrix
     """Between the parameters, in the order of `parameters`."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,8 @@ class MixingDensity(Result):
     """Integrates to 1 minus the atoms. A surface is indexed [first][second]."""
     atoms: list[Atom]
     """Empty for a surface, which spreads them with the rest."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +128,13 @@ class MixingProbability(Result):
     n: int
     parameter: str
     probability: float
+    interval: list[float] | None = None
+    """Low and high, at the `level` asked for."""
+    interval_method: str | None = None
+    interval_note: str | None = None
+    """A reason to doubt the interval's coverage."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +144,14 @@ class Particles(Result):
     n: int
     values: dict[str, Vector]
     masses: Vector
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Band(Result):
+    low: Vector
+    high: Vector
 
 
 @dataclass(frozen=True)
@@ -145,6 +167,12 @@ class Predictive(Result):
     """Null if the distribution has none."""
     assumed: dict[str, float | list[float]]
     """The item fields, such as se, that the prediction is for."""
+    band: Band | None = None
+    """Pointwise bounds on the density, at the `level` asked for."""
+    mean_interval: list[float] | None = None
+    interval_method: str | None = None
+    interval_note: str | None = None
+    """A reason to doubt the intervals' coverage."""
 
 
 @dataclass(frozen=True)
@@ -163,6 +191,8 @@ class Refit(Result):
     n: int
     log_likelihood: float
     """Of the data under the new estimate."""
+    order_spread: float | None
+    """The sd of that log-likelihood between single orders; null if the data were not reordered."""
 
 
 @dataclass(frozen=True)
@@ -199,3 +229,81 @@ class Attrition(Result):
     """Evenly spaced over the model's whole life."""
     events: list[RebalanceEvent]
     """The latest rebalances."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class RecentObservation(Result):
+    """An observation, with the scores that it got before it was learned."""
+
+    n: int
+    """Its place in the stream, from 1."""
+    x: float | list[float] | None
+    label: str | None
+    fields: dict[str, float | list[float]]
+    """What else it carried, such as se."""
+    log_predictive: float | None
+    tail_probability: float | None
+    """Null unless the model has an `alarm`."""
+    alarm: bool
+
+
+@dataclass(frozen=True)
+class Recent(Result):
+    """The latest observations, oldest first."""
+
+    n: int
+    observations: list[RecentObservation]
+
+
+@dataclass(frozen=True)
+class Cluster(Result):
+    size: float
+    """How many observations it holds."""
+    weight: float
+    """The probability that the next observation joins it."""
+    parameters: dict[str, float]
+    """Posterior means, named as in `mixing`."""
+
+
+@dataclass(frozen=True)
+class Clusters(Result):
+    """The clusters of a Dirichlet process or finite mixture."""
+
+    n: int
+    count: dict[str, float]
+    """The posterior of the number of clusters, keyed by number."""
+    clusters: list[Cluster]
+    """Those of one representative particle, largest first."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Allocations(Result):
+    """Which of the listed `clusters` each point would join."""
+
+    n: int
+    probabilities: Matrix
+    """A row for each point: one column for each cluster, and a last for a new one."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Member(Result):
+    log_evidence: float
+    """Over the items that every member scored."""
+    weight: float
+    log_bayes_factor: float
+    """Against the member with the most evidence."""
+
+
+@dataclass(frozen=True)
+class Members(Result):
+    """An ensemble's members, by name."""
+
+    n: int
+    members: dict[str, Member]
+    leader: str

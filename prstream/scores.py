@@ -58,8 +58,9 @@ NOTHING_MORE = Wanted()
 class Scores:
     """Columns to be filled in, one entry for each item. NaN stands for no score.
 
-    The columns are "log_predictive" and "ess", and where wanted "cdf", and "at_most" and
-    "at_least", the two tails that include the item's own rounding step.
+    The columns are "log_predictive"; "ess"; "rebalanced", 1 where a rebalance followed the item;
+    and where wanted "cdf", and "at_most" and "at_least", the two tails that include the
+    item's own rounding step.
     """
 
     wanted: Wanted
@@ -68,7 +69,7 @@ class Scores:
 
     @classmethod
     def blank(cls, count: int, wanted: Wanted) -> "Scores":
-        names = ["log_predictive", "ess"]
+        names = ["log_predictive", "ess", "rebalanced"]
         if wanted.cdf:
             names.append("cdf")
         if wanted.tail_probability:
@@ -83,6 +84,10 @@ class Scores:
         for name, column in part.columns.items():
             self.columns[name][start:stop] = column
         self.posteriors[start:stop] = part.posteriors
+
+    @property
+    def rebalanced(self) -> bool:
+        return bool(np.count_nonzero(self.columns["rebalanced"] == 1))
 
     @property
     def tail_probability(self) -> Floats | None:

@@ -2,67 +2,120 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prstream import container, options
-from prstream.errors import InvalidObservationError, UnreadableModelError
+from prstream import container, options, results
+from prstream.errors import (
+    InvalidObservationError,
+    InvalidRequestError,
+    InvalidSpecError,
+    UnreadableModelError,
+)
 from prstream.items import Batch
 from prstream.learner import Learner
-from prstream.methods import Method, method_for
-from prstream.results import Refit, Scored
+from prstream.method import Method
+from prstream.methods import method_for
+from prstream.queries import Fields
+from prstream.recent import RecentLog
 from prstream.scores import NOTHING_MORE, Scores, Wanted
 from prstream.spec.parse import validate_spec
-from prstream.spec.schema import Spec
-from prstream.summaries.mixture import Fields
+from prstream.spec.schema import BaseSpec
 
 
 @dataclass(frozen=True, slots=True)
 class State:
-    spec: Spec
     method: Method
     learner: Learner
+    recent: RecentLog
 
     @classmethod
-    def new(cls, spec: Spec) -> "State":
+    def new(cls, spec: BaseSpec) -> "State":
         method = method_for(spec)
-        return cls(spec, method, method.start())
+        if spec.alarm:
+            try:
+                method.check(method.shape.no_items(), Wanted(tail_probability=True), learning=True)
+            except InvalidRequestError:
+                problem = "alarm: needs observations that are single numbers on the real line"
+                raise InvalidSpecError(problem, field="alarm") from None
+        scores = ["log_predictive", "tail_probability"] if spec.alarm else ["log_predictive"]
+        return cls(method, method.start(), RecentLog.empty(method.shape, scores))
 
-    def with_learner(self, learner: Learner) -> "State":
-        return State(self.spec, self.method, learner)
+    @property
+    def spec(self) -> BaseSpec:
+        return self.method.spec
 
-    def observe(self, batch: Batch, wanted: Wanted) -> tuple["State", Scored]:
+    def observe(self, batch: Batch, wanted: Wanted) -> tuple["State", results.Scored]:
         self.method.check(batch.items, wanted, learning=True)
-        return self.learn(batch, wanted)
+        state, scores = self.learn(batch, wanted)
+        return state, state.reply(scores)
 
-    def learn(self, batch: Batch, wanted: Wanted) -> tuple["State", Scored]:
-        """`observe`, for a batch that has already been checked."""
-        learner, scores = self.learner.learn(batch.items, wanted)
-        return self.with_learner(learner), _reply(learner, scores)
+    def learn(self, batch: Batch, wanted: Wanted) -> tuple["State", Scores]:
+        """For a batch that has already been checked."""
+        learner, scores = self.learner.learn(batch.items, self._with_alarms(wanted))
+        kept = {"log_predictive": scores.columns["log_predictive"]}
+        if self.spec.alarm and (tails := scores.tail_probability) is not None:
+            kept["tail_probability"] = tails
+        return State(self.method, learner, self.recent.extended(batch, kept)), scores
 
-    def score(self, batch: Batch, wanted: Wanted) -> Scored:
+    def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
         self.method.check(batch.items, wanted, learning=False)
-        scores = self.learner.score(batch.items, wanted)
+        scores = self.learner.score(batch.items, self._with_alarms(wanted))
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
-        return _reply(self.learner, scores)
+        return self.reply(scores)
 
-    def refit(self) -> tuple["State", Refit]:
-        learner = self.learner.end_warmup()
-        scores = learner.score(learner.recent_items, NOTHING_MORE)
-        log_likelihood = float(np.nansum(scores.columns["log_predictive"]))
-        return self.with_learner(learner), Refit(learner.n, log_likelihood)
+    def _with_alarms(self, wanted: Wanted) -> Wanted:
+        return replace(wanted, tail_probability=True) if self.spec.alarm else wanted
+
+    def reply(self, scores: Scores) -> results.Scored:
+        tails, alarm = scores.tail_probability, self.spec.alarm
+        return results.Scored(
+            n=self.learner.n,
+            status=self.learner.status,
+            ess=self.learner.ess,
+            rebalanced=scores.rebalanced,
+            log_predictive=scores.columns["log_predictive"],
+            cdf=scores.columns.get("cdf"),
+            tail_probability=tails,
+            alarm=None if alarm is None or tails is None else tails < alarm.tail_below,
+            posterior=scores.posteriors if scores.wanted.posterior else None,
+        )
+
+    def rebalance(self, method: str | None) -> tuple["State", results.RebalanceEvent]:
+        learner, event = self.learner.rebalance(options.rebalance_method(method))
+        return replace(self, learner=learner), event
+
+    def refit(self, permutations: int, epochs: int) -> tuple["State", results.Refit]:
+        counts = options.whole("permutations", permutations, 1), options.whole("epochs", epochs, 1)
+        learner, refit = self.learner.refit(*counts)
+        return replace(self, learner=learner), refit
+
+    def member(self, name: str | None) -> tuple[str | None, "State"]:
+        """An ensemble's member, by default its leader. Any other model stands for itself."""
+        name, learner = self.learner.member(name)
+        return name, self if name is None else State(self.method.member(name), learner, self.recent)
+
+    def allocations(self, batch: Batch, member: str | None) -> results.Allocations:
+        member, state = self.member(member)
+        state.method.check(batch.items, NOTHING_MORE, learning=True)
+        return replace(state.learner.allocations(batch.items), member=member)
+
+    def latest(self, limit: int) -> results.Recent:
+        n, alarm = self.learner.n, self.spec.alarm
+        below = alarm.tail_below if alarm else None
+        return results.Recent(n, self.recent.latest(limit, n, self.method.shape, below))
 
     def fields_of_next(self, given: Mapping[str, object]) -> Fields:
         """The fields that a prediction is for: those given, and typical ones for the rest."""
         shape = self.method.shape
-        fields = {**self.method.typical_fields(self.learner.recent_items), **given}
+        fields = {**self.method.typical_fields(self.recent.history.items), **given}
         try:
             item = shape.read_arrays(np.zeros(shape.dim), fields).items
             self.method.check_fields(item)
         except InvalidObservationError as error:
-            raise options.invalid(error.field or "fields", error.reason) from None
+            raise InvalidRequestError(error.reason, field=error.field) from None
         return {name: item.columns[name][0] for name in shape.fields}
 
     def to_bytes(self) -> bytes:
@@ -71,6 +124,7 @@ class State:
                 "spec": self.spec.model_dump(),
                 "kind": self.learner.kind,
                 "learner": self.learner.dump(),
+                "recent": self.recent.dump(),
             }
         )
 
@@ -78,21 +132,8 @@ class State:
     def from_bytes(cls, data: bytes) -> "State":
         tree = container.unpack(data)
         try:
-            spec = validate_spec(tree["spec"])
-            method = method_for(spec)
-            return cls(spec, method, method.load(tree["kind"], tree["learner"]))
+            method = method_for(validate_spec(tree["spec"]))
+            learner = method.load(tree["kind"], tree["learner"])
+            return cls(method, learner, RecentLog.load(tree["recent"]))
         except (LookupError, TypeError, ValueError) as error:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
-
-
-def _reply(learner: Learner, scores: Scores) -> Scored:
-    return Scored(
-        n=learner.n,
-        status=learner.status,
-        ess=learner.ess,
-        rebalanced=False,
-        log_predictive=scores.columns["log_predictive"],
-        cdf=scores.columns.get("cdf"),
-        tail_probability=scores.tail_probability,
-        posterior=scores.posteriors if scores.wanted.posterior else None,
-    )

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from prstream.errors import PrstreamError, WarmingUpError
+import numpy as np
+
+from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError
 from prstream.learner import Learner, Stored
+from prstream.results import Refit, Status
 from prstream.rows import History, Rows
 from prstream.scores import NOTHING_MORE, Scores, Wanted
 
@@ -12,7 +15,6 @@ from prstream.scores import NOTHING_MORE, Scores, Wanted
 @dataclass(frozen=True)
 class WarmUp(Learner):
     kind = "warmup"
-    status = "warming_up"
 
     length: int
     start: Callable[[Rows], Learner]  # a learner with no data, set up in the light of these items
@@ -29,26 +31,35 @@ class WarmUp(Learner):
         return None
 
     @property
-    def recent_items(self) -> Rows:
-        return self.held.items
+    def status(self) -> Status:
+        return "warming_up"
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple[Learner, Scores]:
         taken = min(len(items), self.length - self.n)
-        learner: Learner = replace(self, held=self.held.extended(items[:taken]), n=self.n + taken)
+        fuller = replace(self, held=self.held.extended(items[:taken]), n=self.n + taken)
         scores = Scores.blank(len(items), wanted)
-        if learner.n == self.length:
-            wanted.begin_revision()
-            learner = learner.end_warmup()
-            scores.columns["ess"][taken - 1] = learner.ess
-            learner, later = learner.learn(items[taken:], wanted)
-            scores.place(taken, later)
+        if fuller.n < self.length:
+            return fuller, scores
+        wanted.begin_revision()
+        learner, first = fuller.ended()
+        scores.columns["ess"][taken - 1] = learner.ess
+        scores.columns["rebalanced"][taken - 1] = first.rebalanced
+        learner, later = learner.learn(items[taken:], wanted)
+        scores.place(taken, later)
         return learner, scores
 
-    def end_warmup(self) -> Learner:
+    def ended(self) -> tuple[Learner, Scores]:
         if not self.n:
             raise WarmingUpError("the model has no observations to choose from; post some first")
-        items = self.held.items
-        return self.start(items).learn(items, NOTHING_MORE)[0]
+        return self.start(self.held.items).learn(self.held.items, NOTHING_MORE)
+
+    def refit(self, permutations: int, epochs: int) -> tuple[Learner, Refit]:
+        learner, _ = self.ended()
+        try:
+            return learner.refit(permutations, epochs)
+        except NotApplicableError:
+            scores = learner.score(self.held.items, NOTHING_MORE).columns["log_predictive"]
+            return learner, Refit(learner.n, float(np.nansum(scores)), order_spread=None)
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         return Scores.blank(len(items), wanted)

@@ -57,17 +57,30 @@ def _lacking(what: str) -> NotApplicableError:
     return NotApplicableError(f"this model's kernel has no {what}")
 
 
+KERNELS: dict[str, type["Kernel"]] = {}
+
+
 class Kernel(ABC):
     """A family of densities, set up for one spec."""
 
-    # The parameter that rounding widens. Without one, `resolution` and `transform` are refused.
+    name: ClassVar[str]
+    # The parameter that rounding widens.
     scale_parameter: ClassVar[str | None] = None
 
     parameters: Sequence[Parameter]
     shape: ItemShape
 
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            KERNELS[cls.name] = cls
+
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
+
+    @property
+    def on_real_line(self) -> bool:
+        """Whether an observation is one number with a cdf, as tails and alarms need."""
+        return self.shape.dim == 1
 
     @abstractmethod
     def components(self, values: Values, blur: Floats) -> Components:
@@ -118,7 +131,12 @@ class Kernel(ABC):
         filled = {name: spec.parameters.get(name, "auto") for name in names}
         for parameter in self.parameters:
             parameter.check(filled[parameter.name])
-        self._check_grid()
+        if self.particle_count > MOST_PARTICLES:
+            raise InvalidSpecError(
+                f"parameters: their grid has more than {MOST_PARTICLES} points; "
+                "list fewer values, or give one of them a continuous distribution",
+                field="parameters",
+            )
         update: dict[str, Any] = {"parameters": filled}
         if "resolution" not in spec.model_fields_set:
             update["resolution"] = self._default_resolution()
@@ -132,8 +150,10 @@ class Kernel(ABC):
         ]
         return each[0] if len(set(each)) == 1 else each
 
-    def _check_grid(self) -> None:
-        entries = [
+    @property
+    def particle_count(self) -> int:
+        """The spec's, unless every mixed parameter is discrete and so their grid is used."""
+        entries: list[Entry] = [
             entry
             for parameter in self.parameters
             for entry in spread_over(
@@ -141,10 +161,5 @@ class Kernel(ABC):
             )
         ]
         if all(isinstance(entry, int | float | Discrete) for entry in entries):
-            size = math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
-            if size > MOST_PARTICLES:
-                raise InvalidSpecError(
-                    f"parameters: their grid has more than {MOST_PARTICLES} points; "
-                    "list fewer values, or give one of them a continuous distribution",
-                    field="parameters",
-                )
+            return math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
+        return self.spec.particles

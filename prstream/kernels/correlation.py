@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from prstream.arrays import Floats
-from prstream.initial import Axis, Piece
+from prstream.axes import Axis
+from prstream.initial import Piece
 from prstream.kernels.parameters import Given, Parameter
 from prstream.spec.distributions import LKJ, Continuous
 

@@ -25,6 +25,7 @@ _TILE = 256  # particles held in the first-level cache while a block of rows pas
 class NormalKernel(Kernel):
     """N(mean, Σ) with Σ_jk = sd_j · corr_jk · sd_k."""
 
+    name = "normal"
     scale_parameter = "sd"
 
     def __init__(self, spec: Spec) -> None:

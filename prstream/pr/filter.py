@@ -1,6 +1,5 @@
 """The PRticle filter as a learner: an estimate, its history and its diagnostics."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -14,12 +13,12 @@ from prstream.kernels.base import Kernel
 from prstream.learner import Learner, Stored
 from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
+from prstream.queries import Fields, NextItem
 from prstream.results import Attrition
 from prstream.rows import History, Rows
 from prstream.scores import Scores, Wanted
 from prstream.spec.distributions import Choice
 from prstream.summaries.mixing import MixingDistribution
-from prstream.summaries.mixture import Fields, ScalarMixture
 from prstream.summaries.predictive import Distribution
 from prstream.trace import Trace
 
@@ -68,10 +67,6 @@ class ParticleFilter(Learner):
         return 1 / dot(self.estimate.masses, self.estimate.masses)
 
     @property
-    def recent_items(self) -> Rows:
-        return self.history.items
-
-    @property
     def chosen(self) -> dict[str, Any]:
         cloud = self.estimate.cloud
         return {
@@ -82,11 +77,8 @@ class ParticleFilter(Learner):
     def mixing(self) -> MixingDistribution:
         return MixingDistribution(self.estimate.cloud.support, self.estimate.reported)
 
-    def predictive(
-        self, coordinate: int, given: Mapping[int, float], fields: Fields
-    ) -> Distribution:
-        mixture = self.estimate.mixture.conditional(coordinate, given)
-        return ScalarMixture(mixture, fields, self.mixing().trim)
+    def predictive(self, item: NextItem) -> Distribution:
+        return self.estimate.mixture.predictive(item, self.mixing().trim)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.estimate.mixture.sample(count, fields, random)

@@ -200,4 +200,7 @@ class WideScale(_OnPositives):
         return self.median * np.exp(np.minimum(self.log_spread * np.sinh(z), _LARGEST_EXPONENT))
 
 
-Choice = Annotated[WideLocation | WideScale, Field(discriminator="dist")]
+Choice = Annotated[
+    WideLocation | WideScale | Uniform | LogUniform | Beta | Normal | LogNormal | StudentT | Gamma,
+    Field(discriminator="dist"),
+]

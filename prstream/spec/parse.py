@@ -10,12 +10,14 @@ from pydantic_core import ErrorDetails
 from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.kernels import kernel_for
 from prstream.spec.presets import expand_preset
-from prstream.spec.schema import Spec
+from prstream.spec.schema import BaseSpec, Spec
+
+SPECS: tuple[type[BaseSpec], ...] = (Spec,)  # one for each method
 
 _DEEPEST = 12
 
 
-def parse_spec(document: object) -> Spec:
+def parse_spec(document: object) -> BaseSpec:
     """Validate a document, and fill in its preset and the defaults."""
     if not isinstance(document, Mapping):
         raise InvalidSpecError(
@@ -24,7 +26,7 @@ def parse_spec(document: object) -> Spec:
     return validate_spec(expand_preset(_plain(document, _DEEPEST)))
 
 
-def validate_spec(document: Mapping[str, Any]) -> Spec:
+def validate_spec(document: Mapping[str, Any]) -> BaseSpec:
     """Validate a document whose preset is already filled in, as a stored one's is."""
     try:
         spec = Spec.model_validate(document)

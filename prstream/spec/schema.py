@@ -103,29 +103,34 @@ class Rebalance(Document):
     """A fraction of `particles`."""
 
 
-class Spec(Document):
-    """A mixture model learned by the PRticle filter."""
+class Alarm(Document):
+    """Flags observations that the model found surprising."""
+
+    tail_below: float = Field(gt=0, lt=1)
+    """The tail probability below which an observation is flagged."""
+
+
+class BaseSpec(Document):
+    """What the spec of every method has."""
 
     preset: str | None = None
     """A tuned spec, which the other fields override."""
-    method: Literal["pr"] = "pr"
+    alarm: Alarm | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
+
+
+class MixtureSpec(BaseSpec):
+    """What the spec of every single mixture model has."""
+
     kernel: str = "normal"
     dim: Annotated[int, Field(ge=1, le=64), Whole] = 1
     """The length of an observation."""
-    parameters: dict[str, PerCoordinate[Entry]] = {}
-    """For each kernel parameter: a number (fixed), "auto", or its initial distribution."""
     particles: Annotated[int, Field(ge=1, le=MOST_PARTICLES), Whole] = 4096
-    sampling: Literal["sobol", "iid"] = "sobol"
-    weights: Weights = Weights()
-    rebalance: Rebalance = Rebalance()
-    history: Annotated[int, Field(ge=0, le=10**8), Whole] = 20_000
-    """How many recent observations are kept."""
     warmup: Annotated[int, Field(ge=1, le=100_000), Whole] = 50
     """How many observations the "auto" values are chosen from."""
     transform: PerCoordinate[_OneTransform] = None
     resolution: PerCoordinate[_OneResolution] = "auto"
     """The step that values are rounded to. By default "auto" where the kernel's sd is, else 0."""
-    seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
 
     @property
     def transforms(self) -> list[Transform | None]:
@@ -135,3 +140,16 @@ class Spec(Document):
     def resolutions(self) -> list[float | Literal["auto"]]:
         given = self.resolution
         return given if isinstance(given, list) else [given] * self.dim
+
+
+class Spec(MixtureSpec):
+    """A mixture model learned by the PRticle filter."""
+
+    method: Literal["pr"] = "pr"
+    parameters: dict[str, PerCoordinate[Entry]] = {}
+    """For each kernel parameter: a number (fixed), "auto", or its initial distribution."""
+    sampling: Literal["sobol", "iid"] = "sobol"
+    weights: Weights = Weights()
+    rebalance: Rebalance = Rebalance()
+    history: Annotated[int, Field(ge=0, le=10**8), Whole] = 20_000
+    """How many recent observations are kept."""

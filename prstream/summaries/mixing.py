@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from prstream.arrays import Floats, Indices
+from prstream.axes import Axis
 from prstream.errors import InvalidRequestError, choices, quoted
-from prstream.initial import Axis
 from prstream.results import Atom, ParameterSummary, Posterior
 
 DEFAULT_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)

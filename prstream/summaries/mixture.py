@@ -10,12 +10,11 @@ from prstream.compiled import dot, exponentiate, jit, maximum
 from prstream.errors import InvalidRequestError
 from prstream.kernels.base import Components
 from prstream.measurement import Measurement
+from prstream.queries import Fields, NextItem
 from prstream.rows import Rows
 from prstream.scores import Scores
 from prstream.summaries.mixing import DEFAULT_LEVELS, Support
 from prstream.summaries.predictive import Distribution
-
-Fields = Mapping[str, float | Floats]
 
 
 @dataclass(frozen=True)
@@ -109,6 +108,9 @@ class Mixture:
         joint = self.components.marginal([*given, coordinate])
         components = joint.conditional(known.measurement.rows(item))
         return Mixture(components, self.measurement.select([coordinate]), masses / masses.sum())
+
+    def predictive(self, item: NextItem, trim: float = 0.0) -> Distribution:
+        return ScalarMixture(self.conditional(item.coordinate, item.given), item.fields, trim)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         """Observations of shape (count, dim)."""

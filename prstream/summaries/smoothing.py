@@ -10,7 +10,7 @@ from prstream.arrays import SMALLEST, Floats
 from prstream.summaries.mixing import MixingDistribution
 
 _LEAST_TAIL = 1e-3  # of each tail, left off the grid
-_MARGIN = 0.1  # of the grid's width, added at an end that particles lie beyond
+_MARGIN = 3  # bandwidths
 _PILOT_BINS = 1024
 
 
@@ -30,12 +30,18 @@ def smoothed_density(
     total = min(float(masses.sum()), 1.0)
     masses = masses / masses.sum()
 
-    ranges = [_range(each, masses, max(_LEAST_TAIL, mixing.trim)) for each in values]
+    ranges: list[tuple[float, float]] = []
+    bandwidths: list[float] = []
+    for each in values:
+        low, high = _range(each, masses, max(_LEAST_TAIL, mixing.trim))
+        bandwidth = (high - low) * _bandwidth((each - low) / (high - low), masses, len(values))
+        # Room for the smoothed ends, but not past the outermost particles.
+        low = min(low, max(low - _MARGIN * bandwidth, each.min()))
+        high = max(high, min(high + _MARGIN * bandwidth, each.max()))
+        ranges.append((low, high))
+        bandwidths.append(points * bandwidth / (high - low))
     grids = np.array([np.linspace(low, high, points) for low, high in ranges])
-    units = np.array(
-        [(each - low) / (high - low) for each, (low, high) in zip(values, ranges, strict=True)]
-    )
-    bandwidths = [_bandwidth(each, masses, len(indices)) * points for each in units]
+    units = (values - grids[:, :1]) / (grids[:, -1:] - grids[:, :1])
     counts, _ = np.histogramdd(units.T, points, [(0, 1)] * len(units), weights=masses)
     # Reflection keeps the mass on the grid, and a flat density flat at its edge.
     density = gaussian_filter(counts, bandwidths, mode="reflect")
@@ -47,8 +53,6 @@ def smoothed_density(
 
 def _range(values: Floats, masses: Floats, tail: float) -> tuple[float, float]:
     low, high = np.quantile(values, [tail, 1 - tail], weights=masses, method="inverted_cdf")
-    margin = _MARGIN * (high - low)
-    low, high = max(low - margin, values.min()), min(high + margin, values.max())
     if high - low > max(1e-12 * abs(low), SMALLEST):
         return float(low), float(high)
     margin = max(1e-3 * abs(low), SMALLEST) if low else 1e-3

@@ -12,7 +12,7 @@ from prstream_service.replies import Reply
 from prstream_service.settings import Settings
 
 _OPEN_PATHS = frozenset({"/healthz", "/readyz"})
-_READING_POST = re.compile(r"/v1/models/[^/]+/score")
+_READING_POST = re.compile(r"/v1/models/[^/]+/(score|allocations)")
 
 
 class RequireKeys:

@@ -18,19 +18,25 @@ from starlette.requests import ClientDisconnect
 import prstream
 from prstream.errors import PrstreamError, quoted
 from prstream.options import invalid
-from prstream.spec.schema import Spec
+from prstream.spec.parse import SPECS
 from prstream_service.access import RequireKeys
 from prstream_service.compiling import load_compiled_code
 from prstream_service.errors import InternalError, MalformedJsonError
 from prstream_service.replies import Problem, Reply
-from prstream_service.routes import estimates, health, models, observations
+from prstream_service.routes import estimates, health, models, observations, revisions
 from prstream_service.routes.common import PROBLEMS
 from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
 from prstream_service.storage.store import Store
 
 # Routes read these bodies themselves, so FastAPI does not find them.
-_EXTRA_SCHEMAS = (Spec, observations.Observations, Problem)
+_EXTRA_SCHEMAS = (
+    *SPECS,
+    observations.Observations,
+    revisions.RebalanceOptions,
+    revisions.RefitOptions,
+    Problem,
+)
 
 
 class Application(FastAPI):
@@ -60,7 +66,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in (observations, estimates, models, health):
+    for module in (observations, estimates, revisions, models, health):
         app.include_router(module.router)
     app.add_route("/", _home, include_in_schema=False)
     for kind in (PrstreamError, RequestValidationError, HTTPException, ClientDisconnect, Exception):

@@ -16,6 +16,7 @@ class Limits:
     surface_points: int = 512  # along each side
     quantiles: int = 1000
     samples: int = 1_000_000
+    passes: int = 10_000  # permutations times epochs
 
 
 @dataclass(frozen=True)

@@ -40,10 +40,19 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-def json_body(schema: str, examples: dict[str, Any], *, required: bool = True) -> dict[str, Any]:
+class MemberOptions(Options):
+    member: str | None = None
+    """In an ensemble, the member to read."""
+
+
+def json_body(
+    schema: str | list[str], examples: dict[str, Any], *, required: bool = True
+) -> dict[str, Any]:
     """OpenAPI for a body that the route reads itself, whatever its Content-Type says."""
+    names = [schema] if isinstance(schema, str) else schema
+    choices = [{"$ref": f"#/components/schemas/{name}"} for name in names]
     content = {
-        "schema": {"$ref": f"#/components/schemas/{schema}"},
+        "schema": choices[0] if len(choices) == 1 else {"anyOf": choices},
         "examples": {name: {"value": value} for name, value in examples.items()},
     }
     return {"requestBody": {"required": required, "content": {"application/json": content}}}

@@ -8,26 +8,42 @@ from pydantic import Field
 from prstream import results
 from prstream.errors import quoted
 from prstream.options import invalid
-from prstream_service.routes.common import MODEL, Name, Options, answer, example, limits_of, within
+from prstream_service.routes.common import (
+    MODEL,
+    MemberOptions,
+    Name,
+    Options,
+    answer,
+    example,
+    limits_of,
+    within,
+)
 
 router = APIRouter(tags=["estimates"])
 
 _QUANTILES = {"0.025": 41.2, "0.25": 43.9, "0.5": 45.0, "0.75": 46.2, "0.975": 49.1}
 
 
-class QuantileOptions(Options):
+class IntervalOptions(Options):
+    level: float | None = None
+    """Such as 0.95, to add intervals."""
+    interval_method: str | None = None
+    """bootstrap, permutation or quasi_bayes; by default, the one that covers best."""
+
+
+class QuantileOptions(MemberOptions):
     q: list[float] = []
     """A quantile's level; repeat it for several. By default 0.025, 0.25, 0.5, 0.75 and 0.975."""
 
 
-class DensityOptions(Options):
+class DensityOptions(MemberOptions):
     parameter: list[str] = []
     """A mixed parameter, such as mean or sd[0]; give two for a surface."""
     points: int | None = Field(None, ge=2)
     """Along each side of the grid: by default 200, or 64 for a surface."""
 
 
-class ProbabilityOptions(Options):
+class ProbabilityOptions(MemberOptions, IntervalOptions):
     parameter: str | None = None
     low: float | None = Field(None, allow_inf_nan=True)
     high: float | None = Field(None, allow_inf_nan=True)
@@ -36,12 +52,18 @@ class ProbabilityOptions(Options):
 class NextItem(Options):
     se: float | None = None
     """The standard error of the next item."""
+    exposure: float | None = None
+    """The next count's exposure."""
+    trials: float | None = None
+    """The next item's number of trials."""
+    covariates: list[float] = []
+    """The next item's covariates; repeat it for each."""
 
     def fields(self) -> dict[str, Any]:
         return self.model_dump(include=set(NextItem.model_fields), exclude_defaults=True)
 
 
-class PredictiveOptions(QuantileOptions, NextItem):
+class PredictiveOptions(QuantileOptions, NextItem, IntervalOptions):
     x: list[float] = []
     """Where to evaluate it; repeat it for several. By default, a grid that draws it well."""
     points: int = Field(200, ge=2)
@@ -52,11 +74,16 @@ class PredictiveOptions(QuantileOptions, NextItem):
     """The known value of another coordinate, as coordinate:value; repeat it for several."""
 
 
-class SampleOptions(NextItem):
+class SampleOptions(NextItem, MemberOptions):
     count: int = Field(100, ge=0)
     seed: int | None = Field(None, ge=0)
     """With none, the draws change only as n does."""
     of: Literal["predictive", "mixing"] = "predictive"
+
+
+class RecentOptions(Options):
+    limit: int = Field(100, ge=0)
+    """At most 1,000 are kept."""
 
 
 @router.get(
@@ -75,7 +102,9 @@ async def mixing(
 ) -> Response:
     """The mixing distribution: how each kernel parameter varies between observations."""
     within("q", len(options.q), limits_of(request).quantiles)
-    return await answer(request, name, lambda model: model.mixing(options.q or None))
+    return await answer(
+        request, name, lambda model: model.mixing(options.q or None, member=options.member)
+    )
 
 
 @router.get(f"{MODEL}/mixing/density", response_model=results.MixingDensity)
@@ -88,7 +117,9 @@ async def mixing_density(
         "points", options.points, limits.surface_points if options.parameter[1:] else limits.points
     )
     return await answer(
-        request, name, lambda model: model.mixing_density(labels, points=options.points)
+        request,
+        name,
+        lambda model: model.mixing_density(labels, points=options.points, member=options.member),
     )
 
 
@@ -105,9 +136,11 @@ async def mixing_probability(
 
 
 @router.get(f"{MODEL}/particles", response_model=results.Particles)
-async def particles(request: Request, name: Name) -> Response:
+async def particles(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
     """The mixing distribution as weighted points."""
-    return await answer(request, name, lambda model: model.particles())
+    return await answer(request, name, lambda model: model.particles(member=options.member))
 
 
 @router.get(
@@ -141,6 +174,9 @@ async def predictive(
             points=options.points,
             coordinate=options.coordinate,
             given=given,
+            level=options.level,
+            interval_method=options.interval_method,
+            member=options.member,
             **options.fields(),
         ),
     )
@@ -169,12 +205,40 @@ async def samples(
         request,
         name,
         lambda model: model.sample(
-            options.count, seed=options.seed, of=options.of, **options.fields()
+            options.count,
+            seed=options.seed,
+            of=options.of,
+            member=options.member,
+            **options.fields(),
         ),
     )
 
 
 @router.get(f"{MODEL}/attrition", response_model=results.Attrition)
-async def attrition(request: Request, name: Name) -> Response:
+async def attrition(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
     """How far the mass has gathered on a few particles."""
-    return await answer(request, name, lambda model: model.attrition())
+    return await answer(request, name, lambda model: model.attrition(member=options.member))
+
+
+@router.get(f"{MODEL}/recent", response_model=results.Recent)
+async def recent(
+    request: Request, name: Name, options: Annotated[RecentOptions, Query()]
+) -> Response:
+    """The latest observations, with the scores that they got on arrival."""
+    return await answer(request, name, lambda model: model.recent(options.limit))
+
+
+@router.get(f"{MODEL}/clusters", response_model=results.Clusters)
+async def clusters(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
+    """For `dp` and `finite`: how many clusters there are, and what they are like."""
+    return await answer(request, name, lambda model: model.clusters(member=options.member))
+
+
+@router.get(f"{MODEL}/members", response_model=results.Members)
+async def members(request: Request, name: Name) -> Response:
+    """For an ensemble: each member's evidence and weight."""
+    return await answer(request, name, lambda model: model.members())

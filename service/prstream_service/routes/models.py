@@ -9,10 +9,11 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from prstream.errors import UnreadableModelError
+from prstream.methods import method_for
 from prstream.model import model_at
 from prstream.results import Description, Result, Status
-from prstream.spec.parse import parse_spec
-from prstream.spec.schema import Spec
+from prstream.spec.parse import SPECS, parse_spec
+from prstream.spec.schema import BaseSpec
 from prstream.state import State
 from prstream_service.encoding import decode
 from prstream_service.errors import ModelExistsError, ModelNotFoundError
@@ -20,6 +21,7 @@ from prstream_service.replies import Reply
 from prstream_service.routes.common import (
     MODEL,
     NAME_PATTERN,
+    MemberOptions,
     Name,
     Options,
     body_of,
@@ -84,7 +86,7 @@ class Page(Options):
     status_code=201,
     response_model=ModelDescription,
     responses={200: {"model": ModelDescription, "description": "It exists, with this spec."}},
-    openapi_extra=json_body("Spec", _SPECS),
+    openapi_extra=json_body([spec.__name__ for spec in SPECS], _SPECS),
 )
 async def create_model(request: Request, name: Name) -> Response:
     """Create a model. Sending the same spec again changes nothing."""
@@ -102,17 +104,19 @@ async def create_model(request: Request, name: Name) -> Response:
     return Reply.of(_describe(name, await store.read(name)), 201 if created else 200).response()
 
 
-async def new_state(request: Request, spec: Spec) -> State:
-    values = spec.particles * spec.dim * (spec.dim + 3) // 2
+async def new_state(request: Request, spec: BaseSpec) -> State:
+    values = method_for(spec).size
     within("particles times kernel parameters", values, limits_of(request).particle_values)
     return await asyncio.to_thread(State.new, spec)
 
 
 @router.get(MODEL, response_model=ModelDescription)
-async def describe_model(request: Request, name: Name) -> Response:
+async def describe_model(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
     """The model's spec, its count of observations, and any warnings."""
     replica = await store_of(request).read(name)
-    return Reply.of(await asyncio.to_thread(_describe, name, replica)).response()
+    return Reply.of(await asyncio.to_thread(_describe, name, replica, options.member)).response()
 
 
 @router.delete(MODEL, status_code=204)
@@ -136,9 +140,9 @@ def _time(milliseconds: int) -> datetime:
     return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
 
 
-def _describe(name: str, replica: Replica) -> ModelDescription:
+def _describe(name: str, replica: Replica, member: str | None = None) -> ModelDescription:
     return ModelDescription(
-        **vars(model_at(replica.state).describe()),
+        **vars(model_at(replica.state).describe(member=member)),
         name=name,
         created_at=_time(replica.meta.created),
         updated_at=_time(replica.meta.updated),

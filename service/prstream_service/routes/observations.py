@@ -1,21 +1,24 @@
 """Posting observations, to learn them or only to score them."""
 
 import asyncio
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
-from prstream.items import LONGEST_LABEL
-from prstream.results import Refit, Scored
+from prstream.items import LONGEST_LABEL, Batch
+from prstream.results import Allocations, Scored
 from prstream.scores import Wanted
 from prstream.spec.parse import parse_spec
+from prstream.state import State
 from prstream_service.encoding import decode
 from prstream_service.errors import ModelNotFoundError
 from prstream_service.replies import Reply
 from prstream_service.routes.common import (
     MODEL,
     IdempotencyKey,
+    MemberOptions,
     Name,
     Options,
     body_of,
@@ -39,6 +42,12 @@ class Item(BaseModel):
     x: X
     se: float | None = None
     """The standard error of x, for the normal kernel."""
+    exposure: float | None = None
+    """For the Poisson kernel: how much time or space the count covers. By default 1."""
+    trials: int | None = None
+    """For the binomial kernel."""
+    covariates: list[float] | None = None
+    """For the regression kernel."""
     label: str | None = Field(None, max_length=LONGEST_LABEL)
     """Short text, such as a time or an id."""
 
@@ -61,14 +70,18 @@ _REPLY = example(
 )
 
 
-class ScoreOptions(Options):
+class ColumnOptions(Options):
     include: list[str] = []
     """More columns, comma-separated: cdf, tail_probability, posterior."""
     above: float | None = None
     """Adds to each posterior the probability of exceeding this."""
 
 
-class ObserveOptions(ScoreOptions):
+class ScoreOptions(ColumnOptions, MemberOptions):
+    pass
+
+
+class ObserveOptions(ColumnOptions):
     create: str | None = None
     """A preset. If the model is missing it is created, with `dim` from the first item."""
 
@@ -108,17 +121,31 @@ async def score(
     request: Request, name: Name, options: Annotated[ScoreOptions, Query()]
 ) -> Response:
     """Score each item as if it came next; learn nothing. A null coordinate is integrated out."""
-    body, wanted = await body_of(request), Wanted.parse(options.include, options.above)
+    wanted, member = Wanted.parse(options.include, options.above), options.member
+
+    def read(state: State, batch: Batch) -> Scored:
+        return (state if member is None else state.member(member)[1]).score(batch, wanted)
+
+    return await _evaluate(request, name, read)
+
+
+@router.post(f"{MODEL}/allocations", response_model=Allocations, openapi_extra=_BODY)
+async def allocations(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
+    """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+    return await _evaluate(
+        request, name, lambda state, batch: state.allocations(batch, options.member)
+    )
+
+
+async def _evaluate(
+    request: Request, name: str, read: Callable[[State, Batch], object]
+) -> Response:
+    body = await body_of(request)
     state = (await store_of(request).read(name)).state
 
     def work() -> Reply:
-        return Reply.of(state.score(state.method.shape.read_json(decode(body)), wanted))
+        return Reply.of(read(state, state.method.shape.read_json(decode(body))))
 
     return (await asyncio.to_thread(work)).response()
-
-
-@router.post(f"{MODEL}/refit", response_model=Refit)
-async def refit(request: Request, name: Name, idempotency_key: IdempotencyKey = None) -> Response:
-    """End the warm-up now, with the observations that there are."""
-    write = Write("refit", b"", key=idempotency_key or "")
-    return (await store_of(request).write(name, write)).response()

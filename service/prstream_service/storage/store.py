@@ -22,8 +22,8 @@ Outcome = TypeVar("Outcome")
 
 _CACHED_MODELS = 1000
 _ATTEMPTS = 3
-# Work is measured in bytes of body times particles. This much takes a few milliseconds.
-_QUICK_WORK = 2**23
+# Work is measured in bytes of body times the model's size. This takes a few milliseconds.
+_QUICK_WORK = 2**24
 
 
 class Store:
@@ -165,8 +165,8 @@ def _refusal(write: Write, state: State) -> Reply | None:
 
 
 def _is_quick(replica: Replica, writes: Sequence[Write]) -> bool:
-    particles = max(replica.state.spec.particles, 1024)
-    return sum(len(write.body) for write in writes) * particles <= _QUICK_WORK
+    size = max(replica.state.method.size, 2048)
+    return sum(len(write.body) for write in writes) * size <= _QUICK_WORK
 
 
 async def _compute(work: Callable[[], Outcome], *, quick: bool) -> Outcome:

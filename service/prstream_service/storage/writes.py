@@ -61,16 +61,30 @@ def _observe(write: Write, state: State) -> Action:
     wanted = Wanted.parse(write.options.get("include", ()), write.options.get("above"))
     batch = state.method.shape.read_json(decode(write.body))
     state.method.check(batch.items, wanted, learning=True)
-    return lambda state, revisions: state.learn(batch, replace(wanted, revisions=revisions))
 
-
-def _refit(write: Write, state: State) -> Action:
     def action(state: State, revisions: bool) -> tuple[State, object]:
-        if not revisions:
-            raise RevisionDue
-        return state.refit()
+        state, scores = state.learn(batch, replace(wanted, revisions=revisions))
+        return state, state.reply(scores)
 
     return action
 
 
-_OPERATIONS: dict[str, Callable[[Write, State], Action]] = {"observe": _observe, "refit": _refit}
+def _revise(write: Write, state: State) -> Action:
+    """A refit or a forced rebalance. The body is its arguments, which the route has checked."""
+
+    def action(state: State, revisions: bool) -> tuple[State, object]:
+        if not revisions:
+            raise RevisionDue
+        arguments = decode(write.body)
+        return (
+            state.refit(**arguments) if write.operation == "refit" else state.rebalance(**arguments)
+        )
+
+    return action
+
+
+_OPERATIONS: dict[str, Callable[[Write, State], Action]] = {
+    "observe": _observe,
+    "refit": _revise,
+    "rebalance": _revise,
+}

@@ -1,12 +1,19 @@
-"""Tuned specs. They are copied into a model's own spec, so retuning never changes a model."""
+"""Tuned specs, a JSON file each.
 
+A preset is copied into a model's own spec, so retuning one never changes an existing model.
+"""
+
+import json
 from collections.abc import Mapping
+from importlib import resources
 from typing import Any
 
 from prstream.errors import InvalidSpecError, choices, quoted
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "density": {"weights": {"exponent": 0.6, "offset": 10, "average": True}},
+    file.name.removesuffix(".json"): json.loads(file.read_bytes())
+    for file in sorted(resources.files(__name__).iterdir(), key=lambda file: file.name)
+    if file.name.endswith(".json")
 }
 
 _MERGED_BY_KEY = ("weights", "rebalance", "parameters")

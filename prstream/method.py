@@ -1,0 +1,44 @@
+"""What a spec's method takes as items, and how its learner is started and loaded."""
+
+from abc import ABC, abstractmethod
+
+from prstream.items import ItemShape
+from prstream.learner import Learner, Stored
+from prstream.queries import Fields
+from prstream.rows import Rows
+from prstream.scores import Wanted
+from prstream.spec.schema import BaseSpec
+
+
+class Method(ABC):
+    """The part of a model that depends on its spec alone."""
+
+    spec: BaseSpec
+    shape: ItemShape
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """Roughly how many numbers the particles hold, and so what one observation costs."""
+
+    @abstractmethod
+    def start(self) -> Learner: ...
+
+    @abstractmethod
+    def load(self, kind: str, stored: Stored) -> Learner: ...
+
+    @abstractmethod
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        """Refuse items, or options, that no state of the model could take."""
+
+    @abstractmethod
+    def check_fields(self, items: Rows) -> None:
+        """The part of `check` that does not look at x."""
+
+    @abstractmethod
+    def typical_fields(self, recent: Rows) -> Fields:
+        """The fields that a prediction assumes when it is given none."""
+
+    def member(self, name: str) -> "Method":
+        """The method of an ensemble's member."""
+        raise KeyError(name)
