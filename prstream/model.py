@@ -49,7 +49,7 @@ class Model:
 
     def __repr__(self) -> str:
         learner = self._state.learner
-        return f"<prstream.Model {self._state.spec.kernel}, {learner.status}, n={learner.n}>"
+        return f"<prstream.Model {learner.status}, n={learner.n}>"
 
     def observe(
         self,

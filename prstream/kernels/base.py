@@ -153,13 +153,10 @@ class Kernel(ABC):
     @property
     def particle_count(self) -> int:
         """The spec's, unless every mixed parameter is discrete and so their grid is used."""
-        entries: list[Entry] = [
-            entry
-            for parameter in self.parameters
-            for entry in spread_over(
-                self.spec.parameters.get(parameter.name, "auto"), len(parameter.labels)
-            )
-        ]
+        entries: list[Entry] = []
+        for parameter in self.parameters:
+            given = self.entries(parameter.name)
+            entries += given * len(parameter.labels) if len(given) == 1 else given
         if all(isinstance(entry, int | float | Discrete) for entry in entries):
             return math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
         return self.spec.particles

@@ -30,7 +30,7 @@ from prstream_service.storage.connection import Connection
 from prstream_service.storage.store import Store
 
 # Routes read these bodies themselves, so FastAPI does not find them.
-_EXTRA_SCHEMAS = (
+_EXTRA_SCHEMAS: tuple[Any, ...] = (
     *SPECS,
     observations.Observations,
     revisions.RebalanceOptions,
