@@ -9,9 +9,10 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from prstream_service.errors import ForbiddenError, UnauthorizedError
 from prstream_service.replies import Reply
+from prstream_service.routes.pages import STATIC
 from prstream_service.settings import Settings
 
-_OPEN_PATHS = frozenset({"/healthz", "/readyz"})
+_OPEN_PATHS = frozenset({"/", "/healthz", "/readyz"})
 _READING_POST = re.compile(r"/v1/models/[^/]+/(score|allocations)")
 
 
@@ -28,7 +29,7 @@ class RequireKeys:
         await app(scope, receive, send)
 
     def _refusal(self, scope: Scope) -> UnauthorizedError | ForbiddenError | None:
-        if scope["path"] in _OPEN_PATHS:
+        if scope["path"] in _OPEN_PATHS or scope["path"].startswith(f"{STATIC}/"):
             return None
         scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
         if scheme.lower() != b"bearer":

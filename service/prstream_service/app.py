@@ -10,7 +10,6 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import RedirectResponse
 from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -22,12 +21,23 @@ from prstream.spec.parse import SPECS
 from prstream_service.access import RequireKeys
 from prstream_service.compiling import load_compiled_code
 from prstream_service.errors import InternalError, MalformedJsonError
+from prstream_service.lifetime import on_stop_signal
 from prstream_service.replies import Problem, Reply
-from prstream_service.routes import estimates, health, models, observations, revisions
+from prstream_service.routes import (
+    estimates,
+    events,
+    health,
+    models,
+    observations,
+    revisions,
+    transfer,
+)
 from prstream_service.routes.common import PROBLEMS
+from prstream_service.routes.pages import add_dashboard
 from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
 from prstream_service.storage.store import Store
+from prstream_service.watching import Watcher
 
 # Routes read these bodies themselves, so FastAPI does not find them.
 _EXTRA_SCHEMAS: tuple[Any, ...] = (
@@ -35,6 +45,7 @@ _EXTRA_SCHEMAS: tuple[Any, ...] = (
     observations.Observations,
     revisions.RebalanceOptions,
     revisions.RefitOptions,
+    events.Update,
     Problem,
 )
 
@@ -66,9 +77,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in (observations, estimates, revisions, models, health):
+    for module in (observations, estimates, revisions, models, transfer, events, health):
         app.include_router(module.router)
-    app.add_route("/", _home, include_in_schema=False)
+    add_dashboard(app)
     for kind in (PrstreamError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _problem)
     if settings.has_keys:
@@ -80,8 +91,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     load_compiled_code()
     app.state.store = Store(Connection(app.state.settings.redis_url))
+    app.state.watcher = Watcher(app.state.store)
+    on_stop_signal(app.state.watcher.stop)
     threading.Thread(target=_settle_in).start()
     yield
+    await app.state.watcher.close()
     await app.state.store.close()
 
 
@@ -90,10 +104,6 @@ def _settle_in() -> None:
     importlib.import_module("scipy.stats")  # for Sobol points, when a model is created
     # Otherwise each full collection walks all of numba and SciPy, and stalls requests for 100 ms.
     gc.freeze()
-
-
-async def _home(request: Request) -> Response:
-    return RedirectResponse("docs")
 
 
 async def _problem(request: Request, error: Exception) -> Response:

@@ -34,6 +34,10 @@ class KeyReusedError(PrstreamError):
     code = "idempotency_key_reused"
 
 
+class InvalidImportError(PrstreamError):
+    code = "invalid_import"
+
+
 class TooLargeError(PrstreamError):
     code = "too_large"
 
@@ -60,6 +64,7 @@ STATUSES: dict[type[PrstreamError], int] = {
     errors.InvalidSpecError: 422,
     errors.InvalidObservationError: 422,
     errors.InvalidRequestError: 422,
+    InvalidImportError: 422,
     InternalError: 500,
     StorageUnavailableError: 503,
 }

@@ -15,6 +15,7 @@ from prstream.results import Description, Result, Status
 from prstream.spec.parse import SPECS, parse_spec
 from prstream.spec.schema import BaseSpec
 from prstream.state import State
+from prstream_service.changes import recent_alarms
 from prstream_service.encoding import decode
 from prstream_service.errors import ModelExistsError, ModelNotFoundError
 from prstream_service.replies import Reply
@@ -64,6 +65,11 @@ class ModelSummary(Result):
     n: int | None = None
     ess: float | None = None
     preset: str | None = None
+    method: str | None = None
+    kernel: str | None = None
+    """An ensemble has none."""
+    recent_alarms: int | None = None
+    """Among the observations that `recent` keeps."""
     updated_at: datetime | None = None
 
 
@@ -101,7 +107,7 @@ async def create_model(request: Request, name: Name) -> Response:
             raise ModelExistsError(
                 f"{name!r} exists with another spec; choose another name, or delete it first"
             )
-    return Reply.of(_describe(name, await store.read(name)), 201 if created else 200).response()
+    return Reply.of(describe(name, await store.read(name)), 201 if created else 200).response()
 
 
 async def new_state(request: Request, spec: BaseSpec) -> State:
@@ -116,7 +122,7 @@ async def describe_model(
 ) -> Response:
     """The model's spec, its count of observations, and any warnings."""
     replica = await store_of(request).read(name)
-    return Reply.of(await asyncio.to_thread(_describe, name, replica, options.member)).response()
+    return Reply.of(await asyncio.to_thread(describe, name, replica, options.member)).response()
 
 
 @router.delete(MODEL, status_code=204)
@@ -140,7 +146,7 @@ def _time(milliseconds: int) -> datetime:
     return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
 
 
-def _describe(name: str, replica: Replica, member: str | None = None) -> ModelDescription:
+def describe(name: str, replica: Replica, member: str | None = None) -> ModelDescription:
     return ModelDescription(
         **vars(model_at(replica.state).describe(member=member)),
         name=name,
@@ -156,7 +162,13 @@ async def _summarise(store: Store, name: str) -> ModelSummary | None:
         return None
     except UnreadableModelError:
         return ModelSummary(name, "unreadable")
-    learner, updated_at = replica.state.learner, _time(replica.meta.updated)
+    learner, spec = replica.state.learner, replica.state.spec
     return ModelSummary(
-        name, learner.status, learner.n, learner.ess, replica.state.spec.preset, updated_at
+        name,
+        learner.status,
+        learner.n,
+        learner.ess,
+        **spec.model_dump(include={"preset", "method", "kernel"}),
+        recent_alarms=recent_alarms(replica.state),
+        updated_at=_time(replica.meta.updated),
     )

@@ -1,0 +1,89 @@
+"""A model's changes, as server-sent events."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from starlette.responses import StreamingResponse
+
+from prstream.results import Result, Status
+from prstream.state import State
+from prstream_service.changes import new_alarms, new_rebalances
+from prstream_service.encoding import encode
+from prstream_service.routes.common import MODEL, Name, Options, store_of
+from prstream_service.storage.replica import Replica
+from prstream_service.watching import Watcher
+
+router = APIRouter(tags=["models"])
+
+_MEDIA_TYPE = "text/event-stream"
+_HEARTBEAT_SECONDS = 15
+_HEADERS = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}  # the second is for nginx
+
+
+@dataclass(frozen=True)
+class Update(Result):
+    """Where a model stands, as the data of an `update` event."""
+
+    n: int
+    status: Status
+    ess: float | None
+
+
+@router.get(
+    f"{MODEL}/events",
+    response_class=Response,
+    responses={200: {"content": {_MEDIA_TYPE: {"schema": {"type": "string"}}}}},
+)
+async def events(request: Request, name: Name, _: Annotated[Options, Query()]) -> Response:
+    """Server-sent events, until the model is deleted or the worker stops.
+
+    `update` (an Update) comes at once, and then up to five times a second as the model changes.
+    `rebalance` holds a RebalanceEvent, and `alarm` a RecentObservation. Alarms are taken from
+    `recent`, so some are missed if over 1,000 observations arrive between two updates.
+    """
+    replica = await store_of(request).read(name)
+    stream = _stream(request.app.state.watcher, name, replica)
+    return StreamingResponse(stream, media_type=_MEDIA_TYPE, headers=_HEADERS)
+
+
+async def _stream(watcher: Watcher, name: str, seen: Replica) -> AsyncIterator[bytes]:
+    yield _update(seen.state)
+    sent_at = time.monotonic()
+    with watcher.follow(name) as follower:
+        while True:
+            await follower.wait(_HEARTBEAT_SECONDS)
+            latest = follower.latest or seen
+            if follower.ended or latest.meta.generation != seen.meta.generation:
+                return
+            if latest.mark != seen.mark:
+                yield await asyncio.to_thread(_changes, seen, latest)
+            elif time.monotonic() - sent_at >= _HEARTBEAT_SECONDS:
+                yield b": alive\n\n"
+            else:
+                continue
+            seen, sent_at = latest, time.monotonic()
+
+
+def _changes(before: Replica, after: Replica) -> bytes:
+    revised = before.mark.revision != after.mark.revision
+    rebalances = new_rebalances(before.state, after.state) if revised else []
+    return b"".join(
+        [
+            *(_event(b"alarm", each) for each in new_alarms(before.state, after.state)),
+            *(_event(b"rebalance", each) for each in rebalances),
+            _update(after.state),
+        ]
+    )
+
+
+def _update(state: State) -> bytes:
+    learner = state.learner
+    return _event(b"update", Update(learner.n, learner.status, learner.ess))
+
+
+def _event(kind: bytes, data: object) -> bytes:
+    return b"event: %b\ndata: %b\n\n" % (kind, encode(data))

@@ -1,0 +1,54 @@
+import json
+from contextlib import contextmanager
+
+from tests.support.servers import Service
+from tests.support.specs import LOCATION_SCALE
+
+WATCHFUL = {**LOCATION_SCALE, "alarm": {"tail_below": 0.001}}
+
+
+@contextmanager
+def listening(service, path):
+    def events(lines):
+        for line in lines:
+            if line.startswith("event: "):
+                yield line.removeprefix("event: "), json.loads(next(lines).removeprefix("data: "))
+
+    with service.http.stream("GET", f"{path}/events") as reply:
+        assert reply.headers["content-type"].startswith("text/event-stream")
+        yield events(reply.iter_lines())
+
+
+def test_events_follow_another_workers_writes_until_the_model_is_deleted(
+    service, other_service, path
+):
+    service.http.put(path, json=WATCHFUL)
+    service.http.post(f"{path}/observations", json=[0.1, 90])
+    with listening(other_service, path) as events:
+        kind, first = next(events)
+        assert (kind, first["n"], first["status"]) == ("update", 2, "ready")
+        batch = [0.2, {"x": -400, "label": "two\n\nlines"}, 0.3]
+        reply = service.http.post(f"{path}/observations", json=batch).json()
+        kind, alarm = next(events)
+        assert (kind, alarm["n"], alarm["label"]) == ("alarm", 4, "two\n\nlines")
+        update = next(data for kind, data in events if kind == "update")
+        assert update == {"n": 5, "status": "ready", "ess": reply["ess"]}
+        service.http.delete(path)
+        assert list(events) == []
+    assert service.http.get(f"{path}/events").status_code == 404
+
+
+def test_an_open_stream_does_not_hold_up_a_shutdown(redis_server, path):
+    with Service("--redis-url", redis_server.url) as service:
+        service.http.put(path, json=WATCHFUL)
+        with listening(service, path) as events:
+            next(events)
+            assert service.stop() == 0
+            assert list(events) == []
+
+
+def test_the_list_counts_recent_alarms(http):
+    http.put("/v1/models/watchful-1", json=WATCHFUL)
+    http.post("/v1/models/watchful-1/observations", json=[0.1, 90, 0.2])
+    (listed,) = http.get("/v1/models?cursor=watchful&limit=1").json()["models"]
+    assert (listed["method"], listed["kernel"], listed["recent_alarms"]) == ("pr", "normal", 1)
