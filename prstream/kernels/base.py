@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from prstream.rows import Rows
 from prstream.spec.distributions import Choice, Continuous, Discrete
 from prstream.spec.schema import MOST_PARTICLES, Entry, Spec, spread_over
 
+# Where one observation lies.
+Space = Literal["line", "counts", "circle", "sphere"]
+
 
 class Components(ABC):
     """The kernel at each of a set of particles, with whatever it can work out in advance.
@@ -23,6 +26,8 @@ class Components(ABC):
     Only `log_density` is needed to learn; each other method enables the reads that use it.
     A `context` is a single row whose fields, but not its x, are used.
     """
+
+    space: Space = "line"
 
     @abstractmethod
     def log_density(self, rows: Rows, out: Floats) -> None:
@@ -66,6 +71,10 @@ class Kernel(ABC):
     name: ClassVar[str]
     # The parameter that rounding widens.
     scale_parameter: ClassVar[str | None] = None
+    # Why a transform makes no sense, if it does not.
+    untransformable: ClassVar[str | None] = None
+    # The lengths that an observation may have, if not all.
+    dims: ClassVar[range | None] = None
 
     parameters: Sequence[Parameter]
     shape: ItemShape
@@ -103,7 +112,8 @@ class Kernel(ABC):
 
     def entries(self, name: str) -> list[Entry]:
         """What the spec says of a parameter: one entry for all, or one for each coordinate."""
-        return spread_over(self.spec.parameters.get(name, "auto"), 1)
+        defaults = {each.name: each.default for each in self.parameters}
+        return spread_over({**defaults, **self.spec.parameters}.get(name, "auto"), 1)
 
     @property
     def left_to_choose(self) -> list[str]:
@@ -120,6 +130,11 @@ class Kernel(ABC):
 
     def complete(self, spec: Spec) -> Spec:
         """The spec, checked against this kernel and with its defaults filled in."""
+        if self.dims and spec.dim not in self.dims:
+            allowed = f"{self.dims[0]}{' or more' if len(self.dims) > 1 else ''}"
+            raise InvalidSpecError(
+                f"dim: must be {allowed} for the {spec.kernel} kernel, not {spec.dim}", field="dim"
+            )
         names = [parameter.name for parameter in self.parameters]
         for name in spec.parameters:
             if name not in names:
@@ -128,7 +143,9 @@ class Kernel(ABC):
                     f"{quoted(name)}; {choices(name, names)}",
                     field="parameters",
                 )
-        filled = {name: spec.parameters.get(name, "auto") for name in names}
+        filled = {
+            each.name: spec.parameters.get(each.name, each.default) for each in self.parameters
+        }
         for parameter in self.parameters:
             parameter.check(filled[parameter.name])
         if self.particle_count > MOST_PARTICLES:
@@ -140,7 +157,22 @@ class Kernel(ABC):
         update: dict[str, Any] = {"parameters": filled}
         if "resolution" not in spec.model_fields_set:
             update["resolution"] = self._default_resolution()
-        return spec.model_copy(update=update)
+        whole = spec.model_copy(update=update)
+        self._check_measurement(whole)
+        return whole
+
+    def _check_measurement(self, spec: Spec) -> None:
+        if self.untransformable and any(spec.transforms):
+            raise InvalidSpecError(
+                f"transform: the {spec.kernel} kernel takes none, since {self.untransformable}",
+                field="transform",
+            )
+        if self.scale_parameter is None and any(spec.resolutions):
+            raise InvalidSpecError(
+                f"resolution: the {spec.kernel} kernel has no scale for rounding to widen; "
+                "leave it out",
+                field="resolution",
+            )
 
     def _default_resolution(self) -> float | str | list[float | str]:
         if self.scale_parameter is None:

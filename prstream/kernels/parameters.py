@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import NoReturn
 
 from prstream.arrays import LARGEST, SMALLEST
@@ -34,6 +34,7 @@ class Domain:
 
 REAL = Domain("a real number")
 NON_NEGATIVE = Domain("0 or more", low=0)
+POSITIVE = Domain("above 0", low=0, excludes_low=True)
 
 
 def is_auto(entry: Entry) -> bool:
@@ -42,10 +43,11 @@ def is_auto(entry: Entry) -> bool:
 
 def can_be(entry: Entry, value: float) -> bool:
     """Whether an entry gives exactly this value a positive probability."""
-    return value in _points(entry)
+    return value in points_of(entry)
 
 
-def _points(entry: Entry) -> list[float]:
+def points_of(entry: Entry) -> list[float]:
+    """The values to which an entry gives a positive probability."""
     if isinstance(entry, Discrete):
         return entry.values
     if isinstance(entry, Auto | Continuous):
@@ -60,6 +62,9 @@ class Parameter:
     name: str
     domain: Domain = REAL
     length: int | None = None
+    _: KW_ONLY
+    default: Entry = "auto"
+    natural: Continuous | None = None  # what "auto" stands for, where it needs no warm-up
 
     @property
     def labels(self) -> list[str]:
@@ -78,7 +83,7 @@ class Parameter:
         for entry in self.entries(given).values():
             if not isinstance(entry, int | float | str | Auto | Continuous | Discrete):
                 self.fail(f"cannot have the {entry.dist} distribution")
-            for point in _points(entry):
+            for point in points_of(entry):
                 if not self.domain.holds(point):
                     self.fail(f"must be {self.domain.words}, not {point:g}")
             if isinstance(entry, Continuous):
@@ -95,6 +100,8 @@ class Parameter:
 
     def left_to_choose(self, given: Given) -> list[str]:
         """The labels of the entries that need a warm-up."""
+        if self.natural:
+            return []
         return [label for label, entry in self.entries(given).items() if is_auto(entry)]
 
     def pieces(self, given: Given, chosen: Mapping[str, Continuous]) -> list[Piece]:
@@ -108,4 +115,5 @@ class Parameter:
         if isinstance(entry, Continuous):
             return Spread(label, entry, self.domain.limits)
         atoms = entry.atoms if isinstance(entry, Auto) else []
-        return Spread(label, chosen[label].model_copy(update={"atoms": atoms}), self.domain.limits)
+        distribution = (self.natural or chosen[label]).model_copy(update={"atoms": atoms})
+        return Spread(label, distribution, self.domain.limits)

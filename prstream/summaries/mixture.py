@@ -71,8 +71,9 @@ class Mixture:
             columns["cdf"][places] = self.tail(items, upper=False, masses=masses)
         if wanted.tail_probability:
             half_step = self.measurement.resolution / 2
+            high_step, low_step = (0, 1) if self.components.space == "counts" else (half_step,) * 2
             with np.errstate(over="ignore"):
-                high, low = items.with_x(items.x + half_step), items.with_x(items.x - half_step)
+                high, low = items.with_x(items.x + high_step), items.with_x(items.x - low_step)
             columns["at_most"][places] = self.tail(high, upper=False, masses=masses)
             columns["at_least"][places] = self.tail(low, upper=True, masses=masses)
         if wanted.posterior:
@@ -131,6 +132,7 @@ class ScalarMixture(Distribution):
         self._mixture = mixture
         self._fields = fields
         self.trim = trim
+        self.discrete = mixture.components.space == "counts"
 
     def _items(self, x: Floats) -> Rows:
         return Rows.repeating(x[:, np.newaxis], self._fields)
@@ -152,9 +154,14 @@ class ScalarMixture(Distribution):
             if (means := components.means(context)) is None:
                 return None
             values, weights = means[np.newaxis], np.ones(1)
-        if self.trim:
-            values = np.clip(values, *self.quantiles([self.trim, 1 - self.trim]))
-        return float(weights @ values @ self._mixture.masses)
+        masses, levels = self._mixture.masses, [self.trim, 1 - self.trim]
+        if self.trim and self.discrete:
+            # A count's own quantiles are too coarse: a rare event's are all 0.
+            limits = np.quantile(values[0], levels, weights=masses, method="inverted_cdf")
+            values = np.clip(values, *limits)
+        elif self.trim:
+            values = np.clip(values, *self.quantiles(levels))
+        return float(weights @ values @ masses)
 
 
 def _scratch(rows: int, particles: int) -> Iterator[tuple[slice, Floats]]:

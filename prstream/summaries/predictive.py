@@ -1,14 +1,18 @@
 """Quantiles and plotting grids, for any distribution of one number."""
 
+import math
+import struct
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from prstream.arrays import LARGEST, Floats
+from prstream.arrays import LARGEST, SMALLEST, Floats
 
 _PLOTTED_TAIL = 5e-4
-_HALVINGS = 64
+_FARTHEST_RANK = int(np.float64(LARGEST**2).view(np.int64))
+_BINADE = 2**52  # the count of floats from one power of two to the next
 
 
 class Distribution(ABC):
@@ -16,6 +20,8 @@ class Distribution(ABC):
 
     # The share of each tail that still belongs to an "auto" initial distribution.
     trim: float = 0.0
+    # Whether it is of whole numbers. Then the density is a probability mass, and 0 between them.
+    discrete: bool = False
 
     @abstractmethod
     def log_density(self, x: Floats) -> Floats: ...
@@ -32,37 +38,29 @@ class Distribution(ABC):
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """For each level, the least x whose cdf reaches it."""
-        wanted = np.array(levels, dtype=np.float64)
-        result = np.empty(len(wanted))
-        upper = wanted > 0.5
-        result[~upper] = self._bisect(wanted[~upper], upper=False)
-        result[upper] = self._bisect(1 - wanted[upper], upper=True)
-        return result
+        return np.array([self._inverse.at(level) for level in levels], dtype=np.float64)
 
-    def _bisect(self, tails: Floats, *, upper: bool) -> Floats:
-        """Halving the floats by their rank needs no bracket, and is exact on any scale."""
-        if not len(tails):
-            return tails
-        high = np.full(len(tails), LARGEST**2).view(np.int64)
-        low = -high
-        for _ in range(_HALVINGS):
-            middle = (low | high) - ((low ^ high) >> 1)  # their mean, rounded up, without overflow
-            tail = self.tail(_of_rank(middle), upper=upper)
-            reached = tail <= tails if upper else tail >= tails
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return _of_rank(high)
+    @cached_property
+    def _inverse(self) -> "_InverseCdf":
+        return _InverseCdf(self.tail, discrete=self.discrete)
+
+    def extent(self) -> Floats:
+        """The ends of a plot."""
+        tail = max(_PLOTTED_TAIL, self.trim)
+        return self.quantiles([tail, 1 - tail])
 
     def grid(self, points: int) -> Floats:
         """Points that draw the density well: even at first, then added where they are needed."""
-        tail = max(_PLOTTED_TAIL, self.trim)
-        low, high = self.quantiles([tail, 1 - tail])
+        low, high = self.extent()
+        if self.discrete and high - low < min(points, 2**53 - high):
+            return np.arange(low, high + 1)
         if high - low < points * np.spacing(max(abs(low), abs(high))):
             return np.unique(np.linspace(low, high, points))
-        x = np.linspace(low, high, max(2, points // 4))
+        x = self._possible(np.linspace(low, high, max(2, points // 4)))
         density, cdf = self.density(x), self.tail(x, upper=False)
         while len(x) < points:
             # Split the intervals whose trapezoid is furthest from their true probability.
-            mass, middles = np.diff(cdf), x[:-1] / 2 + x[1:] / 2
+            mass, middles = np.diff(cdf), self._possible(x[:-1] / 2 + x[1:] / 2)
             with np.errstate(over="ignore"):
                 need = np.abs(np.diff(x) * (density[:-1] + density[1:]) / 2 - mass) + 1e-3 * mass
             splittable = np.flatnonzero((x[:-1] < middles) & (middles < x[1:]))
@@ -73,7 +71,45 @@ class Distribution(ABC):
             cdf = np.insert(cdf, worst + 1, self.tail(middles[worst], upper=False))
         return x
 
+    def _possible(self, x: Floats) -> Floats:
+        return np.round(x) if self.discrete else x
 
-def _of_rank(ranks: np.typing.NDArray[np.int64]) -> Floats:
-    """The floats that are so many steps from zero."""
-    return np.copysign(np.abs(ranks).view(np.float64), ranks)
+
+class _InverseCdf:
+    """Finds quantiles, with few evaluations of the cdf and none made twice."""
+
+    def __init__(self, tail: Callable[..., Floats], *, discrete: bool) -> None:
+        self._tail = tail
+        self._discrete = discrete
+        self._known: dict[tuple[float, bool], float] = {}
+
+    def at(self, level: float) -> float:
+        # Halving the floats by their rank needs no bracket, and works on any scale.
+        low, high = -_FARTHEST_RANK, _FARTHEST_RANK
+        while high - low > (1 if self._discrete else _BINADE):
+            middle = (low + high) // 2
+            reached = self._excess(_of_rank(middle), level) > 0
+            low, high = (low, middle) if reached else (middle, high)
+        left, right = _of_rank(low), _of_rank(high)
+        if self._discrete or self._excess(right, level) < 0 or self._excess(left, level) > 0:
+            return right
+        # scipy.optimize is slow to import, and a model that only learns never needs it.
+        from scipy.optimize import brentq
+
+        return float(brentq(self._excess, left, right, (level,), xtol=5e-324, disp=False))
+
+    def _excess(self, x: float, level: float) -> float:
+        """By how much the cdf at x is past the level. Just reaching it counts as past."""
+        upper = level > 0.5
+        key = (float(np.floor(x)) if self._discrete else x), upper
+        if key not in self._known:
+            self._known[key] = float(self._tail(np.array([key[0]]), upper=upper)[0])
+        tail, wanted = self._known[key], 1 - level if upper else level
+        if self._discrete and math.isclose(tail, wanted, rel_tol=1e-11):
+            return SMALLEST
+        return (wanted - tail if upper else tail - wanted) / wanted or SMALLEST
+
+
+def _of_rank(rank: int) -> float:
+    """The float that is so many steps from zero."""
+    return math.copysign(struct.unpack("d", struct.pack("q", abs(rank)))[0], rank)

@@ -53,22 +53,35 @@ def test_every_kernel_has_an_example():
     assert KERNELS.keys() <= covered
 
 
-def test_the_density_integrates_to_the_cdf(fitted):
+def test_the_density_integrates_to_the_cdf(example, fitted):
     found = fitted.predictive(points=2000)
+    if example.discrete:
+        assert found.density.sum() > 0.99
+        np.testing.assert_allclose(found.density[1:], np.diff(found.cdf), atol=1e-11)
+        assert not fitted.predictive(found.x + 0.5).density.any()
+        return
     assert found.cdf[-1] - found.cdf[0] > 0.99
     areas = np.diff(found.x) * (found.density[1:] + found.density[:-1]) / 2
     np.testing.assert_allclose(np.cumsum(areas), found.cdf[1:] - found.cdf[0], atol=1e-3)
 
 
-def test_quantiles_invert_the_cdf(fitted):
-    quantiles = fitted.predictive([], q=[0.001, 0.3, 0.5, 0.99]).quantiles
-    cdf = fitted.predictive(list(quantiles.values())).cdf
-    np.testing.assert_allclose(cdf, [float(level) for level in quantiles], rtol=1e-8)
+def test_quantiles_invert_the_cdf(example, fitted):
+    levels = [0.001, 0.3, 0.5, 0.99]
+    x = np.array(list(fitted.predictive([], q=levels).quantiles.values()))
+    if example.discrete:
+        assert (x == x.round()).all()
+        assert (fitted.predictive(x - 1).cdf < levels).all()
+        assert (fitted.predictive(x).cdf >= levels).all()
+    else:
+        np.testing.assert_allclose(fitted.predictive(x).cdf, levels, rtol=1e-8)
 
 
-def test_samples_follow_the_cdf(fitted):
+def test_samples_follow_the_cdf(example, fitted):
     samples = fitted.sample(4000, seed=1).samples.reshape(4000, -1)[:, 0]
-    assert stats.kstest(samples, lambda x: fitted.predictive(x).cdf).pvalue > 0.001
+    found = fitted.predictive(samples)
+    # A count's cdf is uniform once it is spread over its own step.
+    steps = found.density * np.random.default_rng(0).random(4000) if example.discrete else 0
+    assert stats.kstest(found.cdf - steps, "uniform").pvalue > 0.001
 
 
 def test_the_mixing_density_and_atoms_sum_to_one(fitted):

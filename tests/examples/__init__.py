@@ -16,6 +16,7 @@ class Example:
     spec: dict
     draw: Callable  # (generator, count) to x, or to the arguments of `observe` as a dict
     include: str = "cdf,tail_probability,posterior"
+    discrete: bool = False
 
     def model(self, **changes):
         return Model({"particles": 256, **self.spec, **changes})
