@@ -1,11 +1,15 @@
 """The methods, by the specs that ask for them."""
 
+from prstream.ensemble.method import Ensembling
 from prstream.method import Method
 from prstream.pr.method import PredictiveRecursion
+from prstream.spec.ensemble import EnsembleSpec
 from prstream.spec.schema import BaseSpec, Spec
 
 
 def method_for(spec: BaseSpec) -> Method:
     """Allocates nothing large, so that a spec's size can be refused first."""
+    if isinstance(spec, EnsembleSpec):
+        return Ensembling(spec, {name: method_for(each) for name, each in spec.members.items()})
     assert isinstance(spec, Spec)
     return PredictiveRecursion(spec)

@@ -9,12 +9,14 @@ from pydantic_core import ErrorDetails
 
 from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.kernels import kernel_for
-from prstream.spec.presets import expand_preset
-from prstream.spec.schema import BaseSpec, Spec
+from prstream.spec.ensemble import EnsembleSpec
+from prstream.spec.expand import check_level, expand, has_members, inside_member
+from prstream.spec.methods import SPEC_OF, spec_class
+from prstream.spec.schema import BaseSpec, MixtureSpec, Spec
 
-SPECS: tuple[type[BaseSpec], ...] = (Spec,)  # one for each method
+SPECS = tuple(SPEC_OF.values())
 
-_DEEPEST = 12
+_DEEPEST = 16
 
 
 def parse_spec(document: object) -> BaseSpec:
@@ -23,17 +25,37 @@ def parse_spec(document: object) -> BaseSpec:
         raise InvalidSpecError(
             f'a spec is an object such as {{"preset": "density"}}, not {quoted(document)}'
         )
-    return validate_spec(expand_preset(_plain(document, _DEEPEST)))
+    return validate_spec(expand(_plain(document, _DEEPEST)))
 
 
-def validate_spec(document: Mapping[str, Any]) -> BaseSpec:
-    """Validate a document whose preset is already filled in, as a stored one's is."""
+def validate_spec(document: Mapping[str, Any], level: int = 0) -> BaseSpec:
+    """Validate a document whose shorthands are already written out, as a stored one's are."""
+    if not has_members(document):
+        spec = _validated(document)
+        assert isinstance(spec, MixtureSpec)
+        _check_lengths(spec)
+        return kernel_for(spec).complete(spec) if isinstance(spec, Spec) else spec
+    check_level(level)
+    # The ensemble's own fields first, so that a fault in one is not blamed on a member.
+    ensemble = _validated({**document, "members": dict.fromkeys(document["members"], BaseSpec())})
+    members = {}
+    for name, member in document["members"].items():
+        with inside_member(name, member):
+            members[name] = validate_spec(member, level + 1)
+    return ensemble.model_copy(update={"members": members})
+
+
+def _validated(document: Mapping[str, Any]) -> BaseSpec:
+    kind = spec_class(document)
     try:
-        spec = Spec.model_validate(document)
+        return kind.model_validate(document)
     except ValidationError as error:
         problems = error.errors()[:5]
-        detail = "; ".join(f"{_path(problem)}: {_message(problem)}" for problem in problems)
+        detail = "; ".join(f"{_path(problem)}: {_message(problem, kind)}" for problem in problems)
         raise InvalidSpecError(detail, field=_path(problems[0])) from None
+
+
+def _check_lengths(spec: MixtureSpec) -> None:
     for field in ("transform", "resolution"):
         value = getattr(spec, field)
         if isinstance(value, list) and len(value) != spec.dim:
@@ -42,7 +64,6 @@ def validate_spec(document: Mapping[str, Any]) -> BaseSpec:
                 "give one for all coordinates, or one for each",
                 field=field,
             )
-    return kernel_for(spec).complete(spec)
 
 
 def _plain(value: Any, depth: int) -> Any:
@@ -63,15 +84,23 @@ def _path(problem: ErrorDetails) -> str:
     for part in problem["loc"]:
         if isinstance(part, int):
             path += f"[{part}]"
-        elif not (part.startswith("<") and part.endswith(">")):
+        elif part != "[key]" and not (part.startswith("<") and part.endswith(">")):
             path += f".{part}" if part.isidentifier() and len(part) < 60 else f".{quoted(part)}"
     return path.lstrip(".") or "spec"
 
 
-def _message(problem: ErrorDetails) -> str:
+def _unknown(field: object, kind: type[BaseSpec]) -> str:
+    others = [method for method, spec in SPEC_OF.items() if field in spec.model_fields]
+    if others:
+        return f"unknown field for this method; it belongs to {' and '.join(others)}"
+    known = [*kind.model_fields, *(Spec.model_fields if kind is EnsembleSpec else ())]
+    return f"unknown field; {choices(field, dict.fromkeys(known))}"
+
+
+def _message(problem: ErrorDetails, kind: type[BaseSpec]) -> str:
     match problem["type"]:
         case "extra_forbidden" if len(problem["loc"]) == 1:
-            return f"unknown field; {choices(problem['loc'][0], Spec.model_fields)}"
+            return _unknown(problem["loc"][0], kind)
         case "extra_forbidden":
             return "unknown field"
         case "missing":

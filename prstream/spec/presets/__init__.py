@@ -4,7 +4,6 @@ A preset is copied into a model's own spec, so retuning one never changes an exi
 """
 
 import json
-from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
@@ -16,21 +15,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     if file.name.endswith(".json")
 }
 
-_MERGED_BY_KEY = ("weights", "rebalance", "parameters")
 
-
-def expand_preset(document: Mapping[str, Any]) -> dict[str, Any]:
-    """The document laid over its preset, if it names one."""
-    name = document.get("preset")
+def preset_named(name: object) -> dict[str, Any]:
+    """No name stands for a preset that says nothing."""
     if name is None:
-        return dict(document)
+        return {}
     if not isinstance(name, str) or name not in PRESETS:
         raise InvalidSpecError(
             f"preset: {quoted(name)} is unknown; {choices(name, PRESETS)}", field="preset"
         )
-    preset = PRESETS[name]
-    merged = {**preset, **document}
-    for field in _MERGED_BY_KEY:
-        if field in preset and isinstance(document.get(field), Mapping):
-            merged[field] = {**preset[field], **document[field]}
-    return merged
+    return PRESETS[name]

@@ -1,0 +1,1 @@
+"""Ensembles: several models of one stream, weighted by their predictive record."""
