@@ -11,14 +11,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from prstream.arrays import Floats, Indices
+from prstream.arrays import Floats, Indices, Mask
 from prstream.axes import Axis
 from prstream.spec.distributions import Continuous, Discrete
 
 Values = dict[str, Floats]  # for each parameter, an array of shape (entries, particles)
 
 FARTHEST_Z = 8.0  # past this, Φ(z) rounds to 1
-_TAIL_SHARE = 16  # one particle in this many is drawn with z doubled
+_TAIL_SHARE = 16  # one particle in this many is stretched
+_STRETCH = 2.5
 
 
 class Piece(ABC):
@@ -65,14 +66,38 @@ class Spread(Piece):
         self.axes = (Axis(label, places, distribution.far_reaching),)
 
     def values(self, z: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            values = np.clip(self.distribution.from_normal(z[:1]), *self.limits)
+        values = self.continuous(z[:1])
         if atoms := self.distribution.atoms:
-            masses = [atom.mass for atom in atoms]
-            chosen = _category(z[1:], np.array([*masses, 1 - sum(masses)]))
+            chosen = self._atom_at(z[1])
             for index, atom in enumerate(atoms):
-                values[chosen == index] = atom.at
+                values[0, chosen == index] = atom.at
         return values
+
+    def _atom_at(self, z: Floats) -> Indices:
+        masses = [atom.mass for atom in self.distribution.atoms]
+        return _category(z, np.array([*masses, 1 - sum(masses)]))
+
+    def is_on_atom(self, z: Floats) -> Mask | bool:
+        return self.width > 1 and self._atom_at(z[1]) < len(self.distribution.atoms)
+
+    def continuous(self, z: Floats) -> Floats:
+        """The values at the first coordinate, leaving the atoms aside."""
+        with np.errstate(over="ignore"):
+            values = self.distribution.from_normal(z.clip(-FARTHEST_Z, FARTHEST_Z))
+        return values.clip(*self.limits)
+
+    def coordinate_of(self, values: Floats) -> Floats:
+        """The inverse of `continuous`, by bisection."""
+        z = np.zeros(values.shape)
+        for step in FARTHEST_Z * 0.5 ** np.arange(1, 54):
+            z += np.where(self.continuous(z) < values, step, -step)
+        return z
+
+    def log_density(self, z: Floats) -> Floats:
+        """That of the continuous part at the value for z; -inf at the ends of its reach."""
+        slope = self.distribution.slope(z)
+        inside = (slope > 0) & (np.abs(z) < 0.999 * FARTHEST_Z)
+        return np.where(inside, -0.5 * (z**2 + math.log(2 * math.pi)) - np.log(slope), -np.inf)
 
 
 def _category(z: Floats, probabilities: Floats) -> Indices:
@@ -89,14 +114,13 @@ class InitialDistribution:
         self.width = sum(piece.width for piece in flat)
         self._listed = [piece for piece in flat if isinstance(piece, Listed)]
         self.is_grid = len(self._listed) == self.width
-        self.far_reaching = np.array(
-            [
-                index == 0 and piece.axes[0].far_reaching
-                for piece in flat
-                for index in range(piece.width)
-            ],
-            dtype=np.bool_,
-        )
+        self._far_reaching = np.zeros(self.width, dtype=np.bool_)
+        self._widest = np.zeros(self.width)
+        for name in pieces:
+            for at, piece in self.spreads(name).values():
+                self._far_reaching[at] = piece.distribution.far_reaching
+                if self._far_reaching[at] and piece.distribution.support[0] == 0:
+                    self._widest[at : at + piece.width] = FARTHEST_Z
 
     def values(self, z: Floats) -> tuple[Values, Floats]:
         """Every parameter's values, and the mixed ones again, as (axes, particles).
@@ -122,24 +146,60 @@ class InitialDistribution:
     def draw(self, count: int, sampling: str, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Coordinates of shape (width, particles), and the masses that make them stand for P_0."""
         if self.is_grid:
-            return self._grid()
-        wide = count // _TAIL_SHARE if self.far_reaching.any() else 0
+            return self.grid()
+        wide = count // _TAIL_SHARE if self._far_reaching.any() else 0
         z = standard_normals(self.width, count - wide, sampling, random)
         if not wide:
             return z, np.full(count, 1 / count)
         tails = standard_normals(self.width, wide, sampling, random)
-        tails[self.far_reaching] *= 2
-        z = np.concatenate([z, tails], axis=1)
+        z = np.concatenate([z, self._stretched(tails)], axis=1)
         share = wide / count
-        log_proposal = np.logaddexp(math.log1p(-share), math.log(share) + self.log_doubling(z))
+        log_proposal = np.logaddexp(math.log1p(-share), math.log(share) + self._log_stretching(z))
         return z, special.softmax(-log_proposal)
 
-    def log_doubling(self, z: Floats) -> Floats:
-        """The log density of z with its far-reaching coordinates doubled, relative to P_0's."""
-        ratio: Floats = np.sum(0.375 * z[self.far_reaching] ** 2 - math.log(2), axis=0)
+    def draw_tails(self, count: int, random: np.random.Generator) -> Floats:
+        """Coordinates from P_0, half of them stretched. Each is stratified, to leave no gaps."""
+        halves = []
+        for size in (count // 2, count - count // 2):
+            strata = random.permuted(np.tile(np.arange(size), (self.width, 1)), axis=1)
+            halves.append(special.ndtri((strata + random.random(strata.shape)) / max(size, 1)))
+        return np.concatenate(
+            [halves[0].clip(-FARTHEST_Z, FARTHEST_Z), self._stretched(halves[1])], axis=1
+        )
+
+    def log_tail_ratio(self, z: Floats) -> Floats:
+        """The log density of what `draw_tails` draws, relative to P_0's."""
+        return np.logaddexp(0, self._log_stretching(z)) - math.log(2)
+
+    def _stretched(self, z: Floats) -> Floats:
+        """With the far-reaching coordinates spread out, and one particle as wide as can be.
+
+        That one has next to no mass, but no observation is beyond it.
+        """
+        stretched = np.where(self._far_reaching[:, np.newaxis], _STRETCH * z, z)
+        if self._widest.any():
+            stretched[:, :1] = self._widest[:, np.newaxis]
+        return stretched.clip(-FARTHEST_Z, FARTHEST_Z)
+
+    def spreads(self, name: str | None) -> dict[int, tuple[int, Spread]]:
+        """By entry, a parameter's continuous pieces and where their coordinates start in z."""
+        found: dict[int, tuple[int, Spread]] = {}
+        start = 0
+        for parameter, group in self._pieces.items():
+            for entry, piece in enumerate(group):
+                if parameter == name and isinstance(piece, Spread):
+                    found[entry] = start, piece
+                start += piece.width
+        return found
+
+    def _log_stretching(self, z: Floats) -> Floats:
+        """The log density of z after stretching, relative to P_0's."""
+        ratio: Floats = np.sum(
+            (1 - _STRETCH**-2) / 2 * z[self._far_reaching] ** 2 - math.log(_STRETCH), axis=0
+        )
         return ratio
 
-    def _grid(self) -> tuple[Floats, Floats]:
+    def grid(self) -> tuple[Floats, Floats]:
         if not self._listed:
             return np.empty((0, 1)), np.ones(1)
         points = np.meshgrid(*(piece.points for piece in self._listed), indexing="ij")

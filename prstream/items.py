@@ -54,7 +54,7 @@ class ItemShape:
             values["x"].append(self._coordinates(item["x"], index))
             for name, field in self.fields.items():
                 values[name].append(_field_value(name, field, item.get(name), index))
-            labels.append(_label(item.get("label"), index))
+            labels.append(checked_label(item.get("label"), index))
         columns = {name: np.array(column, dtype=np.float64) for name, column in values.items()}
         columns["x"] = columns["x"].reshape(len(listed), self.dim)
         for name, field in self.fields.items():
@@ -184,7 +184,7 @@ def _field_column(name: str, field: ItemField, values: object, count: int) -> Fl
     return column
 
 
-def _label(value: object, index: int) -> str | None:
+def checked_label(value: object, index: int) -> str | None:
     if value is None:
         return None
     if not isinstance(value, str) or len(value) > LONGEST_LABEL or not _is_unicode(value):
@@ -207,4 +207,4 @@ def _labels(values: Any, count: int) -> list[str | None]:
         raise InvalidObservationError(
             f"there are {count} items but {len(listed)} labels", field="label"
         )
-    return [_label(value, index) for index, value in enumerate(listed)]
+    return [checked_label(value, index) for index, value in enumerate(listed)]

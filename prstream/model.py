@@ -64,7 +64,7 @@ class Model:
 
         Args:
             x: a scalar, list, array or pandas object. With dim > 1, shape (n, dim) or (dim,).
-            include: any of "cdf", "tail_probability" and "posterior".
+            include: any of "cdf", "tail_probability", "posterior" and "intensity".
             above: adds to each posterior the probability of exceeding this.
             label: short text, such as a time or an id, for each observation.
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from prstream.arrays import Floats
-from prstream.items import Batch, ItemShape
+from prstream.items import Batch, ItemShape, checked_label
 from prstream.learner import Stored
 from prstream.results import RecentObservation
 from prstream.rows import History, Rows
@@ -55,9 +55,16 @@ class RecentLog:
         first = next((at for at, label in enumerate(self.labels) if label), len(self.labels))
         return {"columns": self.history.items.columns, "labels": self.labels[first:]}
 
-    @classmethod
-    def load(cls, stored: Stored) -> "RecentLog":
-        return cls(History.of(Rows(stored["columns"]), CAPACITY), tuple(stored["labels"]))
+    def loaded(self, stored: Stored) -> "RecentLog":
+        """The stored log, which should have the same columns as this one."""
+        rows, labels = (
+            Rows.stored(stored["columns"], self.history.items, allow_nan=True),
+            stored["labels"],
+        )
+        if not len(labels) <= len(rows) <= CAPACITY:
+            raise ValueError("there are too many recent items or labels")
+        checked = tuple(checked_label(label, index) for index, label in enumerate(labels))
+        return RecentLog(History.of(rows, CAPACITY), checked)
 
 
 def _listed(column: Floats) -> list[Any]:

@@ -76,6 +76,8 @@ class Scored(Result):
     """Whether the tail probability is below the spec's `alarm`; false for an unscored item."""
     posterior: list[Posterior | None] | None = None
     """The item's own parameters, given its value."""
+    intensity: Column | None = None
+    """For a point process: the predictive density times the count of items before this one."""
 
 
 @dataclass(frozen=True)
@@ -229,6 +231,10 @@ class Attrition(Result):
     """Evenly spaced over the model's whole life."""
     events: list[RebalanceEvent]
     """The latest rebalances."""
+    verdict: str = "healthy"
+    """healthy, concentrated but fitting, or too few particles."""
+    advice: str = ""
+    """Why, and what to do about it."""
     member: str | None = None
     """In an ensemble, the member that this describes."""
 

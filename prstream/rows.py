@@ -30,6 +30,19 @@ class Rows:
         }
         return cls({"x": np.ascontiguousarray(x, dtype=np.float64), **shared})
 
+    @classmethod
+    def stored(cls, columns: object, like: "Rows", *, allow_nan: bool = False) -> Self:
+        """Columns that were loaded, checked to be finite and shaped as those of `like`."""
+        if not isinstance(columns, dict) or columns.keys() != like.columns.keys():
+            raise ValueError(f"the stored columns should be {', '.join(like.columns)}")
+        for name, column in columns.items():
+            shape = (len(columns["x"]), *like.columns[name].shape[1:])
+            if not isinstance(column, np.ndarray) or column.shape != shape:
+                raise ValueError(f"{name} should be an array of shape {shape}")
+            if (np.isinf(column) if allow_nan else ~np.isfinite(column)).any():
+                raise ValueError(f"{name} should be finite")
+        return cls(columns)
+
     @property
     def x(self) -> Floats:
         return self.columns["x"]

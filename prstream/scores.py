@@ -10,7 +10,7 @@ from prstream.arrays import Floats
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.results import Posterior
 
-_INCLUDABLE = ("cdf", "tail_probability", "posterior")
+_INCLUDABLE = ("cdf", "tail_probability", "posterior", "intensity")
 
 
 class RevisionDue(Exception):  # noqa: N818
@@ -26,6 +26,7 @@ class Wanted:
     posterior: bool = False
     above: float | None = None
     revisions: bool = True
+    intensity: bool = False
 
     @classmethod
     def parse(cls, include: str | Iterable[str], above: float | None) -> "Wanted":
@@ -40,7 +41,13 @@ class Wanted:
             raise InvalidRequestError(
                 "above: must be a finite number, and needs include=posterior", field="above"
             )
-        return cls("cdf" in names, "tail_probability" in names, "posterior" in names, above)
+        return cls(
+            "cdf" in names,
+            "tail_probability" in names,
+            "posterior" in names,
+            above,
+            intensity="intensity" in names,
+        )
 
     def begin_revision(self) -> None:
         """Call before any step that is slow, or that another machine might not reproduce."""
@@ -59,6 +66,7 @@ class Scores:
     """Columns to be filled in, one entry for each item. NaN stands for no score.
 
     The columns are "log_predictive"; "ess"; "rebalanced", 1 where a rebalance followed the item;
+    "log_constant" and "coverage", which the PRticle filter keeps for its own use;
     and where wanted "cdf", and "at_most" and "at_least", the two tails that include the
     item's own rounding step.
     """
@@ -69,7 +77,7 @@ class Scores:
 
     @classmethod
     def blank(cls, count: int, wanted: Wanted) -> "Scores":
-        names = ["log_predictive", "ess", "rebalanced"]
+        names = ["log_predictive", "ess", "rebalanced", "log_constant", "coverage"]
         if wanted.cdf:
             names.append("cdf")
         if wanted.tail_probability:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prstream import container, options, results
+from prstream.arrays import Floats
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
@@ -39,8 +40,7 @@ class State:
             except InvalidRequestError:
                 problem = "alarm: needs observations that are single numbers on the real line"
                 raise InvalidSpecError(problem, field="alarm") from None
-        scores = ["log_predictive", "tail_probability"] if spec.alarm else ["log_predictive"]
-        return cls(method, method.start(), RecentLog.empty(method.shape, scores))
+        return cls(method, method.start(), _empty_log(method))
 
     @property
     def spec(self) -> BaseSpec:
@@ -64,23 +64,29 @@ class State:
         scores = self.learner.score(batch.items, self._with_alarms(wanted))
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
-        return self.reply(scores)
+        return self.reply(scores, learned=False)
 
     def _with_alarms(self, wanted: Wanted) -> Wanted:
         return replace(wanted, tail_probability=True) if self.spec.alarm else wanted
 
-    def reply(self, scores: Scores) -> results.Scored:
+    def reply(self, scores: Scores, *, learned: bool = True) -> results.Scored:
+        n, log_predictive = self.learner.n, scores.columns["log_predictive"]
+        intensity: Floats | None = None
+        if scores.wanted.intensity:
+            before = np.arange(n - len(log_predictive), n, 1.0) if learned else float(n)
+            intensity = np.exp(np.minimum(log_predictive, 600)) * before
         tails, alarm = scores.tail_probability, self.spec.alarm
         return results.Scored(
-            n=self.learner.n,
+            n=n,
             status=self.learner.status,
             ess=self.learner.ess,
             rebalanced=scores.rebalanced,
-            log_predictive=scores.columns["log_predictive"],
+            log_predictive=log_predictive,
             cdf=scores.columns.get("cdf"),
             tail_probability=tails,
             alarm=None if alarm is None or tails is None else tails < alarm.tail_below,
             posterior=scores.posteriors if scores.wanted.posterior else None,
+            intensity=intensity,
         )
 
     def rebalance(self, method: str | None) -> tuple["State", results.RebalanceEvent]:
@@ -134,6 +140,11 @@ class State:
         try:
             method = method_for(validate_spec(tree["spec"]))
             learner = method.load(tree["kind"], tree["learner"])
-            return cls(method, learner, RecentLog.load(tree["recent"]))
-        except (LookupError, TypeError, ValueError) as error:
+            return cls(method, learner, _empty_log(method).loaded(tree["recent"]))
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
+
+
+def _empty_log(method: Method) -> RecentLog:
+    scores = ["log_predictive", "tail_probability"] if method.spec.alarm else ["log_predictive"]
+    return RecentLog.empty(method.shape, scores)

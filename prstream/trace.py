@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from prstream.arrays import Floats
 from prstream.results import TracePoint
 
-_MOST_POINTS = 256
+MOST_POINTS = 256
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Trace:
         last = n + len(ess)
         if last < (len(values) + 1) * stride:
             return self
-        while last // stride > _MOST_POINTS:
+        while last // stride > MOST_POINTS:
             stride, values = 2 * stride, values[1::2]
         first = (len(values) + 1) * stride - n - 1
         return Trace(stride, values + tuple(ess[first::stride].tolist()))

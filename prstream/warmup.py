@@ -24,6 +24,8 @@ class WarmUp(Learner):
 
     @classmethod
     def holding(cls, items: Rows, length: int, start: Callable[[Rows], Learner]) -> "WarmUp":
+        if len(items) >= length:
+            raise ValueError("a warm-up that is full should have ended")
         return cls(length, start, History.of(items, length), len(items))
 
     @property

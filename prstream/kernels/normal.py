@@ -11,7 +11,8 @@ from prstream.initial import Values
 from prstream.items import ItemField, ItemShape, refuse
 from prstream.kernels import correlation
 from prstream.kernels.auto import location_and_scale
-from prstream.kernels.base import Components, Kernel
+from prstream.kernels.base import Components
+from prstream.kernels.located import LocatedKernel
 from prstream.kernels.parameters import NON_NEGATIVE, REAL, Parameter, can_be
 from prstream.rows import Rows
 from prstream.spec.distributions import Choice
@@ -22,10 +23,11 @@ _LEAST_VARIANCE = SMALLEST**2
 _TILE = 256  # particles held in the first-level cache while a block of rows passes over them
 
 
-class NormalKernel(Kernel):
+class NormalKernel(LocatedKernel):
     """N(mean, Σ) with Σ_jk = sd_j · corr_jk · sd_k."""
 
     name = "normal"
+    location_parameter = "mean"
     scale_parameter = "sd"
 
     def __init__(self, spec: Spec) -> None:

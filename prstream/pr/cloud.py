@@ -59,9 +59,13 @@ class Cloud:
     def support(self) -> Support:
         return Support(self.initial.axes, self._values[1], self.initial_masses)
 
-    @cached_property
-    def learns_resolution(self) -> bool:
-        return any(each.basis != "given" for each in self.roundings)
+    def components_at(self, z: Floats) -> Components:
+        return self.kernel.components(self.initial.values(z)[0], self.measurement.blur)
+
+    def placed(self, z: Floats, masses: Floats) -> "Cloud":
+        """Other particles, with initial masses in proportion to these."""
+        initial_masses = aligned_copy(np.maximum(masses / masses.sum(), LEAST_MASS))
+        return replace(self, z=np.ascontiguousarray(z), initial_masses=initial_masses)
 
     def reviewed(self, recent: Rows) -> "Cloud":
         """With the resolution that these items show."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length
+from prstream.compiled import dot
 from prstream.errors import InvalidObservationError
 from prstream.pr.cloud import Cloud
-from prstream.pr.recursion import recurse
+from prstream.pr.recursion import RESULTS, recurse
 from prstream.rows import Rows
 from prstream.scores import Scores
 from prstream.summaries.mixture import Mixture
@@ -38,13 +39,26 @@ class Estimate:
     def mixture(self) -> Mixture:
         return Mixture(self.cloud.components, self.cloud.measurement, self.reported)
 
+    @property
+    def ess(self) -> float:
+        return 1 / dot(self.masses, self.masses)
+
+    def coverage(self, items: Rows) -> Floats:
+        """For each item, how many particles its posterior effectively rests on."""
+        result = np.ones(len(items))
+        for block, kernel, _ in self.mixture.evaluate(items):
+            joint = kernel * self.reported
+            joint /= np.maximum(joint.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+            result[block] = 1 / np.maximum(np.vecdot(joint, joint), 1 / len(self.masses))
+        return result
+
     def after(self, items: Rows, scores: Scores, offset: int = 0) -> "Estimate":
         """One step for each item. Their scores are written from `offset` on."""
         cloud, count, particles = self.cloud, len(items), len(self.masses)
         schedule = cloud.kernel.spec.weights
         steps = np.arange(self.steps + 1.0, self.steps + count + 1.0)
         weights = schedule.of_steps(steps)
-        averaging = 3 / (steps + 2) if schedule.average else _NO_VECTOR
+        averaging = 3 / (steps + 2) if len(self.averaged) else _NO_VECTOR
 
         length = min(count, block_length(particles))
         if count < _WORTH_ALIGNING:
@@ -54,11 +68,10 @@ class Estimate:
             masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
             scratch = aligned_empty(length, particles)
         before = np.empty_like(scratch) if scores.wanted else _NO_BLOCK
-        log_predictive = scores.columns["log_predictive"][offset : offset + count]
-        ess = scores.columns["ess"][offset : offset + count]
+        results = np.empty((count, len(RESULTS)))
 
         rows = cloud.measurement.rows(items)
-        for start in range(0, count, length):
+        for start in range(0, count, max(length, 1)):
             size = min(length, count - start)
             block, kernel = slice(start, start + size), scratch[:size]
             cloud.components.log_density(rows[block], kernel)
@@ -70,8 +83,7 @@ class Estimate:
                 cloud.initial_masses,
                 masses,
                 averaged,
-                log_predictive[block],
-                ess[block],
+                results[block],
                 before,
             )
             if impossible >= 0:
@@ -86,5 +98,7 @@ class Estimate:
                     items[block], kernel, scores, places, cloud.support, before[:size]
                 )
         if "log_jacobian" in rows.columns:
-            log_predictive += rows.columns["log_jacobian"]
+            results[:, 0] += rows.columns["log_jacobian"]
+        for index, name in enumerate(RESULTS):
+            scores.columns[name][offset : offset + count] = results[:, index]
         return Estimate(cloud, masses, averaged, self.steps + count)

@@ -1,28 +1,37 @@
-"""The PRticle filter as a learner: an estimate, its history and its diagnostics."""
+"""The PRticle filter as a learner: an estimate, its history, and when it is rebalanced."""
 
-from dataclasses import asdict, dataclass, replace
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from prstream import resolution
-from prstream.arrays import Floats, aligned_copy
-from prstream.compiled import dot, running_total
+from prstream.arrays import Floats
+from prstream.compiled import running_total
+from prstream.errors import NotApplicableError
 from prstream.kernels.base import Kernel
 from prstream.learner import Learner, Stored
+from prstream.ordering import order_warnings
+from prstream.pr import storage
+from prstream.pr.attrition import Record, report
 from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
+from prstream.pr.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
+from prstream.pr.rebalancing.replay import Window
+from prstream.pr.rebalancing.triggers import Trigger, Triggers
+from prstream.pr.refit import average_over_orders, shuffled
 from prstream.queries import Fields, NextItem
-from prstream.results import Attrition
+from prstream.randomness import Purpose, generator
+from prstream.results import Attrition, RebalanceEvent, Refit
 from prstream.rows import History, Rows
-from prstream.scores import Scores, Wanted
-from prstream.spec.distributions import Choice
+from prstream.scores import NOTHING_MORE, Scores, Wanted
+from prstream.spec.schema import Spec
 from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
-from prstream.trace import Trace
 
-_CHOICES = TypeAdapter(dict[str, Choice])
+_MEMORY = 10  # with a floor, a replay covers this many times 1/floor observations
+_REFIT_FADES_AT = 4  # times the observations that it saw
 
 
 @dataclass(frozen=True)
@@ -31,31 +40,132 @@ class ParticleFilter(Learner):
 
     estimate: Estimate
     history: History
-    trace: Trace
+    triggers: Triggers
+    record: Record
     n: int
     log_evidence: float
 
     @classmethod
     def start(cls, kernel: Kernel, warmup: Rows) -> "ParticleFilter":
         estimate = Estimate.initial(Cloud.draw(kernel, warmup))
-        return cls(estimate, History.of(warmup[:0], kernel.spec.history), Trace(), 0, 0.0)
+        return cls(
+            estimate, History.of(warmup[:0], kernel.spec.history), Triggers(), Record(), 0, 0.0
+        )
+
+    @property
+    def spec(self) -> Spec:
+        return self.estimate.cloud.kernel.spec
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
         scores = Scores.blank(len(items), wanted)
-        estimate, history = self.estimate, self.history
-        done = 0
-        while done < len(items):
+        learner = self
+        while (done := learner.n - self.n) < len(items):
             # Runs stop at counts fixed in advance, so that batching changes nothing.
-            review_at = resolution.next_review(estimate.steps)
-            run = items[done : done + review_at - estimate.steps]
-            estimate, history = estimate.after(run, scores, done), history.extended(run)
-            done += len(run)
-            if estimate.steps == review_at and estimate.cloud.learns_resolution:
-                cloud = estimate.cloud.reviewed(history.latest(resolution.WINDOW))
-                estimate = replace(estimate, cloud=cloud)
-        log_evidence = running_total(self.log_evidence, scores.columns["log_predictive"])
-        trace = self.trace.extended(self.n, scores.columns["ess"])
-        return ParticleFilter(estimate, history, trace, self.n + done, log_evidence), scores
+            review_at = resolution.next_review(learner.n)
+            learner, trigger = learner._run(
+                items[done : done + review_at - learner.n], scores, done
+            )
+            if learner.n == review_at:
+                learner = learner._with_resolution_reviewed()
+            if trigger:
+                wanted.begin_revision()
+                learner, _ = learner._rebalanced(trigger, self.spec.rebalance.method)
+                scores.columns["ess"][learner.n - self.n - 1] = learner.ess
+                scores.columns["rebalanced"][learner.n - self.n - 1] = 1
+        return learner, scores
+
+    def _run(
+        self, items: Rows, scores: Scores, offset: int
+    ) -> tuple["ParticleFilter", Trigger | None]:
+        """Learn the items, or those up to the first trigger."""
+        estimate = self.estimate.after(items, scores, offset)
+        rows = slice(offset, offset + len(items))
+        triggers, trigger = self.triggers, None
+        if self._rebalances_itself:
+            particles = len(estimate.masses)
+            # Only a replay can raise the ESS.
+            least_ess = self.spec.rebalance.ess_below * particles * self._can_replay(self.n + 1)
+            ess, coverage = scores.columns["ess"][rows], scores.columns["coverage"][rows]
+            if due := triggers.first(self.n, ess, coverage, least_ess, particles):
+                # Stopping to look every few rows would cost more than running these again.
+                length, trigger = due
+                if length < len(items):
+                    items, rows = items[:length], slice(offset, offset + length)
+                    estimate = self.estimate.after(items, scores, offset)
+            triggers = triggers.having_seen(estimate.steps, scores.columns["coverage"][rows])
+        learner = ParticleFilter(
+            estimate,
+            self.history.extended(items),
+            triggers,
+            self.record.with_ess(self.n, scores.columns["ess"][rows]),
+            estimate.steps,
+            running_total(self.log_evidence, scores.columns["log_predictive"][rows]),
+        )
+        return learner, trigger
+
+    def _with_resolution_reviewed(self) -> "ParticleFilter":
+        cloud = self.estimate.cloud.reviewed(self.history.latest(resolution.WINDOW))
+        return replace(self, estimate=replace(self.estimate, cloud=cloud))
+
+    @property
+    def _rebalances_itself(self) -> bool:
+        return self.spec.rebalance.method != "none" and not self.estimate.cloud.initial.is_grid
+
+    def _window_length(self, n: int) -> int:
+        floor = self.spec.weights.floor
+        return min(n, math.ceil(min(_MEMORY / floor, n))) if floor else n
+
+    def _can_replay(self, n: int) -> bool:
+        """Whether a replay of the history after n steps would know all that the masses do."""
+        is_kept = self._window_length(n) <= self.spec.history
+        return is_kept and n >= _REFIT_FADES_AT * self.record.refitted_at
+
+    def rebalance(self, method: str | None) -> tuple["ParticleFilter", RebalanceEvent]:
+        if self.estimate.cloud.initial.is_grid or not self.n:
+            return self, RebalanceEvent(self.n, "manual", "none", self.ess, self.ess, None)
+        own = self.spec.rebalance.method
+        return self._rebalanced("manual", method or ("move" if own == "none" else own))
+
+    def _rebalanced(self, trigger: str, method: str) -> tuple["ParticleFilter", RebalanceEvent]:
+        random = generator(self.spec.seed, Purpose.REBALANCE, self.n, self.record.rebalances)
+        if self._can_replay(self.n):
+            rows = self._window_length(self.n)
+            window = Window(self.history.latest(rows), self.n - rows)
+            outcome = by_replay(self.estimate, window, method, random)
+        else:
+            rows = RENEWAL_ROWS
+            outcome = by_renewal(self.estimate, self.history.latest(rows), random)
+        event = RebalanceEvent(
+            self.n, trigger, outcome.method, self.ess, outcome.estimate.ess, outcome.acceptance
+        )
+        triggers = self.triggers.having_rebalanced(trigger, self.n, rows, helped=outcome.helped)
+        record = self.record.with_event(event)
+        return replace(self, estimate=outcome.estimate, triggers=triggers, record=record), event
+
+    def refit(self, permutations: int, epochs: int) -> tuple["ParticleFilter", Refit]:
+        if self.spec.weights.floor:
+            raise NotApplicableError(
+                "a model with a floor depends on order, so it cannot be refitted"
+            )
+        if len(self.history) < self.n:
+            raise NotApplicableError(
+                f"a refit needs all {self.n} observations, and the history keeps "
+                f"{len(self.history)}; use a spec with a larger history"
+            )
+        if not self.n:
+            return self, Refit(0, 0.0, order_spread=None)
+        random = generator(self.spec.seed, Purpose.REFIT, self.n)
+        items = shuffled(self.history.items, random)
+        # Start again, so that neither what was chosen nor where the particles are owes anything
+        # to the order of arrival.
+        fresh, _ = self.start(self.estimate.cloud.kernel, items).learn(items, NOTHING_MORE)
+        if fresh.record.rebalances:
+            fresh, _ = fresh.rebalance(None)
+        estimate, refit = average_over_orders(
+            fresh.estimate.cloud, items, permutations, epochs, random
+        )
+        record = replace(self.record, refitted_at=self.n)
+        return replace(self, estimate=estimate, history=fresh.history, record=record), refit
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         scores = Scores.blank(len(items), wanted)
@@ -64,15 +174,16 @@ class ParticleFilter(Learner):
 
     @property
     def ess(self) -> float:
-        return 1 / dot(self.estimate.masses, self.estimate.masses)
+        return self.estimate.ess
 
     @property
     def chosen(self) -> dict[str, Any]:
-        cloud = self.estimate.cloud
-        return {
-            "parameters": _CHOICES.dump_python(dict(cloud.chosen)),
-            "resolution": [each.model_dump() for each in cloud.roundings],
-        }
+        return storage.dump_chosen(self.estimate.cloud)
+
+    @property
+    def warnings(self) -> list[str]:
+        follows_order = self.spec.weights.floor or "lagged" in self.history.items.columns
+        return [] if follows_order else order_warnings(self.history.items)
 
     def mixing(self) -> MixingDistribution:
         return MixingDistribution(self.estimate.cloud.support, self.estimate.reported)
@@ -84,47 +195,14 @@ class ParticleFilter(Learner):
         return self.estimate.mixture.sample(count, fields, random)
 
     def attrition(self) -> Attrition:
-        masses, values = self.estimate.masses, self.estimate.cloud.support.values
-        return Attrition(
-            n=self.n,
-            particles=len(masses),
-            ess=self.ess,
-            ess_fraction=min(self.ess / len(masses), 1.0),
-            distinct_particles=np.unique(values, axis=1).shape[1] if len(values) else 1,
-            max_mass=float(masses.max()),
-            rebalances=0,
-            trace=self.trace.points(self.n, self.ess),
-            events=[],
-        )
+        return report(self.estimate, self.record, self.history.latest(RENEWAL_ROWS))
 
     def dump(self) -> Stored:
-        estimate = self.estimate
-        return {
-            "chosen": self.chosen,
-            "z": estimate.cloud.z,
-            "initial_masses": estimate.cloud.initial_masses,
-            "masses": estimate.masses,
-            "averaged": estimate.averaged,
-            "steps": estimate.steps,
-            "history": self.history.items.columns,
-            "trace": asdict(self.trace),
-            "n": self.n,
-            "log_evidence": self.log_evidence,
-        }
+        return storage.dump(
+            self.estimate, self.history, self.triggers, self.record, self.log_evidence
+        )
 
     @classmethod
-    def load(cls, kernel: Kernel, stored: Stored) -> "ParticleFilter":
-        cloud = Cloud(
-            kernel,
-            _CHOICES.validate_python(stored["chosen"]["parameters"]),
-            [resolution.Rounding(**each) for each in stored["chosen"]["resolution"]],
-            stored["z"],
-            aligned_copy(stored["initial_masses"]),
-        )
-        return cls(
-            Estimate(cloud, stored["masses"], stored["averaged"], stored["steps"]),
-            History.of(Rows(stored["history"]), kernel.spec.history),
-            Trace(stored["trace"]["stride"], tuple(stored["trace"]["values"])),
-            stored["n"],
-            stored["log_evidence"],
-        )
+    def load(cls, kernel: Kernel, stored: Stored, like: Rows) -> "ParticleFilter":
+        estimate, history, triggers, record, log_evidence = storage.load(kernel, stored, like)
+        return cls(estimate, history, triggers, record, estimate.steps, log_evidence)

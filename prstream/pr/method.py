@@ -13,7 +13,7 @@ from prstream.method import Method
 from prstream.pr.filter import ParticleFilter
 from prstream.queries import Fields
 from prstream.rows import Rows
-from prstream.scores import Wanted
+from prstream.scores import NOTHING_MORE, Wanted
 from prstream.spec.schema import Spec
 from prstream.warmup import WarmUp
 
@@ -36,9 +36,15 @@ class PredictiveRecursion(Method):
         return ParticleFilter.start(self._kernel, self.shape.no_items())
 
     def load(self, kind: str, stored: Stored) -> Learner:
+        like = self.shape.no_items()
         if kind == WarmUp.kind:
-            return self._warmup(Rows(stored["items"]))
-        return ParticleFilter.load(self._kernel, stored)
+            items = Rows.stored(stored["items"], like)
+            learner: Learner = self._warmup(items)
+        else:
+            learner = filtered = ParticleFilter.load(self._kernel, stored, like)
+            items = filtered.history.items
+        self.check(items, NOTHING_MORE, learning=True)
+        return learner
 
     def _warmup(self, items: Rows) -> WarmUp:
         return WarmUp.holding(items, self._spec.warmup, partial(ParticleFilter.start, self._kernel))

@@ -16,6 +16,10 @@ from prstream.compiled import dot, exponentiate, jit, jit_sum, maximum
 # A mass of zero could never recover, and denormal numbers are slow.
 LEAST_MASS = 1e-250
 
+# For each row: its log density under the reported masses; log D_i; the effective sample size
+# after its step; and that of its posterior, which is how many particles explain it.
+RESULTS = ("log_predictive", "log_constant", "ess", "coverage")
+
 
 @jit
 def recurse(
@@ -26,8 +30,7 @@ def recurse(
     initial: Floats,
     masses: Floats,
     averaged: Floats,
-    log_predictive: Floats,
-    ess: Floats,
+    results: Floats,
     before: Floats,
 ) -> int:
     """Take one step for each row, in place. Return the first row of zero probability, or -1.
@@ -40,8 +43,7 @@ def recurse(
         initial: (particles,) the masses before any data.
         masses: (particles,) updated.
         averaged: (particles,) the running average of `masses`, updated.
-        log_predictive: (rows,) filled with each row's log density before its step.
-        ess: (rows,) filled with the effective sample size after each step.
+        results: (rows, 4) filled with the columns named in RESULTS.
         before: (rows, particles) filled with the masses that scored each row, unless empty.
     """
     for i in range(len(log_kernel)):
@@ -54,28 +56,36 @@ def recurse(
         normaliser = exponentiate(kernel, peak, masses)
 
         density = dot(kernel, averaged) if len(averaging) else normaliser
-        log_predictive[i] = peak + math.log(density)
         if len(before):
             _copy(averaged if len(averaging) else masses, before[i])
 
-        squares = _reweight(masses, kernel, 1 - weight, weight / normaliser)
+        squares, posterior_squares = _reweight(masses, kernel, weight, normaliser)
         if refresh:
             squares = _move_toward(masses, initial, refresh * weight)
         if len(averaging):
             _move_toward(averaged, masses, averaging[i])
-        ess[i] = 1 / squares
+
+        results[i, 0] = peak + math.log(density)
+        results[i, 1] = peak + math.log(normaliser)
+        results[i, 2] = 1 / squares
+        results[i, 3] = 1 / posterior_squares
     return -1
 
 
 @jit_sum
-def _reweight(masses: Floats, kernel: Floats, kept: float, gain: float) -> float:
-    """Multiply each mass by kept + gain · k, and return the sum of their squares."""
-    squares = 0.0
+def _reweight(
+    masses: Floats, kernel: Floats, weight: float, normaliser: float
+) -> tuple[float, float]:
+    """Mix in the posterior. Return the sums of squares of the new masses, and of the posterior."""
+    kept, inverse = 1 - weight, 1 / normaliser
+    squares = posterior_squares = 0.0
     for t in range(len(masses)):
-        mass = max(masses[t] * (kept + gain * kernel[t]), LEAST_MASS)
+        posterior = masses[t] * (kernel[t] * inverse)
+        mass = max(kept * masses[t] + weight * posterior, LEAST_MASS)
         masses[t] = mass
         squares += mass * mass
-    return squares
+        posterior_squares += posterior * posterior
+    return squares, posterior_squares
 
 
 @jit_sum

@@ -53,6 +53,11 @@ class Continuous(WithAtoms):
     def from_normal(self, z: Floats) -> Floats:
         """The quantile function at Φ(z)."""
 
+    def slope(self, z: Floats) -> Floats:
+        """The derivative of `from_normal`."""
+        step = 1e-4
+        return (self.from_normal(z + step) - self.from_normal(z - step)) / (2 * step)
+
 
 class _OnPositives(Continuous):
     @property
@@ -187,6 +192,10 @@ class WideLocation(Continuous):
         exponent: Floats = np.clip(np.sinh(z), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         return self.center + self.spread * np.sinh(exponent)
 
+    def slope(self, z: Floats) -> Floats:
+        # A difference would lose its digits to a large center.
+        return self.spread * np.cosh(np.sinh(z)) * np.cosh(z)
+
 
 class WideScale(_OnPositives):
     """median · exp(log_spread · sinh z)."""
@@ -200,7 +209,38 @@ class WideScale(_OnPositives):
         return self.median * np.exp(np.minimum(self.log_spread * np.sinh(z), _LARGEST_EXPONENT))
 
 
+class WideEdge(Continuous):
+    """center ± a distance: lognormal below its median, and as far-reaching as WideScale above.
+
+    Short distances are light-tailed so that a mixture of uniforms stays finite at the center.
+    """
+
+    far_reaching = True
+    dist: Literal["wide_edge"] = "wide_edge"
+    center: Number
+    below: float = Field(gt=0, lt=1)  # the share on the lower side
+    median: Positive
+    log_spread: Positive
+    shortest: Positive
+
+    def from_normal(self, z: Floats) -> Floats:
+        lower, upper = special.ndtr(z) / self.below, special.ndtr(-z) / (1 - self.below)
+        outward = -special.ndtri(np.minimum(np.minimum(lower, upper), 1))
+        exponent = self.log_spread * np.maximum(outward, np.sinh(outward))
+        distance = self.median * np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
+        return self.center + np.copysign(np.maximum(distance, self.shortest), lower - upper)
+
+
 Choice = Annotated[
-    WideLocation | WideScale | Uniform | LogUniform | Beta | Normal | LogNormal | StudentT | Gamma,
+    WideLocation
+    | WideScale
+    | WideEdge
+    | Uniform
+    | LogUniform
+    | Beta
+    | Normal
+    | LogNormal
+    | StudentT
+    | Gamma,
     Field(discriminator="dist"),
 ]

@@ -98,7 +98,7 @@ class Weights(Document):
 class Rebalance(Document):
     """How and when particles are moved to where the mass has gone."""
 
-    method: Literal["none"] = "none"
+    method: Literal["move", "student_t", "none"] = "move"
     ess_below: float = Field(0.15, ge=0, le=1)
     """A fraction of `particles`."""
 

@@ -33,9 +33,11 @@ def test_an_empty_model_cannot_end_its_warm_up():
 @pytest.mark.parametrize(("factor", "shift"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
 @pytest.mark.parametrize("decimals", [1, 12])
 def test_units_change_nothing_else(factor, shift, decimals):
-    values = VALUES.round(decimals)
-    plain, scores = fitted(values)
-    changed, changed_scores = fitted(values * factor + shift)
+    # A shift this large rounds the values, which a random move would amplify to Monte Carlo size.
+    values, rebalance = VALUES.round(decimals), {"method": "none"} if shift else {"ess_below": 0.3}
+    plain, scores = fitted(values, rebalance=rebalance)
+    changed, changed_scores = fitted(values * factor + shift, rebalance=rebalance)
+    assert shift or changed.attrition().rebalances
     np.testing.assert_allclose(changed_scores + np.log(factor), scores, atol=1e-4)
     found = (changed.predictive().quantiles["0.975"] - shift) / factor
     assert found == pytest.approx(plain.predictive().quantiles["0.975"], abs=1e-4)

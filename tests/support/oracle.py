@@ -18,12 +18,13 @@ def algorithm_1(data, kernel, weight, count):
     return delta, np.array(constants)
 
 
-def quadrature_pr(data, kernel, weight, masses):
+def quadrature_pr(data, kernel, weight, masses, refresh=0):
     """Predictive recursion on quadrature nodes, whose rule and p_0 together give `masses`."""
-    masses = masses / masses.sum()
+    initial = masses = masses / masses.sum()
     for i, x in enumerate(data, start=1):
         joint = kernel(x) * masses
         masses = (1 - weight(i)) * masses + weight(i) * joint / joint.sum()
+        masses = masses + refresh * weight(i) * (initial - masses)
     return masses
 
 

@@ -1,0 +1,1 @@
+"""Moving particles to where the mass has gone, and deciding when to."""
