@@ -1,0 +1,34 @@
+// One axis. uPlot sees only shares of its range, as it cannot scale very large or small numbers.
+
+import { number } from "../format.js";
+
+const CHARACTER_WIDTH = 7;
+
+export const widthOf = (labels) => CHARACTER_WIDTH * Math.max(0, ...labels.map((s) => s.length));
+
+export class Axis {
+  /** `whole` keeps the ticks to whole numbers; `format(value, precision)` writes them. */
+  constructor({ range: [low, high], label, whole, hidden, format = number }) {
+    Object.assign(this, { low, high, label, whole, hidden, format });
+  }
+
+  share = (value) => (value === null ? null : (value - this.low) / (this.high - this.low));
+
+  /** The room that a tick needs along a horizontal axis, in pixels. */
+  get tickWidth() {
+    const precision = (this.high - this.low) / 10;
+    return 24 + widthOf([this.low, this.high].map((end) => this.format(end, precision)));
+  }
+
+  /** No more than about `most` round values, as {share, text}. */
+  ticks(most) {
+    const least = Math.max((this.high - this.low) / Math.max(most, 2), this.whole ? 1 : 0);
+    const power = 10 ** Math.floor(Math.log10(least));
+    const step = power * [1, 2, 5, 10].find((digit) => digit * power >= least);
+    const first = Math.ceil(this.low / step);
+    return Array.from({ length: Math.floor(this.high / step) - first + 1 }, (_, index) => {
+      const value = (first + index) * step;
+      return { share: this.share(value), text: this.format(value, step / 2) };
+    });
+  }
+}

@@ -1,0 +1,92 @@
+// Keeping a page current without burdening the service.
+
+import { Problem } from "./api.js";
+import { setText } from "./dom.js";
+import { sentence } from "./format.js";
+
+const REST_PER_WORK = 3; // so that a page waits on the service a quarter of the time at most
+const LONGEST_REST_MS = 15_000;
+const FIRST_RETRY_MS = 500;
+const LONGEST_RETRY_MS = 8000;
+
+const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
+
+function showConnection(state) {
+  const badge = document.querySelector("#connection");
+  badge.dataset.state = state;
+  setText(badge, state);
+}
+
+/** Whether something has changed since it was last looked at. Many changes count as one. */
+export class Changes {
+  constructor() {
+    this.#reset();
+  }
+
+  #reset() {
+    this.noted = new Promise((resolve) => (this.note = resolve));
+  }
+
+  async next() {
+    await this.noted;
+    this.#reset();
+  }
+}
+
+/** Calls `refresh`, rests, waits for `due`, and so on until the signal aborts. */
+export async function keepRefreshing(refresh, { restMs, due, signal }) {
+  while (!signal.aborted) {
+    const start = performance.now();
+    await refresh();
+    const earned = Math.min(REST_PER_WORK * (performance.now() - start), LONGEST_REST_MS);
+    await sleep(Math.max(restMs, earned));
+    await due?.();
+  }
+}
+
+/**
+ * Runs `follow(signal, succeeded)` while the tab is visible, and again whenever it ends or fails.
+ * The reason for a failure stands in `notice` until `follow` calls `succeeded`.
+ */
+export function stayLive(follow, notice, pageSignal) {
+  let visible;
+  const restart = () => {
+    visible?.abort();
+    visible = new AbortController();
+    if (document.hidden) showConnection("Paused");
+    else if (!pageSignal.aborted) retrying(follow, notice, visible.signal);
+  };
+  document.addEventListener("visibilitychange", restart, { signal: pageSignal });
+  pageSignal.addEventListener("abort", restart);
+  restart();
+}
+
+async function retrying(follow, notice, signal) {
+  let delay = FIRST_RETRY_MS;
+  const succeeded = () => {
+    delay = FIRST_RETRY_MS;
+    setText(notice, "");
+    showConnection("Live");
+  };
+  while (!signal.aborted) {
+    const attempt = new AbortController();
+    try {
+      await follow(AbortSignal.any([signal, attempt.signal]), succeeded);
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!(error instanceof Problem)) reportError(error);
+      if (error.status === 401) {
+        setText(notice, "This service needs a valid key. Enter one with the API key button.");
+        showConnection("Locked");
+        dispatchEvent(new Event("unauthorized"));
+        return;
+      }
+      setText(notice, sentence(error.message));
+      showConnection(error.status === 404 ? "Waiting" : "Reconnecting");
+    } finally {
+      attempt.abort();
+    }
+    await sleep(delay);
+    delay = Math.min(2 * delay, LONGEST_RETRY_MS);
+  }
+}

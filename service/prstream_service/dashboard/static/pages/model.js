@@ -1,0 +1,110 @@
+// One model: its headline figures and its panels, refreshed as its events arrive.
+
+import { events, modelPath, Problem, request } from "../api.js";
+import { h, setChildren, setText } from "../dom.js";
+import { count, NONE, sentence, STATUSES } from "../format.js";
+import { Changes, keepRefreshing, stayLive } from "../live.js";
+import { PANELS } from "../panels/index.js";
+import { Snapshot } from "../snapshot.js";
+
+const REST_MS = 1000;
+
+export function modelPage(name, pageSignal) {
+  const notice = h("p.notice", { role: "alert" });
+  const warnings = h("div");
+  const tags = h("p.tags");
+  const [n, ess, updated] = [h("dd", NONE), h("dd", NONE), h("dd", NONE)];
+  const board = new Board(name, pageSignal);
+
+  async function refresh(signal) {
+    const snapshot = await Snapshot.take(name, signal);
+    const { model } = snapshot;
+    setChildren(tags, tagsOf(model));
+    setText(n, count(model.n));
+    setText(updated, timeOf(model.updated_at));
+    setChildren(warnings, model.warnings.map((text) => h("p.notice", sentence(text))));
+    await board.show(snapshot);
+  }
+
+  async function follow(signal, succeeded) {
+    const changes = new Changes();
+    const listen = async () => {
+      for await (const { type, data } of events(modelPath(name, "events"), signal)) {
+        if (type === "update") setText(ess, count(data.ess));
+        changes.note();
+      }
+    };
+    const pace = { restMs: REST_MS, due: () => changes.next(), signal };
+    await Promise.race([listen(), keepRefreshing(() => refresh(signal).then(succeeded), pace)]);
+  }
+
+  stayLive(follow, notice, pageSignal);
+  const figure = (term, value) => h("div", h("dt", term), value);
+  return h(
+    "div",
+    h(
+      "div.heading",
+      h("div", h("a.back", { href: "#/" }, "← Models"), h("h1", { tabindex: -1 }, name), tags),
+      h("dl.figures", figure("Observations", n), figure("ESS", ess), figure("Updated", updated)),
+    ),
+    notice,
+    warnings,
+    board.element,
+  );
+}
+
+function tagsOf({ status, spec }) {
+  const words = [
+    spec.preset,
+    spec.method !== "pr" && spec.method,
+    spec.kernel && `${spec.kernel} kernel`,
+    spec.dim > 1 && `${spec.dim} coordinates`,
+  ];
+  const kind = words.filter(Boolean).join(" · ");
+  return [h(`span.pill.${status}`, STATUSES[status]), h("span", kind)];
+}
+
+function timeOf(text) {
+  const time = new Date(text);
+  if (time.toDateString() !== new Date().toDateString()) return time.toLocaleDateString();
+  return time.toLocaleTimeString([], { hourCycle: "h23" });
+}
+
+/** The panels. They start afresh if the model is deleted and another takes its name. */
+class Board {
+  element = h("div.board");
+  #name;
+  #pageSignal;
+  #life;
+  #snapshot;
+  #panels;
+
+  constructor(name, pageSignal) {
+    this.#name = name;
+    this.#pageSignal = pageSignal;
+  }
+
+  async show(snapshot) {
+    if (snapshot.model.created_at !== this.#snapshot?.model.created_at) this.#build();
+    this.#snapshot = snapshot;
+    await Promise.all(this.#panels.map((panel) => panel.refresh(snapshot)));
+  }
+
+  #build() {
+    this.#life?.abort();
+    this.#life = new AbortController();
+    const signal = AbortSignal.any([this.#pageSignal, this.#life.signal]);
+    const page = {
+      signal,
+      coordinate: 0,
+      post: (route) => request(modelPath(this.#name, route), { method: "POST", signal }),
+      // A choice shows at once. If the service is away, the next refresh shows it and says why.
+      redraw: () =>
+        this.show(this.#snapshot).catch((error) => {
+          if (!(error instanceof Problem || error.name === "AbortError")) throw error;
+        }),
+    };
+    this.#panels = PANELS.map((Panel) => new Panel(page));
+    this.element.replaceChildren(...this.#panels.map((panel) => panel.element));
+  }
+}

@@ -1,0 +1,69 @@
+import { Chart } from "../charts/chart.js";
+import { actionButton, h } from "../dom.js";
+import { count, plural, sentence } from "../format.js";
+import { Panel, whose } from "./panel.js";
+
+const change = (event) => `ESS ${count(event.ess_before)} → ${count(event.ess_after)}`;
+
+export class AttritionPanel extends Panel {
+  #chart = new Chart(this.page.signal);
+  #outcome = h("p.note", { role: "status" });
+  #button = actionButton("Rebalance", this.#outcome, async () => {
+    return `Rebalanced: ${change(await this.page.post("rebalance"))}.`;
+  });
+
+  constructor(page) {
+    super(
+      page,
+      "Effective sample size",
+      "ESS is how many of the particles (candidate settings) still carry weight.",
+    );
+    this.#button.title = "Move the particles to where the weight is";
+    this.controls.append(this.#button);
+    this.body.append(this.#chart.element);
+    this.element.append(this.#outcome);
+  }
+
+  async show(snapshot) {
+    if (!snapshot.ready) return false;
+    const attrition = await snapshot.read("attrition");
+    const { n, ess, particles, trace, events, rebalances, verdict, advice } = attrition;
+    const [x, y] = [trace.map((point) => point.n), trace.map((point) => point.ess)];
+    const { rebalance } = snapshot.spec;
+    const threshold = rebalance && rebalance.method !== "none" && rebalance.ess_below * particles;
+    const range = [0, Math.max(n, 1)];
+    const moments = [
+      ...trace.map((point) => ({ n: point.n, text: `ESS ${count(point.ess)}` })),
+      ...events.map((event) => ({ n: event.n, text: `rebalance, ${change(event)}` })),
+    ];
+    // At one n, a rebalance says more than the trace does.
+    const texts = new Map(moments.sort((a, b) => a.n - b.n).map((each) => [each.n, each.text]));
+    const places = [...texts.keys()];
+    const flagged = [...new Set(events.map((event) => event.n))];
+
+    const state = `${count(ess)} of ${plural(particles, "particle")}`;
+    const summary = `${state}, after ${plural(rebalances, "rebalance")}.`;
+    this.#chart.draw({
+      x: { range, whole: true, format: count },
+      y: { range: [0, 1.05 * particles], whole: true, format: count },
+      layers: [
+        { mark: "area", color: "accent", label: "ESS", x, y },
+        { mark: "dots", color: "accent", radius: 3, x: [n], y: [ess] },
+        { mark: "flags", color: "atom", label: "Rebalances", x: flagged, y: flagged.map(() => 0) },
+        threshold && {
+          mark: "rule",
+          color: "muted",
+          label: "Threshold",
+          x: range,
+          y: [threshold, threshold],
+        },
+      ],
+      summary,
+      readout: { x: places, text: (i) => `#${count(places[i])}: ${texts.get(places[i])}` },
+    });
+    this.#button.hidden = !rebalance;
+    const judgement = [verdict?.replaceAll("_", " "), advice].filter(Boolean).map(sentence);
+    this.say(summary, ...judgement, whose(attrition));
+    return true;
+  }
+}

@@ -1,0 +1,46 @@
+import { Chart } from "../charts/chart.js";
+import { Table } from "../dom.js";
+import { count, number, percent, plural } from "../format.js";
+import { heightOf } from "../statistics.js";
+import { Panel, whose } from "./panel.js";
+
+const MOST_LISTED = 5;
+const MOST_PARAMETERS = 4;
+
+export class ClustersPanel extends Panel {
+  #chart = new Chart(this.page.signal);
+  #table = new Table("Cluster", "Size", "Weight");
+
+  constructor(page) {
+    super(page, "Clusters", "How many groups the observations fall into, and the largest ones.");
+    this.#chart.element.classList.add("short");
+    this.body.append(this.#chart.element, this.#table.element);
+  }
+
+  async show(snapshot) {
+    if (!snapshot.ready || !["dp", "finite"].includes(snapshot.spec.method)) return false;
+    const reply = await snapshot.read("clusters");
+    const [x, y] = [Object.keys(reply.count).map(Number), Object.values(reply.count)];
+    const range = [x[0] - 1.5, x.at(-1) + 1.5];
+    const likeliest = y.indexOf(Math.max(...y));
+    const chanceOf = (index) => `${plural(x[index], "cluster")}: ${percent(y[index])}`;
+    const summary = `Most likely ${plural(x[likeliest], "cluster")} (${percent(y[likeliest])}).`;
+    const bars = { mark: "bars", color: "accent", opacity: 0.6, x, y, width: 0.8 };
+    this.#chart.draw({
+      x: { range: [Math.max(range[0], -0.5), range[1]], whole: true },
+      y: { range: heightOf([bars], range), format: percent },
+      layers: [{ ...bars, label: "Probability of each number of clusters" }],
+      summary,
+      readout: { x, text: chanceOf },
+    });
+    this.#table.show(reply.clusters.slice(0, MOST_LISTED).map(cellsOf));
+    this.say(summary, whose(reply));
+    return true;
+  }
+}
+
+function cellsOf({ parameters, size, weight }) {
+  const stated = Object.entries(parameters).map(([name, value]) => `${name}\u00a0${number(value)}`);
+  const more = stated.length > MOST_PARAMETERS ? ", …" : "";
+  return [stated.slice(0, MOST_PARAMETERS).join(", ") + more, count(size), percent(weight)];
+}

@@ -1,0 +1,78 @@
+import { Chart } from "../charts/chart.js";
+import { count, number, numberWithin, percent } from "../format.js";
+import { valueOf } from "../snapshot.js";
+import { central, extent, heightOf, histogram, padded } from "../statistics.js";
+import { Panel } from "./panel.js";
+
+const MOST_STEMS = 60;
+
+export class PredictivePanel extends Panel {
+  #chart = new Chart(this.page.signal);
+
+  constructor(page) {
+    super(page, "Next observation", "The predictive distribution: where the next value may fall.");
+    this.body.append(this.#chart.element);
+  }
+
+  async show(snapshot) {
+    if (!snapshot.ready) return false;
+    const { coordinate } = this.page;
+    const [next, items] = await Promise.all([snapshot.predictive(coordinate), snapshot.recent()]);
+    if (coordinate !== this.page.coordinate) return true;
+    const { x, density, cdf, quantiles } = next;
+    const values = items
+      .slice(-memoryOf(snapshot.spec))
+      .map((item) => valueOf(item, coordinate))
+      .filter((value) => value !== null);
+
+    const counts = x.every(Number.isSafeInteger);
+    const [low, high] = rangeOf(quantiles, values);
+    const range = counts ? [low - 0.7, high + 0.7] : padded([low, high], 0.08);
+    const bars = histogram(values, range, counts ? 1 : undefined);
+    const mark = counts && high - low < MOST_STEMS ? "stems" : "area";
+    const layers = [
+      { mark: "bars", color: "bars", label: `Latest ${count(values.length)} values`, ...bars },
+      { mark, color: "accent", label: "Predicted", x, y: density },
+    ];
+    const format = numberWithin(quantiles[0.025], quantiles[0.975]);
+    const [lower, median, upper] = [0.025, 0.5, 0.975].map((level) => format(quantiles[level]));
+    const summary = `Median ${median}, and 95% between ${lower} and ${upper}.`;
+    const chance = (index) => (counts ? `${percent(density[index])} exactly, ` : "");
+    this.#chart.draw({
+      x: { range, whole: counts, label: snapshot.spec.dim > 1 ? `x[${coordinate}]` : null },
+      y: { range: heightOf(layers, range), hidden: !counts, format: percent },
+      layers,
+      summary,
+      readout: { x, text: (i) => `${format(x[i])}: ${chance(i)}${percent(cdf[i])} at or below` },
+    });
+    this.say(
+      summary,
+      assumptions(next.assumed),
+      snapshot.lagged && "It follows the latest values, so it can be narrower than the bars.",
+    );
+    return true;
+  }
+}
+
+/** How many of the latest values the estimate reflects: with a floor, it forgets older ones. */
+const memoryOf = ({ weights }) => Math.ceil(4 / (weights?.floor ?? 0));
+
+/** Most of the prediction and of the data, without letting a long tail squash the rest. */
+function rangeOf(quantiles, values) {
+  const data = values.length ? central(values, 0.01) : [];
+  const [low, high] = extent([quantiles[0.025], quantiles[0.975], ...data]);
+  const reach = (high - low) / 4;
+  return extent([
+    low,
+    high,
+    Math.max(quantiles[0.005], low - reach),
+    Math.min(quantiles[0.995], high + reach),
+  ]);
+}
+
+function assumptions(fields) {
+  const stated = Object.entries(fields)
+    .filter(([name, value]) => [value].flat().length && !(name === "se" && value === 0))
+    .map(([name, value]) => `${name} ${[value].flat().map((each) => number(each)).join(", ")}`);
+  return stated.length && `For an item with ${stated.join(" and ")}.`;
+}

@@ -1,0 +1,38 @@
+import { actionButton, h } from "../dom.js";
+import { count, plural } from "../format.js";
+import { Panel } from "./panel.js";
+
+/** How many observations a model holds when its warm-up ends, if none is a gap. */
+function lengthOf(spec) {
+  if (spec.members) return Math.max(...Object.values(spec.members).map(lengthOf));
+  return (spec.warmup ?? 0) + Math.max(0, ...(spec.lags ?? []));
+}
+
+export class WarmUpPanel extends Panel {
+  #progress = h("progress", { "aria-label": "Warm-up" });
+  #outcome = h("p.note", { role: "status" });
+  #button = actionButton("End the warm-up now", this.#outcome, async () => {
+    await this.page.post("refit");
+    return "";
+  });
+
+  constructor(page) {
+    super(page, "Warming up", "The model looks at its first observations to choose its scale.");
+    this.element.classList.add("wide");
+    this.controls.append(this.#button);
+    this.body.append(this.#progress);
+    this.element.append(this.#outcome);
+  }
+
+  async show({ ready, model }) {
+    if (ready) return false;
+    const length = Math.max(lengthOf(model.spec), model.n + 1);
+    Object.assign(this.#progress, { max: length, value: model.n });
+    this.#button.hidden = !model.n;
+    this.say(
+      `${count(model.n)} of ${plural(length, "observation")} so far.`,
+      model.n && "If these are all that you have, end the warm-up to see the estimate.",
+    );
+    return true;
+  }
+}

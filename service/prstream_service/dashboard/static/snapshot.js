@@ -1,0 +1,63 @@
+// The reads of one refresh. Each is made once, however many panels want it.
+
+import { modelPath, request } from "./api.js";
+
+const RECENT = 500;
+const LEVELS = [0.005, 0.025, 0.5, 0.975, 0.995];
+
+export class Snapshot {
+  #name;
+  #signal;
+  #replies = new Map();
+
+  static async take(name, signal) {
+    const snapshot = new Snapshot();
+    snapshot.#name = name;
+    snapshot.#signal = signal;
+    snapshot.model = await snapshot.read("");
+    snapshot.spec = snapshot.model.spec;
+    if (snapshot.ensemble && snapshot.ready) {
+      // Panels take their form from the leading member.
+      const { leader } = await snapshot.read("members");
+      snapshot.spec = (await snapshot.read("", { member: leader })).spec;
+    }
+    return snapshot;
+  }
+
+  get ready() {
+    return this.model.status === "ready";
+  }
+
+  get ensemble() {
+    return this.model.spec.method === "ensemble";
+  }
+
+  /** Whether a prediction depends on the values just before it. */
+  get lagged() {
+    return this.spec.lags?.length > 0;
+  }
+
+  read(route, query = {}) {
+    const key = JSON.stringify([route, query]);
+    if (!this.#replies.has(key)) {
+      const path = modelPath(this.#name, route);
+      this.#replies.set(key, request(path, { query, signal: this.#signal }));
+    }
+    return this.#replies.get(key);
+  }
+
+  async recent() {
+    return (await this.read("recent", { limit: RECENT })).observations;
+  }
+
+  predictive(coordinate) {
+    return this.read("predictive", { coordinate, q: LEVELS, points: 300 });
+  }
+
+  mixing() {
+    return this.read("mixing", { q: LEVELS });
+  }
+}
+
+/** One coordinate of a recent observation; null for a gap. */
+export const valueOf = ({ x }, coordinate) => (Array.isArray(x) ? x[coordinate] : x);

@@ -1,0 +1,244 @@
+"""The dashboard in a real browser, against a real service."""
+
+import re
+import subprocess
+import time
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.programs import program
+from tests.support.servers import Service, clean_environment
+
+SPEC = {
+    "parameters": {
+        "mean": {"dist": "uniform", "low": 0, "high": 10},
+        "sd": {"dist": "uniform", "low": 0.3, "high": 1},
+    },
+    "particles": 256,
+}
+ALARMED = {**SPEC, "alarm": {"tail_below": 0.001}}
+CHARTS = [
+    "Stream",
+    "Next observation",
+    "Mixing distribution",
+    "Two parameters",
+    "Effective sample size",
+]
+MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
+
+
+def around(mean, count=100):
+    return np.random.default_rng(0).normal(mean, 0.5, count).tolist()
+
+
+def test_a_post_to_another_worker_changes_every_chart_with_no_reload(tab, redis_server):
+    tab.create("live", SPEC, around(3))
+    tab.open("live")
+    tab.page.wait_for_timeout(300)  # for the charts to take their size
+    before = {title: tab.picture(title) for title in CHARTS}
+    tab.page.wait_for_timeout(1200)
+    assert before == {title: tab.picture(title) for title in CHARTS}
+
+    with Service("--redis-url", redis_server.url) as other:
+        other.http.post("/v1/models/live/observations", json=around(7, 300)).raise_for_status()
+    tab.expect_n(400)
+    for title in CHARTS:
+        tab.expect_redrawn(title, before[title])
+    median = tab.service.http.get("/v1/models/live/predictive").json()["quantiles"]["0.5"]
+    expect(tab.panel("Next observation")).to_contain_text(f"Median {median:.3g},")
+    assert tab.requests.count(f"{tab.service.url}/") == 1
+
+
+def test_the_curl_on_an_empty_page_leads_to_an_estimate(tab):
+    program("curl")
+    tab.open()
+    command = tab.page.locator("pre").first.inner_text()
+    environment = clean_environment(no_proxy="*")
+    subprocess.run(command, shell=True, check=True, capture_output=True, env=environment)
+    tab.page.get_by_role("link", name="first").click()
+    expect(tab.panel("Warming up")).to_contain_text("10 of 50 observations")
+    expect(tab.panel("Mixing distribution")).to_be_hidden()
+    tab.page.get_by_role("button", name="End the warm-up now").click()
+    expect(tab.panel("Mixing distribution")).to_be_visible()
+    expect(tab.panel("Warming up")).to_be_hidden()
+
+
+def test_the_list_shows_n_ess_and_alarms_as_they_change(tab):
+    tab.create("listed", ALARMED, [3.0] * 100)
+    tab.open()
+    cells = tab.page.get_by_role("row").last.get_by_role("cell")
+    expect(cells.nth(4)).to_have_text("0")
+    link = tab.page.get_by_role("link", name="listed")
+    link.focus()
+    tab.post("listed", [14])
+    expect(cells.nth(4)).to_have_text("1")
+    ess = tab.service.http.get("/v1/models/listed/attrition").json()["ess"]
+    assert cells.all_inner_texts()[1:4] == ["Ready", "101", f"{ess:.0f}"]
+    expect(link).to_be_focused()
+
+
+def test_a_long_list_has_pages(tab):
+    for number in range(52):
+        tab.create(f"model-{number:02}", {})
+    tab.open()
+    links = tab.page.get_by_role("table").get_by_role("link")
+    expect(links).to_have_count(50)
+    tab.page.get_by_role("button", name="Next").click()
+    expect(links).to_have_text(["model-50", "model-51"])
+    tab.page.get_by_role("button", name="Previous").click()
+    expect(links).to_have_count(50)
+
+
+def test_an_alarm_is_marked_and_its_label_stays_text(tab):
+    tab.create("alarmed", ALARMED, [3.0] * 100)
+    tab.open("alarmed")
+    assert tab.pixels("Stream", "alarm") == 0
+    tab.post("alarmed", [{"x": 14, "label": MARKUP}])
+    expect(tab.panel("Alarms").get_by_role("cell").nth(1)).to_have_text(MARKUP)
+    tab.panel("Stream").get_by_role("img").press("End")
+    expect(tab.panel("Stream").locator(".readout")).to_contain_text(f"#101 · {MARKUP} · 14")
+    assert tab.pixels("Stream", "alarm") > 20
+    expect(tab.page.locator("main img, main b")).to_have_count(0)
+
+
+def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
+    tab.create("keys", SPEC, [1.5, 2.5, 3.5])
+    tab.open()
+    for key in ["Tab", "Tab", "Tab", "Enter"]:
+        tab.page.keyboard.press(key)
+    expect(tab.page.get_by_role("heading", name="keys")).to_be_focused()
+    expect(tab.panel("Stream")).to_be_visible()
+    for key in ["Tab", "End", "ArrowLeft"]:
+        tab.page.keyboard.press(key)
+    expect(tab.panel("Stream").locator(".readout")).to_have_text("#2 · 2.5")
+    tab.page.get_by_label("Parameter", exact=True).press("ArrowDown")
+    expect(tab.panel("Mixing distribution")).to_contain_text("sd: median")
+
+
+def test_a_coordinate_can_be_chosen(tab):
+    tab.create("pair", {"dim": 2, "particles": 256}, [[x, 1000 + x] for x in around(5)])
+    tab.open("pair")
+    tab.page.get_by_label("Coordinate").select_option("x[1]")
+    expect(tab.panel("Next observation")).to_contain_text(re.compile(r"Median 1,00[45]"))
+
+
+def test_charts_follow_the_colour_scheme(tab):
+    tab.create("scheme", SPEC, around(3))
+    tab.open("scheme")
+    for scheme in ["dark", "light"]:
+        before = tab.picture("Stream")
+        tab.page.emulate_media(color_scheme=scheme)
+        tab.expect_redrawn("Stream", before)
+        assert tab.pixels("Stream", "data") > 100
+
+
+def test_a_busy_model_is_read_once_a_second_and_a_quiet_or_hidden_one_never(tab):
+    def reads():
+        return sum("/recent" in url for url in tab.requests)
+
+    def set_hidden(hidden):
+        tab.page.evaluate(
+            """(value) => {
+              Object.defineProperty(document, "hidden", { value, configurable: true });
+              document.dispatchEvent(new Event("visibilitychange"));
+            }""",
+            hidden,
+        )
+
+    tab.create("busy", SPEC, around(3))
+    start = time.monotonic()
+    tab.open("busy")
+    for value in around(3, 40):
+        tab.post("busy", [value])
+        tab.page.wait_for_timeout(50)
+    tab.expect_n(140)
+    assert reads() <= 1 + time.monotonic() - start
+
+    settled = reads()
+    tab.page.wait_for_timeout(3200)
+    assert reads() <= settled + 2  # the refresh under way, and one for its last event
+
+    set_hidden(True)
+    tab.expect_connection("Paused")
+    before = len(tab.requests)
+    tab.post("busy", [3])
+    tab.page.wait_for_timeout(1500)
+    assert len(tab.requests) == before
+    set_hidden(False)
+    tab.expect_n(141)
+
+
+def test_the_page_outlives_a_restart(tab, redis_server):
+    with Service("--redis-url", redis_server.url) as tab.service:
+        tab.create("lasting", SPEC, around(3))
+        tab.open("lasting")
+    tab.expect_connection("Reconnecting")
+    port = urlsplit(tab.service.url).port
+    with Service("--redis-url", redis_server.url, port=port) as tab.service:
+        tab.expect_connection("Live")
+        tab.post("lasting", [3])
+        tab.expect_n(101)
+        expect(tab.page.get_by_role("alert")).to_be_empty()
+        tab.page.close()
+    tab.forgive("net::ERR_")
+
+
+def test_a_model_that_is_deleted_and_made_again_is_shown_afresh(tab):
+    tab.create("again", {"dim": 2, "particles": 256}, [[x, x] for x in around(5)])
+    tab.open("again")
+    tab.page.get_by_label("Coordinate").select_option("x[1]")
+    tab.service.http.delete("/v1/models/again")
+    expect(tab.page.get_by_role("alert")).to_contain_text("no model named 'again'")
+    tab.create("again", SPEC, around(3, 7))
+    tab.expect_connection("Live")
+    expect(tab.panel("Next observation")).to_contain_text("Latest 7 values")
+    tab.forgive("status of 404")
+
+
+def test_a_key_is_asked_for_and_travels_only_in_a_header(tab, redis_server):
+    def enter(key):
+        tab.page.get_by_role("dialog").locator("input").fill(key)
+        tab.page.keyboard.press("Enter")
+
+    tab.create("locked", {"particles": 256}, around(3, 10))
+    keys = {"PRSTREAM_API_KEYS": "secret-writer", "PRSTREAM_READ_KEYS": "secret-reader"}
+    with Service("--redis-url", redis_server.url, **keys) as tab.service:
+        tab.open("locked", "Locked")
+        enter("mistaken")
+        expect(tab.page.get_by_text("refused this key")).to_be_visible()
+        enter("secret-reader")
+        tab.page.get_by_role("button", name="End the warm-up now").click()
+        expect(tab.panel("Warming up")).to_contain_text("this is a read key")
+        tab.page.get_by_role("button", name="API key").click()
+        enter("secret-writer")
+        tab.page.reload()
+        tab.page.get_by_role("button", name="End the warm-up now").click()
+        expect(tab.panel("Mixing distribution")).to_be_visible()
+        tab.page.close()
+    assert not any("secret" in url for url in tab.requests)
+    tab.forgive("status of 401")
+    tab.forgive("status of 403")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [5.0] * 60,
+        [1e9 + x / 100 for x in around(0)],
+        [1e-30 * x for x in around(9)],
+        [*around(0), 1e15],
+    ],
+    ids=["constant", "offset", "tiny", "outlier"],
+)
+def test_awkward_numbers_are_drawn(tab, values):
+    tab.page.set_viewport_size({"width": 360, "height": 700})
+    tab.create("a" * 128, {"particles": 256}, values)
+    tab.open("a" * 128)
+    assert tab.pixels("Stream", "data") > 50
+    assert tab.pixels("Next observation", "accent") > 50
+    assert tab.pixels("Mixing distribution", "accent") > 50
+    assert "NaN" not in tab.page.locator("main").inner_text()
+    assert tab.overflow() <= 0
