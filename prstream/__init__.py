@@ -13,11 +13,13 @@ from prstream.errors import (
     UnreadableModelError,
     WarmingUpError,
 )
+from prstream.kernels.custom import CustomKernel
 from prstream.model import Model
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CustomKernel",
     "InvalidObservationError",
     "InvalidRequestError",
     "InvalidSpecError",

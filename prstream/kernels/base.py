@@ -45,6 +45,10 @@ class Components(ABC):
         """(particles,) each one's mean, or None if any has none. For dim 1."""
         return None
 
+    def resultants(self) -> tuple[Floats, Floats]:
+        """(particles,) each one's mean cosine and mean sine. For dim 1 on the circle."""
+        raise _lacking("circular mean")
+
     def quadrature(self, context: Rows) -> tuple[Floats, Floats] | None:
         """Nodes (nodes, particles) and weights (nodes,) for means on a transformed scale."""
         return None

@@ -1,15 +1,16 @@
 """The mixing distribution: weighted parameter values, and their summaries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from prstream.arrays import Floats, Indices
+from prstream.arrays import Floats, Indices, Mask
 from prstream.axes import Axis
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.results import Atom, ParameterSummary, Posterior
+from prstream.summaries.circular import unroll
 
 DEFAULT_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
@@ -33,6 +34,10 @@ class Support:
     @property
     def labels(self) -> list[str]:
         return [axis.label for axis in self.axes]
+
+    @property
+    def is_curved(self) -> bool:
+        return any(axis.geometry != "line" for axis in self.axes)
 
     def index_of(self, label: str | None) -> int:
         if label is None and len(self.axes) == 1:
@@ -96,6 +101,9 @@ class Support:
         self, masses: Floats, trims: Floats, levels: Sequence[float], above: float | None = None
     ) -> list[Posterior]:
         """Every parameter's summary, for each row of masses (rows, particles)."""
+        if self.is_curved:
+            rows = zip(masses, trims, strict=True)
+            return [self._summarise_curved(row, trim, levels, above) for row, trim in rows]
         keys = [level_key(level) for level in levels]
         wanted = np.column_stack([trims, 1 - trims, np.tile(levels, (len(masses), 1))])
         summaries: list[Posterior] = [{} for _ in masses]
@@ -114,6 +122,23 @@ class Support:
                     probability_above=None if beyond is None else min(float(beyond[row]), 1.0),
                 )
         return summaries
+
+    def _summarise_curved(
+        self, masses: Floats, trim: float, levels: Sequence[float], above: float | None
+    ) -> Posterior:
+        unrolled, block = unroll(self.axes, self.values, masses), masses[np.newaxis]
+        bare = [Axis(axis.label, far_reaching=axis.far_reaching) for axis in self.axes]
+        flat = Support(bare, unrolled.values, self.initial)
+        plain = flat.summarise(block, np.array([trim]), levels, above)[0]
+        return {
+            label: replace(
+                summary,
+                mean=unrolled.means.get(index, summary.mean),
+                sd=unrolled.sds.get(index, summary.sd),
+                atoms=self.atoms(index, block)[0],
+            )
+            for index, (label, summary) in enumerate(plain.items())
+        }
 
     def centered(self, index: int, masses: Floats, limits: Floats) -> tuple[Floats, Floats]:
         """Each row's mean and offsets from it, winsorised at `limits` (rows, 2) if need be."""
@@ -136,6 +161,12 @@ class MixingDistribution:
     def trim(self) -> float:
         return float(self.support.trims(self.masses[np.newaxis])[0])
 
+    @cached_property
+    def values(self) -> Floats:
+        """The support's values, with angles and axes laid out around their centre."""
+        axes, values = self.support.axes, self.support.values
+        return unroll(axes, values, self.masses).values if self.support.is_curved else values
+
     def summaries(self, levels: Sequence[float]) -> dict[str, ParameterSummary]:
         return self.support.summarise(self.masses[np.newaxis], np.array([self.trim]), levels)[0]
 
@@ -145,18 +176,28 @@ class MixingDistribution:
     def correlation(self) -> Floats:
         """A parameter that does not vary is uncorrelated with the rest."""
         masses, levels = self.masses[np.newaxis], np.array([[self.trim, 1 - self.trim]])
-        scaled = np.empty(self.support.values.shape)
+        support = self.support
+        if support.is_curved:
+            support = Support(support.axes, self.values, support.initial)
+        scaled = np.empty(support.values.shape)
         for index in range(len(scaled)):
-            limits = self.support.quantiles(index, masses, levels)
-            weighted = self.support.centered(index, masses, limits)[1][0] * np.sqrt(self.masses)
+            limits = support.quantiles(index, masses, levels)
+            weighted = support.centered(index, masses, limits)[1][0] * np.sqrt(self.masses)
             scaled[index] = weighted / (np.linalg.norm(weighted) or 1)
         correlation: Floats = np.clip(scaled @ scaled.T, -1, 1)
         np.fill_diagonal(correlation, 1)
         return correlation
 
+    def within(self, index: int, low: float, high: float) -> Mask:
+        """The particles in a closed range, which for an angle is an arc."""
+        if self.support.axes[index].geometry == "angle" and np.isfinite(high - low):
+            inside: Mask = (self.support.values[index] - low) % (2 * np.pi) <= high - low
+        else:
+            inside = (low <= self.values[index]) & (self.values[index] <= high)
+        return inside
+
     def probability(self, index: int, low: float, high: float) -> float:
-        values = self.support.values[index]
-        return min(float(self.masses[(low <= values) & (values <= high)].sum()), 1.0)
+        return min(float(self.masses[self.within(index, low, high)].sum()), 1.0)
 
     def sample(self, count: int, random: np.random.Generator) -> dict[str, Floats]:
         drawn = random.choice(len(self.masses), count, p=self.masses)

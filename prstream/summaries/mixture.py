@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from prstream.measurement import Measurement
 from prstream.queries import Fields, NextItem
 from prstream.rows import Rows
 from prstream.scores import Scores
+from prstream.summaries.directional import CutCircle, Sampled
 from prstream.summaries.mixing import DEFAULT_LEVELS, Support
 from prstream.summaries.predictive import Distribution
+
+_SPHERE_DRAWS = 2**18
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class Mixture:
             self.components.tail(rows[block], tails, upper=upper)
             weights = self.masses[np.newaxis] if masses is None else masses[block]
             _weighted_sums(tails, weights, result[block])
-        return np.minimum(result, 1)
+        return result if self.components.space == "circle" else np.minimum(result, 1)
 
     def elaborate(
         self,
@@ -111,7 +115,15 @@ class Mixture:
         return Mixture(components, self.measurement.select([coordinate]), masses / masses.sum())
 
     def predictive(self, item: NextItem, trim: float = 0.0) -> Distribution:
-        return ScalarMixture(self.conditional(item.coordinate, item.given), item.fields, trim)
+        if self.components.space == "sphere" and not item.given:
+            draws = self.sample(_SPHERE_DRAWS, item.fields, np.random.default_rng(0))
+            return Sampled(draws[:, item.coordinate])
+        mixture = self.conditional(item.coordinate, item.given)
+        scalar = ScalarMixture(mixture, item.fields, trim)
+        if self.components.space != "circle":
+            return scalar
+        resultant = complex(*(mixture.masses @ each for each in mixture.components.resultants()))
+        return CutCircle(scalar.log_density, partial(scalar.tail, upper=False), resultant)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         """Observations of shape (count, dim)."""

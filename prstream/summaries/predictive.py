@@ -41,8 +41,8 @@ class Distribution(ABC):
         return np.array([self._inverse.at(level) for level in levels], dtype=np.float64)
 
     @cached_property
-    def _inverse(self) -> "_InverseCdf":
-        return _InverseCdf(self.tail, discrete=self.discrete)
+    def _inverse(self) -> "InverseCdf":
+        return InverseCdf(self.tail, discrete=self.discrete)
 
     def extent(self) -> Floats:
         """The ends of a plot."""
@@ -75,7 +75,7 @@ class Distribution(ABC):
         return np.round(x) if self.discrete else x
 
 
-class _InverseCdf:
+class InverseCdf:
     """Finds quantiles, with few evaluations of the cdf and none made twice."""
 
     def __init__(self, tail: Callable[..., Floats], *, discrete: bool) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
@@ -12,6 +13,7 @@ from prstream.summaries.mixing import MixingDistribution
 _LEAST_TAIL = 1e-3  # of each tail, left off the grid
 _MARGIN = 3  # bandwidths
 _PILOT_BINS = 1024
+_MOST_OF_A_TURN = 1.5 * math.pi  # an angle that spreads wider is drawn on the whole circle
 
 
 def smoothed_density(
@@ -21,7 +23,7 @@ def smoothed_density(
 
     One parameter's atoms are left out; a surface keeps them.
     """
-    values, masses = mixing.support.values[list(indices)], mixing.masses
+    values, masses = mixing.values[list(indices)], mixing.masses
     if len(indices) == 1 and mixing.support.axes[indices[0]].atoms:
         spread = mixing.support.off_atoms(indices[0])
         if not len(spread):
@@ -32,19 +34,25 @@ def smoothed_density(
 
     ranges: list[tuple[float, float]] = []
     bandwidths: list[float] = []
-    for each in values:
+    modes: list[Literal["wrap", "reflect"]] = []
+    periodic = [mixing.support.axes[index].geometry == "angle" for index in indices]
+    for each, wraps in zip(values, periodic, strict=True):
         low, high = _range(each, masses, max(_LEAST_TAIL, mixing.trim))
         bandwidth = (high - low) * _bandwidth((each - low) / (high - low), masses, len(values))
         # Room for the smoothed ends, but not past the outermost particles.
         low = min(low, max(low - _MARGIN * bandwidth, each.min()))
         high = max(high, min(high + _MARGIN * bandwidth, each.max()))
+        if wraps and high - low > _MOST_OF_A_TURN:
+            middle = (each.min() + each.max()) / 2
+            low, high = middle - math.pi, middle + math.pi
+        modes.append("wrap" if wraps and high - low > _MOST_OF_A_TURN else "reflect")
         ranges.append((low, high))
         bandwidths.append(points * bandwidth / (high - low))
     grids = np.array([np.linspace(low, high, points) for low, high in ranges])
     units = (values - grids[:, :1]) / (grids[:, -1:] - grids[:, :1])
     counts, _ = np.histogramdd(units.T, points, [(0, 1)] * len(units), weights=masses)
     # Reflection keeps the mass on the grid, and a flat density flat at its edge.
-    density = gaussian_filter(counts, bandwidths, mode="reflect")
+    density = gaussian_filter(counts, bandwidths, mode=modes)
     area: Floats | float = density
     for low, high in ranges:
         area = np.trapezoid(area, dx=(high - low) / (points - 1))

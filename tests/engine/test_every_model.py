@@ -8,6 +8,7 @@ from scipy import stats
 
 from prstream import InvalidObservationError, Model
 from prstream.kernels import KERNELS
+from prstream.kernels.custom import Adapter
 from tests.examples import all_examples
 
 COUNT = 300
@@ -50,7 +51,7 @@ def every_read(model):
 
 def test_every_kernel_has_an_example():
     covered = {example.model().describe().spec.get("kernel") for example in all_examples()}
-    assert KERNELS.keys() <= covered
+    assert {name for name, each in KERNELS.items() if not issubclass(each, Adapter)} <= covered
 
 
 def test_the_density_integrates_to_the_cdf(example, fitted):

@@ -1,0 +1,93 @@
+"""Kernels written by users."""
+
+import numpy as np
+import pytest
+
+from prstream import (
+    CustomKernel,
+    InvalidObservationError,
+    InvalidSpecError,
+    Model,
+    NotApplicableError,
+)
+from tests.examples.custom import Geometric
+from tests.support.specs import LOCATION_SCALE, uniform
+
+
+class PlainNormal(CustomKernel):
+    name = "plain_normal"
+    parameters = {"mean": "location", "sd": "scale"}
+
+    def log_density(self, x, mean, sd):
+        return -0.5 * ((x - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+
+
+class Blob(CustomKernel):
+    name = "blob"
+    dim = 2
+    parameters = {"east": uniform(-3, 3), "north": uniform(-3, 3)}
+
+    def log_density(self, x, east, north):
+        return -0.5 * ((x[0] - east) ** 2 + (x[1] - north) ** 2) - np.log(2 * np.pi)
+
+    def sample(self, random, east, north):
+        return [random.normal(east), random.normal(north)]
+
+
+def test_a_custom_normal_learns_what_the_built_in_one_does():
+    values, spec = np.random.default_rng(0).normal(1, 2, 200), {"rebalance": {"method": "none"}}
+    for base in ({**LOCATION_SCALE, **spec}, spec):
+        custom, built_in = Model({**base, "kernel": "plain_normal"}), Model(base)
+        np.testing.assert_allclose(
+            custom.observe(values).log_predictive, built_in.observe(values).log_predictive, 1e-9
+        )
+
+
+def test_vectors():
+    x, spec = (
+        np.random.default_rng(0).normal([1, -2], 1, (300, 2)),
+        {"rebalance": {"method": "none"}},
+    )
+    custom = Model({"kernel": "blob", "dim": 2, **spec})
+    built_in = Model({"dim": 2, "parameters": {"mean": uniform(-3, 3), "sd": 1, "corr": 0}, **spec})
+    np.testing.assert_allclose(custom.observe(x).log_predictive, built_in.observe(x).log_predictive)
+    np.testing.assert_allclose(custom.sample(2000).samples.mean(axis=0), [1, -2], atol=0.3)
+
+
+def test_a_read_names_the_method_that_it_needs():
+    model = Model({**LOCATION_SCALE, "kernel": "plain_normal"})
+    with pytest.raises(NotApplicableError, match="cdf method on the plain_normal kernel"):
+        model.predictive()
+    with pytest.raises(NotApplicableError, match="sample method"):
+        model.sample()
+
+
+@pytest.mark.parametrize("value", [0, 1.5])
+def test_values_outside_the_support_are_refused(value):
+    with pytest.raises(InvalidObservationError, match="item 1: x is"):
+        Model({"kernel": Geometric.name}).observe([2, value])
+
+
+def test_a_kernel_cannot_change_its_arguments():
+    class InPlace(PlainNormal):
+        name = "in_place"
+
+        def log_density(self, x, mean, sd):
+            mean -= 1
+            return super().log_density(x, mean, sd)
+
+    with pytest.raises(ValueError, match="read-only"):
+        Model({**LOCATION_SCALE, "kernel": "in_place"}).observe(1)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "words"),
+    [
+        ({"name": "normal"}, "built-in"),
+        ({"name": "wrong", "parameters": ["mean"]}, "parameters: must map"),
+        ({"name": "wrong", "parameters": {"mean": "centre"}}, "parameters.mean"),
+    ],
+)
+def test_a_wrong_declaration_is_refused(attributes, words):
+    with pytest.raises(InvalidSpecError, match=words):
+        type("Wrong", (PlainNormal,), attributes)
