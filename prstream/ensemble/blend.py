@@ -12,6 +12,7 @@ class Blend(Distribution):
     def __init__(self, parts: Sequence[Distribution], weights: Floats) -> None:
         self._parts = parts
         self._weights = weights
+        self.discrete = parts[0].discrete
         self.trim = float(weights @ [part.trim for part in parts])
 
     def log_density(self, x: Floats) -> Floats:

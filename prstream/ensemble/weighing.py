@@ -18,7 +18,7 @@ from prstream.compiled import jit
 # Set against the best, it does not depend on the data's units.
 PENALTY = 50.0
 
-# A table's first three columns, in the order of `Scores.blank`. Any others are probabilities.
+# A table's first three columns, in the order of `Scores.blank`. The rest are averaged.
 _LOG_PREDICTIVE, _ESS, _REBALANCED = range(3)
 
 
