@@ -44,9 +44,6 @@ class Tab:
     def panel(self, title):
         return self.page.get_by_role("region", name=title, exact=True)
 
-    def titles(self):
-        return self.page.get_by_role("region").get_by_role("heading").all_inner_texts()
-
     def picture(self, title):
         return self.panel(title).locator("canvas").evaluate("canvas => canvas.toDataURL()")
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.examples import all_examples
 from tests.support.programs import program
 from tests.support.servers import Service, clean_environment
 
@@ -102,6 +103,19 @@ def test_an_alarm_is_marked_and_its_label_stays_text(tab):
     expect(tab.panel("Stream").locator(".readout")).to_contain_text(f"#101 · {MARKUP} · 14")
     assert tab.pixels("Stream", "alarm") > 20
     expect(tab.page.locator("main img, main b")).to_have_count(0)
+
+
+def test_a_rebalance_is_made_and_marked(tab):
+    tab.create("moved", {**SPEC, "rebalance": {"method": "none"}}, around(3))
+    tab.open("moved")
+    panel = tab.panel("Effective sample size")
+    assert tab.pixels("Effective sample size", "atom") == 0
+    panel.get_by_role("button", name="Rebalance").click()
+    expect(panel).to_contain_text("after 1 rebalance.")
+    [event] = tab.service.http.get("/v1/models/moved/attrition").json()["events"]
+    change = f"ESS {event['ess_before']:.0f} → {event['ess_after']:.0f}"
+    expect(panel.get_by_role("status")).to_contain_text(change)
+    assert tab.pixels("Effective sample size", "atom") > 10
 
 
 def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
@@ -241,4 +255,36 @@ def test_awkward_numbers_are_drawn(tab, values):
     assert tab.pixels("Next observation", "accent") > 50
     assert tab.pixels("Mixing distribution", "accent") > 50
     assert "NaN" not in tab.page.locator("main").inner_text()
+    assert tab.overflow() <= 0
+
+
+def kind_of(example):
+    spec = example.model().describe().spec
+    return spec["method"], spec.get("kernel"), spec.get("dim", 1) > 1, bool(spec.get("lags"))
+
+
+KINDS = {kind_of(example): example for example in reversed(all_examples())}
+
+
+@pytest.mark.parametrize("example", KINDS.values(), ids=lambda example: example.name)
+def test_every_kind_of_model_has_its_panels_and_fits_a_phone(tab, example):
+    model = example.model()
+    model.observe(**example.data(80))
+    tab.service.http.put("/v1/models/kind/import", content=model.to_bytes()).raise_for_status()
+    tab.page.set_viewport_size({"width": 360, "height": 700})
+    tab.open("kind")
+    routes = {
+        "Stream": "recent",
+        "Next observation": "predictive",
+        "Mixing distribution": "mixing",
+        "Effective sample size": "attrition",
+        "Clusters": "clusters",
+        "Members": "members",
+    }
+    for title, route in routes.items():
+        applies = tab.service.http.get(f"/v1/models/kind/{route}").is_success
+        assert tab.panel(title).is_visible() == applies, title
+        if applies and title != "Members":
+            assert tab.pixels(title, "data" if title == "Stream" else "accent") > 20, title
+    assert not re.search("NaN|undefined", tab.page.locator("main").inner_text())
     assert tab.overflow() <= 0

@@ -43,4 +43,10 @@ export function ago(time) {
   return `${Math.floor(seconds / length)} ${unit} ago`;
 }
 
+/** Named values, such as an item's fields, as ["se 0.5", …]. An se of 0 goes without saying. */
+export const stated = (fields) =>
+  Object.entries(fields)
+    .filter(([name, value]) => [value].flat().length && !(name === "se" && value === 0))
+    .map(([name, value]) => `${name}\u00a0${[value].flat().map((x) => number(x)).join(", ")}`);
+
 export const STATUSES = { ready: "Ready", warming_up: "Warming up", unreadable: "Unreadable" };

@@ -61,3 +61,6 @@ export class Snapshot {
 
 /** One coordinate of a recent observation; null for a gap. */
 export const valueOf = ({ x }, coordinate) => (Array.isArray(x) ? x[coordinate] : x);
+
+export const fieldsVary = (items) =>
+  new Set(items.map(({ fields }) => JSON.stringify(fields))).size > 1;

@@ -1,15 +1,19 @@
 import { Chart } from "../charts/chart.js";
-import { actionButton, h } from "../dom.js";
-import { count, plural, sentence } from "../format.js";
+import { actionButton, h, setText } from "../dom.js";
+import { count, plural } from "../format.js";
 import { Panel, whose } from "./panel.js";
+
+const TONES = { healthy: "ready", "too few particles": "alarm" };
 
 const change = (event) => `ESS ${count(event.ess_before)} → ${count(event.ess_after)}`;
 
 export class AttritionPanel extends Panel {
   #chart = new Chart(this.page.signal);
+  #verdict = h("span.pill");
   #outcome = h("p.note", { role: "status" });
   #button = actionButton("Rebalance", this.#outcome, async () => {
-    return `Rebalanced: ${change(await this.page.post("rebalance"))}.`;
+    const event = await this.page.post("rebalance");
+    return event.method === "none" ? "There is nothing to move." : `Rebalanced: ${change(event)}.`;
   });
 
   constructor(page) {
@@ -19,7 +23,7 @@ export class AttritionPanel extends Panel {
       "ESS is how many of the particles (candidate settings) still carry weight.",
     );
     this.#button.title = "Move the particles to where the weight is";
-    this.controls.append(this.#button);
+    this.controls.append(this.#verdict, this.#button);
     this.body.append(this.#chart.element);
     this.element.append(this.#outcome);
   }
@@ -62,8 +66,9 @@ export class AttritionPanel extends Panel {
       readout: { x: places, text: (i) => `#${count(places[i])}: ${texts.get(places[i])}` },
     });
     this.#button.hidden = !rebalance;
-    const judgement = [verdict?.replaceAll("_", " "), advice].filter(Boolean).map(sentence);
-    this.say(summary, ...judgement, whose(attrition));
+    this.#verdict.className = `pill ${TONES[verdict] ?? "wary"}`;
+    setText(this.#verdict, verdict);
+    this.say(summary, advice, whose(attrition));
     return true;
   }
 }

@@ -1,6 +1,6 @@
 import { Chart } from "../charts/chart.js";
 import { Table } from "../dom.js";
-import { count, number, percent, plural } from "../format.js";
+import { count, percent, plural, stated } from "../format.js";
 import { heightOf } from "../statistics.js";
 import { Panel, whose } from "./panel.js";
 
@@ -40,7 +40,7 @@ export class ClustersPanel extends Panel {
 }
 
 function cellsOf({ parameters, size, weight }) {
-  const stated = Object.entries(parameters).map(([name, value]) => `${name}\u00a0${number(value)}`);
-  const more = stated.length > MOST_PARAMETERS ? ", …" : "";
-  return [stated.slice(0, MOST_PARAMETERS).join(", ") + more, count(size), percent(weight)];
+  const values = stated(parameters);
+  const more = values.length > MOST_PARAMETERS ? ", …" : "";
+  return [values.slice(0, MOST_PARAMETERS).join(", ") + more, count(size), percent(weight)];
 }

@@ -1,6 +1,6 @@
 import { Chart } from "../charts/chart.js";
-import { count, number, numberWithin, percent } from "../format.js";
-import { valueOf } from "../snapshot.js";
+import { count, numberWithin, percent, stated } from "../format.js";
+import { fieldsVary, valueOf } from "../snapshot.js";
 import { central, extent, heightOf, histogram, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
 
@@ -45,9 +45,10 @@ export class PredictivePanel extends Panel {
       summary,
       readout: { x, text: (i) => `${format(x[i])}: ${chance(i)}${percent(cdf[i])} at or below` },
     });
+    const assumed = stated(next.assumed).join(" and ");
     this.say(
       summary,
-      assumptions(next.assumed),
+      assumed && `For an item with ${assumed}${fieldsVary(items) ? "; the bars mix others" : ""}.`,
       snapshot.lagged && "It follows the latest values, so it can be narrower than the bars.",
     );
     return true;
@@ -68,11 +69,4 @@ function rangeOf(quantiles, values) {
     Math.max(quantiles[0.005], low - reach),
     Math.min(quantiles[0.995], high + reach),
   ]);
-}
-
-function assumptions(fields) {
-  const stated = Object.entries(fields)
-    .filter(([name, value]) => [value].flat().length && !(name === "se" && value === 0))
-    .map(([name, value]) => `${name} ${[value].flat().map((each) => number(each)).join(", ")}`);
-  return stated.length && `For an item with ${stated.join(" and ")}.`;
 }

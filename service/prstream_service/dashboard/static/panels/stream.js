@@ -1,7 +1,7 @@
 import { Chart } from "../charts/chart.js";
 import { Picker } from "../dom.js";
-import { count, number, numberWithin } from "../format.js";
-import { valueOf } from "../snapshot.js";
+import { count, number, numberWithin, stated } from "../format.js";
+import { fieldsVary, valueOf } from "../snapshot.js";
 import { central, extent, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
 
@@ -85,13 +85,12 @@ export class StreamPanel extends Panel {
   }
 }
 
-const fieldsVary = (items) => new Set(items.map(({ fields }) => JSON.stringify(fields))).size > 1;
-
 function describe(item, value, format) {
   const parts = [
     `#${count(item.n)}`,
     item.label,
     value === null ? "a gap" : format(value),
+    ...stated(item.fields),
     item.low != null && `predicted ${format(item.low)} to ${format(item.high)}`,
     item.alarm && `alarm, tail probability ${number(item.tail_probability)}`,
   ];
