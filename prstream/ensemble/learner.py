@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat
 
 from prstream import results
 from prstream.arrays import Floats
@@ -27,7 +26,7 @@ from prstream.learner import Learner, Stored
 from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Scores, Wanted
-from prstream.stored import checked_array
+from prstream.stored import stored_array, stored_count, stored_number
 from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 
@@ -36,11 +35,6 @@ Answer = TypeVar("Answer")
 _LOG_WEIGHT, _EVIDENCE, _REFUSALS = range(3)
 _NEGLIGIBLE = 1e-15  # a weight whose member is left out of predictions
 _MINOR = 1e-3  # and out of intervals, which cost more
-
-
-class _Header(BaseModel):
-    n: int = Field(ge=0, le=2**53)
-    log_evidence: FiniteFloat
 
 
 @dataclass(frozen=True)
@@ -296,15 +290,15 @@ class Ensemble(Learner):
 
     @classmethod
     def load(cls, panel: Panel, stored: Stored) -> "Ensemble":
-        standing = checked_array("standing", stored["standing"], 3, len(panel.seats))
+        standing = stored_array(stored, "standing", 3, len(panel.seats))
         if abs(np.logaddexp.reduce(standing[_LOG_WEIGHT])) > 1e-6:
             raise ValueError("the members' weights do not sum to 1")
         learners = [
             seat.method.load(each["kind"], each["learner"])
             for seat, each in zip(panel.seats, stored["members"], strict=True)
         ]
-        header = _Header.model_validate(stored)
-        return cls(panel, learners, standing, header.n, header.log_evidence)
+        n, log_evidence = stored_count(stored, "n"), stored_number(stored, "log_evidence")
+        return cls(panel, learners, standing, n, log_evidence)
 
 
 def _impossible(index: int) -> PrstreamError:
