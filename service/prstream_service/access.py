@@ -1,37 +1,38 @@
-"""Bearer keys, checked before a request is routed or its body is read."""
+"""Who may call, checked before a request is routed or its body is read."""
 
 import hashlib
 import hmac
+import ipaddress
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
-from starlette.types import ASGIApp, Receive, Scope, Send
-
+from prstream.errors import PrstreamError, quoted
 from prstream_service.errors import ForbiddenError, UnauthorizedError
-from prstream_service.replies import Reply
 from prstream_service.routes.pages import STATIC
 from prstream_service.settings import Settings
 
+Headers = Mapping[bytes, bytes]
+
 _OPEN_PATHS = frozenset({"/", "/healthz", "/readyz"})
 _READING_POST = re.compile(r"/v1/models/[^/]+/(score|allocations)")
+_PORT = re.compile(r":\d*$")
 
 
-class RequireKeys:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app = app
+class Guard:
+    def __init__(self, settings: Settings) -> None:
+        self._has_keys = settings.has_keys
         self._write_keys = [_digest(key.encode()) for key in settings.api_keys]
         self._read_keys = [_digest(key.encode()) for key in settings.read_keys]
+        self._hosts = frozenset(map(_name_in, settings.allowed_hosts))
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        app = self._app
-        if scope["type"] == "http" and (refusal := self._refusal(scope)):
-            app = Reply.of_error(refusal).response()
-        await app(scope, receive, send)
-
-    def _refusal(self, scope: Scope) -> UnauthorizedError | ForbiddenError | None:
-        if scope["path"] in _OPEN_PATHS or scope["path"].startswith(f"{STATIC}/"):
+    def refusal(self, method: str, path: str, headers: Headers) -> PrstreamError | None:
+        if path in _OPEN_PATHS or path.startswith(f"{STATIC}/"):
             return None
-        scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
+        return self._by_key(method, path, headers) if self._has_keys else self._by_source(headers)
+
+    def _by_key(self, method: str, path: str, headers: Headers) -> PrstreamError | None:
+        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         if scheme.lower() != b"bearer":
             return UnauthorizedError("this service needs a key; send 'Authorization: Bearer KEY'")
         offered = _digest(token.strip())
@@ -39,9 +40,46 @@ class RequireKeys:
             return None
         if not _is_among(offered, self._read_keys):
             return UnauthorizedError("the key is not one of this service's")
-        if scope["method"] in ("GET", "HEAD") or _READING_POST.fullmatch(scope["path"]):
+        if method in ("GET", "HEAD") or (method == "POST" and _READING_POST.fullmatch(path)):
             return None
         return ForbiddenError("this is a read key, and the request would change a model")
+
+    def _by_source(self, headers: Headers) -> PrstreamError | None:
+        """With no keys, any page that the user visits could otherwise use their browser."""
+        host = headers.get(b"host", b"").decode("latin-1")
+        if not _is_local(host) and _name_in(host) not in self._hosts:
+            return ForbiddenError(
+                f"this service has no keys, and does not answer to the name {quoted(host)}; "
+                "add it to PRSTREAM_ALLOWED_HOSTS, or set PRSTREAM_API_KEYS"
+            )
+        if _is_from_another_site(host, headers):
+            return ForbiddenError("this service has no keys, so pages elsewhere may not use it")
+        return None
+
+
+def _is_from_another_site(host: str, headers: Headers) -> bool:
+    site = headers.get(b"sec-fetch-site")
+    if (origin := headers.get(b"origin")) is not None:
+        # Behind a proxy that rewrites Host, only the browser knows that the origin is its own.
+        same = origin.decode("latin-1").partition("://")[2].lower() == host.lower()
+        return not (same or site == b"same-origin")
+    # Following a link is harmless: it changes nothing, and the page that held it sees nothing.
+    return site in (b"cross-site", b"same-site") and headers.get(b"sec-fetch-dest") != b"document"
+
+
+def _name_in(host: str) -> str:
+    return _PORT.sub("", host).lower()
+
+
+@lru_cache(64)
+def _is_local(host: str) -> bool:
+    """Whether no stranger's DNS could have pointed this name here."""
+    name = _name_in(host)
+    try:
+        ipaddress.ip_address(name.strip("[]"))
+    except ValueError:
+        return "." not in name or name.endswith(".localhost")
+    return True
 
 
 def _digest(key: bytes) -> bytes:

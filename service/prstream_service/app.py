@@ -1,9 +1,12 @@
 """The FastAPI application."""
 
+import asyncio
 import gc
 import importlib
+import sys
 import threading
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from http import HTTPStatus
 from typing import Any
@@ -12,22 +15,22 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp
 
 import prstream
 from prstream.errors import PrstreamError, quoted
 from prstream.options import invalid
 from prstream.spec.parse import SPECS
-from prstream_service.access import RequireKeys
 from prstream_service.compiling import load_compiled_code
-from prstream_service.errors import InternalError, MalformedJsonError
-from prstream_service.lifetime import on_stop_signal
+from prstream_service.front import Front
+from prstream_service.lifetime import on_stop_signal, stop_with_supervisor
 from prstream_service.replies import Problem, Reply
 from prstream_service.routes import (
     estimates,
     events,
     health,
     models,
+    monitoring,
     observations,
     revisions,
     transfer,
@@ -35,9 +38,13 @@ from prstream_service.routes import (
 from prstream_service.routes.common import PROBLEMS
 from prstream_service.routes.pages import add_dashboard
 from prstream_service.settings import Settings
-from prstream_service.storage.connection import Connection
 from prstream_service.storage.store import Store
 from prstream_service.watching import Watcher
+
+_THREADS = 16
+# The event loop gives up the interpreter at each socket call, and a busy thread then keeps it
+# this long. At the default of 5 ms, one long batch would slow every other request.
+_SWITCH_SECONDS = 0.0005
 
 # Routes read these bodies themselves, so FastAPI does not find them.
 _EXTRA_SCHEMAS: tuple[Any, ...] = (
@@ -51,6 +58,9 @@ _EXTRA_SCHEMAS: tuple[Any, ...] = (
 
 
 class Application(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        return Front(super().build_middleware_stack(), self.state.settings)
+
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is not None:
             return self.openapi_schema
@@ -74,23 +84,34 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         lifespan=_lifespan,
         responses=PROBLEMS,
         redoc_url=None,
+        redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in (observations, estimates, revisions, models, transfer, events, health):
+    for module in (
+        observations,
+        estimates,
+        revisions,
+        models,
+        transfer,
+        events,
+        health,
+        monitoring,
+    ):
         app.include_router(module.router)
     add_dashboard(app)
-    for kind in (PrstreamError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+    for kind in (PrstreamError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _problem)
-    if settings.has_keys:
-        app.add_middleware(RequireKeys, settings)
     return app
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    stop_with_supervisor()
     load_compiled_code()
-    app.state.store = Store(Connection(app.state.settings.redis_url))
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    app.state.store = Store(app.state.settings)
     app.state.watcher = Watcher(app.state.store)
     on_stop_signal(app.state.watcher.stop)
     threading.Thread(target=_settle_in).start()
@@ -115,11 +136,8 @@ async def _problem(request: Request, error: Exception) -> Response:
         return response
     if isinstance(error, RequestValidationError):
         error = _invalid_option(error.errors()[0])
-    elif isinstance(error, ClientDisconnect):
-        error = MalformedJsonError("the body was cut short")
-    if not isinstance(error, PrstreamError):
-        error = InternalError("the request failed; the service's log has the cause")
-    return Reply.of_error(error).response()
+    reply = Reply.of_error(error) if isinstance(error, PrstreamError) else Reply.of_failure()
+    return reply.response()
 
 
 def _invalid_option(problem: dict[str, Any]) -> PrstreamError:

@@ -25,14 +25,14 @@ def new_alarms(before: State, after: State) -> list[RecentObservation]:
 def new_rebalances(before: State, after: State) -> list[RebalanceEvent]:
     """In an ensemble, those of the member that now leads."""
     member, _ = after.learner.member(None)
-    then, now = _attrition(before, member), _attrition(after, member)
+    then, now = attrition_of(before, member), attrition_of(after, member)
     if now is None:
         return []
     count = now.rebalances - (then.rebalances if then else 0)
     return now.events[-count:] if count > 0 else []
 
 
-def _attrition(state: State, member: str | None) -> Attrition | None:
+def attrition_of(state: State, member: str | None) -> Attrition | None:
     try:
         return state.learner.member(member)[1].attrition()
     except (WarmingUpError, NotApplicableError):

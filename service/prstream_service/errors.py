@@ -42,6 +42,10 @@ class TooLargeError(PrstreamError):
     code = "too_large"
 
 
+class QueueFullError(PrstreamError):
+    code = "queue_full"
+
+
 class StorageUnavailableError(PrstreamError):
     code = "storage_unavailable"
 
@@ -65,6 +69,7 @@ STATUSES: dict[type[PrstreamError], int] = {
     errors.InvalidObservationError: 422,
     errors.InvalidRequestError: 422,
     InvalidImportError: 422,
+    QueueFullError: 429,
     InternalError: 500,
     StorageUnavailableError: 503,
 }

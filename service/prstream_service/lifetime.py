@@ -1,6 +1,8 @@
 """How a worker learns that it should stop."""
 
 import asyncio
+import multiprocessing
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -22,3 +24,15 @@ def on_stop_signal(callback: Callable[[], None]) -> None:
     for number, handler in handlers.items():
         if callable(handler):
             signal.signal(number, handle)
+
+
+def stop_with_supervisor() -> None:
+    """Drain and stop if the process that started this worker dies, even by kill -9."""
+    if (supervisor := multiprocessing.parent_process()) is None:
+        return
+
+    def wait() -> None:
+        supervisor.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=wait, daemon=True).start()

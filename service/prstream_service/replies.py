@@ -5,15 +5,17 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 from starlette.responses import Response
+from starlette.types import Send
 
 from prstream.errors import PrstreamError
 from prstream.results import Result
 from prstream_service.encoding import encode
-from prstream_service.errors import STATUSES
+from prstream_service.errors import STATUSES, InternalError
 
 PROBLEM_TYPE = "application/problem+json"
 
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_RETRY = {"retry-after": "1"}
+_HEADERS = {401: {"www-authenticate": "Bearer"}, 429: _RETRY, 503: _RETRY}
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Reply(NamedTuple):
         )
 
     @classmethod
+    def of_failure(cls) -> "Reply":
+        return cls.of_error(InternalError("the request failed; the service's log has the cause"))
+
+    @classmethod
     def of_problem(
         cls, status: int, code: str, detail: str, field: str | None = None, index: int | None = None
     ) -> "Reply":
@@ -57,3 +63,12 @@ class Reply(NamedTuple):
     def response(self) -> Response:
         media_type = "application/json" if self.status < HTTPStatus.BAD_REQUEST else PROBLEM_TYPE
         return Response(self.body, self.status, _HEADERS.get(self.status), media_type)
+
+    async def send(self, send: Send) -> None:
+        if self.status == 200:
+            length = b"%d" % len(self.body)
+            headers = [(b"content-length", length), (b"content-type", b"application/json")]
+        else:
+            headers = self.response().raw_headers
+        await send({"type": "http.response.start", "status": self.status, "headers": headers})
+        await send({"type": "http.response.body", "body": self.body})

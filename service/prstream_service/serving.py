@@ -2,10 +2,12 @@
 
 import asyncio
 import ipaddress
+import logging
 import os
 import signal
 import socket
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,12 +15,18 @@ from pathlib import Path
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
+from prstream_service import logs
 from prstream_service.compiling import load_compiled_code
 from prstream_service.embedded.binary import EmbeddedServerError
 from prstream_service.embedded.server import embedded_server
-from prstream_service.errors import StorageUnavailableError
-from prstream_service.settings import Settings
-from prstream_service.storage.connection import Connection
+from prstream_service.settings import Settings, SettingsError
+from prstream_service.storage.inspection import UnsuitableStoreError, inspect
+
+_DRAIN_SECONDS = 30
+# A supervisor replaces a worker that is silent this long. Starting one can take a while.
+_SILENT_SECONDS = 60
+
+_logger = logging.getLogger("prstream")
 
 
 class CannotServeError(Exception):
@@ -37,27 +45,39 @@ def serve(
     """Serve until stopped. `store` is a Redis URL, or a data directory for an embedded server."""
     # uvicorn raises a signal again after it has drained; this lets the store stop in order too.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        settings = Settings.from_environment()
+    except SettingsError as error:
+        raise CannotServeError(str(error)) from None
     with ExitStack() as stack:
         listener = stack.enter_context(_bind(host, port))
         address, port = listener.getsockname()[:2]
         is_private = ipaddress.ip_address(address).is_loopback
-        if not (is_private or insecure or Settings.from_environment().has_keys):
+        if not (is_private or insecure or settings.has_keys):
             raise CannotServeError(
                 f"On {host}, other machines could change and delete models. "
                 "Set PRSTREAM_API_KEYS, or pass --insecure."
             )
-        os.environ["PRSTREAM_REDIS_URL"] = _open_store(store, stack)
-        load_compiled_code()
         config = uvicorn.Config(
             "prstream_service.app:create_app",
             factory=True,
             workers=workers,
             access_log=False,
             log_level="warning",
+            log_config=logs.configuration(settings.log_level),
+            server_header=False,
+            proxy_headers=False,  # nothing here depends on a client's address
+            timeout_graceful_shutdown=_DRAIN_SECONDS,
+            timeout_worker_healthcheck=_SILENT_SECONDS,
         )
+        os.environ["PRSTREAM_REDIS_URL"] = _open_store(store, settings, stack)
+        os.environ["PRSTREAM_ALLOWED_HOSTS"] = ",".join([host, *settings.allowed_hosts])
+        load_compiled_code()
         listener.listen(config.backlog)
         on_listening(f"http://{f'[{host}]' if ':' in host else host}:{port}")
         if workers > 1:
+            shared = stack.enter_context(tempfile.TemporaryDirectory(prefix="prstream-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
             Multiprocess(config, sockets=[listener]).run()
         else:
             uvicorn.Server(config).run(sockets=[listener])
@@ -77,23 +97,14 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _open_store(store: str | Path, stack: ExitStack) -> str:
+def _open_store(store: str | Path, settings: Settings, stack: ExitStack) -> str:
     try:
         if isinstance(store, Path):
+            if settings.wait_replicas:
+                raise CannotServeError("PRSTREAM_WAIT_REPLICAS needs a --redis-url with replicas.")
             return stack.enter_context(embedded_server(store))
-        asyncio.run(_ping(store))
-    except EmbeddedServerError as error:
+        for risk in asyncio.run(inspect(store, settings.wait_replicas)):
+            _logger.warning(risk)
+    except (EmbeddedServerError, UnsuitableStoreError) as error:
         raise CannotServeError(str(error)) from None
-    except ValueError as error:
-        raise CannotServeError(f"--redis-url is not valid: {error}") from None
-    except StorageUnavailableError:
-        print("Redis cannot be reached yet. Requests get 503 until it can.", file=sys.stderr)
-    return str(store)
-
-
-async def _ping(url: str) -> None:
-    connection = Connection(url)
-    try:
-        await connection.call("PING")
-    finally:
-        await connection.close()
+    return store

@@ -1,22 +1,45 @@
 """What a worker is told. It comes through the environment, which every worker inherits."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+
+_LOG_LEVELS = ("debug", "info", "warning", "error")
 
 
-def _tokens(variable: str) -> tuple[str, ...]:
-    return tuple(filter(None, (token.strip() for token in os.environ.get(variable, "").split(","))))
+class SettingsError(ValueError):
+    """The message names the variable."""
 
 
 @dataclass(frozen=True)
 class Limits:
+    """Each is set by PRSTREAM_MAX_ and its name in capitals."""
+
     body_bytes: int = 16 * 2**20
-    particle_values: int = 2**24  # particles times mixed parameters
+    spec_bytes: int = 2**20
+    import_bytes: int = 256 * 2**20
+    batch_items: int = 1_000_000
+    posteriors: int = 100_000  # items times parameters
+    particle_values: int = 2**23  # particles times parameters, over all members
+    history_values: int = 2**23  # history times the numbers in an item, over all members
+    members: int = 64
     points: int = 10_000  # in a grid, or given as x
     surface_points: int = 512  # along each side
     quantiles: int = 1000
     samples: int = 1_000_000
+    sample_values: int = 10_000_000  # samples times the numbers in each
     passes: int = 10_000  # permutations times epochs
+    work: int = 200 * 10**9  # particle values times the items or points that a request visits
+    models: int = 100_000
+    queued_writes: int = 4096  # for one model in one worker
+    queued_bytes: int = 64 * 2**20
+    cache_bytes: int = 2**30  # in one worker
+    remembered_keys: int = 1_000_000  # for one model
+    remembered_reply_bytes: int = 32 * 2**20
+    metric_models: int = 100
+
+    @staticmethod
+    def variable(limit: str) -> str:
+        return f"PRSTREAM_MAX_{limit.upper()}"
 
 
 @dataclass(frozen=True)
@@ -24,16 +47,47 @@ class Settings:
     redis_url: str = field(repr=False)
     api_keys: tuple[str, ...] = field(default=(), repr=False)
     read_keys: tuple[str, ...] = field(default=(), repr=False)
+    allowed_hosts: tuple[str, ...] = ()
+    wait_replicas: int = 0
+    key_seconds: int = 3600
+    idle_seconds: int = 0  # 0 keeps models for ever
+    log_level: str = "info"
     limits: Limits = Limits()
 
     @classmethod
     def from_environment(cls) -> "Settings":
+        limits = {Limits.variable(each.name): each.name for each in fields(Limits)}
+        for variable in os.environ:
+            if variable.startswith(Limits.variable("")) and variable not in limits:
+                raise SettingsError(f"{variable} is no limit. There are: {', '.join(limits)}.")
+        level = (os.environ.get("PRSTREAM_LOG_LEVEL") or cls.log_level).lower()
+        if level not in _LOG_LEVELS:
+            raise SettingsError(f"PRSTREAM_LOG_LEVEL must be one of {', '.join(_LOG_LEVELS)}.")
         return cls(
             redis_url=os.environ.get("PRSTREAM_REDIS_URL", ""),
             api_keys=_tokens("PRSTREAM_API_KEYS"),
             read_keys=_tokens("PRSTREAM_READ_KEYS"),
+            allowed_hosts=_tokens("PRSTREAM_ALLOWED_HOSTS"),
+            wait_replicas=_whole("PRSTREAM_WAIT_REPLICAS", cls.wait_replicas),
+            key_seconds=_whole("PRSTREAM_KEY_SECONDS", cls.key_seconds),
+            idle_seconds=_whole("PRSTREAM_IDLE_SECONDS", cls.idle_seconds),
+            log_level=level,
+            limits=Limits(
+                **{name: _whole(each, getattr(Limits, name)) for each, name in limits.items()}
+            ),
         )
 
     @property
     def has_keys(self) -> bool:
         return bool(self.api_keys or self.read_keys)
+
+
+def _tokens(variable: str) -> tuple[str, ...]:
+    return tuple(filter(None, (token.strip() for token in os.environ.get(variable, "").split(","))))
+
+
+def _whole(variable: str, default: int) -> int:
+    text = os.environ.get(variable, "").strip() or str(default)
+    if not (text.isdecimal() and len(text) <= 15):
+        raise SettingsError(f"{variable} must be a whole number of up to 15 digits, not {text!r}.")
+    return int(text)

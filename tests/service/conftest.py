@@ -1,15 +1,17 @@
 import itertools
+import os
 
 import pytest
 
-from tests.support.servers import RedisServer, Service
+from tests.support.servers import Service, store_of_kind
 
 _numbers = itertools.count()
 
 
 @pytest.fixture(scope="session")
 def redis_server(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
+    """TEST_STORE=valkey, redis7 or cluster runs the API's tests on that kind of store."""
+    with store_of_kind(os.environ.get("TEST_STORE"), tmp_path_factory.mktemp("redis")) as server:
         yield server
 
 

@@ -22,9 +22,9 @@ def test_a_model_is_created_once_and_its_stored_spec_can_be_put_again(http, path
 def test_delete_leaves_nothing_in_redis(http, path, name, redis_server):
     http.put(path, json=TWO_POINTS)
     http.post(f"{path}/observations", json=1, headers={"Idempotency-Key": "k"})
-    assert redis_server.client.keys(f"*{{{name}}}*")
+    assert redis_server.client_for(name).keys(f"*{{{name}}}*")
     assert http.delete(path).status_code == 204
-    assert redis_server.client.keys(f"*{{{name}}}*") == []
+    assert redis_server.client_for(name).keys(f"*{{{name}}}*") == []
     assert http.get(path).status_code == http.delete(path).status_code == 404
 
 

@@ -55,7 +55,7 @@ def test_the_log_is_trimmed_and_keys_outlive_it(service, other_service, redis_se
     other_service.http.get(path)
     for _ in range(3):
         post(service, path, [0.5] * 20_000)
-    assert redis_server.client.xlen(f"prstream:{{{name}}}:log") == 2
+    assert redis_server.client_for(name).xlen(f"prstream:{{{name}}}:log") == 2
     assert post(other_service, path, 1, "early").content == first.content
     assert other_service.http.get(path).json()["n"] == 60_001
 
@@ -75,7 +75,7 @@ def test_an_evicted_key_is_an_error_and_not_a_reverted_model(
     service, redis_server, path, name, suffix
 ):
     service.http.put(path, json=TWO_POINTS)
-    redis_server.client.delete(f"prstream:{{{name}}}:{suffix}")
+    redis_server.client_for(name).delete(f"prstream:{{{name}}}:{suffix}")
     for reply in (post(service, path, 1), service.http.get(path)):
         assert (reply.status_code, reply.json()["code"]) == (409, "unreadable_model")
     assert service.http.delete(path).status_code == 204

@@ -7,12 +7,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
+import psutil
 import redis
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS as SLOTS
+from redis.crc import key_slot
 
-from prstream_service.embedded.binary import server_binary
+from prstream_service.embedded.binary import installed, server_binary
 
 COMMAND = [sys.executable, "-m", "prstream_service"]
 
@@ -47,20 +51,32 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def _command_line(process):
+    try:
+        return process.cmdline()
+    except psutil.Error:
+        return []
+
+
+def redis_7():
+    """Raises EmbeddedServerError where it cannot be had."""
+    return installed("redis", "7.*")
+
+
 class RedisServer:
-    def __init__(self, directory):
+    def __init__(self, directory, *settings, binary=None):
         self.directory = Path(directory)
+        self.directory.mkdir(exist_ok=True)
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self.client = redis.Redis(port=self.port, host="127.0.0.1", retry=None, protocol=2)
+        usual = f"--port {self.port} --bind 127.0.0.1 --appendonly yes --appendfsync always"
+        self._command = [binary or server_binary(), *usual.split(), "--save", "", *settings]
         self.start()
 
     def start(self):
-        settings = f"--port {self.port} --bind 127.0.0.1 --appendonly yes --appendfsync always"
         self.process = subprocess.Popen(
-            [server_binary(), *settings.split(), "--save", ""],
-            cwd=self.directory,
-            stdout=subprocess.DEVNULL,
+            list(map(str, self._command)), cwd=self.directory, stdout=subprocess.DEVNULL
         )
         wait_until(self._answers)
 
@@ -68,8 +84,14 @@ class RedisServer:
         assert self.process.poll() is None, "the server did not start"
         try:
             return self.client.ping()
+        except redis.AuthenticationError:
+            return True
         except redis.RedisError:
             return False
+
+    def client_for(self, name):
+        """A client of the server that holds this model."""
+        return self.client
 
     def kill(self):
         self.client.close()
@@ -81,6 +103,54 @@ class RedisServer:
 
     def __exit__(self, *_):
         self.kill()
+
+
+class RedisCluster:
+    """Three primaries, each with a third of the slots."""
+
+    def __init__(self, directory):
+        self._stack, self.nodes = ExitStack(), []
+        self._directory = Path(directory)
+        for index in range(3):
+            slots = (index * SLOTS // 3, (index + 1) * SLOTS // 3 - 1)
+            self.add_node().client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+        self.url = "redis+cluster://" + ",".join(f"127.0.0.1:{each.port}" for each in self.nodes)
+        self.wait_until_whole()
+
+    def add_node(self):
+        bus = free_port()
+        settings = f"--cluster-enabled yes --cluster-port {bus} --cluster-node-timeout 3000"
+        node = RedisServer(self._directory / str(len(self.nodes)), *settings.split())
+        for other in self.nodes:
+            other.client.execute_command("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
+        self.nodes.append(self._stack.enter_context(node))
+        return node
+
+    def wait_until_whole(self):
+        for node in self.nodes:
+            wait_until(lambda node=node: node.client.cluster("INFO")["cluster_state"] == "ok")
+
+    def node_for(self, name):
+        slot = key_slot(name.encode())
+        ranges = self.nodes[0].client.execute_command("CLUSTER", "SLOTS")
+        port = next(owner[1] for first, last, owner, *_ in ranges if first <= slot <= last)
+        return next(node for node in self.nodes if node.port == port)
+
+    def client_for(self, name):
+        return self.node_for(name).client
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+
+def store_of_kind(kind, directory):
+    if kind == "cluster":
+        return RedisCluster(directory)
+    binaries = {"valkey": lambda: installed("valkey", ">=8,<10"), "redis7": redis_7}
+    return RedisServer(directory, binary=binaries[kind]() if kind else None)
 
 
 class Service:
@@ -106,6 +176,10 @@ class Service:
         assert self.process.poll() is None, self.output
         found = re.search(r"is at (http://\S+),", self.output)
         return found and found[1]
+
+    def workers(self):
+        children = psutil.Process(self.process.pid).children()
+        return [each for each in children if "spawn_main" in " ".join(_command_line(each))]
 
     def kill(self):
         self.process.kill()

@@ -11,7 +11,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 _OLDEST_MAJOR_VERSION = 7  # script flags arrived in Redis 7
-_PACKAGE = "valkey-server >=8,<10"
+_VALKEY_VERSIONS = ">=8,<10"
 _OTHER_WAYS = "Install Valkey or Redis 7+, or pass --redis-url."
 
 
@@ -23,11 +23,16 @@ def server_binary() -> Path:
     for name in ("valkey-server", "redis-server"):
         if (found := shutil.which(name)) and _is_usable(Path(found)):
             return Path(found)
-    prefix = user_cache_path("prstream", ensure_exists=True) / "valkey"
-    binary = prefix / "bin" / "valkey-server"
+    return installed("valkey", _VALKEY_VERSIONS)
+
+
+def installed(server: str, versions: str) -> Path:
+    """conda-forge's build of "valkey" or "redis", in the user's cache."""
+    prefix = user_cache_path("prstream", ensure_exists=True) / server
+    binary = prefix / "bin" / f"{server}-server"
     with FileLock(prefix.with_suffix(".lock")):
         if not _is_usable(binary):
-            _install(prefix)
+            _install(prefix, binary.name, versions)
     if not _is_usable(binary):
         raise EmbeddedServerError(f"The server installed at {binary} does not run. {_OTHER_WAYS}")
     return binary
@@ -42,25 +47,28 @@ def _is_usable(binary: Path) -> bool:
     return version is not None and int(version[1]) >= _OLDEST_MAJOR_VERSION
 
 
-def _install(prefix: Path) -> None:
-    print(f"Installing Valkey from conda-forge into {prefix}", file=sys.stderr, flush=True)
+def _install(prefix: Path, package: str, versions: str) -> None:
+    print(f"Installing {package} from conda-forge into {prefix}", file=sys.stderr, flush=True)
     shutil.rmtree(prefix, ignore_errors=True)  # what an interrupted install left
     # In a process of its own, so that the installer's threads do not live on in the service.
     done = subprocess.run(
-        [sys.executable, "-m", __name__, prefix], capture_output=True, text=True, check=False
+        [sys.executable, "-m", __name__, prefix, f"{package} {versions}"],
+        capture_output=True,
+        text=True,
+        check=False,
     )
-    if done.returncode and not _is_usable(prefix / "bin" / "valkey-server"):
+    if done.returncode and not _is_usable(prefix / "bin" / package):
         cause = (done.stderr.strip().splitlines() or ["no reason was given"])[-1]
-        raise EmbeddedServerError(f"Valkey could not be installed: {cause}\n{_OTHER_WAYS}")
+        raise EmbeddedServerError(f"{package} could not be installed: {cause}\n{_OTHER_WAYS}")
 
 
-async def _download(prefix: str) -> None:
+async def _download(prefix: str, requirement: str) -> None:
     import rattler
 
     machine = rattler.VirtualPackage.detect()
-    records = await rattler.solve(["conda-forge"], [_PACKAGE], virtual_packages=machine)
+    records = await rattler.solve(["conda-forge"], [requirement], virtual_packages=machine)
     await rattler.install(records, target_prefix=prefix, show_progress=False)
 
 
 if __name__ == "__main__":
-    asyncio.run(_download(sys.argv[1]))
+    asyncio.run(_download(*sys.argv[1:]))

@@ -6,23 +6,27 @@ from typing import Annotated, Any
 
 from fastapi import Header, Path, Request, Response
 from pydantic import BaseModel, ConfigDict
+from starlette.types import Receive
 
 from prstream import Model
 from prstream.model import model_at
-from prstream_service.errors import TooLargeError
+from prstream.state import State
+from prstream_service.errors import MalformedJsonError
+from prstream_service.limits import within
 from prstream_service.replies import PROBLEM_TYPE, Reply
 from prstream_service.settings import Limits
 from prstream_service.storage.store import Store
 
 MODEL = "/v1/models/{name}"
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+LONGEST_KEY = 255
 
 Name = Annotated[str, Path(pattern=NAME_PATTERN, examples=["latency"])]
 IdempotencyKey = Annotated[
     str | None,
     Header(
         min_length=1,
-        max_length=255,
+        max_length=LONGEST_KEY,
         description="A retry with the same key returns the first reply, and applies nothing.",
     ),
 ]
@@ -72,28 +76,32 @@ def limits_of(request: Request) -> Limits:
     return limits
 
 
-def within(field: str, size: int | None, most: int) -> None:
-    if size is not None and size > most:
-        raise TooLargeError(f"{field}: {size} is over this service's limit of {most}", field=field)
-
-
-async def body_of(request: Request) -> bytes:
-    most = limits_of(request).body_bytes
+async def body_of(request: Request, limit: str = "body_bytes") -> bytes:
     declared = int(request.headers.get("content-length", 0))
+    return await read_body(request.receive, declared, limits_of(request), limit)
+
+
+async def read_body(receive: Receive, declared: int, limits: Limits, limit: str) -> bytes:
+    within(limits, limit, "the body's length in bytes", declared)
     chunks: list[bytes] = []
     size = 0
-    if declared <= most:
-        async for chunk in request.stream():
-            chunks.append(chunk)
-            size += len(chunk)
-            if size > most:
-                break
-    if max(declared, size) > most:
-        raise TooLargeError(f"the body is over the limit of {most} bytes; send smaller batches")
-    return b"".join(chunks)
+    while (message := await receive())["type"] == "http.request":
+        chunks.append(message.get("body", b""))
+        if (size := size + len(chunks[-1])) > declared:
+            within(limits, limit, "the body's length in bytes", size)
+        if not message.get("more_body"):
+            return b"".join(chunks)
+    raise MalformedJsonError("the body was cut short")
 
 
-async def answer(request: Request, name: str, read: Callable[[Model], object]) -> Response:
-    """Run a read of the current model, off the event loop."""
-    model = model_at((await store_of(request).read(name)).state)
-    return (await asyncio.to_thread(lambda: Reply.of(read(model)))).response()
+async def answer(
+    request: Request,
+    name: str,
+    read: Callable[[Model], object],
+    check: Callable[[State], None] | None = None,
+) -> Response:
+    """Run a read of the current model, off the event loop, unless `check` refuses it."""
+    state = (await store_of(request).read(name)).state
+    if check:
+        check(state)
+    return (await asyncio.to_thread(lambda: Reply.of(read(model_at(state))))).response()

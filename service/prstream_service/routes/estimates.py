@@ -1,5 +1,6 @@
 """Reading a model's estimate. Each answers 409 while the model is warming up."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -8,6 +9,15 @@ from pydantic import Field
 from prstream import results
 from prstream.errors import quoted
 from prstream.options import invalid
+from prstream.state import State
+from prstream_service.limits import (
+    PASSES_PER_INTERVAL,
+    PASSES_PER_QUANTILE,
+    check_work,
+    held,
+    parameter_count,
+    within,
+)
 from prstream_service.routes.common import (
     MODEL,
     MemberOptions,
@@ -16,7 +26,6 @@ from prstream_service.routes.common import (
     answer,
     example,
     limits_of,
-    within,
 )
 
 router = APIRouter(tags=["estimates"])
@@ -101,7 +110,7 @@ async def mixing(
     request: Request, name: Name, options: Annotated[QuantileOptions, Query()]
 ) -> Response:
     """The mixing distribution: how each kernel parameter varies between observations."""
-    within("q", len(options.q), limits_of(request).quantiles)
+    within(limits_of(request), "quantiles", "q", len(options.q))
     return await answer(
         request, name, lambda model: model.mixing(options.q or None, member=options.member)
     )
@@ -113,9 +122,8 @@ async def mixing_density(
 ) -> Response:
     """A smoothed density of one parameter, or a surface over two."""
     limits, labels = limits_of(request), options.parameter or None
-    within(
-        "points", options.points, limits.surface_points if options.parameter[1:] else limits.points
-    )
+    limit = "surface_points" if options.parameter[1:] else "points"
+    within(limits, limit, "points", options.points)
     return await answer(
         request,
         name,
@@ -132,7 +140,12 @@ async def mixing_probability(
     request: Request, name: Name, options: Annotated[ProbabilityOptions, Query()]
 ) -> Response:
     """The probability that low ≤ parameter ≤ high. Either end may be left out."""
-    return await answer(request, name, lambda model: model.mixing_probability(**dict(options)))
+    return await answer(
+        request,
+        name,
+        lambda model: model.mixing_probability(**dict(options)),
+        _affordable(request, options, 1),
+    )
 
 
 @router.get(f"{MODEL}/particles", response_model=results.Particles)
@@ -163,8 +176,9 @@ async def predictive(
 ) -> Response:
     """The distribution of one coordinate of the next observation."""
     limits, given = limits_of(request), _given(options.given)
-    within("q", len(options.q), limits.quantiles)
-    within("points", max(options.points, len(options.x)), limits.points)
+    points = len(options.x) or options.points
+    within(limits, "quantiles", "q", len(options.q))
+    within(limits, "points", "points", max(points, options.points))
     return await answer(
         request,
         name,
@@ -179,7 +193,16 @@ async def predictive(
             member=options.member,
             **options.fields(),
         ),
+        _affordable(request, options, points + PASSES_PER_QUANTILE * len(options.q)),
     )
+
+
+def _affordable(request: Request, options: IntervalOptions, passes: int) -> Callable[[State], None]:
+    def check(state: State) -> None:
+        replayed = 0 if options.level is None else PASSES_PER_INTERVAL * held(state)
+        check_work(limits_of(request), state.method, "this read", passes + replayed)
+
+    return check
 
 
 def _given(pairs: list[str]) -> dict[int, float]:
@@ -200,7 +223,13 @@ async def samples(
     request: Request, name: Name, options: Annotated[SampleOptions, Query()]
 ) -> Response:
     """Random observations from the predictive, or parameter values from the mixing distribution."""
-    within("count", options.count, limits_of(request).samples)
+    limits = limits_of(request)
+    within(limits, "samples", "count", options.count)
+
+    def check(state: State) -> None:
+        length = parameter_count(state.method) if options.of == "mixing" else state.method.shape.dim
+        within(limits, "sample_values", "count times a sample's length", options.count * length)
+
     return await answer(
         request,
         name,
@@ -211,6 +240,7 @@ async def samples(
             member=options.member,
             **options.fields(),
         ),
+        check,
     )
 
 

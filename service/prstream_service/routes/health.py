@@ -24,5 +24,5 @@ async def live() -> Health:
 @router.get("/readyz")
 async def ready(request: Request) -> Health:
     """Redis is reachable."""
-    await store_of(request).ping()
+    await store_of(request).index.count()
     return Health("ok")

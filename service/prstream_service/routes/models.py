@@ -8,7 +8,6 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from prstream.errors import UnreadableModelError
 from prstream.methods import method_for
 from prstream.model import model_at
 from prstream.results import Description, Result, Status
@@ -17,7 +16,8 @@ from prstream.spec.schema import BaseSpec
 from prstream.state import State
 from prstream_service.changes import recent_alarms
 from prstream_service.encoding import decode
-from prstream_service.errors import ModelExistsError, ModelNotFoundError
+from prstream_service.errors import ModelExistsError
+from prstream_service.limits import check_model
 from prstream_service.replies import Reply
 from prstream_service.routes.common import (
     MODEL,
@@ -29,13 +29,13 @@ from prstream_service.routes.common import (
     json_body,
     limits_of,
     store_of,
-    within,
 )
 from prstream_service.storage.replica import Replica
 from prstream_service.storage.store import Store
 
 router = APIRouter(tags=["models"])
 
+_LISTED_AT_ONCE = 4
 _SPECS = {
     "a preset": {"preset": "density"},
     "two coordinates": {"preset": "density", "dim": 2},
@@ -97,7 +97,7 @@ class Page(Options):
 async def create_model(request: Request, name: Name) -> Response:
     """Create a model. Sending the same spec again changes nothing."""
     store = store_of(request)
-    submitted = await asyncio.to_thread(decode, await body_of(request))
+    submitted = await asyncio.to_thread(decode, await body_of(request, "spec_bytes"))
     spec = await asyncio.to_thread(parse_spec, submitted)
     existing = await store.specs(name)
     created = not existing and await store.create(name, submitted, await new_state(request, spec))
@@ -111,8 +111,8 @@ async def create_model(request: Request, name: Name) -> Response:
 
 
 async def new_state(request: Request, spec: BaseSpec) -> State:
-    values = method_for(spec).size
-    within("particles times kernel parameters", values, limits_of(request).particle_values)
+    check_model(limits_of(request), await asyncio.to_thread(method_for, spec))
+    await store_of(request).check_room()
     return await asyncio.to_thread(State.new, spec)
 
 
@@ -136,8 +136,11 @@ async def delete_model(request: Request, name: Name) -> Response:
 async def list_models(request: Request, page: Annotated[Page, Query()]) -> Response:
     """List models, a page at a time."""
     store = store_of(request)
-    names = await store.names(page.cursor, page.limit + 1)
-    summaries = [await _summarise(store, name) for name in names[: page.limit]]
+    names = await store.index.names_after(page.cursor, page.limit + 1)
+    shown, summaries = names[: page.limit], []
+    for start in range(0, len(shown), _LISTED_AT_ONCE):
+        some = shown[start : start + _LISTED_AT_ONCE]
+        summaries += await asyncio.gather(*(_summarise(store, name) for name in some))
     cursor = names[page.limit - 1] if len(names) > page.limit else None
     return Reply.of(ModelList([each for each in summaries if each], cursor)).response()
 
@@ -156,12 +159,9 @@ def describe(name: str, replica: Replica, member: str | None = None) -> ModelDes
 
 
 async def _summarise(store: Store, name: str) -> ModelSummary | None:
-    try:
-        replica = await store.read(name)
-    except ModelNotFoundError:
-        return None
-    except UnreadableModelError:
-        return ModelSummary(name, "unreadable")
+    replica = await store.read_listed(name)
+    if not isinstance(replica, Replica):
+        return None if replica is None else ModelSummary(name, "unreadable")
     learner, spec = replica.state.learner, replica.state.spec
     return ModelSummary(
         name,

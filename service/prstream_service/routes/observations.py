@@ -2,16 +2,18 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Annotated
+from functools import cached_property
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from prstream.items import LONGEST_LABEL, Batch
 from prstream.results import Allocations, Scored
-from prstream.scores import Wanted
+from prstream.scores import NOTHING_MORE, Wanted
 from prstream.spec.parse import parse_spec
 from prstream.state import State
+from prstream_service.batches import read_batch
 from prstream_service.encoding import decode
 from prstream_service.errors import ModelNotFoundError
 from prstream_service.replies import Reply
@@ -24,6 +26,7 @@ from prstream_service.routes.common import (
     body_of,
     example,
     json_body,
+    limits_of,
     store_of,
 )
 from prstream_service.routes.models import new_state
@@ -85,6 +88,10 @@ class ObserveOptions(ColumnOptions):
     create: str | None = None
     """A preset. If the model is missing it is created, with `dim` from the first item."""
 
+    @cached_property
+    def logged(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"create"}, exclude_defaults=True)
+
 
 @router.post(f"{MODEL}/observations", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
 async def observe(
@@ -94,20 +101,26 @@ async def observe(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Score each item, and then learn it. A batch is applied in order, whole or not at all."""
+    body, key = await body_of(request), idempotency_key or ""
+    return (await write_observations(request, name, body, options, key)).response()
+
+
+async def write_observations(
+    request: Request, name: str, body: bytes, options: ObserveOptions, key: str
+) -> Reply:
     store = store_of(request)
-    logged = options.model_dump(exclude={"create"}, exclude_defaults=True)
-    write = Write("observe", await body_of(request), logged, idempotency_key or "")
+    write = Write("observe", body, options.logged, key)
     try:
-        return (await store.write(name, write)).response()
+        return await store.write(name, write)
     except ModelNotFoundError:
         if options.create is None:
             raise
-    dim = _dim_of_first(await asyncio.to_thread(decode, write.body))
+    dim = _dim_of_first(await asyncio.to_thread(decode, body))
     submitted = {"preset": options.create, **({"dim": dim} if dim > 1 else {})}
     state = await new_state(request, parse_spec(submitted))
-    await asyncio.to_thread(write.validate, state)  # so that a refused batch creates nothing
+    await asyncio.to_thread(write.admit, state, limits_of(request))  # a refusal creates nothing
     await store.create(name, submitted, state)
-    return (await store.write(name, write)).response()
+    return await store.write(name, write)
 
 
 def _dim_of_first(body: object) -> int:
@@ -126,7 +139,7 @@ async def score(
     def read(state: State, batch: Batch) -> Scored:
         return (state if member is None else state.member(member)[1]).score(batch, wanted)
 
-    return await _evaluate(request, name, read)
+    return await _evaluate(request, name, wanted, read)
 
 
 @router.post(f"{MODEL}/allocations", response_model=Allocations, openapi_extra=_BODY)
@@ -135,17 +148,17 @@ async def allocations(
 ) -> Response:
     """For `dp` and `finite`: the probability that each point belongs to each cluster."""
     return await _evaluate(
-        request, name, lambda state, batch: state.allocations(batch, options.member)
+        request, name, NOTHING_MORE, lambda state, batch: state.allocations(batch, options.member)
     )
 
 
 async def _evaluate(
-    request: Request, name: str, read: Callable[[State, Batch], object]
+    request: Request, name: str, wanted: Wanted, read: Callable[[State, Batch], object]
 ) -> Response:
     body = await body_of(request)
     state = (await store_of(request).read(name)).state
 
     def work() -> Reply:
-        return Reply.of(read(state, state.method.shape.read_json(decode(body))))
+        return Reply.of(read(state, read_batch(body, state.method, wanted, limits_of(request))))
 
     return (await asyncio.to_thread(work)).response()

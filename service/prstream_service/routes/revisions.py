@@ -9,6 +9,7 @@ from prstream import results
 from prstream.errors import quoted
 from prstream.options import invalid
 from prstream_service.encoding import decode, encode
+from prstream_service.limits import within
 from prstream_service.routes.common import (
     MODEL,
     IdempotencyKey,
@@ -18,7 +19,6 @@ from prstream_service.routes.common import (
     json_body,
     limits_of,
     store_of,
-    within,
 )
 from prstream_service.storage.writes import Write
 
@@ -74,13 +74,13 @@ async def refit(
     """Replace the estimate by the average over random orders. It also ends a warm-up early."""
     options = await _with_body(request, options)
     passes = options.permutations * options.epochs
-    within("permutations times epochs", passes, limits_of(request).passes)
+    within(limits_of(request), "passes", "permutations times epochs", passes)
     write = Write("refit", encode(options.model_dump()), key=idempotency_key or "")
     return (await store_of(request).write(name, write)).response()
 
 
 async def _with_body(request: Request, options: Arguments) -> Arguments:
-    body = await body_of(request)
+    body = await body_of(request, "spec_bytes")
     given = decode(body) if body.strip() else None
     if not isinstance(given, dict | None):
         raise invalid("body", f"must be an object of options, or empty, not {quoted(given)}")

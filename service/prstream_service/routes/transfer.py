@@ -5,11 +5,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from prstream.errors import UnreadableModelError
-from prstream.state import State
-from prstream_service.errors import InvalidImportError, ModelExistsError
+from prstream_service.errors import ModelExistsError
+from prstream_service.importing import read_import
 from prstream_service.replies import Reply
-from prstream_service.routes.common import MODEL, Name, Options, body_of, store_of
+from prstream_service.routes.common import MODEL, Name, Options, body_of, limits_of, store_of
 from prstream_service.routes.models import ModelDescription, describe
 
 router = APIRouter(tags=["models"])
@@ -35,10 +34,9 @@ async def export_model(request: Request, name: Name, _: Annotated[Options, Query
 async def import_model(request: Request, name: Name, _: Annotated[Options, Query()]) -> Response:
     """Create a model from an export. The name must be free."""
     store = store_of(request)
-    try:
-        state = await asyncio.to_thread(State.from_bytes, await body_of(request))
-    except UnreadableModelError as error:
-        raise InvalidImportError(error.detail) from None
+    await store.check_room()
+    data = await body_of(request, "import_bytes")
+    state = await asyncio.to_thread(read_import, data, limits_of(request))
     if not await store.create(name, state.spec.model_dump(), state):
         raise ModelExistsError(f"{name!r} exists; choose another name, or delete it first")
     return Reply.of(describe(name, await store.read(name)), 201).response()

@@ -1,21 +1,24 @@
-"""Talking to Redis, with no hidden retries."""
+"""Talking to Redis, or to a cluster. A command is sent again only if it has surely not run."""
 
+import asyncio
 import hashlib
 import logging
+import time
 from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, OutOfMemoryError, RedisError
+from redis.exceptions import AskError, NoScriptError, OutOfMemoryError, RedisError, TryAgainError
 
 from prstream_service.errors import StorageUnavailableError
+from prstream_service.storage.cluster import SCHEMES, Cluster
+from prstream_service.storage.pipeline import TIMEOUT_SECONDS, Argument, Pipeline, UnconfirmedError
 
-Argument = bytes | str | int
-
-_TIMEOUT_SECONDS = 5
+_MIGRATION_PAUSE_SECONDS = 0.05
+_CAUSES: dict[type, str] = {
+    OutOfMemoryError: "is full",
+    UnconfirmedError: "has too few replicas in step",
+}
 _logger = logging.getLogger("prstream")
 
 
@@ -26,39 +29,83 @@ class Script:
         folder = resources.files(__package__) / "scripts"
         flags, body = (folder / f"{name}.lua").read_text(encoding="utf-8").split("\n", 1)
         self.source = "\n".join([flags, (folder / "common.lua").read_text(encoding="utf-8"), body])
-        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
+        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest().encode()
 
 
 class Connection:
-    def __init__(self, url: str) -> None:
-        pool = BlockingConnectionPool.from_url(
-            url,
-            timeout=_TIMEOUT_SECONDS,
-            socket_timeout=_TIMEOUT_SECONDS,
-            socket_connect_timeout=_TIMEOUT_SECONDS,
-            # A command that timed out may have run, so sending it again could log a write twice.
-            retry=Retry(NoBackoff(), 0),
-            protocol=2,
-        )
-        self._redis = Redis.from_pool(pool)
+    """A `durable` command waits for `replicas`. It must write, or the wait would prove nothing."""
+
+    def __init__(self, url: str, replicas: int = 0) -> None:
+        self._url = url
+        self._replicas = replicas
+        self._pipelines: dict[tuple[str, int], Pipeline] = {}
+        self._complained_at = 0.0
+        self.cluster: Cluster | None = None
+        if url.partition("://")[0] in SCHEMES:
+            self.cluster = Cluster(url, lambda node: self.ask(node, "CLUSTER", "SLOTS"))
+        for node in self.cluster.seeds if self.cluster else [url]:
+            self._pipeline(node, 0)  # which checks the URL
 
     async def close(self) -> None:
-        await self._redis.aclose()
+        for pipeline in self._pipelines.values():
+            await pipeline.close()
 
-    async def call(self, *command: Argument) -> Any:
+    async def primaries(self) -> list[str]:
+        return await self.cluster.primaries() if self.cluster else [self._url]
+
+    async def ask(self, node: str, *command: Argument) -> Any:
+        """For one node, and with redis-py's own errors."""
+        return await self._pipeline(node, 0).send(command)
+
+    async def call(self, name: str, key: str, *arguments: Argument, durable: bool = False) -> Any:
+        return await self._send(key, (name, key, *arguments), durable)
+
+    async def run(
+        self, script: Script, keys: Sequence[str], *arguments: Argument, durable: bool = False
+    ) -> Any:
+        rest = (len(keys), *keys, *arguments)
         try:
-            return await self._redis.execute_command(*command)  # type: ignore[no-untyped-call]
+            return await self._send(keys[0], (b"EVALSHA", script.sha, *rest), durable)
+        except NoScriptError:
+            return await self._send(keys[0], (b"EVAL", script.source, *rest), durable)
+
+    def _pipeline(self, node: str, replicas: int) -> Pipeline:
+        if (pipeline := self._pipelines.get((node, replicas))) is None:
+            pipeline = self._pipelines[node, replicas] = Pipeline(node, replicas)
+        return pipeline
+
+    async def _send(self, key: str, command: Sequence[Argument], durable: bool) -> Any:
+        replicas = self._replicas if durable else 0
+        try:
+            if self.cluster:
+                return await self._send_to_owner(self.cluster, key, command, replicas)
+            return await self._pipeline(self._url, replicas).send(command)
         except NoScriptError:
             raise
         except (RedisError, OSError) as error:
-            _logger.warning("Redis failed on %s: %s", command[0], error)
-            cause = "is full" if isinstance(error, OutOfMemoryError) else "is unavailable"
-            raise StorageUnavailableError(
-                f"the store {cause}; retry, with the same Idempotency-Key if this was a write"
-            ) from error
+            if self.cluster:
+                self.cluster.doubt()
+            raise self._unavailable(error) from error
 
-    async def run(self, script: Script, keys: Sequence[str], *arguments: Argument) -> Any:
-        try:
-            return await self.call("EVALSHA", script.sha, len(keys), *keys, *arguments)
-        except NoScriptError:
-            return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
+    async def _send_to_owner(
+        self, cluster: Cluster, key: str, command: Sequence[Argument], replicas: int
+    ) -> Any:
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while True:
+            try:
+                return await self._pipeline(await cluster.owner(key), replicas).send(command)
+            except (AskError, TryAgainError):  # MOVED is a kind of ASK
+                # A model's keys are of no use while split between two nodes, so let them arrive.
+                if time.monotonic() > deadline:
+                    raise
+                cluster.doubt()
+                await asyncio.sleep(_MIGRATION_PAUSE_SECONDS)
+
+    def _unavailable(self, error: Exception) -> StorageUnavailableError:
+        if time.monotonic() - self._complained_at > 1:
+            self._complained_at = time.monotonic()
+            _logger.warning("Redis failed", extra={"cause": f"{type(error).__name__}: {error}"})
+        cause = _CAUSES.get(type(error), "is unavailable")
+        return StorageUnavailableError(
+            f"the store {cause}; retry, with the same Idempotency-Key if this was a write"
+        )

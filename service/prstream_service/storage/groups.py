@@ -4,7 +4,9 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 
+from prstream_service.errors import QueueFullError, StorageUnavailableError
 from prstream_service.replies import Reply
+from prstream_service.settings import Limits
 from prstream_service.storage.writes import Write
 
 _MOST_WRITES = 256
@@ -14,34 +16,54 @@ Commit = Callable[[str, Sequence[Write]], Awaitable[list[Reply]]]
 Waiting = tuple[Write, asyncio.Future[Reply]]
 
 
+class _Queue:
+    def __init__(self) -> None:
+        self.waiting: deque[Waiting] = deque()
+        self.size = 0
+
+    def take(self, most_writes: float, most_bytes: float) -> list[Waiting]:
+        group: list[Waiting] = []
+        floor = self.size - most_bytes
+        while self.waiting and len(group) < most_writes and self.size > floor:
+            group.append(self.waiting.popleft())
+            self.size -= len(group[-1][0].body)
+        return group
+
+
 class GroupCommitter:
     """One queue, and one task that empties it, for each model that has writes waiting."""
 
-    def __init__(self, commit: Commit) -> None:
+    def __init__(self, commit: Commit, limits: Limits) -> None:
         self._commit = commit
-        self._queues: dict[str, deque[Waiting]] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._limits = limits
+        self._queues: dict[str, _Queue] = {}
+        self._tasks: dict[str, asyncio.Task[None]] = {}
 
     def submit(self, name: str, write: Write) -> asyncio.Future[Reply]:
-        reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
-        if name not in self._queues:
-            self._queues[name] = deque()
-            task = asyncio.create_task(self._empty(name))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
-        self._queues[name].append((write, reply))
+        loop, limits = asyncio.get_running_loop(), self._limits
+        if (queue := self._queues.get(name)) is None:
+            queue = self._queues[name] = _Queue()
+            self._tasks[name] = loop.create_task(self._empty(name, queue))
+        elif len(queue.waiting) >= limits.queued_writes or queue.size >= limits.queued_bytes:
+            raise QueueFullError(
+                "too many writes are waiting for this model, and this one was not applied; "
+                "retry shortly, and send batches rather than single items"
+            )
+        reply: asyncio.Future[Reply] = loop.create_future()
+        queue.waiting.append((write, reply))
+        queue.size += len(write.body)
         return reply
 
     async def drain(self) -> None:
-        await asyncio.gather(*self._tasks)
+        await asyncio.gather(*self._tasks.values())
 
-    async def _empty(self, name: str) -> None:
-        queue = self._queues[name]
-        while queue:
-            group = _take_group(queue)
+    async def _empty(self, name: str, queue: _Queue) -> None:
+        while group := queue.take(_MOST_WRITES, _MOST_BYTES):
             try:
                 replies = await self._commit(name, [write for write, _ in group])
             except Exception as error:
+                if isinstance(error, StorageUnavailableError):  # the rest would only wait to fail
+                    group += queue.take(len(queue.waiting), float("inf"))
                 for _, future in group:
                     if not future.done():
                         future.set_exception(error)
@@ -49,13 +71,4 @@ class GroupCommitter:
                 for (_, future), reply in zip(group, replies, strict=True):
                     if not future.done():
                         future.set_result(reply)
-        del self._queues[name]
-
-
-def _take_group(queue: deque[Waiting]) -> list[Waiting]:
-    group: list[Waiting] = []
-    size = 0
-    while queue and len(group) < _MOST_WRITES and size < _MOST_BYTES:
-        group.append(queue.popleft())
-        size += len(group[-1][0].body)
-    return group
+        del self._queues[name], self._tasks[name]

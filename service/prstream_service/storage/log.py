@@ -2,21 +2,31 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from prstream.errors import UnreadableModelError
 from prstream_service.errors import KeyReusedError, ModelNotFoundError
 from prstream_service.replies import Reply
-from prstream_service.storage.connection import Argument, Connection, Script
+from prstream_service.settings import Settings
+from prstream_service.storage.connection import Connection, Script
+from prstream_service.storage.outcomes import Outcome, recalled
+from prstream_service.storage.pipeline import Argument
 from prstream_service.storage.writes import Write
 
-_CREATE, _READ, _APPEND, _SAVE = map(Script, ("create", "read", "append", "save"))
-_KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order")
-_INDEX = "prstream:index"
+_CREATE, _CONFIRM, _READ, _APPEND, _SAVE = map(
+    Script, ("create", "confirm", "read", "append", "save")
+)
+_KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-order")
+_KEY_REUSED = Reply.of_error(
+    KeyReusedError(
+        "this Idempotency-Key was used with another body; use a new key", field="Idempotency-Key"
+    )
+)
 
-REMEMBERED_KEYS = 100_000
-REMEMBERED_REPLY_BYTES = 128 * 2**20
+
+def keys_of(name: str) -> list[str]:
+    # The braces are a hash tag, which keeps a model's keys on one node of a cluster.
+    return [f"prstream:{{{name}}}:{suffix}" for suffix in _KEY_SUFFIXES]
 
 
 def new_token() -> bytes:
@@ -28,7 +38,7 @@ class Mark(NamedTuple):
 
     position: int = 0
     token: bytes = b""  # of the entry at that position
-    revision: bytes = b""  # changes whenever a snapshot holds what replay might not reproduce
+    revision: bytes = b""  # changes whenever a snapshot holds what is not to be replayed
 
 
 class Entry(NamedTuple):
@@ -44,8 +54,7 @@ class Meta(NamedTuple):
     snapshot: Mark
 
 
-@dataclass(frozen=True)
-class Missed:
+class Missed(NamedTuple):
     """What a copy lacks: entries to apply to it, or to the snapshot if there is one."""
 
     meta: Meta
@@ -53,80 +62,81 @@ class Missed:
     entries: list[Entry]
 
 
+class Appended(NamedTuple):
+    missed: Missed  # the new entries included
+    answers: list[int | Reply]  # for each write its position, or its reply if that is known
+    new: list[int]  # the positions that were added
+
+
 class ModelLog:
-    def __init__(self, connection: Connection, name: str) -> None:
+    def __init__(self, connection: Connection, settings: Settings, name: str) -> None:
         self._connection = connection
+        self._settings = settings
         self.name = name
-        # The braces are a hash tag, which keeps a model's keys on one node of a cluster.
-        self._keys = [f"prstream:{{{name}}}:{suffix}" for suffix in _KEY_SUFFIXES]
+        self._keys = keys_of(name)
 
     async def create(self, submitted: bytes, spec: bytes, snapshot: bytes) -> bool:
         """False if the name is taken."""
-        # The index is in another slot, so it is written on both sides: before, in case this
-        # worker dies, and after, in case a delete of the same name ran in between.
-        await self._index()
-        made = await self._connection.run(
-            _CREATE, self._keys, new_token(), submitted, spec, snapshot
-        )
-        await self._index()
-        return bool(made)
+        arguments = (new_token(), submitted, spec, snapshot, self._settings.idle_seconds)
+        return bool(await self._connection.run(_CREATE, self._keys, *arguments, durable=True))
 
-    async def delete(self) -> None:
-        deleted = await self._connection.call("UNLINK", *self._keys)
-        await self._connection.call("ZREM", _INDEX, self.name)
-        if await self._connection.call("EXISTS", self._keys[0]):
-            await self._index()
-        if not deleted:
-            raise ModelNotFoundError(self.name)
-
-    async def _index(self) -> None:
-        await self._connection.call("ZADD", _INDEX, 0, self.name)
+    async def delete(self) -> bool:
+        """False if there was no such model."""
+        return bool(await self._connection.call("UNLINK", *self._keys, durable=True))
 
     async def specs(self) -> list[bytes]:
         """The spec as first submitted and as stored; nothing if there is no such model."""
-        found = await self._connection.call("HMGET", self._keys[0], "submitted", "spec")
+        found = await self._connection.run(_CONFIRM, self._keys, durable=True)
         return [each for each in found if each is not None]
 
-    async def read(self, mark: Mark) -> Missed:
-        return self._missed(await self._connection.run(_READ, self._keys, *mark))
+    async def read(self, mark: Mark, seen: bytes = b"") -> Missed:
+        return self._missed(await self._connection.run(_READ, self._keys, *mark, seen))
 
     async def append(
         self, mark: Mark, generation: bytes, writes: Sequence[Write]
-    ) -> tuple[Missed, list[int | Reply]] | None:
-        """Log the writes whose keys are new, or nothing if the model has been replaced.
-
-        Returns what the copy lacks, these writes included, and for each write its position in
-        the log, or its reply if that is already known.
-        """
+    ) -> Appended | None:
+        """Log the writes whose keys are new, or nothing if the model has been replaced."""
         token = new_token()
-        arguments = [part for write in writes for part in (write.encode(), write.key, write.digest)]
-        found = await self._connection.run(
-            _APPEND, self._keys, *mark, generation, token, *arguments
-        )
+        arguments: list[Argument] = [*mark, generation, token, self._settings.idle_seconds]
+        for write in writes:
+            arguments += (write.encode(), write.identity)
+        found = await self._connection.run(_APPEND, self._keys, *arguments, durable=True)
         if found[0] == b"replaced":
             return None
-        missed = self._missed(found)
-        outcomes: list[int | Reply] = []
-        for write, (outcome, value) in zip(writes, found[4], strict=True):
-            if outcome == b"appended":
-                missed.entries.append(Entry(value, token, write))
-            if outcome == b"conflict":
-                detail = "this Idempotency-Key was used with another body; use a new key"
-                outcomes.append(Reply.of_error(KeyReusedError(detail, field="Idempotency-Key")))
+        appended = Appended(self._missed(found), [], [])
+        for write, outcome in zip(writes, found[4], strict=True):
+            if isinstance(outcome, int):
+                appended.missed.entries.append(Entry(outcome, token, write))
+                appended.new.append(outcome)
+                appended.answers.append(outcome)
+            elif outcome[0] == b"logged":
+                appended.answers.append(int(outcome[1]))
             else:
-                outcomes.append(
-                    Reply(int(value[:3]), value[3:]) if outcome == b"answered" else value
-                )
-        return missed, outcomes
+                answered = outcome[0] == b"answered"
+                appended.answers.append(recalled(outcome[1]) if answered else _KEY_REUSED)
+        return appended
 
     async def save(
-        self, mark: Mark, revision: bytes, snapshot: bytes, replies: Iterable[tuple[str, Reply]]
+        self,
+        mark: Mark,
+        revision: bytes,
+        replaces: Mark,
+        snapshot: bytes,
+        keyed: Iterable[Outcome],
     ) -> bool:
-        """Store a snapshot. False if another worker's is as far on, or holds another revision."""
-        arguments: list[Argument] = [revision, snapshot, REMEMBERED_KEYS, REMEMBERED_REPLY_BYTES]
-        for key, reply in replies:
-            arguments += [key, b"%d%b" % reply]
-        return bool(await self._connection.run(_SAVE, self._keys, *mark, *arguments))
+        """Store a snapshot. False if another worker's came first."""
+        settings, limits = self._settings, self._settings.limits
+        arguments: list[Argument] = [*mark, revision, replaces.position, snapshot]
+        arguments += (settings.key_seconds, limits.remembered_keys, limits.remembered_reply_bytes)
+        for outcome in keyed:
+            arguments += (outcome.key, *outcome.stored())
+        result = await self._connection.run(_SAVE, self._keys, *arguments, durable=True)
+        if result == b"foreign":
+            raise UnreadableModelError(
+                "this model's stored snapshot is damaged, or is from a later release; "
+                "upgrade prstream, or restore the model from a backup"
+            )
+        return bool(result == b"saved")
 
     def _missed(self, found: Any) -> Missed:
         if found[0] == b"missing":
@@ -136,17 +146,10 @@ class ModelLog:
                 "some of this model's keys are gone from Redis, as they would be after an "
                 "eviction; restore it from a backup, or delete it"
             )
-        generation, created, updated, revision, position, token = found[1]
+        generation, created, updated, revision, position, token = found[1].split()
         meta = Meta(generation, int(created), int(updated), Mark(int(position), token, revision))
         entries = [
             Entry(int(identity.partition(b"-")[0]), fields[1], Write.decode(fields[3]))
             for identity, fields in found[3]
         ]
         return Missed(meta, found[2] or None, entries)
-
-
-async def names_after(connection: Connection, cursor: str | None, count: int) -> list[str]:
-    """Names in order. A crash can leave one here whose model does not exist."""
-    start = f"({cursor}" if cursor else "-"
-    names = await connection.call("ZRANGEBYLEX", _INDEX, start, "+", "LIMIT", 0, count)
-    return [name.decode() for name in names]

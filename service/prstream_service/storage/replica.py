@@ -1,50 +1,55 @@
 """A worker's copy of a model, and how log entries advance it."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from prstream.errors import PrstreamError
-from prstream.scores import RevisionDue
 from prstream.state import State
-from prstream_service.errors import InternalError
-from prstream_service.replies import Reply
+from prstream_service.storage.applying import apply_all
 from prstream_service.storage.log import Entry, Mark, Meta, Missed
-from prstream_service.storage.writes import Write
+from prstream_service.storage.outcomes import Outcome
 
-# A snapshot is due when either has built up, which bounds the replay at a cold start.
-_ENTRIES_PER_SNAPSHOT = 512
+# A snapshot is due when any of these has built up, which bounds the replay at a cold start.
+_ENTRIES_PER_SNAPSHOT = 1024
 _ITEMS_PER_SNAPSHOT = 20_000
+_BYTES_PER_SNAPSHOT = 4 * 2**20
 
-_logger = logging.getLogger("prstream")
+
+class Backlog(NamedTuple):
+    """What has built up since the stored snapshot."""
+
+    items: int = 0
+    size: int = 0  # bytes of bodies and of remembered replies
+    # By position, each keyed write's outcome. Every worker works them out as it replays, so a
+    # reply outlives the worker that first sent it.
+    keyed: Mapping[int, Outcome] = {}
 
 
-@dataclass(frozen=True)
-class Replica:
+class Replica(NamedTuple):
     state: State
     mark: Mark
     meta: Meta
-    n_at_snapshot: int
-    # By position, the key and reply of each keyed write since the stored snapshot. Every
-    # worker works them out as it replays, so a reply outlives the worker that first sent it.
-    unsaved: Mapping[int, tuple[str, Reply]] = field(default_factory=dict)
+    snapshot_size: int
+    backlog: Backlog = Backlog()
+    # If the next entry is known to need a revision: its token, and that of the last one seen.
+    stalled_at: bytes = b""
+    seen: bytes = b""
 
     @property
     def snapshot_is_due(self) -> bool:
         return (
             self.mark.position - self.meta.snapshot.position >= _ENTRIES_PER_SNAPSHOT
-            or self.state.learner.n - self.n_at_snapshot >= _ITEMS_PER_SNAPSHOT
+            or self.backlog.items >= _ITEMS_PER_SNAPSHOT
+            or self.backlog.size >= _BYTES_PER_SNAPSHOT
         )
 
-    def saved_as(self, revision: bytes) -> "Replica":
+    def saved_as(self, revision: bytes, size: int) -> "Replica":
         mark = self.mark._replace(revision=revision)
-        return Replica(self.state, mark, self.meta._replace(snapshot=mark), self.state.learner.n)
+        return Replica(self.state, mark, self.meta._replace(snapshot=mark), size)
 
 
-@dataclass(frozen=True)
-class Progress:
+class Progress(NamedTuple):
     replica: Replica
-    replies: dict[int, Reply]  # by position
+    outcomes: dict[int, Outcome]  # by position
     deferred: Sequence[Entry]  # from the first entry that needs a revision
 
 
@@ -54,46 +59,41 @@ def catch_up(replica: Replica | None, missed: Missed) -> Progress:
     No write is acknowledged from there on until a worker has stored the revision's result,
     so the copy reflects every acknowledged write.
     """
+    meta = missed.meta
     if replica is None or missed.snapshot is not None:
-        state = State.from_bytes(missed.snapshot or b"")
-        replica = Replica(state, missed.meta.snapshot, missed.meta, state.learner.n)
-    elif missed.meta.snapshot != replica.meta.snapshot:
-        stored = missed.meta.snapshot.position
-        unsaved = {at: each for at, each in replica.unsaved.items() if at > stored}
-        replica = Replica(
-            replica.state, replica.mark, missed.meta, replica.state.learner.n, unsaved
-        )
+        snapshot = missed.snapshot or b""
+        replica = Replica(State.from_bytes(snapshot), meta.snapshot, meta, len(snapshot))
+    elif meta.snapshot != replica.meta.snapshot:
+        keyed = {
+            at: each for at, each in replica.backlog.keyed.items() if at > meta.snapshot.position
+        }
+        size = sum(len(each.reply.body) for each in keyed.values())
+        replica = replica._replace(meta=meta, backlog=Backlog(0, size, keyed))
     else:
-        replica = replace(replica, meta=missed.meta)
+        replica = replica._replace(meta=meta)
+    if not missed.entries:
+        return Progress(replica, {}, [])
+    if missed.entries[0].token == replica.stalled_at:
+        return Progress(replica._replace(seen=missed.entries[-1].token), {}, missed.entries)
     return advance(replica, missed.entries, revisions=False)
 
 
 def advance(replica: Replica, entries: Sequence[Entry], *, revisions: bool) -> Progress:
-    state, mark, unsaved = replica.state, replica.mark, dict(replica.unsaved)
-    replies: dict[int, Reply] = {}
-    for entry in entries:
-        try:
-            state, reply = _apply(state, entry.write, revisions)
-        except RevisionDue:
-            break
-        replies[entry.position] = reply
-        mark = Mark(entry.position, entry.token, mark.revision)
-        if entry.write.key and entry.position > replica.meta.snapshot.position:
-            unsaved[entry.position] = (entry.write.key, reply)
-    advanced = Replica(state, mark, replica.meta, replica.n_at_snapshot, unsaved)
-    return Progress(advanced, replies, entries[len(replies) :])
-
-
-def _apply(state: State, write: Write, revisions: bool) -> tuple[State, Reply]:
-    """A write that fails leaves the state as it was, on every worker alike."""
-    try:
-        advanced, result = (write.action or write.validate(state))(state, revisions)
-        return advanced, Reply.of(result)
-    except PrstreamError as error:
-        return state, Reply.of_error(error)
-    except (RevisionDue, MemoryError, OSError):
-        raise  # these say nothing of the write itself
-    except Exception:
-        # Raising would fail every later replay too, and so lose the model.
-        _logger.exception("a logged write failed, and is skipped")
-        return state, Reply.of_error(InternalError("the write failed; nothing of it was applied"))
+    state, applied = apply_all(replica.state, [each.write for each in entries], revisions=revisions)
+    mark, (items, size, keyed) = replica.mark, replica.backlog
+    outcomes, added = {}, {}
+    for (position, _, write), outcome in zip(entries, applied, strict=False):
+        outcomes[position] = outcome
+        if position > replica.meta.snapshot.position:
+            items, size = items + outcome.items, size + len(write.body)
+            if outcome.key:
+                added[position] = outcome
+                size += len(outcome.reply.body)
+    if applied:
+        last = entries[len(applied) - 1]
+        mark = Mark(last.position, last.token, mark.revision)
+    backlog = Backlog(items, size, {**keyed, **added} if added else keyed)
+    deferred = entries[len(applied) :]
+    stall = (deferred[0].token, deferred[-1].token) if deferred else ()
+    advanced = Replica(state, mark, replica.meta, replica.snapshot_size, backlog, *stall)
+    return Progress(advanced, outcomes, deferred)

@@ -1,174 +1,143 @@
 """Reads and writes of models, as one worker does them."""
 
 import asyncio
-import contextlib
-from collections import OrderedDict
-from collections.abc import Callable, Sequence
-from typing import TypeVar
-from weakref import WeakValueDictionary
+import logging
+from collections.abc import Sequence
 
-from prstream.errors import PrstreamError
+from prstream.errors import PrstreamError, UnreadableModelError
 from prstream.state import State
+from prstream_service import metrics
 from prstream_service.encoding import encode
-from prstream_service.errors import StorageUnavailableError
+from prstream_service.errors import ModelNotFoundError, StorageUnavailableError
+from prstream_service.limits import within
 from prstream_service.replies import Reply
+from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
+from prstream_service.storage.copies import Copies, compute, is_quick
 from prstream_service.storage.groups import GroupCommitter
-from prstream_service.storage.log import Mark, Missed, ModelLog, names_after, new_token
-from prstream_service.storage.replica import Progress, Replica, advance, catch_up
+from prstream_service.storage.index import Index
+from prstream_service.storage.log import ModelLog
+from prstream_service.storage.replica import Replica
 from prstream_service.storage.writes import Write
 
-Outcome = TypeVar("Outcome")
-
-_CACHED_MODELS = 1000
 _ATTEMPTS = 3
-# Work is measured in bytes of body times the model's size. This takes a few milliseconds.
-_QUICK_WORK = 2**24
+
+_logger = logging.getLogger("prstream")
 
 
 class Store:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
-        # A copy is checked against the log at every use, so a stale one is slow but never wrong.
-        self._cache: OrderedDict[str, Replica] = OrderedDict()
-        # So that two requests do not replay the same entries.
-        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
-        self._groups = GroupCommitter(self._commit)
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._connection = Connection(settings.redis_url, settings.wait_replicas)
+        self._copies = Copies(settings.limits.cache_bytes)
+        self._groups = GroupCommitter(self._commit, settings.limits)
+        self.index = Index(self._connection)
 
     async def close(self) -> None:
         await self._groups.drain()
+        await self._copies.close()
         await self._connection.close()
 
-    async def ping(self) -> None:
-        await self._connection.call("PING")
-
-    async def names(self, cursor: str | None, count: int) -> list[str]:
-        return await names_after(self._connection, cursor, count)
-
     async def specs(self, name: str) -> list[bytes]:
-        return await self._log(name).specs()
+        if specs := await self._log(name).specs():
+            await self.index.add(name)  # in case the request that created it was cut short
+        return specs
+
+    async def check_room(self) -> None:
+        """For one more model. Requests at the same moment can each find the last place."""
+        limits = self._settings.limits
+        if await self.index.count() >= limits.models:
+            await self.index.sweep()
+            within(limits, "models", "the number of models", await self.index.count() + 1)
 
     async def create(self, name: str, submitted: object, state: State) -> bool:
         """False if the name is taken."""
         snapshot = await asyncio.to_thread(state.to_bytes)
         spec = encode(state.spec.model_dump())
-        return await self._log(name).create(encode(submitted), spec, snapshot)
+        # Indexed on both sides: before, in case this worker dies, and after, in case a delete
+        # of the same name ran in between.
+        await self.index.add(name)
+        created = await self._log(name).create(encode(submitted), spec, snapshot)
+        await self.index.add(name)
+        if created:
+            _logger.info("model created", extra={"model": name, "n": state.learner.n})
+        return created
 
     async def delete(self, name: str) -> None:
-        self._cache.pop(name, None)
-        await self._log(name).delete()
+        self._copies.cache.drop(name)
+        deleted = await self._log(name).delete()
+        await self.index.remove(name)
+        if not deleted:
+            raise ModelNotFoundError(name)
+        _logger.info("model deleted", extra={"model": name})
 
     async def read(self, name: str) -> Replica:
         """The model, with every acknowledged write."""
-        return (await self._refresh(self._log(name))).replica
+        return await self._copies.read(self._log(name))
 
-    async def write(self, name: str, write: Write) -> Reply:
-        return await self._groups.submit(name, write)
+    async def read_listed(self, name: str) -> Replica | UnreadableModelError | None:
+        """For a name from the index. None if its model is gone."""
+        try:
+            return await self.read(name)
+        except ModelNotFoundError:
+            await self.index.remove(name)
+            return None
+        except UnreadableModelError as error:
+            return error
+
+    def write(self, name: str, write: Write) -> asyncio.Future[Reply]:
+        return self._groups.submit(name, write)
 
     def _log(self, name: str) -> ModelLog:
-        return ModelLog(self._connection, name)
-
-    def _lock(self, name: str) -> asyncio.Lock:
-        return self._locks.setdefault(name, asyncio.Lock())
-
-    def _keep(self, name: str, replica: Replica) -> None:
-        self._cache[name] = replica
-        self._cache.move_to_end(name)
-        if len(self._cache) > _CACHED_MODELS:
-            self._cache.popitem(last=False)
-
-    async def _refresh(self, log: ModelLog) -> Progress:
-        async with self._lock(log.name):
-            replica = self._cache.get(log.name)
-            missed = await log.read(replica.mark if replica else Mark())
-            return await self._catch_up(log, replica, missed)
-
-    async def _catch_up(self, log: ModelLog, replica: Replica | None, missed: Missed) -> Progress:
-        writes = [entry.write for entry in missed.entries]
-        quick = replica is not None and missed.snapshot is None and _is_quick(replica, writes)
-        progress = await _compute(lambda: catch_up(replica, missed), quick=quick)
-        self._keep(log.name, progress.replica)
-        return progress
+        return ModelLog(self._connection, self._settings, name)
 
     async def _commit(self, name: str, writes: Sequence[Write]) -> list[Reply]:
         """Validate, log, apply and answer a group of writes."""
-        log = self._log(name)
+        log, cache = self._log(name), self._copies.cache
         for _ in range(_ATTEMPTS):
-            known = self._cache.get(name) or await self.read(name)
+            known = cache.get(name) or await self.read(name)
             if (replies := await self._commit_to(log, known, writes)) is not None:
                 return replies
-            self._cache.pop(name, None)
+            cache.drop(name)
         raise StorageUnavailableError("the model keeps being replaced; retry")
 
     async def _commit_to(
         self, log: ModelLog, known: Replica, writes: Sequence[Write]
     ) -> list[Reply] | None:
         """None if `known` is a copy of a model that has since been replaced."""
-        refusals = await _compute(
-            lambda: [_refusal(write, known.state) for write in writes],
-            quick=_is_quick(known, writes),
+        copies = self._copies
+        refusals = await compute(
+            lambda: [self._refusal(write, known.state) for write in writes],
+            quick=is_quick(known, writes),
         )
         valid = [write for write, refusal in zip(writes, refusals, strict=True) if not refusal]
-        async with self._lock(log.name):
-            replica = self._cache.get(log.name, known)
+        async with copies.lock(log.name):
+            replica = copies.cache.get(log.name) or known
             # Even with nothing to log, this confirms that the refusals came from the right spec.
             appended = await log.append(replica.mark, known.meta.generation, valid)
             if appended is None:
                 return None
-            missed, outcomes = appended
-            progress = await self._catch_up(log, replica, missed)
+            progress = await copies.catch_up(log, replica, appended.missed)
 
-        replies = {position: reply for position, (_, reply) in progress.replica.unsaved.items()}
-        replies |= progress.replies
-        last = max((each for each in outcomes if isinstance(each, int)), default=0)
-        replies |= await self._finish(log, progress, last)
-        answers = (replies[each] if isinstance(each, int) else each for each in outcomes)
+        outcomes, earlier = progress.outcomes, progress.replica.backlog.keyed
+        if progress.deferred:
+            last = max((each for each in appended.answers if isinstance(each, int)), default=0)
+            outcomes |= await copies.revise(log, progress, last)
+        else:
+            copies.save_if_due(log, progress.replica)
+        metrics.count_writes([outcomes[at] for at in appended.new])
+        answers = (
+            (outcomes.get(each) or earlier[each]).reply if isinstance(each, int) else each
+            for each in appended.answers
+        )
         return [refusal or next(answers) for refusal in refusals]
 
-    async def _finish(self, log: ModelLog, progress: Progress, last: int) -> dict[int, Reply]:
-        """Apply the deferred entries up to position `last`, and store a snapshot if one is due.
-
-        A revision can differ between machines, so the first stored result wins, and no reply
-        is sent before there is one. Reads go on meanwhile, from the state before it.
-        """
-        replies: dict[int, Reply] = {}
-        while deferred := [entry for entry in progress.deferred if entry.position <= last]:
-            revised = await asyncio.to_thread(advance, progress.replica, deferred, revisions=True)
-            replies |= revised.replies
-            if await self._save(log, revised.replica, new_token()):
-                return replies
-            generation = progress.replica.meta.generation
-            progress = await self._refresh(log)
-            if progress.replica.meta.generation != generation:
-                return replies
-            replies |= progress.replies
-        if progress.replica.snapshot_is_due:
-            # The writes are already safe in the log, and the next group will try again.
-            with contextlib.suppress(StorageUnavailableError):
-                await self._save(log, progress.replica, progress.replica.mark.revision)
-        return replies
-
-    async def _save(self, log: ModelLog, replica: Replica, revision: bytes) -> bool:
-        snapshot = await asyncio.to_thread(replica.state.to_bytes)
-        saved = await log.save(replica.mark, revision, snapshot, replica.unsaved.values())
-        if saved:
-            self._keep(log.name, replica.saved_as(revision))
-        return saved
-
-
-def _refusal(write: Write, state: State) -> Reply | None:
-    try:
-        write.validate(state)
-    except PrstreamError as error:
-        return Reply.of_error(error)
-    return None
-
-
-def _is_quick(replica: Replica, writes: Sequence[Write]) -> bool:
-    size = max(replica.state.method.size, 2048)
-    return sum(len(write.body) for write in writes) * size <= _QUICK_WORK
-
-
-async def _compute(work: Callable[[], Outcome], *, quick: bool) -> Outcome:
-    """Quick work runs here, where it costs no thread switch; the rest leaves the event loop."""
-    return work() if quick else await asyncio.to_thread(work)
+    def _refusal(self, write: Write, state: State) -> Reply | None:
+        try:
+            write.admit(state, self._settings.limits)
+        except PrstreamError as error:
+            return Reply.of_error(error)
+        except Exception:  # which must not fail the rest of the group
+            _logger.exception("a write could not be checked")
+            return Reply.of_failure()
+        return None

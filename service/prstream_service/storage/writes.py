@@ -1,41 +1,51 @@
-"""A write as the log holds it, and what it does to a model.
+"""A write as the log holds it.
 
 An entry is a line of JSON with its version, operation, options and idempotency key, and then the
-request's body as it arrived.
+request's body as it arrived. The body of a refit or a rebalance is its checked arguments.
 """
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import orjson
 
 from prstream.errors import UnreadableModelError
-from prstream.scores import RevisionDue, Wanted
+from prstream.items import Batch
+from prstream.scores import Wanted
 from prstream.state import State
+from prstream_service.batches import read_batch
 from prstream_service.encoding import decode
+from prstream_service.limits import PASSES_PER_REBALANCE, check_work, held
+from prstream_service.settings import Limits
 
 VERSION = 1
 
-# Given a state and whether revisions may run, the next state and the result to send.
-Action = Callable[[State, bool], tuple[State, object]]
+_OPERATIONS = ("observe", "refit", "rebalance")
+# A batch this long is treated like a revision: one worker learns it, and reads do not wait.
+_LONG_BATCH = 10_000
+_PLAIN = Wanted(revisions=False)
 
 
-@dataclass
+@dataclass(slots=True)
 class Write:
     operation: str
     body: bytes
     options: dict[str, Any] = field(default_factory=dict)
     key: str = ""
-    action: Action | None = None  # kept from validation, so that the body is read only once
+    _read: tuple[Batch, Wanted] | None = None  # kept, so that the body is read only once
 
     @property
-    def digest(self) -> str:
-        """What makes a retry the same request."""
+    def identity(self) -> bytes:
+        """A digest of what makes a retry the same request, and then the key."""
         if not self.key:
-            return ""
-        return hashlib.sha256(self.operation.encode() + b"\n" + self.body).hexdigest()[:32]
+            return b""
+        digest = hashlib.sha256(self.operation.encode() + b"\n" + self.body).hexdigest()[:32]
+        return (digest + self.key).encode()
+
+    @property
+    def is_revision(self) -> bool:
+        return self.operation != "observe" or "long" in self.options
 
     def encode(self) -> bytes:
         return orjson.dumps([VERSION, self.operation, self.options, self.key]) + b"\n" + self.body
@@ -44,47 +54,36 @@ class Write:
     def decode(cls, entry: bytes) -> "Write":
         header, _, body = entry.partition(b"\n")
         try:
-            version, operation, options, key = orjson.loads(header)
-        except (ValueError, TypeError):
+            version, *parts = orjson.loads(header)
+            if version == VERSION and parts[0] in _OPERATIONS:
+                operation, options, key = parts
+                return cls(operation, body, dict(options), str(key))
+        except (ValueError, TypeError, IndexError):
             raise UnreadableModelError("an entry in this model's log is damaged") from None
-        if version != VERSION or operation not in _OPERATIONS:
-            raise UnreadableModelError("this model's log is from a later release; upgrade prstream")
-        return cls(operation, body, options, key)
+        raise UnreadableModelError("this model's log is from a later release; upgrade prstream")
 
-    def validate(self, state: State) -> Action:
-        """Refuse whatever the spec alone shows to be wrong."""
-        self.action = _OPERATIONS[self.operation](self, state)
-        return self.action
+    def admit(self, state: State, limits: Limits) -> None:
+        """Refuse, before it is logged, whatever the spec or a limit shows to be wrong."""
+        if self.operation == "observe":
+            batch, wanted = self._read = self._read_body(state, limits)
+            state.method.check(batch.items, wanted, learning=True)
+            if len(batch.items) >= _LONG_BATCH:
+                self.options = {**self.options, "long": True}
+            return
+        passes = PASSES_PER_REBALANCE
+        if self.operation == "refit":
+            arguments = decode(self.body)
+            passes = arguments["permutations"] * arguments["epochs"]
+        check_work(limits, state.method, f"this {self.operation}", passes * held(state))
 
+    def observations(self, state: State) -> tuple[Batch, Wanted]:
+        """The batch, and what is wanted of it, with revisions forbidden."""
+        self._read = self._read or self._read_body(state, None)
+        return self._read
 
-def _observe(write: Write, state: State) -> Action:
-    wanted = Wanted.parse(write.options.get("include", ()), write.options.get("above"))
-    batch = state.method.shape.read_json(decode(write.body))
-    state.method.check(batch.items, wanted, learning=True)
-
-    def action(state: State, revisions: bool) -> tuple[State, object]:
-        state, scores = state.learn(batch, replace(wanted, revisions=revisions))
-        return state, state.reply(scores)
-
-    return action
-
-
-def _revise(write: Write, state: State) -> Action:
-    """A refit or a forced rebalance. The body is its arguments, which the route has checked."""
-
-    def action(state: State, revisions: bool) -> tuple[State, object]:
-        if not revisions:
-            raise RevisionDue
-        arguments = decode(write.body)
-        return (
-            state.refit(**arguments) if write.operation == "refit" else state.rebalance(**arguments)
-        )
-
-    return action
-
-
-_OPERATIONS: dict[str, Callable[[Write, State], Action]] = {
-    "observe": _observe,
-    "refit": _revise,
-    "rebalance": _revise,
-}
+    def _read_body(self, state: State, limits: Limits | None) -> tuple[Batch, Wanted]:
+        wanted = _PLAIN
+        if self.options:
+            asked = Wanted.parse(self.options.get("include", ()), self.options.get("above"))
+            wanted = replace(asked, revisions=False)
+        return read_batch(self.body, state.method, wanted, limits), wanted

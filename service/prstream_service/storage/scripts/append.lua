@@ -1,32 +1,41 @@
 #!lua
--- After the first five, ARGV holds (entry, idempotency key, digest) for each write.
-local position, token, revision, generation, new_token = unpack(ARGV, 1, 5)
-local problem = trouble()
-if problem then return {problem} end
-if generation ~= redis.call('HGET', META, 'generation') then return {'replaced'} end
+-- After the first six, ARGV holds (entry, digest followed by idempotency key) for each write.
+local position, token, revision, generation, new_token, idle_seconds = unpack(ARGV, 1, 6)
+local meta, problem = open()
+if not meta then return {problem} end
+if generation ~= meta.generation then return {'replaced'} end
 
-local reply = missed(position, token, revision)
-local head = tonumber(redis.call('HGET', META, 'head'))
+local time = now()
+meta.updated = digits(time)
+local reply = missed(meta, position, token, revision)
+local head = tonumber(meta.head)
 local outcomes = {}
-for i = 6, #ARGV, 3 do
-  local entry, key, digest = ARGV[i], ARGV[i + 1], ARGV[i + 2]
+for i = 7, #ARGV, 2 do
+  local digest, key = string.sub(ARGV[i + 1], 1, DIGEST_LENGTH), string.sub(ARGV[i + 1], DIGEST_LENGTH + 1)
   local known = key ~= '' and redis.call('HGET', REQUESTS, key)
+  local outcome
   if not known then
-    head = head + 1
-    redis.call('XADD', LOG, entry_id(head), 'token', new_token, 'entry', entry)
+    head, meta.head_token = head + 1, new_token
+    redis.call('XADD', LOG, entry_id(head), 'token', new_token, 'entry', ARGV[i])
     if key ~= '' then
       redis.call('HSET', REQUESTS, key, digest .. string.format('%016d', head))
     end
-    outcomes[#outcomes + 1] = {'appended', head}
+    outcome = head
   elseif string.sub(known, 1, DIGEST_LENGTH) ~= digest then
-    outcomes[#outcomes + 1] = {'conflict', 0}
-  elseif #known > UNANSWERED_LENGTH then
-    outcomes[#outcomes + 1] = {'answered', string.sub(known, UNANSWERED_LENGTH + 1)}
+    outcome = {'conflict', ''}
+  elseif #known == UNANSWERED_LENGTH then
+    outcome = {'logged', position_in(known)}
   else
-    outcomes[#outcomes + 1] = {'logged', tonumber(string.sub(known, DIGEST_LENGTH + 1))}
+    local whole = redis.call('HGET', REQUESTS, whole_reply(position_in(known)))
+    outcome = {'answered', whole or string.sub(known, UNANSWERED_LENGTH + 1)}
   end
+  outcomes[#outcomes + 1] = outcome
 end
-reply[2][3] = now()
-redis.call('HSET', META, 'head', digits(head), 'updated', reply[2][3])
+
+-- Written even if every key was known: WAIT confirms at once after a script that wrote nothing.
+local expires = idle_seconds == '0' and 0 or time + 1000 * idle_seconds
+redis.call('HSET', META, 'head', digits(head), 'head_token', meta.head_token,
+  'updated', meta.updated, 'expires', digits(expires))
+if expires > 0 or meta.expires > 0 then expire_at(expires) end
 reply[5] = outcomes
 return reply

@@ -1,8 +1,18 @@
 -- Put before every script. Scripts do not roll back, so each checks everything before it writes.
-local META, SNAPSHOT, LOG, REQUESTS, REQUEST_ORDER = unpack(KEYS)
+local META, SNAPSHOT, LOG, REQUESTS, REQUEST_ORDER, REPLY_ORDER = unpack(KEYS)
 
--- A record in REQUESTS is a digest of the body, the log position, and in time the reply.
+-- REQUESTS maps an idempotency key to a digest of the body, the log position, and in time the
+-- reply. A long reply is abridged there, and held whole under `whole_reply` while there is room.
 local DIGEST_LENGTH, UNANSWERED_LENGTH = 32, 48
+
+local function position_in(record)
+  return string.sub(record, DIGEST_LENGTH + 1, UNANSWERED_LENGTH)
+end
+
+-- No idempotency key holds a line break.
+local function whole_reply(position)
+  return '\n' .. position
+end
 
 -- tostring would keep only 14 digits.
 local function digits(number)
@@ -15,29 +25,46 @@ end
 
 local function now()
   local time = redis.call('TIME')
-  return digits(time[1] * 1000 + math.floor(time[2] / 1000))
+  return time[1] * 1000 + math.floor(time[2] / 1000)
 end
 
-local function trouble()
+-- A model's keys all expire at one moment, or with a moment of 0, never.
+local function expire_at(moment)
+  for _, key in ipairs(KEYS) do
+    if moment > 0 then redis.call('PEXPIREAT', key, digits(moment)) else redis.call('PERSIST', key) end
+  end
+end
+
+-- The model's metadata, or else nil and what is wrong.
+local function open()
   local present = redis.call('EXISTS', META, SNAPSHOT, LOG)
-  if present == 3 then return nil end
-  return present == 0 and 'missing' or 'incomplete'
+  if present < 3 then return nil, present == 0 and 'missing' or 'incomplete' end
+  local found = redis.call('HMGET', META, 'generation', 'created', 'updated', 'revision',
+    'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires')
+  return {generation = found[1], created = found[2], updated = found[3], revision = found[4],
+    snapshot_position = found[5], snapshot_token = found[6], head = found[7],
+    head_token = found[8], expires = tonumber(found[9])}
 end
 
 -- Whether a worker's copy was built from this log, and from its latest stored revision.
-local function follows_log(position, token, revision)
-  if revision ~= redis.call('HGET', META, 'revision') then return false end
+local function follows_log(meta, position, token, revision)
+  if revision ~= meta.revision then return false end
+  if position == meta.head then return token == meta.head_token end
   local entry = redis.call('XRANGE', LOG, entry_id(position), entry_id(position))[1]
   return entry ~= nil and entry[2][2] == token
 end
 
 -- What a worker's copy lacks: the entries after it, or else the snapshot and those after that.
-local function missed(position, token, revision)
-  local meta = redis.call('HMGET', META, 'generation', 'created', 'updated', 'revision',
-    'snapshot_position', 'snapshot_token')
-  local snapshot = ''
-  if not follows_log(position, token, revision) then
-    snapshot, position = redis.call('GET', SNAPSHOT), meta[5]
+-- A copy that waits for a revision gives, as `seen`, the token of the last entry that it was sent.
+local function missed(meta, position, token, revision, seen)
+  local snapshot, entries = '', {}
+  if not follows_log(meta, position, token, revision) then
+    snapshot, position, seen = redis.call('GET', SNAPSHOT), meta.snapshot_position, nil
   end
-  return {'ok', meta, snapshot, redis.call('XRANGE', LOG, entry_id(position + 1), '+')}
+  if position ~= meta.head and seen ~= meta.head_token then
+    entries = redis.call('XRANGE', LOG, entry_id(position + 1), '+')
+  end
+  local summary = table.concat({meta.generation, meta.created, meta.updated, meta.revision,
+    meta.snapshot_position, meta.snapshot_token}, ' ')
+  return {'ok', summary, snapshot, entries}
 end

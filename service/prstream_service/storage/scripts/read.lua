@@ -1,4 +1,5 @@
 #!lua flags=no-writes
-local problem = trouble()
-if problem then return {problem} end
-return missed(unpack(ARGV))
+local position, token, revision, seen = unpack(ARGV)
+local meta, problem = open()
+if not meta then return {problem} end
+return missed(meta, position, token, revision, seen)

@@ -1,33 +1,63 @@
 #!lua flags=allow-oom
 -- Allowed when memory is full, because it is what trims the log.
--- After the first seven, ARGV holds (idempotency key, reply) for each keyed write it covers.
-local position, token, revision, new_revision, snapshot, most_keys, most_bytes = unpack(ARGV, 1, 7)
-if trouble() or not follows_log(position, token, revision) then return 0 end
-local previous = tonumber(redis.call('HGET', META, 'snapshot_position'))
-if tonumber(position) <= previous then return 0 end
+-- After the first nine, ARGV holds (idempotency key, short reply, whole reply if that is longer)
+-- for each keyed write that the snapshot covers.
+local position, token, revision, new_revision, replaces, snapshot = unpack(ARGV, 1, 6)
+local key_seconds, most_keys, most_bytes = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
+local FEWEST_KEYS, MOST_FORGOTTEN, TIME_LENGTH, MAGIC_LENGTH = 1000, 10000, 16, 8
+
+local meta = open()
+if not meta or not follows_log(meta, position, token, revision) then return 'behind' end
+local previous = meta.snapshot_position
+if tonumber(position) <= tonumber(previous) then return 'behind' end
+if new_revision == revision and replaces ~= previous then return 'behind' end
+
+local start = redis.call('GETRANGE', SNAPSHOT, 0, MAGIC_LENGTH + 3)
+if #start < MAGIC_LENGTH + 4
+  or string.sub(start, 1, MAGIC_LENGTH) ~= string.sub(snapshot, 1, MAGIC_LENGTH)
+  or struct.unpack('<I4', start, MAGIC_LENGTH + 1) > struct.unpack('<I4', snapshot, MAGIC_LENGTH + 1)
+then return 'foreign' end
 
 -- Replies are stored with the snapshot, since their entries will no longer be replayed.
-local bytes = tonumber(redis.call('HGET', META, 'reply_bytes') or 0)
-for i = 8, #ARGV, 2 do
-  local key, answer = ARGV[i], ARGV[i + 1]
+local time, bytes = now(), tonumber(redis.call('HGET', META, 'reply_bytes'))
+for i = 10, #ARGV, 3 do
+  local key, short, whole = ARGV[i], ARGV[i + 1], ARGV[i + 2]
   local known = redis.call('HGET', REQUESTS, key)
   if known and #known == UNANSWERED_LENGTH then
-    redis.call('HSET', REQUESTS, key, known .. answer)
-    redis.call('RPUSH', REQUEST_ORDER, key)
-    bytes = bytes + #answer
+    redis.call('HSET', REQUESTS, key, known .. short)
+    redis.call('RPUSH', REQUEST_ORDER, string.format('%016d', time) .. key)
+    if whole ~= '' then
+      redis.call('HSET', REQUESTS, whole_reply(position_in(known)), whole)
+      redis.call('RPUSH', REPLY_ORDER, position_in(known))
+      bytes = bytes + #whole
+    end
   end
 end
-local keys = redis.call('LLEN', REQUEST_ORDER)
-while keys > tonumber(most_keys) or (keys > 1 and bytes > tonumber(most_bytes)) do
-  local oldest = redis.call('LPOP', REQUEST_ORDER)
-  bytes = bytes - (redis.call('HSTRLEN', REQUESTS, oldest) - UNANSWERED_LENGTH)
-  redis.call('HDEL', REQUESTS, oldest)
-  keys = keys - 1
+
+local function drop_oldest_whole_reply()
+  local field = whole_reply(redis.call('LPOP', REPLY_ORDER))
+  bytes = bytes - redis.call('HSTRLEN', REQUESTS, field)
+  redis.call('HDEL', REQUESTS, field)
 end
+
+local keys = redis.call('LLEN', REQUEST_ORDER)
+for left = keys, math.max(keys - MOST_FORGOTTEN, math.min(FEWEST_KEYS, most_keys)) + 1, -1 do
+  local oldest = redis.call('LINDEX', REQUEST_ORDER, 0)
+  local age = time - string.sub(oldest, 1, TIME_LENGTH)
+  if left <= most_keys and age < 1000 * key_seconds then break end
+  local key = string.sub(redis.call('LPOP', REQUEST_ORDER), TIME_LENGTH + 1)
+  local known = redis.call('HGET', REQUESTS, key)
+  if known and position_in(known) == redis.call('LINDEX', REPLY_ORDER, 0) then
+    drop_oldest_whole_reply()
+  end
+  redis.call('HDEL', REQUESTS, key)
+end
+while bytes > most_bytes and redis.call('LLEN', REPLY_ORDER) > 1 do drop_oldest_whole_reply() end
 
 redis.call('SET', SNAPSHOT, snapshot)
 redis.call('HSET', META, 'snapshot_position', position, 'snapshot_token', token,
   'revision', new_revision, 'reply_bytes', digits(bytes))
 -- Entries since the previous snapshot stay, so a worker that is a little behind need not reload.
 redis.call('XTRIM', LOG, 'MINID', entry_id(previous))
-return 1
+if meta.expires > 0 then expire_at(meta.expires) end
+return 'saved'

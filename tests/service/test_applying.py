@@ -1,0 +1,49 @@
+"""Writes that are learned together get the replies that they would have got alone."""
+
+import json
+from itertools import pairwise
+
+import pytest
+
+from prstream import Model
+from prstream.state import State
+from prstream_service.storage.applying import apply_all
+from prstream_service.storage.writes import Write
+from tests.examples import all_examples
+from tests.support.items import as_items
+from tests.support.specs import discrete
+
+EXAMPLES = [each for each in all_examples() if each.name != "switching"]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+def test_grouping_changes_neither_replies_nor_the_model(example):
+    items = as_items(example.data(120))
+    cuts = [0, 60, 61, 62, 65, 66, 90, 91, 120]
+    options = {"include": [example.include]}
+
+    def writes():
+        bodies = (json.dumps(items[start:stop]).encode() for start, stop in pairwise(cuts))
+        return [Write("observe", body, options) for body in bodies]
+
+    start = State.from_bytes(example.model().to_bytes())
+    alone, expected = start, []
+    for write in writes():
+        alone, outcomes = apply_all(alone, [write], revisions=True)
+        expected += outcomes
+    together, outcomes = apply_all(start, writes()[:1], revisions=True)
+    together, rest = apply_all(together, writes()[1:], revisions=True)
+    assert [each.reply.status for each in expected] == [200] * len(expected)
+    assert outcomes + rest == expected
+    assert together.to_bytes() == alone.to_bytes()
+
+
+def test_an_impossible_item_fails_only_its_own_write():
+
+    writes = [Write("observe", body) for body in (b"1", b"[2, 3]", b"[]", b"2")]
+    model = Model({"kernel": "uniform", "parameters": {"edge": discrete(1.5, 2.5)}})
+    state, outcomes = apply_all(State.from_bytes(model.to_bytes()), writes, revisions=False)
+    assert [each.reply.status for each in outcomes] == [200, 422, 200, 200]
+    assert json.loads(outcomes[1].reply.body)["index"] == 1
+    model.observe([1, 2])
+    assert state.to_bytes() == model.to_bytes()
