@@ -2,8 +2,10 @@
 
 from prstream.ensemble.method import Ensembling
 from prstream.method import Method
+from prstream.pl.method import ParticleLearning
 from prstream.pr.method import PredictiveRecursion
 from prstream.spec.ensemble import EnsembleSpec
+from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
 from prstream.spec.schema import BaseSpec, Spec
 
 
@@ -11,5 +13,7 @@ def method_for(spec: BaseSpec) -> Method:
     """Allocates nothing large, so that a spec's size can be refused first."""
     if isinstance(spec, EnsembleSpec):
         return Ensembling(spec, {name: method_for(each) for name, each in spec.members.items()})
+    if isinstance(spec, DirichletProcessSpec | FiniteSpec):
+        return ParticleLearning(spec)
     assert isinstance(spec, Spec)
     return PredictiveRecursion(spec)

@@ -5,10 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from prstream.arrays import Floats
+from prstream.summaries.directional import CutCircle
 from prstream.summaries.predictive import Distribution
 
 
-class Blend(Distribution):
+def blend(parts: Sequence[Distribution], weights: Floats) -> Distribution:
+    if len(parts) == 1:
+        return parts[0]
+    circles = [part for part in parts if isinstance(part, CutCircle)]
+    return CutCircle.blend(circles, weights) if circles else _Blend(parts, weights)
+
+
+class _Blend(Distribution):
     def __init__(self, parts: Sequence[Distribution], weights: Floats) -> None:
         self._parts = parts
         self._weights = weights

@@ -10,7 +10,7 @@ import numpy as np
 from prstream import results
 from prstream.arrays import Floats
 from prstream.compiled import running_total
-from prstream.ensemble.blend import Blend
+from prstream.ensemble.blend import blend
 from prstream.ensemble.seat import Seat
 from prstream.ensemble.weighing import weigh
 from prstream.errors import (
@@ -106,6 +106,7 @@ class Ensemble(Learner):
                 standing = np.vstack([self.standing[:_REFUSALS], ensemble.standing[_REFUSALS]])
                 ensemble = replace(ensemble, standing=standing)._counting_warmup()
                 scores.columns["rebalanced"][done] = found.rebalanced
+                scores.columns["ess"][done] = ensemble.ess
                 done += 1
             if done < len(items):
                 ensemble, found = ensemble._feed(items[done:], wanted, learning=True)
@@ -204,7 +205,7 @@ class Ensemble(Learner):
 
     def predictive(self, item: NextItem) -> Distribution:
         parts, weights = self._average(lambda each, own: each.predictive(own), item, _NEGLIGIBLE)
-        return parts[0] if len(parts) == 1 else Blend(parts, weights)
+        return blend(parts, weights)
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         parts, weights = self._average(

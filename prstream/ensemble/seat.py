@@ -43,7 +43,10 @@ class Seat:
             return learner, learner.score(items, wanted)
         if len(items) == 1:
             scores = self._refusal(learner, items, wanted)
-            return self._after_gap(learner, items, wanted) if learning else learner, scores
+            if learning:
+                learner = self._after_gap(learner, items, wanted)
+                scores.columns["ess"][0] = learner.ess
+            return learner, scores
         scores, half = Scores.blank(len(items), wanted), len(items) // 2
         for start, part in ((0, items[:half]), (half, items[half:])):
             learner, found = self.feed(learner, part, wanted, learning=learning)

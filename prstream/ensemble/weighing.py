@@ -58,7 +58,7 @@ def weigh(
         for column in range(_REBALANCED + 1, columns):
             known = best > -np.inf or refused == members
             out[column, i] = _mean(table[:, column, i], log_weights) if known else np.nan
-        out[_ESS, i], out[_REBALANCED, i] = table[leader, _ESS, i], np.nan
+        out[_ESS, i], out[_REBALANCED, i] = np.nan, np.nan
         if not learning:
             continue
         for m in range(members):
@@ -71,6 +71,7 @@ def weigh(
                 evidences[m] += best - loss
                 log_weights[m] -= loss
             _normalise(log_weights, switch)
+        out[_ESS, i] = table[np.argmax(log_weights), _ESS, i]
     return -1
 
 

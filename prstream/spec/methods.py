@@ -5,9 +5,15 @@ from typing import Any
 
 from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.spec.ensemble import EnsembleSpec
+from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
 from prstream.spec.schema import BaseSpec, Spec
 
-SPEC_OF: dict[str, type[BaseSpec]] = {"pr": Spec, "ensemble": EnsembleSpec}
+SPEC_OF: dict[str, type[BaseSpec]] = {
+    "pr": Spec,
+    "dp": DirichletProcessSpec,
+    "finite": FiniteSpec,
+    "ensemble": EnsembleSpec,
+}
 
 
 def spec_class(document: Mapping[str, Any]) -> type[BaseSpec]:

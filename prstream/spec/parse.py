@@ -11,6 +11,7 @@ from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.kernels import kernel_for
 from prstream.spec.ensemble import EnsembleSpec
 from prstream.spec.expand import check_level, expand, has_members, inside_member
+from prstream.spec.learning import LearningSpec
 from prstream.spec.methods import SPEC_OF, spec_class
 from prstream.spec.schema import BaseSpec, MixtureSpec, Spec
 
@@ -32,9 +33,9 @@ def validate_spec(document: Mapping[str, Any], level: int = 0) -> BaseSpec:
     """Validate a document whose shorthands are already written out, as a stored one's are."""
     if not has_members(document):
         spec = _validated(document)
-        assert isinstance(spec, MixtureSpec)
+        assert isinstance(spec, Spec | LearningSpec)
         _check_lengths(spec)
-        return kernel_for(spec).complete(spec) if isinstance(spec, Spec) else spec
+        return kernel_for(spec).complete(spec) if isinstance(spec, Spec) else spec.completed()
     check_level(level)
     # The ensemble's own fields first, so that a fault in one is not blamed on a member.
     ensemble = _validated({**document, "members": dict.fromkeys(document["members"], BaseSpec())})

@@ -13,7 +13,7 @@ from tests.examples import all_examples
 from tests.support.items import as_items
 from tests.support.specs import discrete
 
-EXAMPLES = [each for each in all_examples() if each.name != "switching"]
+EXAMPLES = all_examples()
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)

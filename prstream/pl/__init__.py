@@ -1,0 +1,1 @@
+"""Particle learning for mixtures (Carvalho, Lopes, Polson and Taddy): `dp` and `finite`."""

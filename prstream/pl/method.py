@@ -1,0 +1,75 @@
+"""Particle learning as a method."""
+
+from functools import partial
+
+import numpy as np
+
+from prstream.errors import InvalidRequestError
+from prstream.items import ItemShape, refuse
+from prstream.kernels.counts import check_whole
+from prstream.kernels.poisson import COUNTS, check_exposures
+from prstream.learner import Learner, Stored
+from prstream.measurement import check_transforms
+from prstream.method import Method
+from prstream.pl.learner import ParticleLearner
+from prstream.pl.normal import NormalFamily
+from prstream.pl.setting import AnySpec, cluster_cap
+from prstream.queries import Fields
+from prstream.rows import Rows
+from prstream.scores import NOTHING_MORE, Wanted
+from prstream.spec.learning import NormalBase
+from prstream.warmup import WarmUp
+
+# About how many clusters a particle has that no other shares, and where the base is learned.
+_OWN_CLUSTERS, _OWN_CLUSTERS_IF_LEARNED = 4, 32
+
+
+class ParticleLearning(Method):
+    def __init__(self, spec: AnySpec) -> None:
+        self.spec = self._spec = spec
+        self._counts = spec.kernel == "poisson"
+        self._transforms = spec.transforms
+        self.shape = COUNTS if self._counts else ItemShape(spec.dim, {})
+        base, cap = spec.whole_base, cluster_cap(spec)
+        width = NormalFamily.width(base, spec.dim) if isinstance(base, NormalBase) else 4
+        own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
+        self._size = spec.particles * (cap + own * width)
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    def start(self) -> Learner:
+        if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:
+            return self._warmup(self.shape.no_items())
+        return ParticleLearner.start(self._spec, self.shape.no_items())
+
+    def load(self, kind: str, stored: Stored) -> Learner:
+        like = self.shape.no_items()
+        warming = kind == WarmUp.kind
+        items = Rows.stored(stored["items" if warming else "recent"], like)
+        self.check(items, NOTHING_MORE, learning=True)
+        return self._warmup(items) if warming else ParticleLearner.load(self._spec, stored, items)
+
+    def _warmup(self, items: Rows) -> WarmUp:
+        return WarmUp.holding(items, self._spec.warmup, partial(ParticleLearner.start, self._spec))
+
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        if self.shape.dim > 1 and (wanted.cdf or wanted.tail_probability):
+            raise InvalidRequestError(
+                "include: cdf and tail_probability need one number on the real line",
+                field="include",
+            )
+        if learning or self.shape.dim == 1:
+            refuse("x", items.x, np.isnan(items.x), "it must be a number")
+        check_transforms(self._transforms, items)
+        self.check_fields(items)
+        if self._counts:
+            check_whole("x", items.x, 0)
+
+    def check_fields(self, items: Rows) -> None:
+        if self._counts:
+            check_exposures(items)
+
+    def typical_fields(self, recent: Rows) -> Fields:
+        return {"exposure": 1.0} if self._counts else {}

@@ -1,0 +1,78 @@
+"""What stays fixed while particles learn: the spec, and what its warm-up chose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from prstream.arrays import Floats
+from prstream.measurement import Measurement
+from prstream.pl.family import Family
+from prstream.pl.normal import NormalFamily
+from prstream.pl.poisson import PoissonFamily
+from prstream.randomness import Purpose, generator
+from prstream.resolution import Rounding, initial_roundings, review
+from prstream.rows import Rows
+from prstream.spec.learning import DirichletProcessSpec, FiniteSpec, NormalBase
+
+AnySpec = DirichletProcessSpec | FiniteSpec
+
+# Streams of randomness. Stored models depend on these numbers.
+STEPS, MOVES, READS = range(3)
+
+
+def cluster_cap(spec: AnySpec) -> int:
+    return spec.components if isinstance(spec, FiniteSpec) else spec.max_clusters
+
+
+@dataclass(frozen=True)
+class Setting:
+    spec: AnySpec
+    chosen: Floats  # what the family's `choose` gave; empty if the base has nothing "auto"
+    roundings: Sequence[Rounding]
+
+    @classmethod
+    def choose(cls, spec: AnySpec, warmup: Rows) -> "Setting":
+        setting = cls(spec, np.empty((0, 0)), review(initial_roundings(spec.resolutions), warmup.x))
+        if not spec.whole_base.is_auto:
+            return setting
+        family = NormalFamily if spec.kernel == "normal" else PoissonFamily
+        return cls(spec, family.choose(setting.measurement.rows(warmup)), setting.roundings)
+
+    @cached_property
+    def family(self) -> Family:
+        base = self.spec.whole_base
+        if isinstance(base, NormalBase):
+            return NormalFamily(base, self.spec.dim, self.chosen)
+        return PoissonFamily(base, self.chosen)
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        return Measurement(self.spec.transforms, np.array([each.step for each in self.roundings]))
+
+    @property
+    def learns_resolution(self) -> bool:
+        return any(each.basis != "given" for each in self.roundings)
+
+    @property
+    def cap(self) -> int:
+        return cluster_cap(self.spec)
+
+    @property
+    def gamma(self) -> float:
+        """What a cluster's weight has beside its size."""
+        return self.spec.concentration if isinstance(self.spec, FiniteSpec) else 0.0
+
+    def random(self, stream: int, n: int) -> np.random.Generator:
+        return generator(self.spec.seed, Purpose.PARTICLE_LEARNING, stream, n)
+
+    @cached_property
+    def _step_seeds(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.spec.seed, spawn_key=(Purpose.PARTICLE_LEARNING, STEPS))
+
+    def uniforms(self, n: int, steps: int) -> Floats:
+        """For the steps after the first n. Each step has its own stretch of one long stream."""
+        each = self.spec.particles + 1
+        stream = np.random.PCG64(self._step_seeds).advance(n * each)
+        return np.random.Generator(stream).random((steps, each))

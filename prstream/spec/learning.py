@@ -1,0 +1,189 @@
+"""The specs of the methods that use particle learning: `dp` and `finite`."""
+
+from typing import Annotated, Any, Literal, NoReturn, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
+
+from prstream.arrays import Floats
+from prstream.errors import InvalidSpecError
+from prstream.spec.base import Document, Number, Positive, Whole, tag_of
+from prstream.spec.distributions import Gamma
+from prstream.spec.schema import MixtureSpec
+
+MOST_CLUSTERS = 1024
+
+
+def _branch(expected: str) -> Discriminator:
+    def tag(value: Any) -> str:
+        return tag_of(value, "dist")
+
+    return Discriminator(tag, custom_error_type="branch", custom_error_message=expected)
+
+
+def _absent(value: object) -> bool:
+    return value is None
+
+
+_Auto = Annotated[Literal["auto"], Tag("<text>")]
+_Moderate = Annotated[float, Field(ge=1e-9, le=1e9)]
+_Vector = Annotated[
+    _Auto | Annotated[Number, Tag("<number>")] | Annotated[list[Number], Tag("<list>")],
+    _branch('must be "auto", a number or a list of numbers'),
+]
+_Matrix = Annotated[
+    _Auto | Annotated[Positive, Tag("<number>")] | Annotated[list[list[Number]], Tag("<list>")],
+    _branch('must be "auto", a number or a matrix'),
+]
+
+
+class NormalBase(Document):
+    """Σ ~ InverseWishart(df, scale), and μ | Σ ~ N(mean, Σ / kappa)."""
+
+    mean: _Vector = "auto"
+    kappa: _Moderate = 0.05
+    df: _Moderate | None = None
+    """Above dim - 1; by default dim + 2."""
+    scale: _Matrix = "auto"
+    """A number stands for that multiple of the identity."""
+    learn: bool = False
+    """Learn `mean` and `scale`, whose given values become their prior means."""
+    mean_covariance: _Matrix | None = Field(None, exclude_if=_absent)
+    """With `learn`, the covariance of the normal prior on `mean`; "auto" is scale / kappa."""
+    scale_df: _Moderate | None = Field(None, exclude_if=_absent)
+    """With `learn`, the degrees of freedom of the Wishart prior on `scale`; by default dim + 2."""
+
+    @property
+    def is_auto(self) -> bool:
+        return "auto" in (self.mean, self.scale)
+
+    def completed(self, dim: int) -> Self:
+        defaults: dict[str, Any] = {"df": dim + 2.0}
+        for field, default in (("mean_covariance", "auto"), ("scale_df", dim + 2.0)):
+            if self.learn:
+                defaults[field] = default
+            elif getattr(self, field) is not None:
+                _fail(f"base.{field}", 'needs "learn": true')
+        whole = self.model_copy(
+            update={name: each for name, each in defaults.items() if getattr(self, name) is None}
+        )
+        if isinstance(whole.mean, list) and len(whole.mean) != dim:
+            _fail("base.mean", f"has {len(whole.mean)} entries but dim is {dim}")
+        for field in ("df", "scale_df"):
+            if (getattr(whole, field) or dim) <= dim - 1:
+                _fail(f"base.{field}", f"must be above dim - 1, which is {dim - 1}")
+        for field in ("scale", "mean_covariance"):
+            if isinstance(matrix := getattr(whole, field), list):
+                _check_matrix(f"base.{field}", matrix, dim)
+        return whole
+
+
+class GammaBase(Document):
+    """A cluster's rate ~ Gamma(shape, rate)."""
+
+    shape: _Moderate = 0.5
+    rate: Annotated[
+        _Auto | Annotated[Positive, Tag("<number>")], _branch('must be "auto" or a number')
+    ] = "auto"
+    learn: bool = False
+    """Learn `rate`, from an exponential prior whose mean is its given value."""
+
+    @property
+    def is_auto(self) -> bool:
+        return self.rate == "auto"
+
+
+class LearningSpec(MixtureSpec):
+    """What `dp` and `finite` share."""
+
+    kernel: Literal["normal", "poisson"] = "normal"
+    base: Literal["auto"] | NormalBase | GammaBase = "auto"
+    """The prior on a cluster's parameters, on the transformed scale."""
+
+    @field_validator("base", mode="before")
+    @classmethod
+    def _read_base(cls, value: Any, info: ValidationInfo) -> Any:
+        if value == "auto":
+            return value
+        if not isinstance(value, dict):
+            raise ValueError('must be "auto" or an object')
+        kind = GammaBase if info.data.get("kernel") == "poisson" else NormalBase
+        return kind.model_validate(value)
+
+    @property
+    def whole_base(self) -> NormalBase | GammaBase:
+        """The base, with a plain "auto" spelled out."""
+        if self.base != "auto":
+            return self.base
+        return GammaBase() if self.kernel == "poisson" else NormalBase().completed(self.dim)
+
+    def completed(self) -> Self:
+        """Checked against its kernel, and with its defaults filled in."""
+        base, update = self.whole_base, dict[str, Any]()
+        if isinstance(self.base, NormalBase):
+            update["base"] = self.base.completed(self.dim)
+        if "resolution" not in self.model_fields_set:
+            rounded = isinstance(base, NormalBase) and base.scale == "auto"
+            update["resolution"] = "auto" if rounded else 0.0
+        whole = self.model_copy(update=update)
+        if self.kernel == "poisson":
+            if self.dim != 1:
+                _fail("dim", f"must be 1 for the poisson kernel, not {self.dim}")
+            for field, given in (
+                ("transform", whole.transforms),
+                ("resolution", whole.resolutions),
+            ):
+                if any(given):
+                    _fail(field, "the poisson kernel takes none, since its observations are counts")
+        return whole
+
+
+class DirichletProcessSpec(LearningSpec):
+    """A Dirichlet process mixture, learned by particle learning."""
+
+    method: Literal["dp"]
+    concentration: Annotated[
+        Annotated[_Moderate, Tag("<number>")] | Annotated[Gamma, Tag("<gamma>")],
+        _branch('must be a number, or an object whose "dist" is gamma'),
+    ] = 1.0
+    """α, or its prior. The larger it is, the more readily a new cluster opens."""
+    max_clusters: Annotated[int, Field(ge=1, le=MOST_CLUSTERS), Whole] = 128
+    """A particle that has this many clusters opens no more."""
+
+    @field_validator("concentration")
+    @classmethod
+    def _check_atoms(cls, value: float | Gamma) -> float | Gamma:
+        if isinstance(value, Gamma) and value.atoms:
+            raise ValueError("cannot have atoms")
+        return value
+
+
+class FiniteSpec(LearningSpec):
+    """A mixture of a fixed number of components, learned by particle learning."""
+
+    method: Literal["finite"]
+    components: Annotated[int, Field(ge=1, le=MOST_CLUSTERS), Whole]
+    concentration: _Moderate = 1.0
+    """Each component's weight in the Dirichlet prior on their shares."""
+
+
+def cholesky_of(matrix: float | list[list[float]], dim: int) -> Floats:
+    full = np.array(matrix) if isinstance(matrix, list) else matrix * np.eye(dim)
+    return np.asarray(np.linalg.cholesky(full), dtype=np.float64)
+
+
+def _check_matrix(field: str, matrix: list[list[float]], dim: int) -> None:
+    if len(matrix) != dim or any(len(row) != dim for row in matrix):
+        _fail(field, f"must have {dim} rows of {dim} numbers, since dim is {dim}")
+    if not np.allclose(matrix, np.transpose(matrix), rtol=1e-9, atol=0):
+        _fail(field, "must be symmetric")
+    try:
+        definite = cholesky_of(matrix, dim).diagonal().min() >= 1e-75
+    except np.linalg.LinAlgError:
+        definite = False
+    if not definite:
+        _fail(field, "must be positive definite")
+
+
+def _fail(field: str, problem: str) -> NoReturn:
+    raise InvalidSpecError(f"{field}: {problem}", field=field)

@@ -1,0 +1,40 @@
+from tests.examples import Example
+from tests.examples.normal import two_modes
+
+GAMMA = {"dist": "gamma", "shape": 2, "rate": 2}
+
+
+class WithoutHistory(Example):
+    def model(self, history=None, **changes):
+        return super().model(**changes)
+
+
+def counts(random, count):
+    exposure = random.uniform(0.5, 2, count)
+    return {"x": random.poisson(random.choice([1, 9], count) * exposure), "exposure": exposure}
+
+
+def pairs(random, count):
+    return two_modes(random, count)[:, None] + random.normal(size=(count, 2))
+
+
+EXAMPLES = [
+    WithoutHistory("dp", {"method": "dp"}, two_modes),
+    WithoutHistory(
+        "dp-rounded-logit",
+        {"method": "dp", "transform": {"type": "logit"}, "concentration": GAMMA},
+        lambda random, n: random.beta(8, 6, n).round(2),
+    ),
+    WithoutHistory(
+        "dp-learned-base",
+        {"method": "dp", "dim": 2, "base": {"learn": True}, "max_clusters": 4},
+        pairs,
+        "posterior",
+    ),
+    WithoutHistory(
+        "finite-poisson",
+        {"method": "finite", "kernel": "poisson", "components": 2, "base": {"learn": True}},
+        counts,
+        discrete=True,
+    ),
+]
