@@ -8,6 +8,7 @@ import threading
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
+from functools import cached_property
 from http import HTTPStatus
 from typing import Any
 
@@ -15,7 +16,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
-from starlette.types import ASGIApp
+from starlette.types import Receive, Scope, Send
 
 import prstream
 from prstream.errors import PrstreamError, quoted
@@ -58,8 +59,13 @@ _EXTRA_SCHEMAS: tuple[Any, ...] = (
 
 
 class Application(FastAPI):
-    def build_middleware_stack(self) -> ASGIApp:
-        return Front(super().build_middleware_stack(), self.state.settings)
+    @cached_property
+    def _front(self) -> Front:
+        return Front(super().__call__, self.state.settings)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        scope["app"] = self
+        await self._front(scope, receive, send)
 
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is not None:

@@ -10,6 +10,8 @@ import orjson
 
 from prstream_service.errors import MalformedJsonError
 
+_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_PASSTHROUGH_DATACLASS | orjson.OPT_UTC_Z
+
 
 def decode(body: bytes) -> Any:
     try:
@@ -33,13 +35,17 @@ def _integer(text: str) -> int | float:
 
 def encode(value: object) -> bytes:
     """NaN and infinity become null. A result's optional fields are left out when they are None."""
-    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_PASSTHROUGH_DATACLASS | orjson.OPT_UTC_Z
-    return orjson.dumps(value, default=_plain, option=options)
+    return orjson.dumps(value, default=_plain, option=_OPTIONS)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):  # one that is not contiguous
         return value.tolist()
+    return fields_of(value)
+
+
+def fields_of(value: Any) -> dict[str, Any]:
+    """Those of a result that are sent."""
     optional = _optional_fields(value.__class__)
     return {
         name: item for name, item in vars(value).items() if item is not None or name not in optional

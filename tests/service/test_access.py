@@ -41,3 +41,34 @@ def test_a_public_address_needs_keys(tmp_path):
     done = run_command("serve", "--host", "0.0.0.0", "--port", 0, "--data-dir", tmp_path)
     assert done.returncode == 1
     assert "PRSTREAM_API_KEYS" in done.stderr
+
+
+def test_the_dashboard_needs_none_and_may_load_only_its_own_files(guarded):
+    page = guarded.http.get("/")
+    assert page.headers["content-type"].startswith("text/html")
+    assert "default-src 'self'" in page.headers["content-security-policy"]
+    assert guarded.http.get("/static/index.html").content == page.content
+    assert guarded.http.get("/static/%2e%2e/%2e%2e/settings.py").status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 200),
+        ({"Host": "localhost:8000", "Origin": "http://localhost:8000"}, 200),
+        ({"Host": "[::1]:8000"}, 200),
+        ({"Host": "prstream:8000"}, 200),
+        ({"Origin": "https://proxy.example", "Sec-Fetch-Site": "same-origin"}, 200),
+        ({"Origin": "https://elsewhere.example"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Host": "localhost:8000", "Origin": "http://localhost:3000"}, 403),
+        ({"Host": "rebound.example:8000", "Origin": "http://rebound.example:8000"}, 403),
+        ({"Host": "localhost.rebound.example"}, 403),
+        ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"}, 403),
+    ],
+)
+def test_with_no_keys_a_page_from_elsewhere_is_refused(http, path, headers, status):
+    http.put(path, json=TWO_POINTS)
+    assert http.post(f"{path}/observations", content="1", headers=headers).status_code == status
+    assert http.get(path, headers=headers).status_code == status
+    assert http.get(path).json()["n"] == (status == 200)

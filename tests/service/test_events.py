@@ -38,6 +38,17 @@ def test_events_follow_another_workers_writes_until_the_model_is_deleted(
     assert service.http.get(f"{path}/events").status_code == 404
 
 
+def test_a_rebalance_is_an_event(service, other_service, path):
+    service.http.put(path, json=LOCATION_SCALE)
+    service.http.post(f"{path}/observations", json=[0.1, 0.9])
+    service.http.post(f"{path}/rebalance")
+    with listening(other_service, path) as events:
+        next(events)
+        event = service.http.post(f"{path}/rebalance").json()
+        assert next(events) == ("rebalance", event)
+        assert next(events)[0] == "update"
+
+
 def test_an_open_stream_does_not_hold_up_a_shutdown(redis_server, path):
     with Service("--redis-url", redis_server.url) as service:
         service.http.put(path, json=WATCHFUL)

@@ -1,18 +1,19 @@
 """The log-and-snapshot protocol, seen from two workers on one Redis."""
 
+import asyncio
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from prstream import Model
-from tests.support.servers import RedisServer, Service, wait_until
+from prstream_service.settings import Settings
+from prstream_service.storage.connection import Connection
+from prstream_service.storage.log import Mark, ModelLog
+from prstream_service.storage.writes import Write
+from tests.support.servers import post
 from tests.support.specs import LOCATION_SCALE, TWO_POINTS
-
-
-def post(service, path, body, key=None):
-    headers = {"Idempotency-Key": key} if key else {}
-    return service.http.post(f"{path}/observations", json=body, headers=headers)
 
 
 def test_concurrent_writers_on_two_workers_make_one_ordered_stream(service, other_service, path):
@@ -81,15 +82,56 @@ def test_an_evicted_key_is_an_error_and_not_a_reverted_model(
     assert service.http.delete(path).status_code == 204
 
 
-def test_the_service_outlasts_its_redis(tmp_path, path):
-    with RedisServer(tmp_path) as store, Service("--redis-url", store.url) as service:
-        service.http.put(path, json=TWO_POINTS)
-        post(service, path, [1, 2])
-        store.kill()
-        refused = post(service, path, 3, "key")
-        assert (refused.status_code, refused.json()["code"]) == (503, "storage_unavailable")
-        assert service.http.get("/readyz").status_code == 503
-        assert service.http.get("/healthz").status_code == 200
-        store.start()
-        wait_until(lambda: service.http.get("/readyz").is_success)
-        assert post(service, path, 3, "key").json()["n"] == 3
+@pytest.mark.parametrize(
+    ("start", "cause"), [(b"PRSTREAM\x63", "later release|upgrade"), (b"garbage", "damaged|not a")]
+)
+def test_a_foreign_snapshot_stops_its_model_alone_and_is_never_overwritten(
+    service, other_service, redis_server, path, name, start, cause
+):
+    client, key = redis_server.client_for(name), f"prstream:{{{name}}}:snapshot"
+    for each in (path, f"{path}.sound"):
+        service.http.put(each, json=TWO_POINTS)
+    client.setrange(key, 0, start)
+    stored = client.get(key)
+    # The first worker still has the model in its cache, and the second has never loaded it.
+    for worker in (service, other_service):
+        for reply in (worker.http.post(f"{path}/rebalance"), post(worker, path, 1)):
+            assert (reply.status_code, reply.json()["code"]) == (409, "unreadable_model")
+            assert re.search(cause, reply.json()["detail"])
+        assert post(worker, f"{path}.sound", 1).status_code == 200
+    listed = service.http.get("/v1/models?limit=1000").json()["models"]
+    assert {"name": name, "status": "unreadable"} in listed
+    assert client.get(key) == stored
+
+
+def test_a_revision_left_by_a_dead_worker_holds_up_no_read_and_is_finished_once(
+    service, other_service, redis_server, path, name
+):
+    service.http.put(path, json=LOCATION_SCALE)
+    post(service, path, [0.5, 1.5, -1])
+    before = service.http.get(f"{path}/particles").json()
+
+    async def log_and_die():
+        settings = Settings(redis_server.url)
+        connection = Connection(settings.redis_url)
+        log = ModelLog(connection, settings, name)
+        write = Write("rebalance", b'{"method":null}', key="key")
+        await log.append(Mark(), (await log.read(Mark())).meta.generation, [write])
+        await connection.close()
+
+    asyncio.run(log_and_die())
+    for worker in (service, service, other_service):
+        assert worker.http.get(f"{path}/particles").json() == before
+    assert post(other_service, path, 2).json()["n"] == 4
+    retried = service.http.post(f"{path}/rebalance", headers={"Idempotency-Key": "key"}).json()
+    assert retried["n"] == 3
+    assert service.http.get(f"{path}/attrition").json()["events"] == [retried]
+
+
+def test_a_long_batch_is_whole_or_not_at_all(service, other_service, path):
+    service.http.put(path, json=TWO_POINTS)
+    values = np.random.default_rng(0).normal(size=12_000).tolist()
+    assert post(service, path, [*values, "1"]).json()["index"] == 12_000
+    assert post(service, path, [*values[1:], {"x": 1, "label": "last"}]).json()["n"] == 12_000
+    (last,) = other_service.http.get(f"{path}/recent?limit=1").json()["observations"]
+    assert (last["n"], last["label"]) == (12_000, "last")

@@ -37,6 +37,11 @@ def run_command(*arguments, stdin=None, **environment):
     )
 
 
+def post(service, path, body, key=None, **options):
+    headers = {"Idempotency-Key": key} if key else {}
+    return service.http.post(f"{path}/observations", json=body, headers=headers, params=options)
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (outcome := condition()):

@@ -6,15 +6,15 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from prstream.errors import PrstreamError
-from prstream.results import Scored
 from prstream.scores import RevisionDue, Scores
 from prstream.state import State
 from prstream_service.batches import joined
-from prstream_service.encoding import decode
+from prstream_service.encoding import decode, fields_of
 from prstream_service.errors import InternalError
 from prstream_service.replies import Reply
 from prstream_service.storage.outcomes import Outcome
@@ -58,25 +58,18 @@ def _apply_together(state: State, run: Sequence[Write]) -> tuple[State, list[Out
         learned, scores = state.learn(joined([batch for batch, _ in read]), read[0][1])
     except Exception:  # taking them singly shows which is the cause
         return None
-    whole, outcomes, start = learned.reply(scores), [], 0
+    whole, outcomes, start = fields_of(learned.reply(scores)), [], 0
+    columns = [each for each in whole.items() if isinstance(each[1], np.ndarray | list)]
     ess = scores.columns["ess"].tolist()
     for write, (batch, _) in zip(run, read, strict=True):
         stop = start + len(batch.items)
         if stop == start or math.isnan(ess[stop - 1]):
             return None
-        part = _part(whole, slice(start, stop), state.learner.n + stop, ess[stop - 1])
-        outcomes.append(_outcome(write, part))
+        part = {name: column[start:stop] for name, column in columns}
+        own = {**whole, **part, "n": state.learner.n + stop, "ess": ess[stop - 1]}
+        outcomes.append(_outcome(write, own))
         start = stop
     return learned, outcomes
-
-
-def _part(whole: Scored, items: slice, n: int, ess: float) -> Scored:
-    columns = {name: value[items] for name, value in vars(whole).items() if _is_column(value)}
-    return Scored(n, whole.status, ess, whole.rebalanced, **columns)
-
-
-def _is_column(value: object) -> bool:
-    return isinstance(value, (np.ndarray, list))
 
 
 def _apply(state: State, write: Write, revisions: bool) -> tuple[State, Outcome]:
@@ -108,9 +101,9 @@ def _apply(state: State, write: Write, revisions: bool) -> tuple[State, Outcome]
 
 def _sole_outcome(write: Write, learned: State, scores: Scores) -> Outcome:
     rebalances = int(np.count_nonzero(scores.columns["rebalanced"] == 1))
-    return _outcome(write, learned.reply(scores), rebalances)
+    return _outcome(write, fields_of(learned.reply(scores)), rebalances)
 
 
-def _outcome(write: Write, scored: Scored, rebalances: int = 0) -> Outcome:
-    alarms = 0 if scored.alarm is None else int(np.count_nonzero(scored.alarm))
-    return Outcome(write.key, Reply.of(scored), len(scored.log_predictive), alarms, rebalances)
+def _outcome(write: Write, scored: dict[str, Any], rebalances: int = 0) -> Outcome:
+    alarms = int(np.count_nonzero(scored["alarm"])) if "alarm" in scored else 0
+    return Outcome(write.key, Reply.of(scored), len(scored["log_predictive"]), alarms, rebalances)

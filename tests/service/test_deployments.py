@@ -1,0 +1,163 @@
+"""Other kinds of store: Redis 7, a cluster, replicas, TLS and passwords, and badly set up ones."""
+
+import asyncio
+import shutil
+import subprocess
+
+import pytest
+
+from prstream_service.embedded.binary import EmbeddedServerError
+from prstream_service.storage.inspection import UnsuitableStoreError, inspect
+from tests.support.servers import (
+    RedisCluster,
+    RedisServer,
+    Service,
+    free_port,
+    key_slot,
+    post,
+    store_of_kind,
+    wait_until,
+)
+from tests.support.specs import TWO_POINTS
+from tests.support.writers import AUDITED, Writers
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with RedisCluster(tmp_path_factory.mktemp("cluster")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def clustered(cluster):
+    with Service("--redis-url", cluster.url) as service:
+        yield service
+
+
+def live_a_life(service):
+    """Every script and command that the service uses."""
+    http, names = service.http, [f"life-{index:02}" for index in range(12)]
+    for name in names:
+        path = f"/v1/models/{name}"
+        assert http.put(path, json=TWO_POINTS).status_code == 201
+        assert http.put(path, json=TWO_POINTS).status_code == 200
+        first = post(service, path, [1] * 100, "key")
+        assert http.post(f"{path}/rebalance").status_code == 200
+        assert post(service, path, [1] * 100, "key").content == first.content
+    listed = http.get("/v1/models?cursor=life&limit=12").json()["models"]
+    assert [(each["name"], each["n"]) for each in listed] == [(name, 100) for name in names]
+    assert {http.delete(f"/v1/models/{name}").status_code for name in names} == {204}
+
+
+def test_redis_7(tmp_path):
+    try:
+        store = store_of_kind("redis7", tmp_path)
+    except EmbeddedServerError as error:
+        pytest.skip(f"Redis 7 is not at hand: {error}")
+    with store, Service("--redis-url", store.url) as service:
+        assert store.client.info()["redis_version"].startswith("7.")
+        live_a_life(service)
+
+
+def test_a_cluster(clustered, cluster):
+    live_a_life(clustered)
+    for node in cluster.nodes:
+        assert node.client.info("commandstats")["cmdstat_xadd"]["calls"]
+
+
+def test_a_model_moves_between_nodes_under_load(clustered, cluster, path, name):
+    clustered.http.put(path, json=AUDITED)
+    slot, source = key_slot(name.encode()), cluster.node_for(name)
+    target = next(node for node in cluster.nodes if node is not source)
+    source_id, target_id = (node.client.cluster("MYID") for node in (source, target))
+    with Writers(clustered.url, [path], 4) as writers:
+        writers.wait_for(50)
+        target.client.cluster("SETSLOT", slot, "IMPORTING", source_id)
+        source.client.cluster("SETSLOT", slot, "MIGRATING", target_id)
+        while keys := source.client.cluster("GETKEYSINSLOT", slot, 1):
+            source.client.migrate("127.0.0.1", target.port, keys, 0, 5000)
+        for node in (target, *cluster.nodes):
+            node.client.cluster("SETSLOT", slot, "NODE", target_id)
+        writers.wait_for(50)
+    assert cluster.node_for(name) is target
+    assert not any(writers.audit(clustered.http).values())
+    assert writers.failures.keys() <= {503}
+
+
+def test_a_node_is_killed_under_load(clustered, cluster, path):
+    paths = [f"{path}.{index}" for index in range(8)]
+    for each in paths:
+        clustered.http.put(each, json=AUDITED)
+    victim = cluster.node_for(paths[0].rpartition("/")[2])
+    with Writers(clustered.url, paths) as writers:
+        writers.wait_for(100)
+        victim.kill()
+        wait_until(lambda: writers.failures[503])
+        victim.start()
+    assert not any(writers.audit(clustered.http).values())
+    assert writers.failures.keys() == {503}
+
+
+def test_waiting_for_a_replica(tmp_path, path, name):
+    quick_sync = ("--repl-diskless-sync-delay", 0)
+    with (
+        RedisServer(tmp_path / "primary", *quick_sync) as primary,
+        Service("--redis-url", primary.url, PRSTREAM_WAIT_REPLICAS="1") as service,
+        RedisServer(tmp_path / "replica", "--replicaof", "127.0.0.1", primary.port) as replica,
+    ):
+        assert "has 0 replicas" in service.output
+        wait_until(lambda: service.http.put(path, json=TWO_POINTS).is_success)
+        assert post(service, path, 1).json()["n"] == 1
+        assert replica.client.hget(f"prstream:{{{name}}}:meta", "head") == b"1"
+        replica.kill()
+        # The retry logs nothing new, and must still not be confirmed.
+        for _ in range(2):
+            refused = post(service, path, 2, "key")
+            assert (refused.status_code, "replicas" in refused.json()["detail"]) == (503, True)
+        replica.start()
+        assert wait_until(lambda: post(service, path, 2, "key").json().get("n")) == 2
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_tls_and_a_password(tmp_path, path):
+    key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    extras = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run(["openssl", *request.split(), *extras], check=True, capture_output=True)
+    files = ["--tls-key-file", key, "--tls-cert-file", certificate]
+    settings = ["--tls-port", port, "--tls-auth-clients", "no", "--requirepass", "se@cret"]
+    url = f"rediss://:se%40cret@127.0.0.1:{port}"
+    with RedisServer(tmp_path, *settings, *files):
+        assert "CERTIFICATE_VERIFY_FAILED" in asyncio.run(inspect(url, 0))[0]
+        url += f"?ssl_ca_certs={certificate}"
+        with pytest.raises(UnsuitableStoreError, match="password"):
+            asyncio.run(inspect(url.replace("cret", "x"), 0))
+        with Service("--redis-url", url) as service:
+            assert service.http.put(path, json=TWO_POINTS).status_code == 201
+            assert "cret" not in service.output
+
+
+@pytest.mark.parametrize(
+    ("settings", "cures"),
+    [
+        ("", []),
+        ("--maxmemory-policy allkeys-lru", ["noeviction"]),
+        ("--appendonly no", ["appendonly yes"]),
+        ("--appendfsync everysec", ["appendfsync always"]),
+    ],
+)
+def test_the_check_at_start_up(tmp_path, settings, cures):
+    with RedisServer(tmp_path, *settings.split()) as store:
+        risks = asyncio.run(inspect(store.url, 0))
+    assert all(cure in risk for cure, risk in zip(cures, risks, strict=True))
+
+
+def test_the_wrong_kind_of_url_is_refused(cluster, tmp_path):
+    with RedisServer(tmp_path) as store:
+        for url, cure in [
+            (cluster.nodes[0].url, r"redis\+cluster://"),
+            (store.url.replace("redis", "redis+cluster"), "no cluster"),
+            ("127.0.0.1:6379", "not valid"),
+        ]:
+            with pytest.raises(UnsuitableStoreError, match=cure):
+                asyncio.run(inspect(url, 0))

@@ -1,0 +1,73 @@
+"""Clients that post distinct values and retry by key, and the audit of what became of them."""
+
+import threading
+import time
+from collections import Counter
+
+import httpx
+
+from prstream import container
+from tests.support.servers import wait_until
+from tests.support.specs import LOCATION_SCALE
+
+# Its history holds every value, in the order of the log.
+AUDITED = {**LOCATION_SCALE, "history": 1_000_000}
+
+
+class Writers:
+    def __init__(self, url, paths, count=8):
+        self._url, self._paths = url, paths
+        self._stop = threading.Event()
+        self._threads = [threading.Thread(target=self._write, args=[at]) for at in range(count)]
+        self.acknowledged = []  # (path, value, the reply's n)
+        self.failures = Counter()
+
+    def _write(self, writer):
+        path, sent = self._paths[writer % len(self._paths)], 0
+        with httpx.Client(base_url=self._url, timeout=30, trust_env=False) as http:
+            while not self._stop.is_set():
+                sent += 1
+                value = writer / 8 + sent / 2**30
+                if n := self._insist(http, path, value):
+                    self.acknowledged.append((path, value, n))
+
+    def _insist(self, http, path, value):
+        key, deadline = {"Idempotency-Key": repr(value)}, time.monotonic() + 90
+        while time.monotonic() < deadline:
+            try:
+                reply = http.post(f"{path}/observations", json=value, headers=key)
+                if reply.is_success:
+                    return reply.json()["n"]
+                self.failures[reply.status_code] += 1
+            except httpx.TransportError:
+                self.failures["connection"] += 1
+            time.sleep(0.05)
+        self.failures["gave up"] += 1
+        return None
+
+    def wait_for(self, more):
+        wanted = len(self.acknowledged) + more
+        wait_until(lambda: len(self.acknowledged) >= wanted)
+
+    def audit(self, http):
+        """How many acknowledged values were lost, doubled, or are not where their reply said."""
+        stored = {}
+        for path in self._paths:
+            tree = container.unpack(http.get(f"{path}/export").raise_for_status().content)
+            stored[path] = tree["learner"]["history"]["x"][:, 0].tolist()
+        counts = Counter((path, value) for path, values in stored.items() for value in values)
+        return {
+            "lost": sum(not counts[path, value] for path, value, _ in self.acknowledged),
+            "doubled": sum(count - 1 for count in counts.values()),
+            "misplaced": sum(stored[p][n - 1 : n] != [value] for p, value, n in self.acknowledged),
+        }
+
+    def __enter__(self):
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        for thread in self._threads:
+            thread.join()
