@@ -69,7 +69,7 @@ def _edge(center: float, offsets: Floats) -> WideEdge:
         center=center,
         below=min(max(below, _UNSEEN_SIDE), 1 - _UNSEEN_SIDE),
         median=min(max(median, SMALLEST), LARGEST),
-        log_spread=0.8,
+        log_spread=0.9,
         shortest=max(shortest, SMALLEST),
     )
 
