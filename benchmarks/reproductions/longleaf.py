@@ -43,7 +43,8 @@ def plot(trees: Floats, models: dict[str, Model]) -> None:
     filled = panels["M"].contourf(
         east, north, per_hectare, np.arange(0, 501, 50), cmap="Greens", extend="max"
     )
-    figure.colorbar(filled, label="Trees a hectare")
+    figure.colorbar(filled)
+    panels["M"].set_title("Trees a hectare")
     panels["M"].scatter(trees[:, 0], trees[:, 1], trees[:, 2] / 5, color="0.2", linewidth=0)
     panels["M"].plot(*np.transpose(list(PLACES)), "^", color="C1")
     for key, place in zip("ABCD", PLACES, strict=True):

@@ -87,7 +87,7 @@ def suicide() -> None:
     axes.plot(x, steps, color="0.3", linewidth=1, label="Grenander")
     axes.plot(x, fit(papers_spec(days), days, x), "--", label="The paper's spec")
     axes.plot(x, ours, color="C3", label="The monotone preset")
-    axes.set(xlabel="Days of treatment", ylabel="Density", xlim=(0, 800))
+    axes.set(xlabel="Days of treatment", ylabel="Density", xlim=(0, 800), ylim=(0, 0.012))
     axes.legend(frameon=False)
     figure.savefig(report.figure_path("suicide"), dpi=100)
 

@@ -16,13 +16,12 @@ from tests.support.oracle import gauss_legendre, quadrature_pr
 
 MODES = np.array([[0.6, 0, 0.8], [-0.36, 0.48, 0.8]])
 _KAPPA, _BETA, _COUNT = 40, 0.1, 2000
-_RINGS = 40
 
 
-def hemisphere() -> tuple[Floats, Floats]:
+def hemisphere(rings: int) -> tuple[Floats, Floats]:
     """Nodes, and areas that count each node's opposite too."""
-    polar, rule = gauss_legendre(0, np.pi / 2, _RINGS)
-    polar, longitude = np.meshgrid(polar, np.arange(2 * _RINGS) * np.pi / _RINGS, indexing="ij")
+    polar, rule = gauss_legendre(0, np.pi / 2, rings)
+    polar, longitude = np.meshgrid(polar, np.arange(2 * rings) * np.pi / rings, indexing="ij")
     sine = np.sin(polar)
     nodes = np.stack([sine * np.cos(longitude), sine * np.sin(longitude), np.cos(polar)], axis=-1)
     areas = (rule[:, np.newaxis] * sine).ravel()
@@ -41,16 +40,15 @@ def draw(random: np.random.Generator) -> Floats:
     return x / np.linalg.norm(x, axis=1, keepdims=True)
 
 
-def by_quadrature(data: Floats, nodes: Floats, areas: Floats) -> Floats:
-    betas, rule = gauss_legendre(0, 0.5, 10)
+def by_quadrature(data: Floats, at: Floats) -> Floats:
+    (nodes, areas), (betas, rule) = hemisphere(81), gauss_legendre(0, 0.5, 10)
     masses = quadrature_pr(
         data,
         lambda x: kernel(nodes @ x, betas[:, np.newaxis]),
         lambda i: 1 / (i + 1),
         np.outer(rule, areas),
     )
-    cosines = nodes @ nodes.T
-    return sum(kernel(cosines, beta) @ each for beta, each in zip(betas, masses, strict=True))
+    return np.array([np.vdot(kernel(nodes @ x, betas[:, np.newaxis]), masses) for x in at])
 
 
 def by_filter(data: Floats, nodes: Floats, **changes: object) -> Floats:
@@ -71,7 +69,7 @@ def modes_found(density: Floats, nodes: Floats) -> tuple[float, float]:
 
 
 def plot(densities: dict[str, Floats], nodes: Floats) -> None:
-    figure = Figure(figsize=(2.4 * len(densities), 2.6), layout="constrained")
+    figure = Figure(figsize=(2.4 * len(densities), 2.8), layout="constrained")
     levels = np.linspace(0, max(each.max() for each in densities.values()), 11)
     for axes, (title, density) in zip(figure.subplots(1, 3), densities.items(), strict=True):
         axes.tricontourf(nodes[:, 0], nodes[:, 1], density, levels, cmap="Blues")
@@ -82,8 +80,8 @@ def plot(densities: dict[str, Floats], nodes: Floats) -> None:
 
 
 def run() -> None:
-    data, (nodes, areas) = draw(np.random.default_rng(0)), hemisphere()
-    exact = by_quadrature(data, nodes, areas)
+    data, (nodes, areas) = draw(np.random.default_rng(0)), hemisphere(40)
+    exact = by_quadrature(data, nodes)
     rows, shown = [("Quadrature", 0.0, *modes_found(exact, nodes))], {"Quadrature": exact}
     for particles, method in ((1000, "none"), (1000, "move"), (4096, "move")):
         spec = {"particles": particles, "rebalance": {"method": method}}

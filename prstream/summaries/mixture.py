@@ -114,12 +114,16 @@ class Mixture:
         components = joint.conditional(known.measurement.rows(item))
         return Mixture(components, self.measurement.select([coordinate]), masses / masses.sum())
 
-    def predictive(self, item: NextItem, trim: float = 0.0) -> Distribution:
+    def predictive(
+        self, item: NextItem, trim: float = 0.0, seen: Rows | None = None
+    ) -> Distribution:
+        """`trim` and the items `seen` so far say where to winsorise the mean."""
         if self.components.space == "sphere" and not item.given:
             draws = self.sample(_SPHERE_DRAWS, item.fields, np.random.default_rng(0))
             return Sampled(draws[:, item.coordinate])
         mixture = self.conditional(item.coordinate, item.given)
-        scalar = ScalarMixture(mixture, item.fields, trim)
+        largest = float(np.fmax.reduce(seen.x[:, item.coordinate])) if seen else np.inf
+        scalar = ScalarMixture(mixture, item.fields, trim, largest)
         if self.components.space != "circle":
             return scalar
         resultant = complex(*(mixture.masses @ each for each in mixture.components.resultants()))
@@ -140,9 +144,12 @@ class Mixture:
 class ScalarMixture(Distribution):
     """A mixture of one coordinate, for items with the given fields."""
 
-    def __init__(self, mixture: Mixture, fields: Fields, trim: float) -> None:
+    def __init__(
+        self, mixture: Mixture, fields: Fields, trim: float, largest: float = np.inf
+    ) -> None:
         self._mixture = mixture
         self._fields = fields
+        self._largest = largest
         self.trim = trim
         self.discrete = mixture.components.space == "counts"
 
@@ -172,7 +179,12 @@ class ScalarMixture(Distribution):
             limits = np.quantile(values[0], levels, weights=masses, method="inverted_cdf")
             values = np.clip(values, *limits)
         elif self.trim:
-            values = np.clip(values, *self.quantiles(levels))
+            low, high = self.quantiles(levels)
+            if transform and np.isinf(transform.bounds[1]):
+                # On a log scale, a trace of mass on a wide particle outweighs all the rest. So
+                # the mean goes no further out than the data have, unless the prediction has.
+                high = min(high, np.fmax(self._largest, self.quantiles([0.95])[0]))
+            values = np.clip(values, low, high)
         return float(weights @ values @ masses)
 
 

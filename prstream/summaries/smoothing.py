@@ -13,7 +13,11 @@ from prstream.summaries.mixing import MixingDistribution
 _LEAST_TAIL = 1e-3  # of each tail, left off the grid
 _MARGIN = 3  # bandwidths
 _PILOT_BINS = 1024
+_MOST_DOUBLINGS = 2
 _MOST_OF_A_TURN = 1.5 * math.pi  # an angle that spreads wider is drawn on the whole circle
+
+# Either keeps the mass on the grid, and a flat density flat at its edge.
+_Mode = Literal["wrap", "reflect"]
 
 
 def smoothed_density(
@@ -34,7 +38,7 @@ def smoothed_density(
 
     ranges: list[tuple[float, float]] = []
     bandwidths: list[float] = []
-    modes: list[Literal["wrap", "reflect"]] = []
+    modes: list[_Mode] = []
     periodic = [mixing.support.axes[index].geometry == "angle" for index in indices]
     for each, wraps in zip(values, periodic, strict=True):
         low, high = _range(each, masses, max(_LEAST_TAIL, mixing.trim))
@@ -51,12 +55,26 @@ def smoothed_density(
     grids = np.array([np.linspace(low, high, points) for low, high in ranges])
     units = (values - grids[:, :1]) / (grids[:, -1:] - grids[:, :1])
     counts, _ = np.histogramdd(units.T, points, [(0, 1)] * len(units), weights=masses)
-    # Reflection keeps the mass on the grid, and a flat density flat at its edge.
-    density = gaussian_filter(counts, bandwidths, mode=modes)
+    density = _adaptive_filter(counts, np.array(bandwidths), modes)
     area: Floats | float = density
     for low, high in ranges:
         area = np.trapezoid(area, dx=(high - low) / (points - 1))
     return grids, density * (total / area)
+
+
+def _adaptive_filter(counts: Floats, bandwidths: Floats, modes: Sequence[_Mode]) -> Floats:
+    """Smooths more where the density is low, by Abramson's (1982) square-root law.
+
+    One bandwidth, fitted to a narrow mode, would leave a wide one beside it in lumps.
+    """
+    pilot = np.maximum(gaussian_filter(counts, bandwidths, mode=modes), SMALLEST)
+    typical = np.average(pilot, weights=counts)
+    doublings = np.clip(np.log2(typical / pilot) / 2, 0, _MOST_DOUBLINGS)
+    density = np.zeros(counts.shape)
+    for level in range(_MOST_DOUBLINGS + 1):
+        share = counts * np.maximum(1 - np.abs(doublings - level), 0)
+        density += gaussian_filter(share, bandwidths * 2**level, mode=modes)
+    return density
 
 
 def _range(values: Floats, masses: Floats, tail: float) -> tuple[float, float]:
