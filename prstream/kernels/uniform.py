@@ -61,10 +61,11 @@ def _edge(center: float, offsets: Floats) -> WideEdge:
         distances = np.array([abs(center) or 1.0])
     # A value is its edge's distance times a uniform number, so edges lie further out than values.
     median = 2.4 * float(np.median(distances))
-    # Values at the mode itself have been rounded to it, and say nothing of shorter distances.
-    shortest = float(distances.min()) / 2
-    if offsets.all():
-        shortest = min(shortest, _SHORTEST_SHARE * median)
+    # Ties show rounding. A value rounded to the mode says nothing of distances within that step.
+    distinct = np.unique(np.r_[0, distances])
+    shortest = float(np.diff(distinct).min()) / 2
+    if len(np.unique(np.r_[0, offsets])) > len(offsets):
+        shortest = min(float(distinct[1]) / 2, _SHORTEST_SHARE * median)
     return WideEdge(
         center=center,
         below=min(max(below, _UNSEEN_SIDE), 1 - _UNSEEN_SIDE),

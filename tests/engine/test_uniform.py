@@ -71,7 +71,10 @@ def test_auto_refuses_no_value(particles, place, value):
     assert np.isfinite(model.predictive().density).all()
 
 
-@pytest.mark.parametrize("values", [np.zeros(200), np.floor(exponentials(2000))])
+@pytest.mark.parametrize(
+    "values",
+    [np.zeros(200), np.floor(exponentials(2000)), np.r_[np.ceil(exponentials(50)), [0] * 500]],
+)
 def test_ties_at_the_mode_leave_the_density_finite(values):
     model = Model({"preset": "monotone"})
     model.observe(values)
