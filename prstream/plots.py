@@ -1,0 +1,169 @@
+"""Drawing results, for their `plot` methods. matplotlib is imported only when it is needed."""
+
+from functools import singledispatch
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prstream import results
+from prstream.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NEEDS_MATPLOTLIB = "plots need matplotlib; install it with: pip install 'prstream[plot]'"
+
+_LINE, _ACCENT, _FAINT = "C0", "C3", "0.75"
+
+
+def plot(result: results.Result, ax: "Axes | None" = None) -> "Axes":
+    """Draw on these axes, or on those of a new figure."""
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError:
+            raise ImportError(NEEDS_MATPLOTLIB, name="matplotlib") from None
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    _draw(result, ax)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as a formula."""
+    return text.replace("$", r"\$")
+
+
+@singledispatch
+def _draw(result: results.Result, ax: "Axes") -> None:
+    raise TypeError(f"{type(result).__name__} has no plot")
+
+
+@_draw.register(results.Predictive)
+def _predictive(result: results.Predictive, ax: "Axes") -> None:
+    order = np.argsort(result.x)
+    x, density = result.x[order], result.density[order]
+    # The cdf of a count jumps by its mass, from one whole number to the next.
+    steps = np.diff(x) == 1
+    is_mass = steps.any() and np.allclose(
+        np.diff(result.cdf[order])[steps], density[1:][steps], rtol=1e-6, atol=1e-12
+    )
+    if is_mass:
+        ax.plot(x, density, "o-", color=_LINE, markersize=4, linewidth=0.6, label="predictive")
+    else:
+        ax.plot(x, density, color=_LINE, label="predictive")
+    if band := result.band:
+        ax.fill_between(x, band.low[order], band.high[order], color=_LINE, alpha=0.2, linewidth=0)
+    ax.set(xlabel="next observation", ylabel="probability" if is_mass else "density")
+    ax.set_ylim(bottom=0)
+
+
+@_draw.register(results.MixingDensity)
+def _mixing_density(result: results.MixingDensity, ax: "Axes") -> None:
+    if len(result.parameters) == 2:
+        first, second = result.grid
+        ax.pcolormesh(first, second, result.density.T, cmap="Blues", shading="gouraud")
+        ax.set(xlabel=result.parameters[0], ylabel=result.parameters[1])
+        return
+    ax.set(xlabel=result.parameters[0], ylabel="mixing density")
+    if is_spread := bool(result.density.any()):
+        ax.plot(result.grid, result.density, color=_LINE)
+        ax.fill_between(result.grid, result.density, color=_LINE, alpha=0.15, linewidth=0)
+        ax.set_ylim(bottom=0)
+    if result.atoms:
+        # A mass and a density have different units, so they cannot share an axis.
+        stems = ax.twinx() if is_spread else ax
+        at, masses = zip(*((atom.at, atom.mass) for atom in result.atoms), strict=True)
+        stems.stem(at, masses, linefmt=_ACCENT, markerfmt=f"{_ACCENT}o", basefmt=" ")
+        stems.set_ylabel("mass of an atom", color=_ACCENT)
+        stems.set_ylim(0, max(masses) * 1.1)
+        stems.spines["top"].set_visible(False)
+
+
+@_draw.register(results.Mixing)
+def _mixing(result: results.Mixing, ax: "Axes") -> None:
+    for row, summary in enumerate(result.parameters.values()):
+        quantiles = sorted(summary.quantiles.values())
+        for depth in range(len(quantiles) // 2):
+            low, high = quantiles[depth], quantiles[-1 - depth]
+            ax.hlines(row, low, high, color=_LINE, linewidth=min(1.5 + 3 * depth, 10))
+        ax.plot(summary.mean, row, "o", color="white", markeredgecolor="black")
+    ax.set_yticks(range(len(result.parameters)), list(result.parameters))
+    ax.set(xlabel="mean and quantiles", ylim=(len(result.parameters) - 0.5, -0.5))
+
+
+@_draw.register(results.Particles)
+def _particles(result: results.Particles, ax: "Axes") -> None:
+    _points(result.values, result.masses, ax)
+
+
+@_draw.register(results.Samples)
+def _samples(result: results.Samples, ax: "Axes") -> None:
+    drawn = result.samples
+    if not isinstance(drawn, dict):
+        drawn = {"x": drawn} if drawn.ndim == 1 else {"x[0]": drawn[:, 0], "x[1]": drawn[:, 1]}
+    _points(drawn, None, ax)
+
+
+def _points(values: dict[str, Floats], masses: Floats | None, ax: "Axes") -> None:
+    """The first two quantities against each other, or the only one alone."""
+    names, columns = list(values), list(values.values())
+    if len(names) > 1:
+        areas = 8 if masses is None else 60 * masses / masses.max()
+        ax.scatter(columns[0], columns[1], areas, color=_LINE, alpha=0.5, linewidths=0)
+        ax.set(xlabel=names[0], ylabel=names[1])
+    elif names and masses is not None:
+        ax.vlines(columns[0], 0, masses, color=_LINE, linewidth=0.6)
+        ax.set(xlabel=names[0], ylabel="mass", ylim=(0, None))
+    elif names:
+        ax.hist(columns[0], bins="sqrt", density=True, color=_LINE)
+        ax.set(xlabel=names[0], ylabel="density")
+
+
+@_draw.register(results.Attrition)
+def _attrition(result: results.Attrition, ax: "Axes") -> None:
+    ax.plot([each.n for each in result.trace], [each.ess for each in result.trace], color=_LINE)
+    if events := result.events:
+        at, after = [each.n for each in events], [each.ess_after for each in events]
+        ax.plot(at, after, "^", color=_ACCENT, markersize=5, label="rebalance")
+        ax.legend(frameon=False)
+    ax.set(xlabel="observations", ylabel="effective sample size", ylim=(0, result.particles * 1.05))
+
+
+@_draw.register(results.Recent)
+def _recent(result: results.Recent, ax: "Axes") -> None:
+    at = np.array([each.n for each in result.observations])
+    values = [np.array(each.x, dtype=float, ndmin=1) for each in result.observations]
+    x = np.array(np.broadcast_arrays(*values))
+    ax.plot(at, x, linewidth=0.8)
+    if alarms := [row for row, each in enumerate(result.observations) if each.alarm]:
+        ax.plot(at[alarms], x[alarms, 0], "o", color=_ACCENT, markersize=5, label="alarm")
+        ax.legend(frameon=False)
+    ax.set(xlabel="observation", ylabel="x")
+
+
+@_draw.register(results.Scored)
+def _scored(result: results.Scored, ax: "Axes") -> None:
+    scores = result.log_predictive
+    ax.plot(scores, ".", color=_LINE, markersize=3)
+    if result.alarm is not None and result.alarm.any():
+        at = np.flatnonzero(result.alarm)
+        ax.plot(at, scores[at], "o", color=_ACCENT, markersize=5, label="alarm")
+        ax.legend(frameon=False)
+    ax.set(xlabel="item", ylabel="log predictive density")
+
+
+@_draw.register(results.Clusters)
+def _clusters(result: results.Clusters, ax: "Axes") -> None:
+    ax.bar([int(count) for count in result.count], list(result.count.values()), color=_LINE)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.set(xlabel="number of clusters", ylabel="probability")
+
+
+@_draw.register(results.Members)
+def _members(result: results.Members, ax: "Axes") -> None:
+    rows = range(len(result.members))
+    colours = [_LINE if name == result.leader else _FAINT for name in result.members]
+    ax.barh(rows, [member.weight for member in result.members.values()], color=colours)
+    ax.set_yticks(rows, [literal(name) for name in result.members])
+    ax.set(xlabel="weight", xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
