@@ -1,0 +1,45 @@
+import type { Schemas } from "./types.js";
+
+/** The root of the tree. */
+export class ClientError extends Error {
+  override name = "ClientError";
+  /** From `observe`, how many of the first items are known to have been learned. */
+  applied = 0;
+  /** From a write, the key that makes it safe to repeat the same call. */
+  idempotencyKey?: string;
+}
+
+/**
+ * The service was unreachable, busy or without its store for as long as the client retried.
+ * The last request may or may not have been applied.
+ */
+export class UnavailableError extends ClientError {
+  override name = "UnavailableError";
+}
+
+type Problem = Pick<Schemas["Problem"], "status" | "code" | "detail" | "field" | "index">;
+
+/** A request was refused. */
+export class RefusedError extends ClientError {
+  override name = "RefusedError";
+  readonly status: number;
+  /** Stable, for programs: "warming_up", "model_not_found", "invalid_observation", … */
+  readonly code: string;
+  /** The cause and its cure, for people. */
+  readonly detail: string;
+  readonly field?: string;
+  /** The position of the item at fault among those passed, from 0. */
+  readonly index?: number;
+
+  /** `offset` is where the refused request's items began, among those passed. */
+  constructor(problem: Problem, offset = 0) {
+    const index = problem.index == null ? undefined : problem.index + offset;
+    const reason = problem.detail.replace(/^item \d+: /, "");
+    super(index === undefined ? reason : `item ${index}: ${reason}`);
+    this.status = problem.status;
+    this.code = problem.code;
+    this.detail = this.message;
+    this.field = problem.field ?? undefined;
+    this.index = index;
+  }
+}

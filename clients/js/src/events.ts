@@ -1,0 +1,63 @@
+// Server-sent events, read with fetch since EventSource cannot send a key.
+
+import { Backoff, Deadline, PASSING_STATUSES, refusalOf, replyOf } from "./session.js";
+import type { Failure, Session } from "./session.js";
+import type { Schemas } from "./types.js";
+
+export type ModelEvent =
+  | { type: "update"; data: Schemas["Update"] }
+  | { type: "rebalance"; data: Schemas["RebalanceEvent"] }
+  | { type: "alarm"; data: Schemas["RecentObservation"] };
+
+const TYPES = ["update", "rebalance", "alarm"];
+const SILENCE_MS = 60_000; // the service speaks at least every 15 seconds
+
+export async function* follow(
+  session: Session,
+  path: string,
+  signal?: AbortSignal,
+): AsyncGenerator<ModelEvent, void> {
+  const request = session.prepare("GET", path, {});
+  let backoff = new Backoff(session, signal);
+  while (true) {
+    let failure: Failure = { cause: "the stream ended" };
+    const silence = new Deadline(SILENCE_MS, signal);
+    try {
+      const response = await request(silence.signal);
+      if (!response.ok || !response.body) failure = { reply: await replyOf(response) };
+      else {
+        for await (const event of eventsIn(response.body, silence)) {
+          backoff = new Backoff(session, signal);
+          yield event;
+        }
+      }
+    } catch (cause) {
+      failure = { cause };
+    } finally {
+      silence.release();
+    }
+    if ("reply" in failure && !PASSING_STATUSES.includes(failure.reply.status)) {
+      throw refusalOf(failure.reply);
+    }
+    await backoff.after(failure);
+  }
+}
+
+async function* eventsIn(body: ReadableStream<Uint8Array>, silence: Deadline) {
+  const reader = body.getReader();
+  const decoder = new TextDecoder();
+  let unread = "";
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    silence.pause(); // time that the caller takes is not the service's silence
+    const blocks = (unread + decoder.decode(chunk.value, { stream: true })).split(/\r?\n\r?\n/);
+    unread = blocks.pop()!;
+    for (const block of blocks) {
+      const lines = block.split("\n");
+      const field = (name: string) =>
+        lines.find((line) => line.startsWith(name))?.slice(name.length) ?? "";
+      const type = field("event:").trim();
+      if (TYPES.includes(type)) yield { type, data: JSON.parse(field("data:")) } as ModelEvent;
+    }
+    silence.restart();
+  }
+}

@@ -1,0 +1,6 @@
+export { Client } from "./client.js";
+export { ClientError, RefusedError, UnavailableError } from "./errors.js";
+export type { ModelEvent } from "./events.js";
+export type { Model } from "./model.js";
+export type { ClientOptions } from "./session.js";
+export type { Item, Observations, Schemas, Spec } from "./types.js";

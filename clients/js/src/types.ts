@@ -1,0 +1,27 @@
+import type { components, operations } from "./schema.js";
+
+/** Every request and reply by name, such as `Schemas["Mixing"]`. */
+export type Schemas = components["schemas"];
+
+export type Spec = operations["create_model"]["requestBody"]["content"]["application/json"];
+
+/** An object with `x`, or a bare `x`. In `x`, NaN stands for null. */
+export type Item = Schemas["Item"] | Schemas["Item"]["x"] | Float64Array | Float32Array;
+
+/** One item, or a batch. An array is always a batch, so one vector is `{ x: [1, 2] }`. */
+export type Observations = Schemas["Item"] | number | ArrayLike<Item>;
+
+export interface Abortable {
+  signal?: AbortSignal;
+}
+
+export interface Keyed extends Abortable {
+  /** A repeated call with this key applies only what the first did not. */
+  idempotencyKey?: string;
+}
+
+/** A route's options, by the names that its address uses. */
+export type Query<Route extends keyof operations> = NonNullable<
+  operations[Route]["parameters"]["query"]
+> &
+  Abortable;

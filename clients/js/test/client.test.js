@@ -1,0 +1,115 @@
+// Run by tests/service/test_javascript.py, which starts a service and sets PRSTREAM_URL.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Client, RefusedError, UnavailableError } from "../dist/index.js";
+
+const url = process.env.PRSTREAM_URL;
+const client = new Client(url);
+const GRID = { parameters: { mean: { dist: "discrete", values: [0, 2] }, sd: 1 } };
+const VALUES = Array.from({ length: 20 }, (_, index) => Math.sin(index));
+
+let count = 0;
+const newName = () => `js-${process.pid}-${count++}`;
+
+/** A client whose writes each take the next fault: null, "lose" the reply, or a Response. */
+function faulty(faults, options = {}) {
+  const send = async (address, request) => {
+    const fault = request.method === "GET" ? null : faults.shift();
+    if (fault instanceof Response) return fault;
+    const response = await fetch(address, request);
+    if (fault !== "lose") return response;
+    await response.arrayBuffer();
+    throw new TypeError("the connection dropped");
+  };
+  return new Client(url, { ...options, fetch: send });
+}
+
+test("a first observation has the prior predictive density", async () => {
+  const model = await client.create(newName(), GRID);
+  const scored = await model.observe({ x: 1, label: "é" }, { include: ["cdf"] });
+  assert.ok(Math.abs(scored.log_predictive[0] + 0.5 + Math.log(2 * Math.PI) / 2) < 1e-6);
+  assert.ok(Math.abs(scored.cdf[0] - 0.5) < 1e-6);
+  assert.equal((await model.recent()).observations[0].label, "é");
+  assert.ok((await client.models()).some((each) => each.name === model.name && each.n === 1));
+});
+
+test("each method reaches its route with its options", async () => {
+  const model = await client.create(newName(), { dim: 2, particles: 128, warmup: 10 });
+  await assert.rejects(model.mixing(), { code: "warming_up", status: 409 });
+  await model.observe(VALUES.map((x, index) => Float64Array.of(x, Math.cos(3 * index))));
+  assert.equal((await model.score([[0, NaN]])).log_predictive.length, 1);
+  assert.equal((await model.rebalance({ method: "move" })).method, "move");
+  assert.equal((await model.refit({ permutations: 2 })).n, 20);
+  assert.equal((await model.describe()).status, "ready");
+  const { quantiles } = (await model.mixing({ q: [0.1, 0.9] })).parameters["mean[0]"];
+  assert.deepEqual(Object.keys(quantiles), ["0.1", "0.9"]);
+  const surface = await model.mixingDensity({ parameter: ["mean[0]", "sd[1]"], points: 3 });
+  assert.equal(surface.density.flat().length, 9);
+  const all = await model.mixingProbability({ parameter: "mean[0]", low: -Infinity });
+  assert.ok(all.probability > 0.999);
+  assert.equal((await model.particles()).masses.length, 128);
+  assert.deepEqual((await model.predictive({ x: [0, 1], given: { 0: 0.5 } })).x, [0, 1]);
+  assert.equal((await model.sample({ count: 3, seed: 0 })).samples.length, 3);
+  assert.equal((await model.attrition()).particles, 128);
+  for (const read of [() => model.clusters(), () => model.members(), () => model.allocations([[0, 0]])]) {
+    await assert.rejects(read, { code: "not_applicable" });
+  }
+});
+
+test("lost replies and refusals are retried, and a split batch gives one reply", async () => {
+  const busy = new Response("", { status: 429, headers: { "Retry-After": "1" } });
+  const faults = ["lose", null, "lose", new Response("", { status: 503 }), null, busy];
+  const flaky = faulty(faults, { batchSize: 7 });
+  const started = performance.now();
+  const model = await flaky.create(newName(), GRID);
+  const scored = await model.observe(Float64Array.from(VALUES));
+  assert.ok(performance.now() - started >= 1000);
+  assert.deepEqual(scored, await (await client.create(newName(), GRID)).observe(VALUES));
+
+  faults.push("lose", null, "lose");
+  const copy = await flaky.fromBytes(newName(), await model.toBytes());
+  assert.equal((await copy.describe()).n, 20);
+  await copy.delete();
+  await assert.rejects(copy.delete(), { code: "model_not_found" });
+});
+
+test("a call that gave up can be repeated with its key", async () => {
+  const flaky = faulty([null, null, "lose"], { batchSize: 5, retryForMs: 0 });
+  const model = await flaky.create(newName(), GRID);
+  const error = await model.observe(VALUES).catch((error) => error);
+  assert.ok(error instanceof UnavailableError);
+  assert.equal(error.applied, 5);
+  assert.equal((await model.observe(VALUES, { idempotencyKey: error.idempotencyKey })).n, 20);
+});
+
+test("a refusal names the item among all that were passed", async () => {
+  const model = await new Client(url, { batchSize: 2 }).create(newName(), GRID);
+  await assert.rejects(model.observe([1, 2, 3, Infinity]), { index: 3, applied: 0 });
+  await assert.rejects(model.observe([1, 2, { x: 3, se: NaN }]), { field: "se", applied: 0 });
+  const expected = { index: 3, applied: 2, message: /^item 3: se/ };
+  await assert.rejects(model.observe([1, 2, 3, { x: 4, se: -1 }]), expected);
+  assert.equal((await model.describe()).n, 2);
+  assert.throws(() => client.model(".."), RefusedError);
+});
+
+test("a signal or a timeout ends a request that hangs", async () => {
+  const hang = (_, { signal }) =>
+    new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+  const signal = AbortSignal.timeout(20);
+  await assert.rejects(new Client(url, { fetch: hang }).models({ signal }), { name: "TimeoutError" });
+  const impatient = new Client(url, { fetch: hang, timeoutMs: 10, retryForMs: 50 });
+  await assert.rejects(impatient.models(), UnavailableError);
+});
+
+test("events come until the model is deleted", async () => {
+  const model = await client.create(newName(), { ...GRID, alarm: { tail_below: 0.001 } });
+  const events = model.events();
+  assert.equal((await events.next()).value.data.n, 0);
+  await model.observe({ x: 9, label: "odd\u2028one" });
+  const { type, data } = (await events.next()).value;
+  assert.deepEqual([type, data.label], ["alarm", "odd\u2028one"]);
+  assert.equal((await events.next()).value.type, "update");
+  await model.delete();
+  await assert.rejects(events.next(), { code: "model_not_found" });
+});

@@ -1,0 +1,28 @@
+"""The JavaScript client, built with its own tools."""
+
+import os
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from tests.support.programs import program
+
+FOLDER = Path(__file__).parents[2] / "clients" / "js"
+
+
+def run(*command, env=None):
+    done = subprocess.run(command, cwd=FOLDER, capture_output=True, text=True, timeout=300, env=env)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@cache
+def built():
+    """The test is skipped where that cannot be done."""
+    program("node")
+    if not (FOLDER / "node_modules" / "typescript").exists():
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up("the JavaScript client's tools are missing; run npm install in clients/js")
+    run(program("npm"), "run", "build")
