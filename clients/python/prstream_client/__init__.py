@@ -1,6 +1,42 @@
 """A client for the prstream service. It needs httpx, and never imports the engine."""
 
-from prstream_client.client import Client, RemoteModel
-from prstream_client.errors import ClientError, RefusedError, UnreachableError
+from prstream_client import results
+from prstream_client._clients import AsyncClient, Client
+from prstream_client._models import AsyncRemoteModel, RemoteModel
+from prstream_client._writer import AsyncWriter, Writer
+from prstream_client.errors import (
+    AccessDeniedError,
+    ClientError,
+    InvalidObservationError,
+    InvalidRequestError,
+    InvalidSpecError,
+    ModelExistsError,
+    ModelNotFoundError,
+    NotApplicableError,
+    RefusedError,
+    UnavailableError,
+    WarmingUpError,
+    WriterFullError,
+)
 
-__all__ = ["Client", "ClientError", "RefusedError", "RemoteModel", "UnreachableError"]
+__all__ = [
+    "AccessDeniedError",
+    "AsyncClient",
+    "AsyncRemoteModel",
+    "AsyncWriter",
+    "Client",
+    "ClientError",
+    "InvalidObservationError",
+    "InvalidRequestError",
+    "InvalidSpecError",
+    "ModelExistsError",
+    "ModelNotFoundError",
+    "NotApplicableError",
+    "RefusedError",
+    "RemoteModel",
+    "UnavailableError",
+    "WarmingUpError",
+    "Writer",
+    "WriterFullError",
+    "results",
+]

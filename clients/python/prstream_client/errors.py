@@ -1,20 +1,104 @@
-"""Everything the client raises."""
+"""Everything the client raises. An error that the engine also has goes by the same name."""
 
 
 class ClientError(Exception):
-    """The root of the tree."""
+    """The root of the tree.
+
+    Attributes:
+        applied: from `observe`, how many of the first items are known to have been learned.
+        idempotency_key: from a write, the key that makes it safe to repeat the same call.
+    """
+
+    applied: int = 0
+    idempotency_key: str | None = None
 
 
-class UnreachableError(ClientError):
-    """The service did not answer, even after retries."""
+class UnavailableError(ClientError):
+    """The service was unreachable, busy or without its store for as long as the client retried.
+
+    The last request may or may not have been applied.
+    """
+
+
+class WriterFullError(ClientError):
+    """A writer's queue had no room in time. The observation was not queued."""
 
 
 class RefusedError(ClientError):
-    """The service answered with a problem document, whose fields these are."""
+    """A request was refused.
 
-    def __init__(self, status: int, code: str, detail: str, index: int | None = None) -> None:
-        super().__init__(detail)
+    Attributes:
+        status: the HTTP status.
+        code: stable, for programs.
+        reason: the cause and its cure, for people.
+        field: the field or option at fault, if there is one.
+        index: the position of the item at fault among those passed, from 0, if there is one.
+    """
+
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        reason: str,
+        field: str | None = None,
+        index: int | None = None,
+    ) -> None:
+        super().__init__(status, code, reason, field, index)
         self.status = status
         self.code = code
-        self.detail = detail
+        self.reason = reason
+        self.field = field
         self.index = index
+
+    @property
+    def detail(self) -> str:
+        """The reason, after the item's index if there is one."""
+        return self.reason if self.index is None else f"item {self.index}: {self.reason}"
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class AccessDeniedError(RefusedError):
+    """The key is missing or wrong, or may only read."""
+
+
+class ModelNotFoundError(RefusedError, LookupError):
+    """No model has that name."""
+
+
+class ModelExistsError(RefusedError):
+    """Another model has that name."""
+
+
+class WarmingUpError(RefusedError):
+    """The model has no estimate yet."""
+
+
+class NotApplicableError(RefusedError):
+    """The request has no meaning for this model."""
+
+
+class InvalidSpecError(RefusedError, ValueError):
+    """The spec does not describe a model."""
+
+
+class InvalidObservationError(RefusedError, ValueError):
+    """An item cannot be learned or scored."""
+
+
+class InvalidRequestError(RefusedError, ValueError):
+    """An option has a value that this model cannot use."""
+
+
+BY_CODE: dict[str, type[RefusedError]] = {
+    "unauthorized": AccessDeniedError,
+    "forbidden": AccessDeniedError,
+    "model_not_found": ModelNotFoundError,
+    "model_exists": ModelExistsError,
+    "warming_up": WarmingUpError,
+    "not_applicable": NotApplicableError,
+    "invalid_spec": InvalidSpecError,
+    "invalid_observation": InvalidObservationError,
+    "invalid_request": InvalidRequestError,
+}

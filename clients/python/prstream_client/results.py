@@ -1,31 +1,271 @@
-"""What the service returns, with the field names of its replies."""
+"""What the service returns: the classes of `prstream.results`, which documents their fields.
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+Where those have arrays and NaN, these have lists and None.
+"""
 
-
-@dataclass(frozen=True)
-class Result:
-    @classmethod
-    def from_json(cls, reply: dict[str, Any]) -> Self:
-        """Fields that a later service adds are passed over."""
-        return cls(**{field.name: reply.get(field.name) for field in fields(cls)})
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
 
 
 @dataclass(frozen=True)
-class Scored(Result):
+class Atom:
+    """A value with a probability of its own."""
+
+    at: float
+    mass: float
+
+
+@dataclass(frozen=True)
+class ParameterSummary:
+    """The distribution of one parameter."""
+
+    mean: float
+    sd: float
+    quantiles: dict[str, float]
+    atoms: list[Atom]
+    probability_above: float | None = None
+
+
+Posterior = dict[str, ParameterSummary]
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Each column has one entry for each item, computed before that item was learned."""
+
     n: int
     status: str
     ess: float | None
     rebalanced: bool
     log_predictive: list[float | None]
+    cdf: list[float | None] | None = None
+    tail_probability: list[float | None] | None = None
+    alarm: list[bool] | None = None
+    posterior: list[Posterior | None] | None = None
+    intensity: list[float | None] | None = None
+    scores_forgotten: bool | None = None
+    """True if a retry came after the service had dropped the scores, which are then None."""
 
 
 @dataclass(frozen=True)
-class Description(Result):
-    name: str
+class Description:
+    """A model's spec and where it stands."""
+
     status: str
     n: int
     spec: dict[str, Any]
+    chosen: dict[str, Any] | None
     log_evidence: float
     warnings: list[str]
+    name: str
+    created_at: datetime
+    updated_at: datetime
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """The mixing distribution: how the kernel's parameters vary between observations."""
+
+    n: int
+    parameters: dict[str, ParameterSummary]
+    correlation: list[list[float]]
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class MixingDensity:
+    """A smoothed density of one parameter, or a surface over two."""
+
+    n: int
+    parameters: list[str]
+    grid: list[float] | list[list[float]]
+    density: list[float] | list[list[float]]
+    atoms: list[Atom]
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class MixingProbability:
+    """The probability that a parameter lies in a closed range."""
+
+    n: int
+    parameter: str
+    probability: float
+    interval: list[float] | None = None
+    interval_method: str | None = None
+    interval_note: str | None = None
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class Particles:
+    """The mixing distribution as weighted points."""
+
+    n: int
+    values: dict[str, list[float]]
+    masses: list[float]
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class Band:
+    low: list[float]
+    high: list[float]
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The distribution of one coordinate of the next observation, in the user's units."""
+
+    n: int
+    x: list[float]
+    density: list[float]
+    cdf: list[float]
+    quantiles: dict[str, float]
+    mean: float | None
+    assumed: dict[str, float | list[float]]
+    band: Band | None = None
+    mean_interval: list[float] | None = None
+    interval_method: str | None = None
+    interval_note: str | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Random draws."""
+
+    n: int
+    samples: list[float] | list[list[float]] | dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """The outcome of a refit."""
+
+    n: int
+    log_likelihood: float
+    order_spread: float | None
+
+
+@dataclass(frozen=True)
+class TracePoint:
+    n: int
+    ess: float
+
+
+@dataclass(frozen=True)
+class RebalanceEvent:
+    """One rebalance."""
+
+    n: int
+    trigger: str
+    method: str
+    ess_before: float
+    ess_after: float
+    acceptance: float | None
+
+
+@dataclass(frozen=True)
+class Attrition:
+    """How far the mass has gathered on a few particles."""
+
+    n: int
+    particles: int
+    ess: float
+    ess_fraction: float
+    distinct_particles: int
+    max_mass: float
+    rebalances: int
+    trace: list[TracePoint]
+    events: list[RebalanceEvent]
+    verdict: str
+    advice: str
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class RecentObservation:
+    """An observation, with the scores that it got before it was learned."""
+
+    n: int
+    x: float | list[float] | None
+    label: str | None
+    fields: dict[str, float | list[float]]
+    log_predictive: float | None
+    tail_probability: float | None
+    alarm: bool
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The latest observations, oldest first."""
+
+    n: int
+    observations: list[RecentObservation]
+
+
+@dataclass(frozen=True)
+class Cluster:
+    size: float
+    weight: float
+    parameters: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The clusters of a Dirichlet process or finite mixture."""
+
+    n: int
+    count: dict[str, float]
+    clusters: list[Cluster]
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class Allocations:
+    """Which of the listed `clusters` each point would join."""
+
+    n: int
+    probabilities: list[list[float]]
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class Member:
+    log_evidence: float
+    weight: float
+    log_bayes_factor: float
+
+
+@dataclass(frozen=True)
+class Members:
+    """An ensemble's members, by name."""
+
+    n: int
+    members: dict[str, Member]
+    leader: str
+
+
+@dataclass(frozen=True)
+class Update:
+    """Where a model stands, as an event."""
+
+    n: int
+    status: str
+    ess: float | None
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    """A model in a list. One that cannot be loaded has only its name and status."""
+
+    name: str
+    status: str
+    n: int | None = None
+    ess: float | None = None
+    preset: str | None = None
+    method: str | None = None
+    kernel: str | None = None
+    recent_alarms: int | None = None
+    updated_at: datetime | None = None

@@ -1,21 +1,53 @@
 """The `prstream` command. Each command imports what it needs, so that `--help` is quick."""
 
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
 import typer
 
+from prstream_service.cli import manage
 from prstream_service.cli.demo import demo
 from prstream_service.cli.feed import feed
 from prstream_service.cli.fit import fit
 from prstream_service.cli.serve import serve
 
 app = typer.Typer(
-    help="Live estimates of the distribution behind a stream of numbers.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (serve, demo, feed, fit):
     app.command()(command)
+app.command("list")(manage.list_models)
+app.command("show")(manage.show)
+app.command("export")(manage.export)
+app.command("import")(manage.import_model)
+app.command("delete")(manage.delete)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"prstream {version('prstream')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Live estimates of the distribution behind a stream of numbers.
+
+    Start with `prstream demo`, or with `prstream fit FILE` on a CSV file of your own.
+    """
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows pipe cannot hold every character
     app(prog_name="prstream")

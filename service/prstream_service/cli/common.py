@@ -1,31 +1,23 @@
-"""Options and messages that commands share."""
+"""Messages, progress bars and output files, which commands share."""
 
-import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
-from prstream_service.cli.tables import Selection, Table, TableError, read_table
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
-DEFAULT_URL = "http://127.0.0.1:8000"
 
-Url = Annotated[str, typer.Option(envvar="PRSTREAM_URL", help="The service's address.")]
-ApiKey = Annotated[
-    str | None, typer.Option(envvar="PRSTREAM_API_KEY", help="A key, if the service needs one.")
-]
-File = Annotated[str, typer.Argument(help="A CSV or JSON-lines file, or - for standard input.")]
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(help="A column of x, by header name or by number from 1. Repeat it for vectors."),
-]
-SeColumn = Annotated[str | None, typer.Option(help="The column of standard errors.")]
-LabelColumn = Annotated[str | None, typer.Option(help="The column of labels, such as times.")]
-SpecFile = Annotated[Path | None, typer.Option(help="A JSON file that holds the model's spec.")]
+def printable(text: str) -> str:
+    """With control characters escaped, so that a file's text cannot drive the terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def say(message: str) -> None:
-    typer.echo(message, err=True)
+    typer.echo("\n".join(map(printable, message.split("\n"))), err=True)
 
 
 def fail(message: str) -> NoReturn:
@@ -33,19 +25,46 @@ def fail(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
-def load_spec(path: Path) -> Any:
+@contextmanager
+def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and a function that advances it. With no total, it only shows time."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(doing, total=total)
+        yield lambda count: bar.advance(task, count)
+
+
+def check_output(path: Path, source: str | None = None) -> None:
+    """Refuse now what would otherwise fail, or do harm, after the work."""
+    if path.is_dir():
+        fail(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        fail(f"cannot write {path}: there is no folder {path.parent}")
+    if source and path.exists() and Path(source).exists() and path.samefile(source):
+        fail(f"{path} is the input; choose another name for the output")
+
+
+def write_output(path: Path, data: bytes) -> None:
+    """To standard output for "-". A file is replaced whole or not at all."""
+    if str(path) == "-":
+        typer.echo(data, nl=False)
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.partial")
     try:
-        return json.loads(path.read_bytes())
+        if path.exists() and not path.is_file():  # such as /dev/stdout
+            path.write_bytes(data)
+            return
+        try:
+            draft.write_bytes(data)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as error:
-        fail(f"cannot read {path}: {error.strerror}")
-    except ValueError as error:
-        fail(f"{path} is not JSON: {error}")
-
-
-def load_table(file: str, selection: Selection) -> Table:
-    try:
-        table = read_table(file, selection)
-    except TableError as error:
-        fail(str(error))
-    say(f"Read {len(table.items)} rows of {', '.join(table.columns)}; skipped {table.skipped}.")
-    return table
+        fail(f"cannot write {path}: {error.strerror}")

@@ -1,36 +1,21 @@
 """`prstream demo`."""
 
-import itertools
 import random
 import threading
 import time
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
-from prstream_client import Client, ClientError
+from prstream_client import Client, ClientError, ModelExistsError, RemoteModel
 from prstream_service.cli.common import say
+from prstream_service.cli.demo_streams import STREAMS
 from prstream_service.cli.serve import DataDir, Host, Insecure, Port, RedisUrl, run_service
 from prstream_service.settings import Settings
 
-_FIRST_BATCH = 200
-_BATCH = 5
+_FIRST_BATCH = 300
+_BATCH = 4
 _PAUSE_SECONDS = 0.5
-
-
-def _latencies(draw: random.Random) -> Iterator[Any]:
-    """Cache hits and misses, in milliseconds."""
-    while True:
-        yield round(draw.gauss(12, 1.5) if draw.random() < 0.7 else draw.gauss(45, 6), 1)
-
-
-def _eruptions(draw: random.Random) -> Iterator[Any]:
-    """A geyser's short and long eruptions, and the wait after each."""
-    while True:
-        length = draw.gauss(2, 0.25) if draw.random() < 0.35 else draw.gauss(4.3, 0.4)
-        yield [length, draw.gauss(33 + 11 * length, 5)]
-
-
-_STREAMS = {"demo-latency": ("density", _latencies), "demo-geyser": ("density", _eruptions)}
 
 
 def demo(
@@ -40,28 +25,42 @@ def demo(
     data_dir: DataDir = None,
     insecure: Insecure = False,
 ) -> None:
-    """Run the service, and feed it generated streams."""
+    """Run the service, and feed it generated streams to watch on the dashboard."""
     run_service(host, port, 1, redis_url, data_dir, insecure=insecure, then=_start_feeding)
 
 
 def _start_feeding(url: str) -> None:
+    listed = "\n".join(f"  {name:15}{stream.about}" for name, stream in STREAMS.items())
     say(
-        f"Feeding {', '.join(_STREAMS)}. Open {url}/ or try:\n"
-        f"  curl '{url}/v1/models/demo-latency/mixing'\n"
-        f"  curl '{url}/v1/models/mine/observations?create=density' -d '[4.1, 3.9, 7.2]'"
+        f"\nFeeding these generated streams:\n{listed}\n\n"
+        f"The dashboard is at {url}/\n"
+        f"To add a file of your own: prstream feed mine FILE.csv --create density --url {url}\n"
     )
     threading.Thread(target=_feed, args=[url], daemon=True).start()
 
 
 def _feed(url: str) -> None:
-    streams = {name: stream(random.Random(name)) for name, (_, stream) in _STREAMS.items()}
     with Client(url, api_key=next(iter(Settings.from_environment().api_keys), None)) as client:
-        for count in itertools.chain([_FIRST_BATCH], itertools.repeat(_BATCH)):
-            for name, (preset, _) in _STREAMS.items():
+        feeds = {name: _batches(client, name) for name in STREAMS}
+        while feeds:
+            for name in list(feeds):
                 try:
-                    batch = list(itertools.islice(streams[name], count))
-                    client.model(name).observe(batch, create=preset)
+                    model, batch = next(feeds[name])
+                    model.observe(batch)
+                except ModelExistsError:
+                    say(f"{name} exists with another spec, and is left alone.")
+                    del feeds[name]
                 except ClientError as error:
-                    say(f"The demo's streams have stopped: {error}")
-                    return
+                    say(f"{name} has stopped: {str(error).partition(';')[0]}.")
+                    del feeds[name]
             time.sleep(_PAUSE_SECONDS)
+
+
+def _batches(client: Client, name: str) -> Iterator[tuple[RemoteModel, list[Any]]]:
+    """A model from an earlier run goes on from where its stream had got to."""
+    model = client.create(name, STREAMS[name].spec)
+    n = model.describe().n
+    items = islice(STREAMS[name].items(random.Random(name)), n, None)
+    yield model, list(islice(items, max(_FIRST_BATCH - n, _BATCH)))
+    while True:
+        yield model, list(islice(items, _BATCH))

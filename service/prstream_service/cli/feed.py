@@ -1,56 +1,200 @@
 """`prstream feed`."""
 
+import os
+import stat
+import sys
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import typer
 
-from prstream_client import Client, ClientError, RefusedError, RemoteModel
-from prstream_client.results import Scored
-from prstream_service.cli import common
-from prstream_service.cli.common import fail, say
-from prstream_service.cli.tables import Selection, Table
+from prstream_client import (
+    ClientError,
+    InvalidObservationError,
+    ModelNotFoundError,
+    RefusedError,
+    RemoteModel,
+)
+from prstream_service.cli import inputs, remote
+from prstream_service.cli.common import fail, progress, say
+from prstream_service.cli.follow import follow
+from prstream_service.cli.inputs import Spec
+from prstream_service.cli.tables import (
+    Burst,
+    Format,
+    NoDataError,
+    Reader,
+    Row,
+    Selection,
+    bursts_of_lines,
+    read_lines,
+)
 
-_BATCH = 5000
+_BATCH = 2_000
+_RETRY_SECONDS = 60
 
 
 def feed(
-    name: Annotated[str, typer.Argument(help="The model's name.")],
-    file: common.File,
-    column: common.Columns = None,
+    name: remote.Name,
+    file: inputs.File,
     create: Annotated[
-        str | None, typer.Option(help="A preset, such as density, for a model that is missing.")
+        str | None,
+        typer.Option(help="A preset, such as density, for a missing model.", metavar="PRESET"),
     ] = None,
-    spec: common.SpecFile = None,
-    se: common.SeColumn = None,
-    label: common.LabelColumn = None,
-    url: common.Url = common.DEFAULT_URL,
-    api_key: common.ApiKey = None,
+    spec: inputs.SpecFile = None,
+    resume: Annotated[
+        str | None,
+        typer.Option(help="Go on with a file from where it was cut short.", metavar="KEY"),
+    ] = None,
+    column: inputs.Columns = None,
+    se: inputs.Se = None,
+    trials: inputs.Trials = None,
+    exposure: inputs.Exposure = None,
+    covariate: inputs.Covariates = None,
+    label: inputs.Label = None,
+    delimiter: inputs.Delimiter = None,
+    decimal: inputs.Decimal = None,
+    header: inputs.Header = None,
+    missing: inputs.Missing = None,
+    encoding: inputs.Encoding = None,
+    url: remote.Url = remote.DEFAULT_URL,
+    api_key: remote.ApiKey = None,
 ) -> None:
-    """Post a file's observations to a model in a running service."""
+    """Post a file's observations to a model in a running service.
+
+    A file is checked whole before any of it is posted. A pipe that stays open is posted as it
+    comes, and its alarms are printed:
+    `tail -f times.log | prstream feed latency - --create monitor`
+    """
     if create and spec:
         fail("give --create or --spec, not both")
-    table = common.load_table(file, Selection(column or (), {"se": se, "label": label}))
-    try:
-        with Client(url, api_key=api_key) as client:
-            model = client.create(name, common.load_spec(spec)) if spec else client.model(name)
-            scored = _post(model, table, create)
-    except ClientError as error:
-        fail(str(error))
-    if scored.ess is None:
-        typer.echo(f"{name}: n = {scored.n}, still warming up.")
-        say(f"To use it as it is: curl -X POST {url.rstrip('/')}/v1/models/{name}/refit")
-    else:
-        typer.echo(f"{name}: n = {scored.n}, ESS {scored.ess:.0f}.")
+    given = inputs.format_of(delimiter, decimal, header, missing)
+    selection = inputs.selection_of(
+        column, covariate, label, se=se, trials=trials, exposure=exposure
+    )
+    wanted = inputs.load_spec(spec) if spec else {"preset": create} if create else None
+    with remote.connected(url, api_key) as client:
+        existing = _spec_of(client.model(name))
+    selection = replace(selection, dim=inputs.dim_of(existing or wanted))
+
+    with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
+        source = _open(file, encoding, selection, given)
+        reader, model = source.reader, client.model(name)
+        new = _spec_to_put(name, existing, wanted, reader, insist=spec is not None)
+        rows = [] if source.later else inputs.read_rows(reader)
+        if rows and (existing is None or len(rows) > _BATCH):  # one batch is atomic as it is
+            _check(rows, existing or new or {}, model if existing else None)
+        stored = (model if new is None else client.create(name, new)).describe().spec
+        bad_rows = 0
+        if source.later:
+            bad_rows = follow(model, stored, reader, source.lines, source.later)
+        else:
+            _post(model, inputs.to_post(rows, stored), resume or uuid.uuid4().hex[:16])
+        _conclude(model, url.rstrip("/"))
+    if bad_rows:
+        fail(f"bad rows were left out: {bad_rows:,}")
 
 
-def _post(model: RemoteModel, table: Table, create: str | None) -> Scored:
-    for start in range(0, len(table.items), _BATCH):
+@dataclass(frozen=True)
+class _Source:
+    reader: Reader
+    lines: list[str]
+    later: Iterator[Burst] | None = None  # from a pipe that is still open
+
+
+def _open(file: str, encoding: str | None, selection: Selection, given: Format) -> _Source:
+    if file != "-" or stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
+        lines = read_lines(file, encoding)
+        return _Source(Reader(lines, selection, given), lines)
+    bursts, lines = bursts_of_lines(sys.stdin.fileno(), encoding), []
+    while True:
+        burst = next(bursts)
+        lines += burst.lines
         try:
-            scored = model.observe(table.items[start : start + _BATCH], create=create)
-        except RefusedError as error:
-            if error.code == "model_not_found":
-                fail(f"there is no model named {model.name!r}; add --create density to make it")
-            line = "" if error.index is None else f"line {table.lines[start + error.index]}: "
-            reason = error.detail.removeprefix(f"item {error.index}: ")
-            fail(f"{line}{reason}. {start} rows were posted before that.")
-    return scored
+            reader = Reader(lines, selection, given, whole=burst.is_last)
+            return _Source(reader, lines, None if burst.is_last else bursts)
+        except NoDataError:
+            if burst.is_last:
+                raise
+
+
+def _spec_of(model: RemoteModel) -> Spec | None:
+    try:
+        return model.describe().spec
+    except ModelNotFoundError:
+        return None
+
+
+def _spec_to_put(
+    name: str, existing: Spec | None, wanted: Spec | None, reader: Reader, *, insist: bool
+) -> Spec | None:
+    """An existing model wins over a preset. Against a whole spec, the service judges."""
+    if existing and not insist:
+        if wanted and wanted["preset"] != existing["preset"]:
+            say(f"Warning: {name} exists, so it keeps its own spec.")
+        return None
+    spec = inputs.implied_spec(reader) if wanted is None else wanted
+    if spec is None:
+        fail(f"there is no model named {name!r}; add --create density to make it")
+    return inputs.sized(spec, reader)
+
+
+def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> None:
+    """Find a row that the service would refuse, before it has made a model or learned a part."""
+    from prstream import InvalidObservationError, InvalidSpecError, Model, UnreadableModelError
+    from prstream.methods import method_for
+    from prstream.scores import NOTHING_MORE
+    from prstream.spec.parse import parse_spec
+
+    try:
+        method = method_for(parse_spec(spec))
+        whole = method.spec.model_dump()
+        rows = inputs.to_post(rows, whole)
+        items = [row.item for row in rows]
+        method.check(method.shape.read_json(items).items, NOTHING_MORE, learning=True)
+        if "uniform" in inputs.setting(whole, "kernel"):
+            # Its density can be zero, and where that is depends on what it has learned.
+            (Model.from_bytes(existing.to_bytes()) if existing else Model(spec)).observe(items)
+    except (InvalidSpecError, UnreadableModelError):
+        pass  # the service says why, or is of a later release and takes it
+    except InvalidObservationError as error:
+        fail(f"line {rows[error.index or 0].line}: {error.reason}. Nothing was posted.")
+
+
+def _post(model: RemoteModel, rows: Sequence[Row], key: str) -> None:
+    done = alarms = 0
+    try:
+        with progress("Posting", len(rows)) as advance:
+            for done in range(0, len(rows), _BATCH):
+                items = [row.item for row in rows[done : done + _BATCH]]
+                scored = model.observe(items, idempotency_key=f"{key}-{done}")
+                alarms += sum(scored.alarm or ())
+                advance(len(items))
+    except InvalidObservationError as error:
+        posted = done + error.applied
+        outcome = f"The rows above line {rows[posted].line} were" if posted else "Nothing was"
+        fail(f"line {rows[done + (error.index or 0)].line}: {error.reason}. {outcome} posted.")
+    except (ClientError, KeyboardInterrupt) as error:
+        if done or not isinstance(error, RefusedError):
+            say(
+                f"Stopped after {done:,} of {len(rows):,} rows. To go on with none doubled, "
+                f"repeat the command with --resume {key}"
+            )
+        raise
+    if gaps := sum(row.item["x"] is None for row in rows):
+        say(f"The model has lags, so missing values were posted as gaps: {gaps:,}.")
+    if alarms:
+        say(f"Alarms: {alarms:,}. `prstream show {model.name}` lists the latest.")
+
+
+def _conclude(model: RemoteModel, url: str) -> None:
+    description = model.describe()
+    if description.status == "warming_up":
+        typer.echo(f"{model.name}: n = {description.n}, still warming up.")
+        say(f"To use it as it is: curl -X POST {url}/v1/models/{model.name}/refit")
+    else:
+        typer.echo(f"{model.name}: n = {description.n}. See it at {url}/#/models/{model.name}")
+    for warning in description.warnings:
+        say(f"Warning: {warning}")

@@ -1,73 +1,192 @@
 """`prstream fit`."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from prstream_service.cli import common
-from prstream_service.cli.common import fail
-from prstream_service.cli.tables import Selection
+from prstream_service.cli import common, inputs
+from prstream_service.cli.common import fail, progress, say
+from prstream_service.cli.report import if_offered, report
+from prstream_service.cli.tables import Reader, Row, read_lines
 
 if TYPE_CHECKING:
-    from prstream import Model
+    from prstream import Model, results
+
+_BATCH = 5_000
+_PERMUTATIONS = range(2, 26)
+_STEPS = 1_000_000  # what a refit's permutations may cost, in observations, within that range
+_IMAGES = (".png", ".svg", ".pdf")
 
 
 def fit(
-    file: common.File,
-    column: common.Columns = None,
+    file: inputs.File,
     preset: Annotated[
-        str | None, typer.Option(help="A tuned spec.", show_default="density")
+        str | None, typer.Option(help="A tuned spec; by default, density.", metavar="PRESET")
     ] = None,
-    spec: common.SpecFile = None,
-    se: common.SeColumn = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    spec: inputs.SpecFile = None,
+    refit: Annotated[
+        bool, typer.Option(help="Average over random orders of the rows, if the model allows.")
+    ] = True,
+    permutations: Annotated[
+        int | None, typer.Option(min=1, help="How many orders: 25, or fewer for a long file.")
+    ] = None,
+    epochs: Annotated[
+        int, typer.Option(min=1, help="Passes in each order. More give a sharper estimate.")
+    ] = 1,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the fit to a PNG, SVG or PDF file.", metavar="FILE")
+    ] = None,
+    posteriors: Annotated[
+        Path | None,
+        typer.Option(help="Write each row with its own posterior to a CSV file.", metavar="FILE"),
+    ] = None,
+    above: Annotated[
+        float | None, typer.Option(help="Add to --posteriors the probability of exceeding this.")
+    ] = None,
+    as_json: common.AsJson = False,
+    column: inputs.Columns = None,
+    se: inputs.Se = None,
+    trials: inputs.Trials = None,
+    exposure: inputs.Exposure = None,
+    covariate: inputs.Covariates = None,
+    label: inputs.Label = None,
+    delimiter: inputs.Delimiter = None,
+    decimal: inputs.Decimal = None,
+    header: inputs.Header = None,
+    missing: inputs.Missing = None,
+    encoding: inputs.Encoding = None,
 ) -> None:
-    """Fit a file with no server. The same file always gives the same result."""
+    """Fit a file with no server. The same file always gives the same result.
+
+    For example: `prstream fit studies.csv --column estimate --se se --posteriors shrunk.csv`
+    """
     if preset and spec:
         fail("give --preset or --spec, not both")
-    table = common.load_table(file, Selection(column or (), {"se": se}))
-    document = common.load_spec(spec) if spec else {"preset": preset or "density"}
-    if isinstance(document, dict):
-        document.setdefault("dim", len(table.columns))
+    if above is not None and not posteriors:
+        fail("--above needs --posteriors")
+    if not refit and (permutations or epochs > 1):
+        fail("--permutations and --epochs describe a refit, so leave out --no-refit")
+    if as_json and str(posteriors) == "-":
+        fail("--json and --posteriors - cannot share standard output")
+    _check_outputs(file, plot, posteriors)
+    given = inputs.format_of(delimiter, decimal, header, missing)
+    selection = inputs.selection_of(
+        column, covariate, label, se=se, trials=trials, exposure=exposure
+    )
+    wanted = inputs.load_spec(spec) if spec else {"preset": preset} if preset else None
+    with inputs.reading():
+        selection = replace(selection, dim=inputs.dim_of(wanted))
+        reader = Reader(read_lines(file, encoding), selection, given)
+    rows = inputs.read_rows(reader)
+    if wanted is None:
+        wanted = inputs.implied_spec(reader) or {"preset": "density"}
 
-    from prstream import Model, PrstreamError
+    from prstream import PrstreamError
     from prstream_service.compiling import announcing_compilation
-    from prstream_service.encoding import encode
 
     try:
         with announcing_compilation():
-            model = Model(document)
-            if model.observe(table.items).status == "warming_up":
-                model.refit()
-            description = model.describe()
-            result = {
-                "n": description.n,
-                "skipped": table.skipped,
-                "log_evidence": description.log_evidence,
-                "mixing": model.mixing(),
-                "predictive": model.predictive(),
-            }
-            typer.echo(encode(result) if as_json else _report(model, table.columns))
+            model = _new_model(inputs.sized(wanted, reader), reader.counts["read"] * refit)
+            _learn(model, inputs.to_post(rows, model.describe().spec))
+            outcome = _refit(model, permutations, epochs) if refit else _end_warmup(model)
+            if posteriors:
+                from prstream_service.cli.posteriors import posteriors_csv
+
+                common.write_output(posteriors, posteriors_csv(model, reader, rows, above))
+            if plot:
+                from prstream_service.cli.figure import figure
+
+                common.write_output(plot, figure(model, reader.titles, rows, plot.suffix[1:]))
+            if as_json:
+                typer.echo(_as_json(model, reader, outcome))
+            else:
+                typer.echo(report(model, reader.titles), err=str(posteriors) == "-")
     except PrstreamError as error:
-        line = "" if error.index is None else f"line {table.lines[error.index]}: "
-        fail(line + error.reason)
+        fail(error.reason)
+    for warning in model.describe().warnings:
+        say(f"Warning: {warning}")
 
 
-def _report(model: "Model", columns: list[str]) -> str:
-    description, parameters = model.describe(), model.mixing().parameters
-    width = max(map(len, [*columns, *parameters, "Mixing distribution"])) + 4
+def _check_outputs(file: str, plot: Path | None, posteriors: Path | None) -> None:
+    for path in filter(None, (plot, posteriors)):
+        common.check_output(path, file)
+    if plot and plot.suffix.lower() not in _IMAGES:
+        fail(f"--plot: the file's name must end in one of {', '.join(_IMAGES)}")
+    if plot and not find_spec("matplotlib"):
+        from prstream.plots import NEEDS_MATPLOTLIB
 
-    def row(name: str, *cells: float | str | None) -> str:
-        texts = [f"{cell:.6g}" if isinstance(cell, float) else cell or "" for cell in cells]
-        return name.ljust(width) + "".join(text.rjust(13) for text in texts)
+        fail(NEEDS_MATPLOTLIB)
 
-    heading = ("mean", "2.5%", "25%", "50%", "75%", "97.5%")
-    lines = [f"n = {description.n}, log evidence {description.log_evidence:.2f}", ""]
-    lines.append(row("Next observation", *heading))
-    for coordinate, name in enumerate(columns):
-        predictive = model.predictive([], coordinate=coordinate)
-        lines.append(row(f"  {name}", predictive.mean, *predictive.quantiles.values()))
-    lines += ["", row("Mixing distribution", *heading)]
-    for name, summary in parameters.items():
-        lines.append(row(f"  {name}", summary.mean, *summary.quantiles.values()))
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in description.warnings)])
+
+def _new_model(spec: inputs.Spec, rows_to_keep: int) -> "Model":
+    """A refit needs every row in the history, so that is raised unless the spec sets it."""
+    from prstream import Model
+
+    model = Model(spec)
+    whole = model.describe().spec
+    is_ordered = any(inputs.setting(whole, "lags")) or any(
+        weights["floor"] for weights in inputs.setting(whole, "weights")
+    )
+    too_short = rows_to_keep > min(inputs.setting(whole, "history"), default=rows_to_keep)
+    if too_short and not is_ordered and not inputs.setting(spec, "history"):
+        return Model({**spec, "history": rows_to_keep})
+    return model
+
+
+def _learn(model: "Model", rows: Sequence[Row]) -> None:
+    from prstream import InvalidObservationError
+
+    with progress("Learning", len(rows)) as advance:
+        for start in range(0, len(rows), _BATCH):
+            items = [row.item for row in rows[start : start + _BATCH]]
+            try:
+                model.observe(items)
+            except InvalidObservationError as error:
+                fail(f"line {rows[start + (error.index or 0)].line}: {error.reason}")
+            advance(len(items))
+
+
+def _end_warmup(model: "Model") -> "results.Refit | None":
+    if model.describe().status == "ready":
+        return None
+    say("The file is shorter than the warm-up, which only a refit can end.")
+    return _refit(model, None, 1)
+
+
+def _refit(model: "Model", permutations: int | None, epochs: int) -> "results.Refit | None":
+    from prstream import NotApplicableError
+
+    affordable = _STEPS // model.describe().n
+    count = permutations or min(max(affordable, _PERMUTATIONS[0]), _PERMUTATIONS[-1])
+    try:
+        with progress("Refitting"):
+            outcome = model.refit(count, epochs)
+    except NotApplicableError as error:
+        if permutations or epochs > 1:
+            raise
+        say(f"Learned in the file's order, with no refit: {error.reason.partition(';')[0]}.")
+        return None
+    if outcome.order_spread is not None:
+        say(f"Averaged over {count} random orders; log-likelihood {outcome.log_likelihood:.2f}.")
+    return outcome
+
+
+def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> bytes:
+    from prstream_service.encoding import encode
+
+    description = model.describe()
+    return encode(
+        {
+            "n": description.n,
+            "skipped": reader.counts["missing"],
+            "log_evidence": description.log_evidence,
+            "mixing": if_offered(model.mixing),
+            "predictive": if_offered(model.predictive),
+            "refit": refit,
+            "warnings": description.warnings,
+        }
+    )

@@ -1,0 +1,157 @@
+"""Connections to a service."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any, ClassVar, Self
+
+import httpx
+
+from prstream_client import errors, results
+from prstream_client._decoding import decode
+from prstream_client._items import plain
+from prstream_client._models import AsyncRemoteModel, RemoteModel
+from prstream_client._session import Session, json_of, path_of, refusal
+from prstream_client._steps import Awaiting, Blocking, Steps, operation
+
+_PAGE = 200  # models in one request
+
+
+class _Service:
+    _http_type: ClassVar[type[httpx.Client] | type[httpx.AsyncClient]]
+    _http: Any
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float = 300,
+        retry_for: float = 30,
+        batch_size: int = 10_000,
+        transport: httpx.BaseTransport | httpx.AsyncBaseTransport | None = None,
+    ) -> None:
+        """Nothing is sent until a method needs it.
+
+        Args:
+            url: the service's address.
+            api_key: a bearer key, if the service needs one.
+            timeout: seconds to wait for one reply.
+            retry_for: seconds to keep retrying while the service is unreachable or busy.
+            batch_size: the most items in one request.
+            transport: an httpx transport, for a proxy or your own certificates.
+        """
+        if batch_size < 1:
+            raise ValueError(f"batch_size must be at least 1, not {batch_size}")
+        if api_key and not (api_key.isascii() and api_key.strip().isprintable()):
+            raise ValueError("the API key must be printable ASCII")
+        self._http = self._http_type(
+            base_url=_address(url),
+            headers={"Authorization": f"Bearer {api_key.strip()}"} if api_key else {},
+            timeout=httpx.Timeout(timeout, connect=min(timeout, 5)),
+            transport=transport,  # type: ignore[arg-type]
+        )
+        self._session = Session(self._http, retry_for, batch_size)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._session.url}>"
+
+    @operation
+    def models(self) -> Steps[list[results.ModelSummary]]:
+        """Every model, in order of name."""
+        found: list[results.ModelSummary] = []
+        query = {"limit": _PAGE}
+        while True:
+            page = json_of((yield from self._session.send("GET", "/v1/models", query)))
+            found += [decode(results.ModelSummary, each) for each in page["models"]]
+            if page["next_cursor"] is None:
+                return found
+            query["cursor"] = page["next_cursor"]
+
+    def _create(self, name: str, spec: Mapping[str, Any] | None) -> Steps[None]:
+        try:
+            body = json.dumps(plain({} if spec is None else spec)).encode()
+        except TypeError as error:
+            raise errors.InvalidSpecError(422, "invalid_spec", f"spec: {error}") from None
+        json_of((yield from self._session.send("PUT", path_of(name), body=body)))
+
+    def _import(self, name: str, data: bytes) -> Steps[None]:
+        response = yield from self._session.send(
+            "PUT",
+            f"{path_of(name)}/import",
+            body=data,
+            content_type="application/octet-stream",
+            if_repeated=HTTPStatus.CONFLICT,
+        )
+        if not response.is_success:  # is the model that has the name ours, from a lost reply?
+            stored = yield from self._session.send("GET", f"{path_of(name)}/export")
+            if stored.content != data:
+                raise refusal(response)
+
+
+def _address(url: str) -> httpx.URL:
+    try:
+        address = httpx.URL(url if "://" in url else f"http://{url}")
+        if address.scheme in ("http", "https") and address.host:
+            return address
+    except httpx.InvalidURL:
+        pass
+    raise ValueError("the service's address must look like http://127.0.0.1:8000")
+
+
+class Client(_Service, Blocking):
+    """A connection to a service. Threads may share it."""
+
+    _http_type = httpx.Client
+
+    def model(self, name: str) -> RemoteModel:
+        """A model by name. It need not exist yet."""
+        return RemoteModel(self._http, self._session, name)
+
+    def create(self, name: str, spec: Mapping[str, Any] | None = None) -> RemoteModel:
+        """Create a model, or return it if it exists with this spec."""
+        self._run(self._create(name, spec))
+        return self.model(name)
+
+    def from_bytes(self, name: str, data: bytes) -> RemoteModel:
+        """Create a model from what a `to_bytes` returned."""
+        self._run(self._import(name, data))
+        return self.model(name)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class AsyncClient(_Service, Awaiting):
+    """`Client` for asyncio."""
+
+    _http_type = httpx.AsyncClient
+
+    def model(self, name: str) -> AsyncRemoteModel:
+        """A model by name. It need not exist yet."""
+        return AsyncRemoteModel(self._http, self._session, name)
+
+    async def create(self, name: str, spec: Mapping[str, Any] | None = None) -> AsyncRemoteModel:
+        """Create a model, or return it if it exists with this spec."""
+        await self._run(self._create(name, spec))
+        return self.model(name)
+
+    async def from_bytes(self, name: str, data: bytes) -> AsyncRemoteModel:
+        """Create a model from what a `to_bytes` returned."""
+        await self._run(self._import(name, data))
+        return self.model(name)
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()

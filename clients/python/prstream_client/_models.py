@@ -1,0 +1,69 @@
+"""Models in a service."""
+
+from collections.abc import AsyncGenerator, Generator
+
+import httpx
+
+from prstream_client._events import Event, follow, follow_async
+from prstream_client._session import Session
+from prstream_client._steps import Awaiting, Blocking
+from prstream_client._writer import AsyncWriter, OnRefused, Settings, Writer
+from prstream_client._writes import ReadsAndWrites
+
+_CAPACITY = 100_000
+
+
+class RemoteModel(ReadsAndWrites, Blocking):
+    """A model in a service, with the methods of `prstream.Model`."""
+
+    def __init__(self, http: httpx.Client, session: Session, name: str) -> None:
+        super().__init__(session, name)
+        self._http = http
+
+    def events(self) -> Generator[Event]:
+        """An Update at once and as the model changes; a RebalanceEvent; an alarm's observation.
+
+        It reconnects if it must, and misses what happened meanwhile.
+        """
+        return follow(self._http, f"{self._path}/events", self._session.backoff())
+
+    def writer(
+        self,
+        *,
+        create: str | None = None,
+        capacity: int = _CAPACITY,
+        on_refused: OnRefused | None = None,
+    ) -> Writer:
+        """A queue of observations that are posted in order, in the background.
+
+        Args:
+            create: a preset, for a model that is missing.
+            capacity: the most observations that the queue holds.
+            on_refused: called with each item that the model refuses, and the error. By default
+                the next `flush` or `close` raises the first such error. The other items go on.
+        """
+        settings = Settings(f"{self._path}/observations", create, capacity, on_refused)
+        return Writer(self._http, self._session, settings)
+
+
+class AsyncRemoteModel(ReadsAndWrites, Awaiting):
+    """A model in a service, with the methods of `prstream.Model` as coroutines."""
+
+    def __init__(self, http: httpx.AsyncClient, session: Session, name: str) -> None:
+        super().__init__(session, name)
+        self._http = http
+
+    def events(self) -> AsyncGenerator[Event]:
+        """As `RemoteModel.events`, for `async for`."""
+        return follow_async(self._http, f"{self._path}/events", self._session.backoff())
+
+    def writer(
+        self,
+        *,
+        create: str | None = None,
+        capacity: int = _CAPACITY,
+        on_refused: OnRefused | None = None,
+    ) -> AsyncWriter:
+        """As `RemoteModel.writer`, for `async with`."""
+        settings = Settings(f"{self._path}/observations", create, capacity, on_refused)
+        return AsyncWriter(self._http, self._session, settings)

@@ -1,0 +1,153 @@
+"""The methods of a model that read its estimate. `prstream.Model` documents their arguments."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeVar
+
+from prstream_client import results
+from prstream_client._decoding import decode
+from prstream_client._items import plain
+from prstream_client._session import Session, json_of, path_of
+from prstream_client._steps import Steps, operation
+
+Result = TypeVar("Result")
+
+_POINTS_PER_ADDRESS = 250  # proxies commonly refuse an address of over 8 kB
+
+
+class Reads:
+    def __init__(self, session: Session, name: str) -> None:
+        self._session = session
+        self._path = path_of(name)
+        self.name = name
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name} at {self._session.url}>"
+
+    def _json(self, route: str, **query: Any) -> Steps[dict[str, Any]]:
+        return json_of((yield from self._session.send("GET", self._path + route, plain(query))))
+
+    def _get(self, kind: type[Result], route: str, /, **query: Any) -> Steps[Result]:
+        return decode(kind, (yield from self._json(route, **query)))
+
+    @operation
+    def describe(self, *, member: str | None = None) -> Steps[results.Description]:
+        """The spec, the count of observations, and any warnings."""
+        return self._get(results.Description, "", member=member)
+
+    @operation
+    def mixing(self, q: Any = None, *, member: str | None = None) -> Steps[results.Mixing]:
+        """Each mixed parameter's mean, sd, atoms and quantiles, at the levels `q`."""
+        return self._get(results.Mixing, "/mixing", q=q, member=member)
+
+    @operation
+    def mixing_density(
+        self,
+        parameter: str | Sequence[str] | None = None,
+        *,
+        points: int | None = None,
+        member: str | None = None,
+    ) -> Steps[results.MixingDensity]:
+        """A smoothed density of one parameter on 200 points, or of two on 64 by 64."""
+        query = {"parameter": parameter, "points": points, "member": member}
+        return self._get(results.MixingDensity, "/mixing/density", **query)
+
+    @operation
+    def mixing_probability(
+        self,
+        parameter: str | None = None,
+        low: float | None = None,
+        high: float | None = None,
+        *,
+        level: float | None = None,
+        interval_method: str | None = None,
+        member: str | None = None,
+    ) -> Steps[results.MixingProbability]:
+        """The probability that low ≤ parameter ≤ high, with an interval if given a `level`."""
+        query = {"parameter": parameter, "low": low, "high": high, "member": member}
+        query |= {"level": level, "interval_method": interval_method}
+        return self._get(results.MixingProbability, "/mixing/probability", **query)
+
+    @operation
+    def particles(self, *, member: str | None = None) -> Steps[results.Particles]:
+        """The mixing distribution as weighted points."""
+        return self._get(results.Particles, "/particles", member=member)
+
+    @operation
+    def predictive(
+        self,
+        /,
+        x: Any = None,
+        *,
+        q: Any = None,
+        points: int = 200,
+        coordinate: int | None = None,
+        given: Mapping[int, float] | None = None,
+        level: float | None = None,
+        interval_method: str | None = None,
+        member: str | None = None,
+        **fields: Any,
+    ) -> Steps[results.Predictive]:
+        """The distribution of one coordinate of the next observation.
+
+        A long `x` takes several requests, between which another client's write may fall.
+        """
+        query = {"q": q, "points": points, "coordinate": coordinate, "member": member, **fields}
+        query |= {"level": level, "interval_method": interval_method}
+        query["given"] = [f"{index}:{value}" for index, value in plain(given or {}).items()]
+        grid = plain(x)
+        if not isinstance(grid, list):
+            return (yield from self._get(results.Predictive, "/predictive", x=grid, **query))
+        replies = []
+        for start in range(0, max(len(grid), 1), _POINTS_PER_ADDRESS):
+            part = grid[start : start + _POINTS_PER_ADDRESS]
+            replies.append((yield from self._json("/predictive", x=part, **query)))
+        whole = _joined(replies, ("x", "density", "cdf"), len(grid))
+        if "band" in whole:
+            whole["band"] = _joined([each["band"] for each in replies], ("low", "high"), len(grid))
+        return decode(results.Predictive, whole)
+
+    @operation
+    def sample(
+        self,
+        /,
+        count: int = 100,
+        *,
+        seed: int | None = None,
+        of: Literal["predictive", "mixing"] = "predictive",
+        member: str | None = None,
+        **fields: Any,
+    ) -> Steps[results.Samples]:
+        """Draw observations, or parameter values. With no seed, draws change only as n does."""
+        query = {"count": count, "seed": seed, "of": of, "member": member, **fields}
+        return self._get(results.Samples, "/samples", **query)
+
+    @operation
+    def attrition(self, *, member: str | None = None) -> Steps[results.Attrition]:
+        """How far the mass has gathered on a few particles."""
+        return self._get(results.Attrition, "/attrition", member=member)
+
+    @operation
+    def recent(self, limit: int = 100) -> Steps[results.Recent]:
+        """Up to 1,000 of the latest observations, with the scores that they got on arrival."""
+        return self._get(results.Recent, "/recent", limit=limit)
+
+    @operation
+    def clusters(self, *, member: str | None = None) -> Steps[results.Clusters]:
+        """For `dp` and `finite`: how many clusters there are, and what they are like."""
+        return self._get(results.Clusters, "/clusters", member=member)
+
+    @operation
+    def members(self) -> Steps[results.Members]:
+        """For an ensemble: each member's evidence and weight."""
+        return self._get(results.Members, "/members")
+
+    @operation
+    def to_bytes(self) -> Steps[bytes]:
+        """The whole model, for `prstream.Model.from_bytes` or a client's `from_bytes`."""
+        return (yield from self._session.send("GET", f"{self._path}/export")).content
+
+
+def _joined(replies: list[dict[str, Any]], columns: Sequence[str], length: int) -> dict[str, Any]:
+    # An address cannot ask for no points at all, so the default grid comes back, and is cut.
+    joined = {name: [x for reply in replies for x in reply[name]][:length] for name in columns}
+    return replies[-1] | joined

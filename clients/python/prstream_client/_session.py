@@ -1,0 +1,142 @@
+"""Building requests, retrying them, and turning a refusal into an exception."""
+
+import random
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import httpx
+
+from prstream_client import errors
+from prstream_client._steps import Steps
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}")
+_PASSING_STATUSES = frozenset({408, 429, 502, 503, 504})
+_FIRST_PAUSE = 0.05
+_LONGEST_PAUSE = 2.0
+_JITTER = random.SystemRandom()  # leaves the program's own seeded stream alone
+
+
+def path_of(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        reason = (
+            "name: must be up to 128 letters, digits, dots, dashes and underscores, "
+            f"starting with a letter or digit, not {name[:60]!r}"
+        )
+        raise errors.InvalidRequestError(422, "invalid_request", reason, "name")
+    return f"/v1/models/{name}"
+
+
+def is_passing(outcome: httpx.Response | Exception) -> bool:
+    """Whether the same request might fare better later."""
+    return isinstance(outcome, Exception) or outcome.status_code in _PASSING_STATUSES
+
+
+class Backoff:
+    """Pauses that double, with jitter, for `seconds` from the first failure."""
+
+    def __init__(self, url: str, seconds: float) -> None:
+        self._url, self._seconds = url, seconds
+        self.reset()
+
+    def reset(self) -> None:
+        self._pause = _FIRST_PAUSE
+        self._deadline: float | None = None
+
+    def after(self, failure: httpx.Response | Exception) -> float:
+        """How long to wait before the next try. Raises if the time is up."""
+        now = time.monotonic()
+        if self._deadline is None:
+            self._deadline = now + self._seconds
+        asked = "" if isinstance(failure, Exception) else failure.headers.get("retry-after", "")
+        least = float(asked) if asked.isdecimal() else 0.0
+        if now + least < self._deadline:
+            pause = least + self._pause * _JITTER.uniform(0.5, 1)
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            return min(pause, self._deadline - now)
+        if isinstance(failure, Exception):
+            cause = str(failure) or type(failure).__name__
+            raise errors.UnavailableError(f"cannot reach {self._url}: {cause}") from failure
+        raise errors.UnavailableError(f"{self._url} is unavailable: {refusal(failure)}")
+
+
+def refusal(response: httpx.Response) -> errors.RefusedError:
+    status = response.status_code
+    try:
+        problem = response.json()
+        code, index = problem["code"], problem.get("index")
+        reason = problem["detail"].removeprefix(f"item {index}: ")
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return unexpected(response)
+    kind = errors.BY_CODE.get(code, errors.RefusedError)
+    return kind(status, code, reason, problem.get("field"), index)
+
+
+def unexpected(response: httpx.Response) -> errors.RefusedError:
+    reason = (
+        f"the reply, {response.status_code} {response.reason_phrase}, is not one of prstream's; "
+        "check the address"
+    )
+    return errors.RefusedError(response.status_code, "unexpected_reply", reason)
+
+
+def json_of(response: httpx.Response) -> dict[str, Any]:
+    try:
+        reply = response.json()
+    except ValueError:
+        reply = None
+    if not isinstance(reply, dict):
+        raise unexpected(response)
+    return reply
+
+
+@dataclass(frozen=True)
+class Session:
+    """What a client shares with its models."""
+
+    http: httpx.Client | httpx.AsyncClient
+    retry_for: float
+    batch_size: int
+
+    @property
+    def url(self) -> str:
+        """For messages, so without any password."""
+        return str(self.http.base_url.copy_with(userinfo=b"")).rstrip("/")
+
+    def backoff(self) -> Backoff:
+        return Backoff(self.url, self.retry_for)
+
+    def send(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, Any] | None = None,
+        body: bytes | None = None,
+        *,
+        key: str | None = None,
+        content_type: str = "application/json",
+        if_repeated: int | None = None,
+    ) -> Steps[httpx.Response]:
+        """Send a request until it is answered.
+
+        `if_repeated` is a status that is no failure on a retry, since the first try may be why.
+        """
+        headers = {} if body is None else {"Content-Type": content_type}
+        if key is not None:
+            headers["Idempotency-Key"] = key
+        given = {name: value for name, value in (query or {}).items() if value is not None}
+        request = self.http.build_request(method, path, params=given, content=body, headers=headers)
+        backoff, repeated = self.backoff(), False
+        try:
+            while is_passing(outcome := (yield request)):
+                yield backoff.after(outcome)
+                repeated = repeated or not isinstance(outcome, httpx.ConnectError)
+            response: httpx.Response = outcome
+            if response.is_success or (repeated and response.status_code == if_repeated):
+                return response
+            raise refusal(response)
+        except errors.ClientError as error:
+            error.idempotency_key = key
+            raise

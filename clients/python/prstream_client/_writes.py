@@ -1,0 +1,163 @@
+"""The methods of a model that post to it."""
+
+import json
+import uuid
+from collections.abc import Iterable, Mapping
+from http import HTTPStatus
+from typing import Any, Literal, TypeVar
+
+from prstream_client import errors, results
+from prstream_client._decoding import decode
+from prstream_client._items import Shape, body_of, encode_items, needs_shape, parts, plain
+from prstream_client._reads import Reads
+from prstream_client._session import json_of
+from prstream_client._steps import Steps, operation
+
+Result = TypeVar("Result")
+
+
+class ReadsAndWrites(Reads):
+    _shape: Shape | None = None
+
+    @operation
+    def observe(
+        self,
+        /,
+        x: Any,
+        *,
+        include: str | Iterable[str] = (),
+        above: float | None = None,
+        label: str | Iterable[str] | None = None,
+        create: str | None = None,
+        idempotency_key: str | None = None,
+        **fields: Any,
+    ) -> Steps[results.Scored]:
+        """Score each observation, and then learn it.
+
+        A batch that is too large for one request goes in parts, each applied whole or not at all.
+        If one fails, the error's `applied` counts the items of the parts before it.
+
+        Args:
+            x: a scalar, list, array or pandas object. With dim > 1, shape (n, dim) or (dim,).
+            include: any of "cdf", "tail_probability", "posterior" and "intensity".
+            above: adds to each posterior the probability of exceeding this.
+            label: short text, such as a time or an id, for each observation.
+            create: a preset, for a model that is missing.
+            idempotency_key: a repeated call with this key applies only what the first did not.
+            **fields: what the kernel's items carry, such as `se`; one value, or one for each.
+        """
+        query = {"include": include, "above": above, "create": create}
+        key = idempotency_key or uuid.uuid4().hex
+        fields = {"label": label, **fields}
+        return self._post_items(results.Scored, "/observations", x, fields, query, key)
+
+    @operation
+    def score(
+        self,
+        /,
+        x: Any,
+        *,
+        include: str | Iterable[str] = (),
+        above: float | None = None,
+        label: str | Iterable[str] | None = None,
+        member: str | None = None,
+        **fields: Any,
+    ) -> Steps[results.Scored]:
+        """Score each observation as if it came next. A NaN coordinate is integrated out."""
+        query = {"include": include, "above": above, "member": member}
+        return self._post_items(results.Scored, "/score", x, {"label": label, **fields}, query)
+
+    @operation
+    def allocations(
+        self, /, x: Any, *, member: str | None = None, **fields: Any
+    ) -> Steps[results.Allocations]:
+        """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+        return self._post_items(results.Allocations, "/allocations", x, fields, {"member": member})
+
+    @operation
+    def rebalance(
+        self,
+        method: Literal["move", "student_t"] | None = None,
+        *,
+        idempotency_key: str | None = None,
+    ) -> Steps[results.RebalanceEvent]:
+        """Move the particles to where the mass is, now; by default with the spec's method."""
+        options = {"method": method}
+        return self._revise(results.RebalanceEvent, "/rebalance", options, idempotency_key)
+
+    @operation
+    def refit(
+        self, permutations: int = 25, epochs: int = 1, *, idempotency_key: str | None = None
+    ) -> Steps[results.Refit]:
+        """Replace the estimate by the average over random orders. It also ends a warm-up early."""
+        options = {"permutations": permutations, "epochs": epochs}
+        return self._revise(results.Refit, "/refit", options, idempotency_key)
+
+    @operation
+    def delete(self) -> Steps[None]:
+        """Delete the model and everything stored for it."""
+        self._shape = None
+        yield from self._session.send("DELETE", self._path, if_repeated=HTTPStatus.NOT_FOUND)
+
+    def _revise(
+        self, kind: type[Result], route: str, options: Mapping[str, Any], key: str | None
+    ) -> Steps[Result]:
+        body, key = json.dumps(plain(options)).encode(), key or uuid.uuid4().hex
+        response = yield from self._session.send("POST", self._path + route, body=body, key=key)
+        return decode(kind, json_of(response))
+
+    def _post_items(
+        self,
+        kind: type[Result],
+        route: str,
+        x: Any,
+        fields: Mapping[str, Any],
+        query: Mapping[str, Any],
+        key: str | None = None,
+    ) -> Steps[Result]:
+        x, fields, query = plain(x), plain(fields), plain(query)
+        replies: list[dict[str, Any]] = []
+        part = range(0)
+        try:
+            shape = (yield from self._known_shape()) if needs_shape(x, fields) else Shape()
+            items = encode_items(x, fields, shape)
+            for part in parts(items, self._session.batch_size):
+                body = body_of(items[part.start : part.stop])
+                part_key = f"{key}+{part.start}" if key and part.start else key
+                response = yield from self._session.send(
+                    "POST", self._path + route, query, body, key=part_key
+                )
+                replies.append(json_of(response))
+        except errors.ClientError as error:
+            self._shape = None  # the model may have been replaced by one of another shape
+            if isinstance(error, errors.RefusedError) and error.index is not None:
+                error.index += part.start
+            if key:
+                error.applied, error.idempotency_key = part.start, key
+            if error.applied:
+                error.add_note(f"The first {error.applied} items were learned.")
+            raise
+        return decode(kind, _merged(replies))
+
+    def _known_shape(self) -> Steps[Shape]:
+        if self._shape is None:
+            try:
+                self._shape = Shape.of((yield from self._json(""))["spec"])
+            except errors.ModelNotFoundError:
+                return Shape()
+        return self._shape
+
+
+def _merged(replies: list[dict[str, Any]]) -> dict[str, Any]:
+    """The reply that one request would have had."""
+    whole = {name: value for reply in replies for name, value in reply.items()}
+    for name, value in whole.items():
+        if isinstance(value, list):
+            whole[name] = [entry for reply in replies for entry in _column(reply, name)]
+    return whole | {"rebalanced": any(reply.get("rebalanced") for reply in replies)}
+
+
+def _column(reply: dict[str, Any], name: str) -> list[Any]:
+    """A reply whose scores were forgotten has only `log_predictive`."""
+    blank = False if name == "alarm" else None
+    return list(reply[name] if name in reply else [blank] * len(reply["log_predictive"]))

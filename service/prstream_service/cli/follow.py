@@ -1,0 +1,89 @@
+"""Feeding from a pipe that stays open: it goes on past a bad row, and waits for the service."""
+
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain
+
+import typer
+
+from prstream_client import InvalidObservationError, RemoteModel, UnavailableError
+from prstream_client.results import Scored
+from prstream_service.cli import inputs
+from prstream_service.cli.common import fail, printable, say
+from prstream_service.cli.tables import Burst, Reader, Row, TableError
+
+_BATCH = 500
+_PATIENCE = 20  # bad rows before any good one
+
+
+def follow(
+    model: RemoteModel, spec: inputs.Spec, reader: Reader, first: list[str], later: Iterator[Burst]
+) -> int:
+    """Post until the pipe closes, or until Ctrl-C. Returns the count of bad rows."""
+    say(f"Posting {', '.join(reader.titles)} as it comes. Ctrl-C stops.")
+    for note in reader.layout.notes:
+        say(f"Warning: {note}.")
+    stream = _Stream(model, spec, reader)
+    with suppress(KeyboardInterrupt):
+        for lines in chain([first], (burst.lines for burst in later)):
+            for start in range(0, len(lines), _BATCH):
+                stream.post(lines[start : start + _BATCH])
+    say(reader.account())
+    return stream.bad_rows
+
+
+class _Stream:
+    def __init__(self, model: RemoteModel, spec: inputs.Spec, reader: Reader) -> None:
+        self._model, self._spec, self._reader = model, spec, reader
+        self._line = 0
+        self._has_posted = False
+        self.bad_rows = 0
+
+    def post(self, lines: Sequence[str]) -> None:
+        rows: list[Row] = []
+        for line in lines:
+            self._line += 1
+            try:
+                rows += self._reader.rows_of_line(line, self._line)
+            except TableError as error:
+                self._left_out(str(error))
+                rows.append(Row(self._line, [], {"x": None}))
+        self._post(inputs.to_post(rows, self._spec))
+        if self.bad_rows >= _PATIENCE and not self._has_posted:
+            fail("no row so far could be posted")
+
+    def _post(self, rows: list[Row]) -> None:
+        count = len(rows)  # how many to try
+        while rows:
+            try:
+                self._print_alarms(rows[:count], self._observe(rows[:count]))
+                self._has_posted, rows = True, rows[count:]
+            except InvalidObservationError as error:
+                if error.index:  # first the good rows before it
+                    rows, count = rows[error.applied :], max(error.index - error.applied, 1)
+                    continue
+                self._left_out(f"line {rows[0].line}: {error.reason}")
+                gap = [] if rows[0].item["x"] is None else [rows[0]._replace(item={"x": None})]
+                rows = inputs.to_post(gap, self._spec) + rows[1:]
+            count = len(rows)
+
+    def _observe(self, rows: list[Row]) -> Scored:
+        key = uuid.uuid4().hex
+        while True:
+            try:
+                return self._model.observe([row.item for row in rows], idempotency_key=key)
+            except UnavailableError as error:
+                say(f"Warning: {error}. Still trying.")
+
+    def _left_out(self, why: str) -> None:
+        self.bad_rows += 1
+        say(f"Warning: {why}")
+
+    def _print_alarms(self, rows: list[Row], scored: Scored) -> None:
+        for row, alarm, tail in zip(
+            rows, scored.alarm or (), scored.tail_probability or (), strict=False
+        ):
+            if alarm:
+                where = printable(row.item.get("label", f"line {row.line}"))
+                typer.echo(f"alarm: {where}: {row.item['x']:g} has tail probability {tail:.2g}")

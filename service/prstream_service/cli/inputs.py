@@ -1,0 +1,149 @@
+"""What `feed` and `fit` share: the options that describe a file and a model, and their reading."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from prstream_service.cli.common import fail, progress, say
+from prstream_service.cli.tables import Format, Reader, Row, Selection, TableError
+from prstream_service.cli.tables.delimited import DELIMITERS
+
+Spec = Mapping[str, Any]
+
+_PRESET_OF_FIELD = {"se": "effects", "trials": "proportions", "exposure": "rates"}
+_SENTINEL = re.compile(r"-9{3,}(\.9*)?|-99?\.9+|9{4,}(\.9*)?")
+
+
+def _column(help_text: str, *flags: str) -> Any:
+    panel = "Columns, each by header name or by number from 1"
+    return typer.Option(*flags, help=help_text, metavar="COLUMN", rich_help_panel=panel)
+
+
+def _format(help_text: str, metavar: str) -> Any:
+    panel = "The file's format, where it cannot be worked out"
+    return typer.Option(help=help_text, metavar=metavar, rich_help_panel=panel)
+
+
+File = Annotated[str, typer.Argument(help="A CSV or JSON-lines file, or - for standard input.")]
+SpecFile = Annotated[
+    Path | None, typer.Option(help="A JSON file that holds the model's spec.", metavar="FILE")
+]
+Columns = Annotated[
+    list[str] | None, _column("The observations. Repeat it for vectors.", "--column", "-c")
+]
+Se = Annotated[str | None, _column("Standard errors. Implies the preset effects.")]
+Trials = Annotated[str | None, _column("Numbers of trials. Implies the preset proportions.")]
+Exposure = Annotated[str | None, _column("Exposures of counts. Implies the preset rates.")]
+Covariates = Annotated[list[str] | None, _column("A regression's covariate. Repeat it for each.")]
+Label = Annotated[str | None, _column("Labels, such as times or ids.")]
+Delimiter = Annotated[
+    str | None, _format("comma, semicolon, tab, bar, space, none, or a character.", "NAME")
+]
+Decimal = Annotated[str | None, _format("The decimal mark: a point or a comma.", "MARK")]
+Header = Annotated[int | None, _format("The header's line, or 0 if there is none.", "LINE")]
+Missing = Annotated[
+    list[str] | None, _format("A value that stands for none, such as -999. Repeatable.", "VALUE")
+]
+Encoding = Annotated[str | None, _format("Such as cp1251, for labels in other scripts.", "NAME")]
+
+
+def format_of(
+    delimiter: str | None, decimal: str | None, header: int | None, missing: Sequence[str] | None
+) -> Format:
+    mark = {**DELIMITERS, "\\t": "\t"}.get(delimiter or "", delimiter)
+    if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+        fail(f"--delimiter: give one character, or one of {', '.join(DELIMITERS)}")
+    decimal = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+    if decimal not in (None, ".", ","):
+        fail("--decimal: give . or ,")
+    if header is not None and header < 0:
+        fail("--header: give the header's line, from 1, or 0 if there is none")
+    return Format(mark, decimal, header, missing or ())
+
+
+def selection_of(
+    x: Sequence[str] | None,
+    covariates: Sequence[str] | None,
+    label: str | None,
+    **fields: str | None,
+) -> Selection:
+    named = {field: column for field, column in fields.items() if column}
+    if len(named) > 1:
+        fail(f"give only one of --{' and --'.join(named)}; no kernel takes both")
+    return Selection(x or (), named, covariates or (), label)
+
+
+def load_spec(path: Path) -> Spec:
+    try:
+        spec = json.loads(path.read_bytes())
+    except OSError as error:
+        fail(f"cannot read {path}: {error.strerror}")
+    except (ValueError, RecursionError) as error:
+        fail(f"{path} is not JSON: {error}")
+    if not isinstance(spec, dict):
+        fail(f'{path} must hold an object, such as {{"preset": "density"}}')
+    return spec
+
+
+def implied_spec(reader: Reader) -> Spec | None:
+    """The model that the items' fields call for, if they carry any."""
+    if reader.columns.covariates:
+        return {"kernel": "regression"}
+    return next(({"preset": _PRESET_OF_FIELD[field]} for field in reader.columns.fields), None)
+
+
+def sized(spec: Spec, reader: Reader) -> Spec:
+    """With the table's `dim` and count of covariates, unless the spec has its own."""
+    sizes = {}
+    if (dim := len(reader.columns.x)) > 1 and not setting(spec, "dim"):
+        sizes["dim"] = dim
+    if reader.columns.covariates and not setting(spec, "covariates"):
+        sizes["covariates"] = len(reader.columns.covariates)
+    return {**spec, **sizes}
+
+
+def setting(spec: Spec, field: str) -> list[Any]:
+    """The values that a spec, and any members that it has, give a field."""
+    members = spec.get("members")
+    inner = members.values() if isinstance(members, Mapping) else ()
+    found = [value for each in inner if isinstance(each, Mapping) for value in setting(each, field)]
+    return [spec[field], *found] if field in spec else found
+
+
+def dim_of(spec: Spec | None) -> int | None:
+    return next((dim for dim in setting(spec or {}, "dim") if isinstance(dim, int)), None)
+
+
+def to_post(rows: Iterable[Row], spec: Spec) -> list[Row]:
+    """A row with a missing value is left out, or kept as a gap if lags must stay aligned."""
+    keep_gaps = any(setting(spec, "lags"))
+    return [row for row in rows if keep_gaps or row.item["x"] is not None]
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        fail(str(error))
+
+
+def read_rows(reader: Reader) -> list[Row]:
+    """All of a file's rows, after saying what was read."""
+    with reading(), progress("Reading"):
+        rows = list(reader.rows())
+    say(reader.account())
+    for note in reader.layout.notes:
+        say(f"Warning: {note}.")
+    if not reader.counts["read"]:
+        fail("no row has a value in every chosen column")
+    values = [row.item["x"] for row in rows if isinstance(row.item["x"], float)]
+    for extreme in {min(values), max(values)} if values else ():
+        if _SENTINEL.fullmatch(text := f"{extreme:g}"):
+            say(f"Warning: if {text} stands for a missing value, give --missing {text}.")
+    return rows

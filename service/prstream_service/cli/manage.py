@@ -1,0 +1,117 @@
+"""`prstream list`, `show`, `export`, `import` and `delete`."""
+
+import json
+import sys
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from prstream_service.cli import common, remote
+from prstream_service.cli.common import fail, say
+from prstream_service.cli.report import Cell, if_offered, report, table
+
+
+def _print_json(value: Any) -> None:
+    typer.echo(json.dumps(value, default=_plain))
+
+
+def _plain(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, datetime) else asdict(value)
+
+
+def _local(time: datetime | None) -> str | None:
+    return time.astimezone().strftime("%Y-%m-%d %H:%M:%S") if time else None
+
+
+def list_models(
+    as_json: common.AsJson = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    api_key: remote.ApiKey = None,
+) -> None:
+    """List a service's models."""
+    with remote.connected(url, api_key) as client:
+        models = client.models()
+    if as_json:
+        _print_json(models)
+    elif not models:
+        say("There are no models. Make one with: prstream feed NAME FILE --create density")
+    else:
+        rows: list[list[Cell]] = [["name", "kind", "status", "n", "ESS", "alarms", "updated"]]
+        for each in models:
+            kind = each.preset or (each.kernel if each.method == "pr" else each.method)
+            figures = each.n, each.ess and round(each.ess), each.recent_alarms
+            rows.append([each.name, kind, each.status, *figures, _local(each.updated_at)])
+        typer.echo(table(rows, left=(0, 1, 2, 6)))
+
+
+def show(
+    name: remote.Name,
+    as_json: common.AsJson = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    api_key: remote.ApiKey = None,
+) -> None:
+    """Show what a model has learned."""
+    with remote.connected(url, api_key) as client:
+        model = client.model(name)
+        description = model.describe()
+        if as_json:
+            mixing, predictive = if_offered(model.mixing), if_offered(model.predictive)
+            _print_json(vars(description) | {"mixing": mixing, "predictive": predictive})
+            return
+        typer.echo(f"{name}, updated {_local(description.updated_at)}\n{report(model)}")
+    for warning in description.warnings:
+        say(f"Warning: {warning}")
+
+
+def export(
+    name: remote.Name,
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            help="Where to write it, or - for standard output. By default that, if it is "
+            "redirected, and otherwise NAME.prstream."
+        ),
+    ] = None,
+    url: remote.Url = remote.DEFAULT_URL,
+    api_key: remote.ApiKey = None,
+) -> None:
+    """Save a whole model to a file, for `import` or for `Model.from_bytes`."""
+    path = file or Path(f"{name}.prstream" if sys.stdout.isatty() else "-")
+    common.check_output(path)
+    with remote.connected(url, api_key) as client:
+        data = client.model(name).to_bytes()
+    common.write_output(path, data)
+    if str(path) != "-":
+        say(f"Saved {name} to {path} ({len(data):,} bytes).")
+
+
+def import_model(
+    name: remote.Name,
+    file: Annotated[str, typer.Argument(help="What `export` wrote, or - for standard input.")],
+    url: remote.Url = remote.DEFAULT_URL,
+    api_key: remote.ApiKey = None,
+) -> None:
+    """Create a model from an exported file. The name must be free."""
+    try:
+        data = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
+    except OSError as error:
+        fail(f"cannot read {file}: {error.strerror}")
+    with remote.connected(url, api_key) as client:
+        typer.echo(f"{name}: n = {client.from_bytes(name, data).describe().n}.")
+
+
+def delete(
+    name: remote.Name,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    api_key: remote.ApiKey = None,
+) -> None:
+    """Delete a model and everything stored for it. At a terminal, it asks first."""
+    if not yes and sys.stdin.isatty():
+        typer.confirm(f"Delete {name} for good?", abort=True, err=True)
+    with remote.connected(url, api_key) as client:
+        client.model(name).delete()
+    say(f"Deleted {name}.")

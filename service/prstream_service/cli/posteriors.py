@@ -1,0 +1,68 @@
+"""A table's rows as CSV, each with the posterior of its own parameters."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+from prstream import InvalidObservationError, Model
+from prstream.results import Posterior
+from prstream_service.cli import inputs
+from prstream_service.cli.common import fail, progress
+from prstream_service.cli.tables import Reader, Row
+from prstream_service.cli.tables.columns import title_of
+
+_BATCH = 1_000
+_FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: float | None) -> bytes:
+    """A row with a missing value keeps its place, with empty cells for its posterior."""
+    if any(inputs.setting(model.describe().spec, "lags")):
+        fail("--posteriors scores each row alone, which a model with lags cannot do")
+    scored = [row for row in rows if row.item["x"] is not None]
+    found: dict[int, dict[str, float]] = {}
+    with progress("Scoring", len(scored)) as advance:
+        for start in range(0, len(scored), _BATCH):
+            part = scored[start : start + _BATCH]
+            try:
+                result = model.score([row.item for row in part], include="posterior", above=above)
+            except InvalidObservationError as error:
+                fail(f"line {part[error.index or 0].line}: {error.reason}")
+            found |= enumerate(map(_cells_of, result.posterior or ()), start)
+            advance(len(part))
+
+    names = list(dict.fromkeys(name for cells in found.values() for name in cells))
+    titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
+    output = io.StringIO()
+    writer = csv.writer(output)
+    writer.writerow([*map(_as_text, titles), *names])
+    posteriors = iter(found.values())
+    for row in rows:
+        cells = {} if row.item["x"] is None else next(posteriors)
+        own = [_as_text(cell) for cell in reader.normalised(row)]
+        writer.writerow([*own, *(f"{cells[name]:.10g}" if name in cells else "" for name in names)])
+    text = output.getvalue()
+    return text.encode(
+        "ascii" if text.isascii() else "utf-8-sig", "replace"
+    )  # Excel needs the mark
+
+
+def _cells_of(posterior: Posterior | None) -> dict[str, float]:
+    cells: dict[str, float] = {}
+    for name, summary in (posterior or {}).items():
+        cells |= {f"{name}_mean": summary.mean, f"{name}_sd": summary.sd}
+        cells |= {f"{name}_q{level}": value for level, value in summary.quantiles.items()}
+        cells |= {f"{name}_mass_at_{atom.at:.10g}": atom.mass for atom in summary.atoms}
+        if summary.probability_above is not None:
+            cells[f"{name}_probability_above"] = summary.probability_above
+    return cells
+
+
+def _as_text(cell: str) -> str:
+    """With an apostrophe before whatever a spreadsheet would run as a formula."""
+    if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell.strip()):
+        cell = f"'{cell}"
+    # A spreadsheet that splits at semicolons or tabs would start a cell after one.
+    return re.sub(r"([;\t\n]\s*)(?=\"*[-=+@])", r"\1'", cell)

@@ -1,0 +1,123 @@
+"""From lines to records of cells, for commas, semicolons, tabs, bars and spaces."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from prstream_service.cli.tables.numbers import is_missing, is_number, reading_of
+from prstream_service.cli.tables.options import Format, Record, Selection, TableError, shown
+
+ONE_COLUMN = "\0"  # a delimiter that text never holds
+DELIMITERS = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "bar": "|",
+    "space": " ",
+    "none": ONE_COLUMN,
+}
+
+_COMMENT = re.compile(r"\s*(#|//|%\s|```)")
+_DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)  # Excel's first line
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Record]:
+    """A quoted cell may span lines. A comment's quotes mean nothing."""
+    start = number = first_line - 1
+
+    def prepared() -> Iterator[str]:
+        nonlocal number
+        for line in lines:
+            number += 1
+            text = line.replace("\t", " ").strip() if delimiter == " " else line
+            if number == start + 1 and is_comment(text) and text.count('"') % 2:
+                text = text.replace('"', "")
+            yield text + "\n"
+        number += 1  # so that a record that ran to the end can be told
+
+    reader = csv.reader(prepared(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if number - start > 1 and sum(cell.count("\n") for cell in cells) >= number - start - 1:
+                _check_span(cells, start + 1, delimiter, number > first_line - 1 + reader.line_num)
+            yield Record(start + 1, cells)
+            start = number
+    except csv.Error:
+        raise _unclosed(start + 1) from None
+
+
+def _check_span(cells: list[str], line: int, delimiter: str, ran_to_end: bool) -> None:
+    """A stray quote would silently swallow the rows up to the next one."""
+    inner = [row for cell in cells for row in cell.split("\n")[1:-1]]
+    rows = [row.split(delimiter) for row in inner]
+    if ran_to_end or any(len(row) >= len(cells) and any(map(is_number, row)) for row in rows):
+        raise _unclosed(line)
+
+
+def _unclosed(line: int) -> TableError:
+    return TableError(f"line {line} opens a quote that it does not close")
+
+
+def find_delimiter(lines: Sequence[str], given: Format, selection: Selection) -> str:
+    if given.delimiter:
+        return given.delimiter
+    if lines and (declared := _DECLARED.fullmatch(lines[0])):
+        return declared[1]
+    filled = [line for line in lines if line.strip()]
+    sample = [line for line in filled if not is_comment(line)] or filled
+    split = {mark: _split(sample, mark) for mark in ("\t", ";", "|", ",", " ", ONE_COLUMN)}
+    numeric = {mark: [row for row in split[mark] if any(map(is_number, row))] for mark in split}
+    counts = {mark: sum(len(row) > 1 for row in numeric[mark]) for mark in split}
+    singles = len(numeric[ONE_COLUMN])
+    most = max(singles, *counts.values())
+    # A comma or a space may be part of a number; the others never are.
+    for mark in "\t;|":
+        if counts[mark] > most / 2:
+            return mark
+    spaced = sum(len(row) > 1 and all(map(is_number, row)) for row in numeric[" "])
+    mark = "," if counts[","] > most / 2 and spaced <= most / 2 else " "
+    if counts[mark] <= most / 2:
+        return ONE_COLUMN if most else ","
+    if singles < counts[mark] * 0.9:
+        return mark
+    return ONE_COLUMN if _is_one_column(split[mark], mark, given, selection) else mark
+
+
+def _split(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    rows = []
+    for line in lines:
+        with suppress(TableError):  # part of a cell that spans lines
+            rows += [record.cells for record in records([line], delimiter)]
+    return rows
+
+
+def _is_one_column(rows: list[list[str]], mark: str, given: Format, selection: Selection) -> bool:
+    """For lines such as 3,25 or 1 250, which may each be one number or two."""
+    start = next(index for index, row in enumerate(rows) if any(map(is_number, row)))
+    heading, data = rows[start - 1] if start else None, rows[start:]
+    data = [row for row in data if not all(map(is_missing, row))]
+    if len(selection.names) > 1 or "2" in selection.names or (selection.dim or 1) > 1:
+        return False
+    if heading and len(heading) == 1:
+        return True
+    if len({len(row) for row in data}) > 1 and not any(is_missing(row[-1]) for row in data):
+        return not heading or mark == " " or given.decimal == ","
+    if heading:
+        return False
+    padded = any(re.match(r"0\d", cell) for row in data for cell in row[1:])
+    if padded or given.decimal == mark:
+        return True
+    text = mark.join(data[0])
+    name = next(name for name, each in DELIMITERS.items() if each == mark)
+    value = list(reading_of(text).values.values())[-1:]
+    if not value:
+        return False
+    raise TableError(
+        f"a line such as {shown(text)} may be one number or several; "
+        f"give --delimiter none for one column, or --delimiter {name} for several"
+    )

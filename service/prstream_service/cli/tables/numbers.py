@@ -1,0 +1,138 @@
+"""From a cell to a number, however its locale and spreadsheet wrote it."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from prstream_service.cli.tables.options import TableError, shown
+
+_MISSING = re.compile(
+    r"[-–—−*?.]*|n\.?[/.]?a\.?|[-+]?nan|nat|<na>|\(?(null|none|blank)\)?|nil|missing|unknown|\\n"
+    r"|#(n/a|nv|div/0!|value!|ref!|num!|name\?|null!)",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|kr\.?|zł)"
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[-+]?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>[eE][-+]?\d+)?"
+    rf"(?P<last_sign>-?) ?(?P<after>%|{_CURRENCY})?",
+    re.ASCII,
+)
+_LOOKALIKES = str.maketrans("−–’", "--'")
+
+
+def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+"
+    indian = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if group == "," else ""
+    return re.compile(rf"(?:{indian}{grouped}|\d*)(?:[{decimal}]\d*)?")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+class Reading(NamedTuple):
+    """A cell's value under each decimal mark that it can have, and its % or currency."""
+
+    values: dict[str, float]
+    unit: str = ""
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def is_number(cell: str) -> bool:
+    return _PLAIN.fullmatch(cell) is not None or bool(reading_of(cell).values)
+
+
+def reading_of(cell: str) -> Reading:
+    text = cell.strip()
+    if not text.isascii():
+        # Spaces of every width, and full-width digits; but ² and ½ are not digits.
+        text = "".join(
+            each if unicodedata.category(each) == "No" else unicodedata.normalize("NFKC", each)
+            for each in text.replace("\u200b", "").translate(_LOOKALIKES)
+        )
+    # Spreadsheets keep a number as text with '1.5 or ="1.5".
+    text = text.removeprefix("=").strip("\"'")
+    bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
+    found = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
+    if not found:
+        return Reading({})
+    signs = found["sign"] + found["inner_sign"] + found["last_sign"] + "-" * bracketed
+    values = {}
+    for mark, spelling in _SPELLINGS.items():
+        if len(signs) < 2 and spelling.fullmatch(found["digits"]):
+            whole, _, fraction = found["digits"].partition(mark)
+            whole = "".join(filter(str.isdigit, whole))
+            values[mark] = float(f"{signs}0{whole}.{fraction}{found['exponent'] or ''}")
+    unit = found["before"] or found["after"] or ""
+    if unit == "%":
+        values = {mark: float(f"{value / 100:.15g}") for mark, value in values.items()}
+    return Reading(values, unit)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark of most of the cells that can be read in only one way, if there are any."""
+    readings = (reading_of(cell).values for cell in cells)
+    votes = Counter(next(iter(values)) for values in readings if len(values) == 1)
+    return max(_SPELLINGS, key=votes.__getitem__) if votes else None
+
+
+class NumberColumn:
+    """Reads one column's cells, all with the same decimal mark and unit."""
+
+    def __init__(
+        self, name: str, mark: str | None, missing: Sequence[str], *, point_is_usual: bool
+    ) -> None:
+        self.name = name
+        self.mark = mark
+        self.unit: str | None = None
+        self._point_is_usual = point_is_usual
+        self._missing_text = {each.strip().casefold() for each in missing}
+        readings = (reading_of(each).values for each in missing)
+        self._missing_values = {next(iter(values.values())) for values in readings if values}
+
+    def read(self, cell: str, line: int) -> float | None:
+        """None for a missing value."""
+        if self.mark == "." and self.unit == "" and _PLAIN.fullmatch(cell):
+            value = float(cell)
+        elif self.is_missing(cell):
+            return None
+        else:
+            value = self._slowly(cell, line)
+        if not math.isfinite(value):
+            raise self._wrong(cell, line, "is too large")
+        return None if value in self._missing_values else value
+
+    def is_missing(self, cell: str) -> bool:
+        return is_missing(cell) or cell.strip().casefold() in self._missing_text
+
+    def _slowly(self, cell: str, line: int) -> float:
+        values, unit = reading_of(cell)
+        if not values:
+            cure = "correct it, or name it with --missing if it stands for no value"
+            raise self._wrong(cell, line, f"is not a number; {cure}")
+        if self.unit is None:
+            self.unit = unit
+        if unit != self.unit and ("%" in (unit, self.unit) or (unit and self.unit)):
+            raise self._wrong(cell, line, "is not in the unit of the values above it")
+        if self.mark is None:
+            if len(values) == 2 and values["."] == values[","]:
+                return values["."]
+            has_point = len(values) == 2 and abs(values["."]) < abs(values[","])
+            if len(values) == 2 and not (has_point and self._point_is_usual):
+                either = " or ".join(f"{value:.15g}" for value in values.values())
+                raise self._wrong(cell, line, f"may be {either}; give --decimal . or --decimal ,")
+            self.mark = next(iter(values))
+        if self.mark not in values:
+            problem = f"does not have {self.mark!r} as its decimal mark, as the column does"
+            raise self._wrong(cell, line, f"{problem}; correct it, or give --decimal")
+        return values[self.mark]
+
+    def _wrong(self, cell: str, line: int, problem: str) -> TableError:
+        return TableError(f"line {line}, {self.name}: {shown(cell.strip())} {problem}")

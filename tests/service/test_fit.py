@@ -1,0 +1,126 @@
+"""`prstream fit`."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from scipy import stats
+from typer.testing import CliRunner
+
+from prstream import Model
+from prstream_service.cli import app
+from tests.support.servers import run_command
+
+VALUES = np.random.default_rng(0).normal(10, 2, 120).round(3).tolist()
+TABLE = "\n".join(["time,Reading,count", "t,NA,0", *(f"t,{value},1" for value in VALUES)])
+GRID = {"parameters": {"mean": {"dist": "discrete", "values": [0, 2]}, "sd": 1}}
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def fit(table, *arguments, spec=None, status=0):
+        (tmp_path / "in.csv").write_text(table)
+        if spec:
+            (tmp_path / "spec.json").write_text(json.dumps(spec))
+            arguments = [*arguments, "--spec", "spec.json"]
+        done = CliRunner().invoke(app, ["fit", "in.csv", *arguments], catch_exceptions=False)
+        assert done.exit_code == status, done.output
+        return done
+
+    return fit
+
+
+def lines_of(values):
+    return "\n".join(map(str, values))
+
+
+def test_another_process_gives_the_same_result(fit):
+    printed = fit(TABLE, "--column", "2", "--json").stdout
+    assert run_command("fit", "-", "--column", "2", "--json", stdin=TABLE).stdout == printed
+    result = json.loads(printed)
+    assert (result["n"], result["skipped"]) == (120, 1)
+    assert result["predictive"]["mean"] == pytest.approx(np.mean(VALUES), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "refit"),
+    [([], (25, 1)), (["--no-refit"], None), (["--permutations", "3", "--epochs", "2"], (3, 2))],
+)
+def test_it_refits_as_it_is_told(fit, flags, refit):
+    spec = {"particles": 256}
+    model = Model(spec)
+    model.observe(VALUES)
+    if refit:
+        model.refit(*refit)
+    result = json.loads(fit(lines_of(VALUES), "--json", *flags, spec=spec).stdout)
+    assert result["predictive"]["mean"] == model.predictive().mean
+
+
+def test_a_long_sorted_file_is_refitted_whole(fit):
+    random = np.random.default_rng(0)
+    values = np.sort(random.normal(random.choice([0, 2], 21_000, p=[0.7, 0.3])))
+    result = json.loads(fit(lines_of(values), "--json", spec=GRID).stdout)
+    assert result["mixing"]["parameters"]["mean"]["mean"] == pytest.approx(0.6, abs=0.05)
+    assert "sorted" in fit(lines_of(values[::50]), "--no-refit", spec=GRID).stderr
+
+
+def test_a_model_that_depends_on_order_is_not_refitted(fit):
+    spec = {**GRID, "weights": {"floor": 0.01}}
+    assert "no refit" in fit(lines_of(VALUES), spec=spec).stderr
+    fit(lines_of(VALUES), "--epochs", "3", spec=spec, status=1)
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-refit"], ["--plot", "out.svg"]])
+@pytest.mark.parametrize("table", ["1\n2\n4\n", "5"])
+def test_a_file_shorter_than_the_warm_up(fit, table, flags):
+    assert f"n = {len(table.split())}," in fit(table, *flags).stdout
+
+
+def test_posteriors_are_bayes_rule_under_the_final_estimate(fit, tmp_path):
+    table = 'name;z\n=1+1;-0,5\n@sum;NA\n"a;=b";2,5\n-1+2;1,5\n'
+    done = fit(table, "--json", "--posteriors", "out.csv", "--above", "1", spec=GRID)
+    share = json.loads(done.stdout)["mixing"]["parameters"]["mean"]["mean"] / 2
+    rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert [row["name"] for row in rows] == ["'=1+1", "'@sum", "a;'=b", "'-1+2"]
+    assert [row["z"] for row in rows] == ["-0.5", "", "2.5", "1.5"]
+    assert rows.pop(1)["mean_mean"] == ""
+    for row in rows:
+        null, other = stats.norm.pdf(float(row["z"]), [0, 2]) * [1 - share, share]
+        assert float(row["mean_probability_above"]) == pytest.approx(other / (null + other), 1e-5)
+        assert float(row["mean_mass_at_0"]) == pytest.approx(null / (null + other), 1e-5)
+
+
+def test_a_plot(fit, tmp_path):
+    fit(TABLE.replace("Reading", r"$\cost$ 円"), "-c", "2", "--no-refit", "--plot", "out.png")
+    image = imread(tmp_path / "out.png")
+    assert np.mean(image[..., 2] > image[..., 0] + 0.2) > 0.002  # the curves are blue
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "--column"),
+        (["--column", "depth"], "no column 'depth'"),
+        (["--column", "1"], "line 2"),
+        (["-c", "2", "--trials", "count"], "line 3: x is"),
+        (["-c", "2", "--preset", "densty"], "did you mean 'density'"),
+        (["--se", "2", "--trials", "3"], "only one"),
+        (["--posteriors", "in.csv"], "is the input"),
+        (["--plot", "nowhere/out.png"], "no folder"),
+        (["--plot", "out.bmp"], ".png"),
+        (["--encoding", "rot13"], "--encoding"),
+        (["--delimiter", "commas"], "--delimiter"),
+    ],
+)
+def test_it_names_what_is_wrong(fit, arguments, words):
+    assert words in fit(TABLE, *arguments, status=1).stderr
+
+
+def test_a_likely_stand_in_for_missing_is_pointed_out(fit):
+    table = lines_of([1.5, -999, 0.5])
+    assert "--missing -999" in fit(table, spec=GRID).stderr
+    assert json.loads(fit(table, "--missing", "-999", "--json", spec=GRID).stdout)["skipped"] == 1
