@@ -21,6 +21,8 @@ VERSION = 1
 _MAGIC = b"PRSTREAM"
 _PREFIX = struct.Struct("<8sII")
 _CHECKSUM = struct.Struct("<I")
+_MOST_AXES = 8
+_LONGEST_AXIS = 2**31
 _FLOAT = np.dtype("<f8")
 
 
@@ -55,14 +57,27 @@ def unpack(data: bytes) -> dict[str, Any]:
         if node.keys() != {"$array"}:
             return node
         shape = node["$array"]
-        if min(shape) < 0:
-            raise ValueError("an array has a negative length")
+        if not isinstance(shape, list) or not all(
+            type(each) is int and each >= 0 for each in shape
+        ):
+            raise ValueError("an array's shape is not a list of lengths")
+        if len(shape) > _MOST_AXES or max(shape, default=0) > _LONGEST_AXIS:
+            raise ValueError("an array is too large")  # an empty one could claim any size
         array = np.frombuffer(body, _FLOAT, math.prod(shape), position)
         position += array.nbytes
         return array.reshape(shape).astype(np.float64)
 
     try:
-        tree: dict[str, Any] = json.loads(bytes(body[_PREFIX.size : position]), object_hook=fetch)
+        header = bytes(body[_PREFIX.size : position])
+        tree = json.loads(header, object_hook=fetch, parse_float=_finite, parse_constant=_finite)
+        if not isinstance(tree, dict) or position != len(body):
+            raise ValueError("it does not describe the bytes that follow it")
     except (ValueError, TypeError, OverflowError, RecursionError) as error:
         raise UnreadableModelError(f"the model's header is damaged: {error}") from None
     return tree
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError("a number is not finite")
+    return number

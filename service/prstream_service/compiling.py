@@ -1,14 +1,28 @@
-"""Compiling the filter before it is needed, so that no request waits for that."""
+"""Compiling the engine before it is needed, so that no request waits for that.
 
+What the default model needs is ready before the first request. The rest is compiled once on each
+machine, by a process of its own, into numba's cache; a worker loads it from there as it is needed.
+"""
+
+import os
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
+from filelock import FileLock, Timeout
 from numba.core import event
 
 from prstream import Model
+from prstream.compiled import dot
+from prstream.errors import InvalidRequestError, NotApplicableError
+from prstream.kernels import KERNELS
+
+_ITEMS = 24
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -25,17 +39,86 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def announcing_compilation() -> Iterator[None]:
+def announcing_compilation() -> Iterator[_Announcer]:
     """Say so if anything has to be compiled, rather than loaded from numba's cache."""
-    with event.install_listener("numba:compile", _Announcer()):
-        yield
+    announcer = _Announcer()
+    with event.install_listener("numba:compile", announcer):
+        yield announcer
 
 
 @cache
 def load_compiled_code() -> None:
-    values = np.random.default_rng(0).normal(size=(8, 2))
-    with announcing_compilation():
-        for dim in (1, 2):
-            model = Model({"dim": dim, "particles": 32, "warmup": 4, "sampling": "iid"})
-            model.observe(values[:, :dim])
-            model.predictive(0, q=[0.5])
+    with announcing_compilation() as announcer:
+        model = Model({"preset": "density", "particles": 32, "warmup": 4, "sampling": "iid"})
+        model.observe(np.random.default_rng(0).normal(size=8), include="tail_probability")
+        model.rebalance()
+        model.predictive(0, q=[0.5])
+    if announcer.said:
+        _finished().unlink(missing_ok=True)
+
+
+@contextmanager
+def compiling_the_rest() -> Iterator[None]:
+    """For the length of the block at most. The next start goes on from where this one stopped."""
+    if _finished().exists():
+        yield
+        return
+    command = [sys.executable, "-m", __name__]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, start_new_session=True) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _finished() -> Path:
+    """A file that is kept in numba's cache, so that it goes when the cache does."""
+    return Path(cast(Any, dot).stats.cache_path) / "prstream-compiled"
+
+
+def _rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Specs that between them reach all compiled code, with observations for each."""
+    random = np.random.default_rng(0)
+    points, counts = random.normal(size=(_ITEMS, 3)), random.poisson(3, _ITEMS)
+    line, directions = points[:, 0], points / np.linalg.norm(points, axis=1, keepdims=True)
+    special: dict[str, dict[str, Any]] = {
+        "poisson": {"x": counts},
+        "binomial": {"x": counts, "trials": counts + 2},
+        "angular_gaussian": {"x": directions},
+        "von_mises_fisher": {"x": directions},
+    }
+    yield {"dim": 2}, {"x": points[:, :2]}
+    yield {"preset": "effects"}, {"x": line, "se": 1}
+    for kernel in KERNELS:
+        items = special.get(kernel, {"x": line})
+        yield {"kernel": kernel, "dim": items["x"][0].size}, items
+    yield {"parameters": {"sd": {"candidates": [1, 2]}}}, {"x": line}
+    yield {"method": "dp"}, {"x": line}
+    yield {"method": "dp", "dim": 2, "base": {"learn": True}}, {"x": points[:, :2]}
+    yield {"method": "finite", "kernel": "poisson", "components": 2}, {"x": counts}
+
+
+def compile_everything() -> None:
+    for spec, items in _rehearsals():
+        model = Model({**spec, "particles": 32, "warmup": 8})
+        for use in (
+            partial(model.observe, **items, include="posterior"),
+            partial(model.observe, **items, include="cdf,tail_probability"),
+            partial(model.score, **items, include="posterior"),
+            partial(model.score, **items, include="cdf,tail_probability"),
+            partial(model.allocations, **items),
+            partial(model.predictive, level=0.9),
+            partial(model.refit, permutations=2),
+            *(model.predictive, model.mixing, model.sample, model.clusters),
+            *(model.attrition, model.rebalance),
+        ):
+            with suppress(InvalidRequestError, NotApplicableError):  # not all offer everything
+                use()
+
+
+if __name__ == "__main__":
+    os.nice(19)
+    with suppress(Timeout), FileLock(_finished().with_suffix(".lock"), timeout=0):
+        compile_everything()
+        _finished().touch()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from prstream.method import Method
 from prstream.scores import Wanted
+from prstream.spec.schema import Spec
 from prstream.state import State
 from prstream_service.errors import TooLargeError
 from prstream_service.settings import Limits
@@ -46,7 +47,14 @@ def check_batch(limits: Limits, method: Method, count: int, wanted: Wanted) -> N
 
 
 def parameter_count(method: Method) -> int:
-    return max(each.size // getattr(each.spec, "particles", 1) or 1 for each in _mixtures(method))
+    """About how many numbers describe one component."""
+    dim = method.shape.dim
+    return max(
+        each.size // each.spec.particles or 1
+        if isinstance(each.spec, Spec)
+        else dim * (dim + 3) // 2
+        for each in _mixtures(method)
+    )
 
 
 def held(state: State) -> int:

@@ -16,7 +16,7 @@ import uvicorn
 from uvicorn.supervisors import Multiprocess
 
 from prstream_service import logs
-from prstream_service.compiling import load_compiled_code
+from prstream_service.compiling import compiling_the_rest, load_compiled_code
 from prstream_service.embedded.binary import EmbeddedServerError
 from prstream_service.embedded.server import embedded_server
 from prstream_service.settings import Settings, SettingsError
@@ -73,6 +73,7 @@ def serve(
         os.environ["PRSTREAM_REDIS_URL"] = _open_store(store, settings, stack)
         os.environ["PRSTREAM_ALLOWED_HOSTS"] = ",".join([host, *settings.allowed_hosts])
         load_compiled_code()
+        stack.enter_context(compiling_the_rest())
         listener.listen(config.backlog)
         on_listening(f"http://{f'[{host}]' if ':' in host else host}:{port}")
         if workers > 1:
