@@ -108,7 +108,7 @@ class InitialDistribution:
     """P_0: the product of every parameter's pieces."""
 
     def __init__(self, pieces: Mapping[str, Sequence[Piece]]) -> None:
-        self._pieces = pieces
+        self.pieces = pieces
         flat = [piece for group in pieces.values() for piece in group]
         self.axes = [axis for piece in flat for axis in piece.axes]
         self.width = sum(piece.width for piece in flat)
@@ -132,7 +132,7 @@ class InitialDistribution:
         values: Values = {}
         mixed = [z[:0]]
         start = 0
-        for name, group in self._pieces.items():
+        for name, group in self.pieces.items():
             entries = [z[:0]]
             for piece in group:
                 own = z[start : start + piece.width]
@@ -185,7 +185,7 @@ class InitialDistribution:
         """By entry, a parameter's continuous pieces and where their coordinates start in z."""
         found: dict[int, tuple[int, Spread]] = {}
         start = 0
-        for parameter, group in self._pieces.items():
+        for parameter, group in self.pieces.items():
             for entry, piece in enumerate(group):
                 if parameter == name and isinstance(piece, Spread):
                     found[entry] = start, piece

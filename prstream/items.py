@@ -53,7 +53,10 @@ class ItemShape:
                 raise InvalidObservationError("x is required", field="x", index=index)
             values["x"].append(self._coordinates(item["x"], index))
             for name, field in self.fields.items():
-                values[name].append(_field_value(name, field, item.get(name), index))
+                if item["x"] is None and field.length and item.get(name) is None:
+                    values[name].append([0.0] * field.length)  # a gap needs no covariates
+                else:
+                    values[name].append(_field_value(name, field, item.get(name), index))
             labels.append(checked_label(item.get("label"), index))
         columns = {name: np.array(column, dtype=np.float64) for name, column in values.items()}
         columns["x"] = columns["x"].reshape(len(listed), self.dim)
@@ -64,7 +67,7 @@ class ItemShape:
 
     def read_arrays(self, x: object, fields: Mapping[str, object], label: object = None) -> Batch:
         """A scalar, list, array or pandas object of x, with its other fields alongside."""
-        if isinstance(x, dict) or (isinstance(x, list) and x and isinstance(x[0], dict)):
+        if isinstance(x, dict) or (isinstance(x, list) and any(type(each) is dict for each in x)):
             if fields or label is not None:
                 raise InvalidObservationError("give fields inside the items, or beside plain x")
             return self.read_json(x)
@@ -74,7 +77,7 @@ class ItemShape:
         columns = {"x": self._x_column(_numbers("x", x))}
         count = len(columns["x"])
         for name, field in self.fields.items():
-            columns[name] = _field_column(name, field, fields.get(name), count)
+            columns[name] = _field_column(name, field, fields.get(name), columns["x"])
         return Batch(Rows(columns), None if label is None else _labels(label, count))
 
     def _unknown(self, name: object, index: int | None) -> InvalidObservationError:
@@ -165,12 +168,13 @@ def _numbers(field: str, values: object) -> Floats:
     return np.array(array, dtype=np.float64, order="C")
 
 
-def _field_column(name: str, field: ItemField, values: object, count: int) -> Floats:
+def _field_column(name: str, field: ItemField, values: object, x: Floats) -> Floats:
+    count, gaps = len(x), np.isnan(x[:, 0])
     shape = (count,) if field.length is None else (count, field.length)
     if values is None:
-        if field.default is None:
+        if field.default is None and not gaps.all():
             raise InvalidObservationError(f"{name} is required", field=name)
-        return np.full(shape, field.default)
+        return np.full(shape, field.default or 0.0)
     column = _numbers(name, values)
     if column.shape == shape[1:]:
         column = np.full(shape, column)
@@ -180,6 +184,8 @@ def _field_column(name: str, field: ItemField, values: object, count: int) -> Fl
         raise InvalidObservationError(
             f"{name} has shape {column.shape}; give one for all items, or shape {shape}", field=name
         )
+    if field.length:
+        column[gaps[:, np.newaxis] & np.isnan(column)] = 0
     refuse(name, column, ~np.isfinite(column), "it must be a finite number")
     return column
 

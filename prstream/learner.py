@@ -57,6 +57,10 @@ class Learner(ABC):
     @abstractmethod
     def dump(self) -> Stored: ...
 
+    def recent_tails(self, count: int) -> Scores | None:
+        """The latest items' tails, from a learner that can do better than to `score` them."""
+        return None
+
     def rebalance(self, method: str | None) -> tuple["Learner", results.RebalanceEvent]:
         raise self.cannot("rebalancing")
 

@@ -64,6 +64,8 @@ class Measurement:
             with np.errstate(all="ignore"):
                 y, log_slope = transform.forward(x), transform.log_slope(x)
                 step = np.fmin(np.exp(np.log(self.resolution[j]) + log_slope), _WIDEST_STEP)
+                if "lagged" in columns:
+                    columns["lagged"] = transform.forward(columns["lagged"])
             columns["x"][:, j] = np.where(inside, y, np.where(x <= low, -np.inf, np.inf))
             columns["log_jacobian"] += np.where(inside, log_slope, -np.inf)
             columns["variance"][:, j] = np.where(inside, step**2 / 12, 0.0)

@@ -106,15 +106,7 @@ class Model:
 
     def describe(self, *, member: str | None = None) -> results.Description:
         """The spec, the count of observations, and any warnings."""
-        state = self._whole_or(member)
-        return results.Description(
-            status=state.learner.status,
-            n=state.learner.n,
-            spec=state.spec.model_dump(),
-            chosen=state.learner.chosen,
-            log_evidence=state.learner.log_evidence,
-            warnings=state.learner.warnings,
-        )
+        return self._whole_or(member).describe()
 
     def mixing(self, q: ArrayLike | None = None, *, member: str | None = None) -> results.Mixing:
         """Each mixed parameter's mean, sd, atoms and quantiles, at the levels `q`."""

@@ -11,6 +11,7 @@ from prstream.items import Batch, ItemShape, checked_label
 from prstream.learner import Stored
 from prstream.results import RecentObservation
 from prstream.rows import History, Rows
+from prstream.scores import two_sided
 
 CAPACITY = 1000
 
@@ -37,7 +38,7 @@ class RecentLog:
         rows = self.history.latest(limit)
         columns = {name: _listed(column) for name, column in rows.columns.items()}
         labels = (*[None] * len(rows), *self.labels)[len(self.labels) :]
-        tails = columns.get("tail_probability", [None] * len(rows))
+        tails = [None] * len(rows) if alarm_below is None else _listed(two_sided(rows.columns))
         return [
             RecentObservation(
                 n=n - len(rows) + index + 1,

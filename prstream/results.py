@@ -1,12 +1,15 @@
 """What a model returns. The service sends the same fields as JSON, with null for NaN."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
 
 from prstream.arrays import Floats, Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _documented_as(json_type: Any) -> GetPydanticSchema:
@@ -31,6 +34,14 @@ class Result:
     """A field whose default is None is left out of the JSON when it was not asked for."""
 
     __pydantic_config__ = ConfigDict(use_attribute_docstrings=True)
+
+
+class Plottable(Result):
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw it on these axes, or on those of a new figure. It needs matplotlib."""
+        from prstream import plots
+
+        return plots.plot(self, ax)
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ Posterior = dict[str, ParameterSummary]
 
 
 @dataclass(frozen=True)
-class Scored(Result):
+class Scored(Plottable):
     """Each column has one entry for each item, computed before that item was learned."""
 
     n: int
@@ -81,6 +92,28 @@ class Scored(Result):
 
 
 @dataclass(frozen=True)
+class Calibration(Result):
+    """Whether values have fallen where they were predicted to."""
+
+    histogram: Vector
+    """The share of values in each tenth of their predictive distributions; ideally 0.1."""
+    coverage: dict[str, float]
+    """The share inside the central 50%, 90% and 99% intervals, keyed "0.5", "0.9" and "0.99"."""
+
+
+@dataclass(frozen=True)
+class Diagnostics(Result):
+    """Checks on up to 1,000 recent predictions."""
+
+    count: int
+    calibration: Calibration
+    autocorrelation: Vector
+    """Of the prediction errors, as normal scores, at lags 1 to 10; ideally 0."""
+    suggested_lags: list[int]
+    """Lags at which much is left."""
+
+
+@dataclass(frozen=True)
 class Description(Result):
     """A model's spec and where it stands."""
 
@@ -93,10 +126,12 @@ class Description(Result):
     log_evidence: float
     """The sum of the one-step-ahead log predictive densities."""
     warnings: list[str]
+    diagnostics: Diagnostics | None
+    """Null until 50 items have scores, and where an observation is not one number."""
 
 
 @dataclass(frozen=True)
-class Mixing(Result):
+class Mixing(Plottable):
     """The mixing distribution: how the kernel's parameters vary between observations."""
 
     n: int
@@ -108,7 +143,7 @@ class Mixing(Result):
 
 
 @dataclass(frozen=True)
-class MixingDensity(Result):
+class MixingDensity(Plottable):
     """A smoothed density of one parameter, or a surface over two."""
 
     n: int
@@ -140,7 +175,7 @@ class MixingProbability(Result):
 
 
 @dataclass(frozen=True)
-class Particles(Result):
+class Particles(Plottable):
     """The mixing distribution as weighted points."""
 
     n: int
@@ -157,7 +192,7 @@ class Band(Result):
 
 
 @dataclass(frozen=True)
-class Predictive(Result):
+class Predictive(Plottable):
     """The distribution of one coordinate of the next observation, in the user's units."""
 
     n: int
@@ -178,7 +213,7 @@ class Predictive(Result):
 
 
 @dataclass(frozen=True)
-class Samples(Result):
+class Samples(Plottable):
     """Random draws."""
 
     n: int
@@ -217,7 +252,7 @@ class RebalanceEvent(Result):
 
 
 @dataclass(frozen=True)
-class Attrition(Result):
+class Attrition(Plottable):
     """How far the mass has gathered on a few particles."""
 
     n: int
@@ -256,7 +291,7 @@ class RecentObservation(Result):
 
 
 @dataclass(frozen=True)
-class Recent(Result):
+class Recent(Plottable):
     """The latest observations, oldest first."""
 
     n: int
@@ -274,7 +309,7 @@ class Cluster(Result):
 
 
 @dataclass(frozen=True)
-class Clusters(Result):
+class Clusters(Plottable):
     """The clusters of a Dirichlet process or finite mixture."""
 
     n: int
@@ -307,7 +342,7 @@ class Member(Result):
 
 
 @dataclass(frozen=True)
-class Members(Result):
+class Members(Plottable):
     """An ensemble's members, by name."""
 
     n: int

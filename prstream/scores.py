@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prstream.arrays import Floats
+from prstream.arrays import Floats, Indices
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.results import Posterior
 
@@ -59,6 +59,7 @@ class Wanted:
 
 
 NOTHING_MORE = Wanted()
+TAILS = Wanted(tail_probability=True)
 
 
 @dataclass(frozen=True)
@@ -93,13 +94,26 @@ class Scores:
             self.columns[name][start:stop] = column
         self.posteriors[start:stop] = part.posteriors
 
+    def spread(self, places: Indices, count: int) -> "Scores":
+        """These, as the scores at some places among `count` items."""
+        if len(places) == count:
+            return self
+        whole = Scores.blank(count, self.wanted)
+        for name, column in self.columns.items():
+            whole.columns[name][places] = column
+        for place, posterior in zip(places, self.posteriors, strict=False):
+            whole.posteriors[place] = posterior
+        return whole
+
     @property
     def rebalanced(self) -> bool:
         return bool(np.count_nonzero(self.columns["rebalanced"] == 1))
 
     @property
     def tail_probability(self) -> Floats | None:
-        if not self.wanted.tail_probability:
-            return None
-        smaller: Floats = np.minimum(self.columns["at_most"], self.columns["at_least"])
-        return np.minimum(2 * smaller, 1)
+        return two_sided(self.columns) if self.wanted.tail_probability else None
+
+
+def two_sided(columns: dict[str, Floats]) -> Floats:
+    smaller: Floats = np.minimum(columns["at_most"], columns["at_least"])
+    return np.minimum(2 * smaller, 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from prstream import container, options, results
 from prstream.arrays import Floats
+from prstream.diagnostics import diagnose, diagnostic_warnings
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
@@ -19,8 +20,8 @@ from prstream.learner import Learner
 from prstream.method import Method
 from prstream.methods import method_for
 from prstream.queries import Fields
-from prstream.recent import RecentLog
-from prstream.scores import NOTHING_MORE, Scores, Wanted
+from prstream.recent import CAPACITY, RecentLog
+from prstream.scores import NOTHING_MORE, TAILS, Scores, Wanted
 from prstream.spec.parse import validate_spec
 from prstream.spec.schema import BaseSpec
 
@@ -34,12 +35,9 @@ class State:
     @classmethod
     def new(cls, spec: BaseSpec) -> "State":
         method = method_for(spec)
-        if spec.alarm:
-            try:
-                method.check(method.shape.no_items(), Wanted(tail_probability=True), learning=True)
-            except InvalidRequestError:
-                problem = "alarm: needs observations that are single numbers on the real line"
-                raise InvalidSpecError(problem, field="alarm") from None
+        if spec.alarm and not _has_tails(method):
+            problem = "alarm: needs observations that are single numbers on the real line"
+            raise InvalidSpecError(problem, field="alarm")
         return cls(method, method.start(), _empty_log(method))
 
     @property
@@ -54,9 +52,7 @@ class State:
     def learn(self, batch: Batch, wanted: Wanted) -> tuple["State", Scores]:
         """For a batch that has already been checked."""
         learner, scores = self.learner.learn(batch.items, self._with_alarms(wanted))
-        kept = {"log_predictive": scores.columns["log_predictive"]}
-        if self.spec.alarm and (tails := scores.tail_probability) is not None:
-            kept["tail_probability"] = tails
+        kept = {name: scores.columns[name] for name in _kept_scores(self.spec)}
         return State(self.method, learner, self.recent.extended(batch, kept)), scores
 
     def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
@@ -108,6 +104,29 @@ class State:
         state.method.check(batch.items, NOTHING_MORE, learning=True)
         return replace(state.learner.allocations(batch.items), member=member)
 
+    def describe(self) -> results.Description:
+        learner, diagnostics = self.learner, self._diagnose()
+        lags = getattr(self.member(None)[1].spec, "lags", []) if diagnostics else []
+        return results.Description(
+            status=learner.status,
+            n=learner.n,
+            spec=self.spec.model_dump(),
+            chosen=learner.chosen,
+            log_evidence=learner.log_evidence,
+            warnings=[*learner.warnings, *diagnostic_warnings(diagnostics, lags)],
+            diagnostics=diagnostics,
+        )
+
+    def _diagnose(self) -> results.Diagnostics | None:
+        if self.learner.status != "ready" or not _has_tails(self.method):
+            return None
+        items = self.recent.history.items
+        columns = items.columns
+        if not self.spec.alarm:
+            leader = self.learner.member(None)[1]
+            columns = (leader.recent_tails(CAPACITY) or self.learner.score(items, TAILS)).columns
+        return diagnose(columns["at_most"], columns["at_least"])
+
     def latest(self, limit: int) -> results.Recent:
         n, alarm = self.learner.n, self.spec.alarm
         below = alarm.tail_below if alarm else None
@@ -145,6 +164,18 @@ class State:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
 
 
+def _has_tails(method: Method) -> bool:
+    try:
+        method.check(method.shape.no_items(), TAILS, learning=True)
+    except InvalidRequestError:
+        return False
+    return True
+
+
+def _kept_scores(spec: BaseSpec) -> list[str]:
+    # Tails cost several times what learning does, so only a model with an alarm works them out.
+    return ["log_predictive", "at_most", "at_least"] if spec.alarm else ["log_predictive"]
+
+
 def _empty_log(method: Method) -> RecentLog:
-    scores = ["log_predictive", "tail_probability"] if method.spec.alarm else ["log_predictive"]
-    return RecentLog.empty(method.shape, scores)
+    return RecentLog.empty(method.shape, _kept_scores(method.spec))

@@ -12,8 +12,9 @@ from prstream.items import ItemField, ItemShape, refuse
 from prstream.kernels import correlation
 from prstream.kernels.auto import location_and_scale
 from prstream.kernels.base import Components
+from prstream.kernels.linear import normal_quadrature
 from prstream.kernels.located import LocatedKernel
-from prstream.kernels.parameters import NON_NEGATIVE, REAL, Parameter, can_be
+from prstream.kernels.parameters import NON_NEGATIVE, REAL, Parameter, can_be, points_of
 from prstream.rows import Rows
 from prstream.spec.distributions import Choice
 from prstream.spec.schema import Entry, Spec, spread_over
@@ -71,6 +72,12 @@ class NormalKernel(LocatedKernel):
         chosen: dict[str, Choice] = {}
         for mean, sd, column in zip(self._mean.labels, self._sd.labels, rows.x.T, strict=True):
             chosen[mean], chosen[sd] = location_and_scale(column)
+        if "se" in rows.columns and points_of(self.entries("mean")[0]):
+            # The data cannot tell an effect within an se or so of an atom from the atom, so
+            # whatever starts there is taken from the null for good. Start with little there.
+            location, _ = location_and_scale(rows.x[:, 0])
+            spread = min(max(location.spread, 10 * float(np.median(rows.columns["se"]))), LARGEST)
+            chosen["mean"] = location.model_copy(update={"spread": spread})
         return chosen
 
     def components(self, values: Values, blur: Floats) -> Components:
@@ -110,9 +117,7 @@ class Normals(Components):
         return self._mean
 
     def quadrature(self, context: Rows) -> tuple[Floats, Floats]:
-        nodes, weights = np.polynomial.hermite_e.hermegauss(32)
-        sd = np.sqrt(self._variance + context.columns["variance"][0, 0])
-        return self._mean + np.outer(nodes, sd), weights / weights.sum()
+        return normal_quadrature(self._mean, self._variance + context.columns["variance"][0, 0])
 
 
 class MultivariateNormals(Components):

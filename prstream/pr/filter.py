@@ -19,13 +19,13 @@ from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
 from prstream.pr.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
 from prstream.pr.rebalancing.replay import Window
-from prstream.pr.rebalancing.triggers import Trigger, Triggers
+from prstream.pr.rebalancing.triggers import Triggers
 from prstream.pr.refit import average_over_orders, shuffled
 from prstream.queries import Fields, NextItem
 from prstream.randomness import Purpose, generator
 from prstream.results import Attrition, RebalanceEvent, Refit
 from prstream.rows import History, Rows
-from prstream.scores import NOTHING_MORE, Scores, Wanted
+from prstream.scores import NOTHING_MORE, TAILS, Scores, Wanted
 from prstream.spec.schema import Spec
 from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
@@ -74,9 +74,7 @@ class ParticleFilter(Learner):
                 scores.columns["rebalanced"][learner.n - self.n - 1] = 1
         return learner, scores
 
-    def _run(
-        self, items: Rows, scores: Scores, offset: int
-    ) -> tuple["ParticleFilter", Trigger | None]:
+    def _run(self, items: Rows, scores: Scores, offset: int) -> tuple["ParticleFilter", str | None]:
         """Learn the items, or those up to the first trigger."""
         estimate = self.estimate.after(items, scores, offset)
         rows = slice(offset, offset + len(items))
@@ -85,14 +83,12 @@ class ParticleFilter(Learner):
             particles = len(estimate.masses)
             # Only a replay can raise the ESS.
             least_ess = self.spec.rebalance.ess_below * particles * self._can_replay(self.n + 1)
-            ess, coverage = scores.columns["ess"][rows], scores.columns["coverage"][rows]
-            if due := triggers.first(self.n, ess, coverage, least_ess, particles):
+            columns = [scores.columns[name][rows] for name in ("log_constant", "coverage", "ess")]
+            triggers, length, trigger = triggers.scan(self.n, columns, least_ess, particles)
+            if length < len(items):
                 # Stopping to look every few rows would cost more than running these again.
-                length, trigger = due
-                if length < len(items):
-                    items, rows = items[:length], slice(offset, offset + length)
-                    estimate = self.estimate.after(items, scores, offset)
-            triggers = triggers.having_seen(estimate.steps, scores.columns["coverage"][rows])
+                items, rows = items[:length], slice(offset, offset + length)
+                estimate = self.estimate.after(items, scores, offset)
         learner = ParticleFilter(
             estimate,
             self.history.extended(items),
@@ -111,6 +107,12 @@ class ParticleFilter(Learner):
     def _rebalances_itself(self) -> bool:
         return self.spec.rebalance.method != "none" and not self.estimate.cloud.initial.is_grid
 
+    @property
+    def _position(self) -> int:
+        """The latest item's place in the stream, in which items that took no step count too."""
+        positions = self.history.latest(1).columns.get("position")
+        return int(positions[0]) if positions is not None and len(positions) else self.n
+
     def _window_length(self, n: int) -> int:
         floor = self.spec.weights.floor
         return min(n, math.ceil(min(_MEMORY / floor, n))) if floor else n
@@ -122,7 +124,7 @@ class ParticleFilter(Learner):
 
     def rebalance(self, method: str | None) -> tuple["ParticleFilter", RebalanceEvent]:
         if self.estimate.cloud.initial.is_grid or not self.n:
-            return self, RebalanceEvent(self.n, "manual", "none", self.ess, self.ess, None)
+            return self, RebalanceEvent(self._position, "manual", "none", self.ess, self.ess, None)
         own = self.spec.rebalance.method
         return self._rebalanced("manual", method or ("move" if own == "none" else own))
 
@@ -136,16 +138,21 @@ class ParticleFilter(Learner):
             rows = RENEWAL_ROWS
             outcome = by_renewal(self.estimate, self.history.latest(rows), random)
         event = RebalanceEvent(
-            self.n, trigger, outcome.method, self.ess, outcome.estimate.ess, outcome.acceptance
+            self._position,
+            trigger,
+            outcome.method,
+            self.ess,
+            outcome.estimate.ess,
+            outcome.acceptance,
         )
         triggers = self.triggers.having_rebalanced(trigger, self.n, rows, helped=outcome.helped)
         record = self.record.with_event(event)
         return replace(self, estimate=outcome.estimate, triggers=triggers, record=record), event
 
     def refit(self, permutations: int, epochs: int) -> tuple["ParticleFilter", Refit]:
-        if self.spec.weights.floor:
+        if self.spec.follows_order:
             raise NotApplicableError(
-                "a model with a floor depends on order, so it cannot be refitted"
+                "a model with lags or a floor depends on order, so it cannot be refitted"
             )
         if len(self.history) < self.n:
             raise NotApplicableError(
@@ -172,6 +179,13 @@ class ParticleFilter(Learner):
         self.estimate.mixture.score(items, scores, self.estimate.cloud.support)
         return scores
 
+    def recent_tails(self, count: int) -> Scores:
+        if not self.spec.weights.floor:
+            # One observation barely moves such an estimate, so hindsight does little harm.
+            return self.score(self.history.latest(count), TAILS)
+        items = self.history.latest(count)
+        return Window(items, self.n - len(items)).replay(self.estimate.cloud, TAILS)[1]
+
     @property
     def ess(self) -> float:
         return self.estimate.ess
@@ -182,8 +196,7 @@ class ParticleFilter(Learner):
 
     @property
     def warnings(self) -> list[str]:
-        follows_order = self.spec.weights.floor or "lagged" in self.history.items.columns
-        return [] if follows_order else order_warnings(self.history.items)
+        return [] if self.spec.follows_order else order_warnings(self.history.items)
 
     def mixing(self) -> MixingDistribution:
         return MixingDistribution(self.estimate.cloud.support, self.estimate.reported)

@@ -7,6 +7,7 @@ import numpy as np
 from prstream.errors import InvalidRequestError
 from prstream.items import refuse
 from prstream.kernels import kernel_for
+from prstream.lagged import Lagged, with_lag_columns
 from prstream.learner import Learner, Stored
 from prstream.measurement import check_transforms
 from prstream.method import Method
@@ -15,6 +16,7 @@ from prstream.queries import Fields
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Wanted
 from prstream.spec.schema import Spec
+from prstream.stored import stored_count
 from prstream.warmup import WarmUp
 
 
@@ -23,6 +25,7 @@ class PredictiveRecursion(Method):
         self.spec = self._spec = spec
         self._kernel = kernel_for(spec)
         self._transforms = spec.transforms
+        self._takes_gaps = spec.kernel == "regression"
         self.shape = self._kernel.shape
 
     @property
@@ -32,19 +35,43 @@ class PredictiveRecursion(Method):
 
     def start(self) -> Learner:
         if self._kernel.left_to_choose or "auto" in self._spec.resolutions:
-            return self._warmup(self.shape.no_items())
-        return ParticleFilter.start(self._kernel, self.shape.no_items())
+            learner: Learner = self._warmup(self._no_items)
+        else:
+            learner = ParticleFilter.start(self._kernel, self._no_items)
+        if not self._takes_gaps:
+            return learner
+        unknown = np.full((max(self._spec.lags, default=0), 1), np.nan)
+        return Lagged.around(learner, self._spec.lags, unknown, 0)
 
     def load(self, kind: str, stored: Stored) -> Learner:
-        like = self.shape.no_items()
+        if not self._takes_gaps:
+            return self._load_inner(kind, stored)
+        inner, n = self._load_inner(stored["kind"], stored["learner"]), stored_count(stored, "n")
+        memory = Rows.stored(stored["memory"], Rows({"x": np.empty((0, 1))}), allow_nan=True)
+        if len(memory) != max(self._spec.lags, default=0) or n < inner.n:
+            raise ValueError("the remembered values do not match the lags")
+        check_transforms(self._transforms, memory)
+        return Lagged.around(inner, self._spec.lags, memory.x, n)
+
+    def _load_inner(self, kind: str, stored: Stored) -> Learner:
         if kind == WarmUp.kind:
-            items = Rows.stored(stored["items"], like)
+            items = Rows.stored(stored["items"], self._no_items)
             learner: Learner = self._warmup(items)
         else:
-            learner = filtered = ParticleFilter.load(self._kernel, stored, like)
+            learner = filtered = ParticleFilter.load(self._kernel, stored, self._no_items)
             items = filtered.history.items
         self.check(items, NOTHING_MORE, learning=True)
+        if "lagged" in items.columns:
+            check_transforms(self._transforms, Rows({"x": items.columns["lagged"].reshape(-1, 1)}))
         return learner
+
+    @property
+    def _no_items(self) -> Rows:
+        """The columns that the filter's items have."""
+        items = self.shape.no_items()
+        if not self._takes_gaps:
+            return items
+        return with_lag_columns(items, np.empty((0, len(self._spec.lags))), np.empty(0))
 
     def _warmup(self, items: Rows) -> WarmUp:
         return WarmUp.holding(items, self._spec.warmup, partial(ParticleFilter.start, self._kernel))
@@ -55,7 +82,7 @@ class PredictiveRecursion(Method):
                 "include: cdf and tail_probability need one number on the real line",
                 field="include",
             )
-        if learning or self.shape.dim == 1:
+        if not self._takes_gaps and (learning or self.shape.dim == 1):
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
         check_transforms(self._transforms, items)
         self._kernel.check_fields(items)

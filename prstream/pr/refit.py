@@ -13,7 +13,9 @@ from prstream.scores import NOTHING_MORE, Scores
 
 def shuffled(items: Rows, random: np.random.Generator) -> Rows:
     """Sorted first, so that the result is the same whatever order the items came in."""
-    keys = np.column_stack([items.columns[name] for name in sorted(items.columns)])
+    keys = np.column_stack(
+        [items.columns[name] for name in sorted(items.columns.keys() - {"position"})]
+    )
     return items[np.lexsort(keys.T)[random.permutation(len(items))]]
 
 

@@ -12,7 +12,7 @@ from prstream.learner import Stored
 from prstream.pr.attrition import Record
 from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
-from prstream.pr.rebalancing.triggers import CHECK_EVERY, Triggers
+from prstream.pr.rebalancing.triggers import Triggers
 from prstream.resolution import Rounding
 from prstream.rows import History, Rows
 from prstream.spec.distributions import Choice
@@ -88,12 +88,10 @@ def load(
 
 
 def _check_counts(header: _Header) -> None:
-    record, trace, unchecked = header.record, header.record.trace, header.triggers.unchecked
+    record, trace = header.record, header.record.trace
     counts = [value for value in vars(header.triggers).values() if isinstance(value, int)]
     if not (
         all(0 <= each <= _MOST_STEPS for each in [*counts, record.rebalances, record.refitted_at])
-        and len(unchecked) in (0, header.steps % CHECK_EVERY)
-        and all(each > 0.5 for each in unchecked)
         and 1 <= trace.stride <= _MOST_STEPS
         and len(trace.values) == header.steps // trace.stride <= MOST_POINTS
     ):

@@ -197,6 +197,13 @@ class WideLocation(Continuous):
         return self.spread * np.cosh(np.sinh(z)) * np.cosh(z)
 
 
+class WideIntercept(WideLocation):
+    """Of a regression line's height where its regressors are at their `pivots`."""
+
+    dist: Literal["wide_intercept"] = "wide_intercept"  # type: ignore[assignment]
+    pivots: list[Number]
+
+
 class WideScale(_OnPositives):
     """median · exp(log_spread · sinh z)."""
 
@@ -233,6 +240,7 @@ class WideEdge(Continuous):
 
 Choice = Annotated[
     WideLocation
+    | WideIntercept
     | WideScale
     | WideEdge
     | Uniform

@@ -3,7 +3,16 @@
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from prstream.arrays import Floats
 from prstream.spec import distributions as dist
@@ -153,3 +162,37 @@ class Spec(MixtureSpec):
     rebalance: Rebalance = Rebalance()
     history: Annotated[int, Field(ge=0, le=10**8), Whole] = 20_000
     """How many recent observations are kept."""
+    lags: Annotated[list[Annotated[int, Field(ge=1, le=100_000), Whole]], Field(max_length=64)] = []
+    """For the regression kernel: which earlier values the next depends on, such as [1, 48]."""
+    covariates: Annotated[int, Field(ge=0, le=64), Whole] = 0
+    """For the regression kernel: how many each item carries."""
+
+    @property
+    def follows_order(self) -> bool:
+        """Whether the model is meant to depend on the order of its observations."""
+        return bool(self.lags or self.weights.floor)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_null_df(cls, document: Any) -> Any:
+        """A regression's null df, for normal errors, is held as no df at all."""
+        if isinstance(document, dict) and document.get("kernel") == "regression":
+            given = document.get("parameters")
+            if isinstance(given, dict) and given.get("df") is None:
+                kept = {name: entry for name, entry in given.items() if name != "df"}
+                return {**document, "parameters": kept}
+        return document
+
+    @field_serializer("parameters", mode="wrap")
+    def _show_null_df(self, parameters: Any, serialize: SerializerFunctionWrapHandler) -> Any:
+        shown = serialize(parameters)
+        return {**shown, "df": shown.get("df")} if self.kernel == "regression" else shown
+
+    @field_validator("lags", "covariates")
+    @classmethod
+    def _check_regressors(cls, value: list[int] | int, info: ValidationInfo) -> list[int] | int:
+        if value and info.data.get("kernel") != "regression":
+            raise ValueError('needs "kernel": "regression"')
+        if isinstance(value, list) and len(set(value)) < len(value):
+            raise ValueError("names a lag twice")
+        return value

@@ -113,7 +113,7 @@ def test_triggers_do_not_depend_on_batching():
     assert whole.to_bytes() == pieces.to_bytes()
     attrition = whole.attrition()
     assert sum(flags) == attrition.rebalances >= 2
-    assert {event.trigger for event in attrition.events} <= {"ess", "coverage"}
+    assert {event.trigger for event in attrition.events} <= {"ess", "coverage", "shift", "outliers"}
 
 
 def test_rebalances_that_cannot_help_become_rare():

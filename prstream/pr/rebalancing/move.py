@@ -1,12 +1,9 @@
 """Resample, move and replay: new particles for the same estimator.
 
-The particles are drawn from
-
-    π(u) = p_0(u) · (0.45 · Δ(u) + 0.45 · Δ(u)^0.6 / c + 0.1),
-
-given the initial masses p_0/π, and taken through the window again. The first term follows the
-estimate, however far it has gone from P_0. The others keep particles in the tails, where the next
-regime will appear.
+The particles are drawn from a density π, given the initial masses p_0/π, and taken through the
+window again. Four fifths come by Metropolis moves, half aimed at the estimate p_0 · Δ and half at
+the flatter p_0 · Δ^0.6. A tenth come from P_0 and its far tails, where the next regime will appear,
+and a tenth are scouts, which a regime that has just begun will need.
 """
 
 import math
@@ -19,13 +16,13 @@ from prstream.arrays import Floats, Indices
 from prstream.initial import FARTHEST_Z
 from prstream.pr.cloud import Cloud
 from prstream.pr.rebalancing.replay import DensityRatio, Window
-from prstream.pr.rebalancing.scouts import draw_scouts
-from prstream.pr.rebalancing.triggers import enough_particles
+from prstream.pr.rebalancing.scouts import Scouts
+from prstream.pr.rebalancing.triggers import unexplained
 from prstream.scores import Scores
 
 _TEMPER = 0.6
-_FRESH_SHARE = 0.1
-_SCOUT_SHARE = 0.25
+_SIDE_SHARE = 0.1
+_FEWEST = 20  # particles; with fewer, all are moved
 _MOST_MOVES = 24
 
 
@@ -33,40 +30,61 @@ def move(
     cloud: Cloud, window: Window, scores: Scores, random: np.random.Generator
 ) -> tuple[Cloud, float]:
     """The new cloud and the share of moves accepted, from the scores of a replay on the old."""
-    count = len(cloud.initial_masses)
-    unexplained = np.flatnonzero(scores.columns["coverage"] < enough_particles(count))
-    z, log_masses = draw_scouts(cloud, window.items, unexplained, int(_SCOUT_SHARE * count), random)
-    if len(log_masses):
-        # Without them, D_i would be far too small, and Δ near that one item would swamp the rest.
-        masses = np.concatenate([cloud.initial_masses, np.exp(log_masses)])
-        cloud = cloud.placed(np.concatenate([cloud.z, z], axis=1), masses)
+    count, columns = len(cloud.initial_masses), scores.columns
+    doubtful = unexplained(columns["log_constant"], columns["coverage"], count)
+    scouts = Scouts.near(cloud, window.items, doubtful, random) if count >= _FEWEST else None
+    if scouts and len(doubtful):
+        # Without them, some D_i would be far too small, and Δ near it would swamp the rest.
+        cloud = _joined_by(scouts, cloud, random)
         _, scores = window.replay(cloud)
-    ratio = DensityRatio(cloud, window, scores.columns["log_constant"])
+    target = _Target(DensityRatio(cloud, window, scores.columns["log_constant"]), cloud)
 
-    log_ratios, log_masses = ratio.log_at(cloud.z), np.log(cloud.initial_masses)
-    log_plain, log_tempered = (
-        special.logsumexp(log_masses + power * log_ratios) for power in (1, _TEMPER)
+    # Each source of particles, and the log of its density over P_0's.
+    sources: list[tuple[Floats, Callable[[Floats], Floats]]] = []
+    share = round(_SIDE_SHARE * count)
+    if count >= _FEWEST:
+        sources.append((cloud.initial.draw_tails(share, random), cloud.initial.log_tail_ratio))
+        if scouts:
+            sources.append((scouts.draw(share, random), scouts.log_ratio))
+    others = np.concatenate([cloud.z[:, :0], *(z for z, _ in sources)], axis=1)
+
+    weights = cloud.initial_masses * np.exp(target.at_start)
+    parents = _systematic(weights, count - others.shape[1], random)
+    moved, tilts, acceptance = _metropolis(
+        cloud.z[:, parents], target.at_start[parents], target.at, random
     )
-
-    def tilt(log_ratios: Floats) -> Floats:
-        """The log density that the moves aim at, relative to P_0's."""
-        both = np.logaddexp(log_ratios - log_plain, _TEMPER * log_ratios - log_tempered)
-        return both - math.log(2)
-
-    def log_tilt(z: Floats) -> Floats:
-        return tilt(ratio.log_at(z))
-
-    fresh = cloud.initial.draw_tails(int(_FRESH_SHARE * count), random)
-    tilts = tilt(log_ratios)
-    parents = _systematic(np.exp(log_masses + tilts), count - fresh.shape[1], random)
-    z, tilts, acceptance = _metropolis(cloud.z[:, parents], tilts[parents], log_tilt, random)
-
-    z = np.concatenate([z, fresh], axis=1)
-    log_proposal = np.concatenate([tilts, log_tilt(fresh)]) + math.log(len(parents))
-    if fresh.shape[1]:
-        log_fresh = cloud.initial.log_tail_ratio(z) + math.log(fresh.shape[1])
-        log_proposal = np.logaddexp(log_proposal, log_fresh)
+    z = np.concatenate([moved, others], axis=1)
+    log_proposal = np.concatenate([tilts, target.at(others)]) + math.log(len(parents))
+    for _, log_ratio in sources:
+        log_proposal = np.logaddexp(log_proposal, log_ratio(z) + math.log(share))
     return cloud.placed(z, special.softmax(-log_proposal)), acceptance
+
+
+def _joined_by(scouts: Scouts, cloud: Cloud, random: np.random.Generator) -> Cloud:
+    count = len(cloud.initial_masses)
+    z = scouts.draw(count // 4, random)
+    # None may outweigh an ordinary particle: where P_0 is that dense, the old ones suffice.
+    log_masses = -np.logaddexp(scouts.log_ratio(z) + math.log(count // 4), math.log(4 * count))
+    masses = np.concatenate([cloud.initial_masses, np.exp(log_masses)])
+    return cloud.placed(np.concatenate([cloud.z, z], axis=1), masses)
+
+
+class _Target:
+    """The log of the density that the moves aim at, over P_0's: (Δ + Δ^0.6 / c) / 2."""
+
+    def __init__(self, ratio: DensityRatio, cloud: Cloud) -> None:
+        self._ratio = ratio
+        log_ratios, log_masses = ratio.log_at(cloud.z), np.log(cloud.initial_masses)
+        self._log_totals = [special.logsumexp(log_masses + p * log_ratios) for p in (1, _TEMPER)]
+        self.at_start = self._tilt(log_ratios)
+
+    def at(self, z: Floats) -> Floats:
+        return self._tilt(self._ratio.log_at(z))
+
+    def _tilt(self, log_ratios: Floats) -> Floats:
+        plain, tempered = self._log_totals
+        both: Floats = np.logaddexp(log_ratios - plain, _TEMPER * log_ratios - tempered)
+        return both - math.log(2)
 
 
 def _systematic(weights: Floats, count: int, random: np.random.Generator) -> Indices:

@@ -11,8 +11,8 @@ from scipy import special
 
 from prstream.arrays import Floats, aligned_copy
 from prstream.pr.estimate import Estimate
-from prstream.pr.rebalancing.scouts import draw_scouts
-from prstream.pr.rebalancing.triggers import enough_particles
+from prstream.pr.rebalancing.scouts import Scouts
+from prstream.pr.rebalancing.triggers import unexplained
 from prstream.pr.recursion import LEAST_MASS
 from prstream.rows import Rows
 
@@ -29,8 +29,13 @@ def renew(estimate: Estimate, recent: Rows, random: np.random.Generator) -> Esti
     if not len(freed):
         return estimate
 
-    unexplained = np.flatnonzero(estimate.coverage(recent) < enough_particles(len(worth)))
-    scouts, _ = draw_scouts(cloud, recent, unexplained, int(_SCOUT_SHARE * len(freed)), random)
+    doubtful = np.empty(0, dtype=np.intp)
+    if len(recent):
+        doubtful = unexplained(
+            estimate.mixture.log_density(recent), estimate.coverage(recent), len(worth)
+        )
+    proposal, count = Scouts.near(cloud, recent, doubtful, random), int(_SCOUT_SHARE * len(freed))
+    scouts = proposal.draw(count, random) if proposal and count else cloud.z[:, :0]
     fresh = cloud.initial.draw_tails(len(freed) - scouts.shape[1], random)
     fresh_shares = special.softmax(-cloud.initial.log_tail_ratio(fresh))
 

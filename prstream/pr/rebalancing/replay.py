@@ -16,7 +16,7 @@ from prstream.compiled import exp, jit
 from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
 from prstream.rows import Rows
-from prstream.scores import NOTHING_MORE, Scores
+from prstream.scores import NOTHING_MORE, Scores, Wanted
 
 # Δ and k/D are held within these, so that their product cannot overflow.
 _RATIO_RANGE = 1e200
@@ -30,9 +30,9 @@ class Window:
     items: Rows
     earlier_steps: int
 
-    def replay(self, cloud: Cloud) -> tuple[Estimate, Scores]:
+    def replay(self, cloud: Cloud, wanted: Wanted = NOTHING_MORE) -> tuple[Estimate, Scores]:
         start = replace(Estimate.initial(cloud), steps=self.earlier_steps)
-        scores = Scores.blank(len(self.items), NOTHING_MORE)
+        scores = Scores.blank(len(self.items), wanted)
         return start.after(self.items, scores), scores
 
 

@@ -1,4 +1,4 @@
-"""New particles placed on observations that the present ones do not explain.
+"""New particles placed on recent and unexplained observations.
 
 A random walk would never find a narrow mode a million standard deviations away.
 """
@@ -14,67 +14,78 @@ from prstream.kernels.located import LocatedKernel
 from prstream.pr.cloud import Cloud
 from prstream.rows import Rows
 
-_MOST_ANCHORS = 64
-_NEIGHBOURS = 32  # the latest items, whose spacing suggests a scale
+_LATEST = 16
+_MOST_UNEXPLAINED = 48
 
 
-def draw_scouts(
-    cloud: Cloud, items: Rows, unexplained: Indices, count: int, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Coordinates z of up to `count` particles, and the log of their mass under P_0.
+class Scouts:
+    """A proposal: a log-uniform scale, a location on one of the anchors, and the rest from P_0."""
 
-    Each is centred on one of the unexplained items. There are none if the kernel gives no hint
-    of how to do that.
-    """
-    kernel, initial = cloud.kernel, cloud.initial
-    nothing = np.empty((initial.width, 0)), np.empty(0)
-    if not isinstance(kernel, LocatedKernel) or not len(unexplained) or not count:
-        return nothing
-    locations = initial.spreads(kernel.location_parameter)
-    if len(locations) < kernel.shape.dim:
-        return nothing
-    anchors = cloud.measurement.rows(items[_favouring_recent(unexplained, random)])
-    nearby = np.concatenate([anchors.x, cloud.measurement.rows(items[-_NEIGHBOURS:]).x])
+    def __init__(self, cloud: Cloud, anchors: Rows, location: str) -> None:
+        self._cloud = cloud
+        self._anchors = cloud.measurement.rows(anchors)
+        self._locations = cloud.initial.spreads(location)
+        blurs = np.sqrt(cloud.measurement.blur)
+        scales = [
+            (at, piece, *_log_scales(self._anchors.x[:, j], blurs[j], piece))
+            for j, (at, piece) in cloud.initial.spreads(cloud.kernel.scale_parameter).items()
+        ]
+        self._scales = [(at, piece, low, high) for at, piece, low, high in scales if low < high]
 
-    z = random.standard_normal((initial.width, count))
-    log_masses = np.full(count, -math.log(count))
-    with np.errstate(all="ignore"):
-        for j, (at, piece) in initial.spreads(kernel.scale_parameter).items():
-            low, high = _log_scales(nearby[:, j], math.sqrt(cloud.measurement.blur[j]), piece)
-            scales = np.exp(random.uniform(low, high, count))
-            z[at] = piece.coordinate_of(scales)
-            log_masses += piece.log_density(z[at]) + np.log(scales * (high - low))
+    @classmethod
+    def near(
+        cls, cloud: Cloud, items: Rows, unexplained: Indices, random: np.random.Generator
+    ) -> "Scouts | None":
+        """None if the kernel gives no hint of how to centre a particle on an observation."""
+        kernel = cloud.kernel
+        if not isinstance(kernel, LocatedKernel) or not len(items):
+            return None
+        if len(cloud.initial.spreads(kernel.location_parameter)) < kernel.shape.dim:
+            return None
+        if len(unexplained) > _MOST_UNEXPLAINED:
+            unexplained = random.choice(unexplained, _MOST_UNEXPLAINED, replace=False)
+        anchors = np.union1d(unexplained, np.arange(len(items))[-_LATEST:])
+        return cls(cloud, items[anchors], kernel.location_parameter)
 
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        """Coordinates z of those, among so many tries, that P_0 lets reach their anchors."""
+        z = random.standard_normal((self._cloud.initial.width, count))
+        for at, piece, low, high in self._scales:
+            z[at] = piece.coordinate_of(np.exp(random.uniform(low, high, count)))
+        for at, _ in self._locations.values():
+            z[at] = 0
         # Shift each so that a draw of its own lands on its anchor. The location's density is
         # then the kernel itself, averaged over the anchors.
-        own = anchors[np.arange(count) % len(anchors)]
-        for at, _ in locations.values():
-            z[at] = 0
-        shifts = own.x - cloud.components_at(z).sample(np.arange(count), own, random)
-        for j, (at, piece) in locations.items():
-            z[at] = piece.coordinate_of(piece.continuous(z[at]) + shifts[:, j])
-            log_masses += np.where(piece.is_on_atom(z[at:]), -np.inf, piece.log_density(z[at]))
-        log_kernel = np.empty((len(anchors), count))
-        cloud.components_at(z).log_density(anchors, log_kernel)
-        log_masses -= special.logsumexp(log_kernel, axis=0) - math.log(len(anchors))
-    # One that could not reach its anchor has an absurd weight.
-    usable = np.isfinite(log_masses) & (log_masses < 0)
-    return np.ascontiguousarray(z[:, usable]), log_masses[usable]
+        own = self._anchors[np.arange(count) % len(self._anchors)]
+        with np.errstate(all="ignore"):
+            shifts = own.x - self._cloud.components_at(z).sample(np.arange(count), own, random)
+            for j, (at, piece) in self._locations.items():
+                z[at] = piece.coordinate_of(piece.continuous(z[at]) + shifts[:, j])
+        return z[:, np.isfinite(self.log_ratio(z))]
 
-
-def _favouring_recent(places: Indices, random: np.random.Generator) -> Indices:
-    if len(places) <= _MOST_ANCHORS:
-        return places
-    half = _MOST_ANCHORS // 2
-    return np.concatenate([random.choice(places[:-half], half, replace=False), places[-half:]])
+    def log_ratio(self, z: Floats) -> Floats:
+        """The log of the proposal's density over P_0's; -inf where it does not reach."""
+        log_kernel = np.empty((len(self._anchors), z.shape[1]))
+        self._cloud.components_at(z).log_density(self._anchors, log_kernel)
+        with np.errstate(all="ignore"):
+            ratio = special.logsumexp(log_kernel, axis=0) - math.log(len(self._anchors))
+            for at, piece in self._locations.values():
+                ratio -= np.where(piece.is_on_atom(z[at:]), np.inf, piece.log_density(z[at]))
+            for at, piece, low, high in self._scales:
+                log_scale = np.log(piece.continuous(z[at]))
+                own = np.where((low <= log_scale) & (log_scale <= high), -log_scale, -np.inf)
+                ratio += own - np.log(high - low) - piece.log_density(z[at])
+        return np.where(np.isfinite(ratio), ratio, -np.inf)
 
 
 def _log_scales(values: Floats, blur: float, piece: Spread) -> tuple[float, float]:
     """From the smallest gap between the values to their range, within what P_0 allows."""
-    distinct = np.unique(values)
-    low, high = (np.diff(distinct).min(), np.ptp(distinct)) if len(distinct) > 1 else (blur, blur)
+    distinct = np.unique(values / 4)  # so that no difference overflows
+    low = high = blur
+    if len(distinct) > 1:
+        low, high = float(np.diff(distinct).min()), 8 * float(np.ptp(distinct))
     if len(distinct) < len(values):
-        low = min(low, blur or 1e-6 * low) / 2
+        low = min(low, blur / 2 or 1e-6 * low)
     least, most = piece.continuous(np.array([-np.inf, np.inf]))
-    low, high = np.clip([low, 2 * high], max(least, SMALLEST), most)
+    low, high = np.clip([low, high], max(least, SMALLEST), most)
     return math.log(low), math.log(high)

@@ -1,22 +1,38 @@
-"""When to rebalance. It depends on the observations alone, never on batches or the clock."""
+"""When to rebalance. It depends on the observations alone, never on batches or the clock.
+
+Every 8 steps, the last 8 observations are checked for:
+
+    coverage   few particles explain them
+    shift      nearly all are much less likely than has been usual
+    outliers   two are far less likely than usual, or rest on few particles
+    ess        the effective sample size is under its threshold
+
+The first two are urgent, as they are how a jump shows. The others wait their turn.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from prstream.arrays import Floats
+from prstream.arrays import Floats, Indices
+from prstream.compiled import jit
 
-Trigger = Literal["ess", "coverage"]
+CHECK_EVERY = 8
 
-CHECK_EVERY = 8  # steps
+_NAMES = (None, "coverage", "shift", "outliers", "ess")
+_URGENT = ("coverage", "shift")
 
-# A replay of r rows is paid for by the next r / 4 observations. Poor coverage may run up a debt
-# of a few replays, since a jump needs an answer at once.
+_SHIFT_NATS = 3.0
+_OUTLIER_NATS = 8.0
+_LEVEL_MEMORY = 100  # steps
+
+# A replay of r rows is paid for by the next r / 4 observations. An urgent trigger may run up a
+# debt of a few replays.
 _ROWS_PER_OBSERVATION = 4
 _REPLAYS_ON_CREDIT = 3
 # After rebalances that did not help, the wait doubles up to this many windows.
-_LONGEST_WAIT = {"ess": 64, "coverage": 4}
+_LONGEST_URGENT_WAIT = 4
+_LONGEST_PATIENT_WAIT = 64
 
 
 def enough_particles(count: int) -> float:
@@ -24,58 +40,98 @@ def enough_particles(count: int) -> float:
     return min(7.0, count / 32)
 
 
+def unexplained(log_densities: Floats, coverage: Floats, particles: int) -> Indices:
+    """The observations that new particles might explain much better."""
+    unlikely = log_densities < np.median(log_densities) - _OUTLIER_NATS
+    return np.flatnonzero(unlikely | (coverage < enough_particles(particles)))
+
+
 @dataclass(frozen=True)
 class Triggers:
     """All counts are of steps."""
 
+    # The usual log density; then, since the last check, Σ 1/coverage and the counts of
+    # unlikely observations and of outliers.
+    watch: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
     paid_at: int = 0
-    ess_ready_at: int = 32  # the first steps are large, and the ESS recovers from them
-    ess_wait: int = 0
-    coverage_ready_at: int = 0
-    coverage_wait: int = 0
-    unchecked: tuple[float, ...] = ()  # each coverage since the last multiple of CHECK_EVERY
+    urgent_ready_at: int = 0
+    urgent_wait: int = 0
+    patient_ready_at: int = 32  # the first steps are large, and the ESS recovers from them
+    patient_wait: int = 0
 
-    def first(
-        self, steps: int, ess: Floats, coverage: Floats, least_ess: float, particles: int
-    ) -> tuple[int, Trigger] | None:
-        """How many of the rows after `steps` lead up to a trigger, and which it is."""
-        carried = len(self.unchecked)
-        checks = (carried + len(coverage)) // CHECK_EVERY
-        if not checks:
-            return None
-        lengths = CHECK_EVERY * np.arange(1, checks + 1) - carried
-        groups = np.concatenate([self.unchecked, coverage[: lengths[-1]]]).reshape(checks, -1)
-        # A harmonic mean, which two uncovered observations pull down but one outlier does not.
-        poor = (1 / groups).mean(axis=1) * enough_particles(particles) > 1
-        poor &= steps + lengths >= self.coverage_ready_at
-        low = (ess[lengths - 1] < least_ess) & (steps + lengths >= self.ess_ready_at)
-        due = np.flatnonzero(poor | low)
-        return (int(lengths[due[0]]), "coverage" if poor[due[0]] else "ess") if len(due) else None
+    def scan(
+        self, steps: int, columns: list[Floats], least_ess: float, particles: int
+    ) -> tuple["Triggers", int, str | None]:
+        """Go through the log constants, coverage and ESS of the rows that follow `steps`.
 
-    def having_seen(self, steps: int, coverage: Floats) -> "Triggers":
-        """After rows with this coverage have brought the count to `steps`."""
-        seen = self.unchecked + tuple(coverage[-CHECK_EVERY:].tolist())
-        return replace(self, unchecked=seen[len(seen) - steps % CHECK_EVERY :])
+        Returns the state after the rows up to the first trigger, their count, and its name.
+        """
+        ready_at = self.urgent_ready_at, self.patient_ready_at
+        watch, length, fired = _scan(
+            self.watch, steps, *ready_at, least_ess, enough_particles(particles), *columns
+        )
+        return replace(self, watch=watch), length, _NAMES[fired]
 
     def having_rebalanced(self, trigger: str, steps: int, rows: int, *, helped: bool) -> "Triggers":
         """After a rebalance that cost as much as a replay of so many rows."""
         price = max(rows // _ROWS_PER_OBSERVATION, CHECK_EVERY)
         paid_at = max(self.paid_at, steps) + price
-        ess_wait, coverage_wait = self.ess_wait, self.coverage_wait
+        urgent_wait, patient_wait = self.urgent_wait, self.patient_wait
         if helped:
-            ess_wait = coverage_wait = 0
-        elif trigger == "ess":
-            ess_wait = min(max(2 * ess_wait, rows), _LONGEST_WAIT["ess"] * rows)
-        elif trigger == "coverage":
+            urgent_wait = patient_wait = 0
+        elif trigger in _URGENT:
             # A long quiet spell shows that this is new trouble, and not the old.
-            is_new = steps > self.coverage_ready_at + 8 * coverage_wait
-            longer = 2 * CHECK_EVERY if is_new else max(2 * coverage_wait, 2 * CHECK_EVERY)
-            coverage_wait = min(longer, _LONGEST_WAIT["coverage"] * rows)
+            if steps > self.urgent_ready_at + 8 * urgent_wait:
+                urgent_wait = 0
+            urgent_wait = min(2 * max(urgent_wait, CHECK_EVERY), _LONGEST_URGENT_WAIT * rows)
+        elif trigger in _NAMES:
+            patient_wait = min(max(2 * patient_wait, rows), _LONGEST_PATIENT_WAIT * rows)
         return replace(
             self,
             paid_at=paid_at,
-            ess_ready_at=max(paid_at, steps + ess_wait),
-            ess_wait=ess_wait,
-            coverage_ready_at=max(paid_at - _REPLAYS_ON_CREDIT * price, steps + coverage_wait),
-            coverage_wait=coverage_wait,
+            urgent_ready_at=max(paid_at - _REPLAYS_ON_CREDIT * price, steps + urgent_wait),
+            urgent_wait=urgent_wait,
+            patient_ready_at=max(paid_at, steps + patient_wait),
+            patient_wait=patient_wait,
         )
+
+
+@jit
+def _scan(
+    watch: tuple[float, float, float, float],
+    steps: int,
+    urgent_ready_at: int,
+    patient_ready_at: int,
+    least_ess: float,
+    enough: float,
+    log_constants: Floats,
+    coverage: Floats,
+    ess: Floats,
+) -> tuple[tuple[float, float, float, float], int, int]:
+    level, thinness, unlikely, outliers = watch
+    for i in range(len(ess)):
+        step = steps + i + 1
+        if step == 1:
+            level = log_constants[i]
+        drop = level - log_constants[i]
+        level -= min(max(drop, -2.0), 2.0) / min(step, _LEVEL_MEMORY)
+        thinness += 1 / coverage[i]
+        unlikely += drop > _SHIFT_NATS
+        outliers += drop > _OUTLIER_NATS or coverage[i] < enough
+        if step % CHECK_EVERY:
+            continue
+        urgent, patient = step >= urgent_ready_at, step >= patient_ready_at
+        fired = 0
+        # A harmonic mean, which two uncovered observations pull down but one outlier does not.
+        if urgent and CHECK_EVERY / thinness < enough:
+            fired = 1
+        elif urgent and unlikely >= CHECK_EVERY - 2:
+            fired = 2
+        elif patient and ess[i] < least_ess:
+            fired = 4
+        elif patient and outliers >= 2:
+            fired = 3
+        thinness = unlikely = outliers = 0.0
+        if fired:
+            return (level, thinness, unlikely, outliers), i + 1, fired
+    return (level, thinness, unlikely, outliers), len(ess), 0
