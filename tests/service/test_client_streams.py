@@ -121,7 +121,7 @@ def _by_writer(url, name, pause):
 async def _awaiting(url, name, pause):
     async with AsyncClient(url, retry_for=120) as client:
         for x in range(0, COUNT, 3):
-            pause(x)
+            await asyncio.to_thread(pause, x)
             await client.model(name).observe(range(x, x + 3))
 
 
@@ -131,7 +131,7 @@ async def _by_async_writer(url, name, pause):
         client.model(name).writer(capacity=30) as writer,
     ):
         for x in range(COUNT):
-            pause(x)
+            await asyncio.to_thread(pause, x)
             await writer.add(x)
 
 
