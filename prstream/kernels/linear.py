@@ -64,8 +64,9 @@ class LinearComponents(Components):
     def _locations(self, particles: Indices, rows: Rows) -> Floats:
         with np.errstate(all="ignore"):
             terms = regressors(rows) * self._coefficients.T[particles]
-            total: Floats = np.nan_to_num(self._intercept[particles] + terms.sum(axis=1))
-        return np.clip(total, -_LARGEST_LOCATION, _LARGEST_LOCATION, out=total)
+            total = np.nan_to_num(self._intercept[particles] + terms.sum(axis=1))
+        locations: Floats = total.clip(-_LARGEST_LOCATION, _LARGEST_LOCATION)
+        return locations
 
     def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
         scale = np.sqrt(self._variance[particles] + rows.columns["variance"][:, 0])
@@ -73,7 +74,8 @@ class LinearComponents(Components):
             errors = random.standard_t(self._df[particles]).clip(-_FARTHEST, _FARTHEST)
         else:
             errors = random.standard_normal(len(particles))
-        return (self._locations(particles, rows) + scale * errors)[:, np.newaxis]
+        drawn: Floats = self._locations(particles, rows) + scale * errors
+        return drawn[:, np.newaxis]
 
     def means(self, context: Rows) -> Floats | None:
         has_mean = (self._df > 1).all()

@@ -15,6 +15,7 @@ from prstream.summaries.mixture import Mixture
 
 _NO_VECTOR = np.empty(0)
 _NO_BLOCK = np.empty((0, 0))
+_LARGEST_WEIGHT = 0.9
 _WORTH_ALIGNING = 8  # rows; for fewer, aligning an array costs more than it saves
 
 
@@ -52,12 +53,19 @@ class Estimate:
             result[block] = 1 / np.maximum(np.vecdot(joint, joint), 1 / len(self.masses))
         return result
 
-    def after(self, items: Rows, scores: Scores, offset: int = 0) -> "Estimate":
-        """One step for each item. Their scores are written from `offset` on."""
+    def after(
+        self, items: Rows, scores: Scores, offset: int = 0, multipliers: Floats | None = None
+    ) -> "Estimate":
+        """One step for each item. Their scores are written from `offset` on.
+
+        A bootstrap gives `multipliers` for the steps' weights.
+        """
         cloud, count, particles = self.cloud, len(items), len(self.masses)
         schedule = cloud.kernel.spec.weights
         steps = np.arange(self.steps + 1.0, self.steps + count + 1.0)
         weights = schedule.of_steps(steps)
+        if multipliers is not None:
+            weights = np.minimum(weights * multipliers, _LARGEST_WEIGHT)
         averaging = 3 / (steps + 2) if len(self.averaged) else _NO_VECTOR
 
         length = min(count, block_length(particles))

@@ -17,11 +17,12 @@ from prstream.pr import storage
 from prstream.pr.attrition import Record, report
 from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
+from prstream.pr.intervals import Evidence
 from prstream.pr.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
 from prstream.pr.rebalancing.replay import Window
 from prstream.pr.rebalancing.triggers import Triggers
 from prstream.pr.refit import average_over_orders, shuffled
-from prstream.queries import Fields, NextItem
+from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.randomness import Purpose, generator
 from prstream.results import Attrition, RebalanceEvent, Refit
 from prstream.rows import History, Rows
@@ -81,10 +82,11 @@ class ParticleFilter(Learner):
         triggers, trigger = self.triggers, None
         if self._rebalances_itself:
             particles = len(estimate.masses)
-            # Only a replay can raise the ESS.
-            least_ess = self.spec.rebalance.ess_below * particles * self._can_replay(self.n + 1)
+            least_ess = self.spec.rebalance.ess_below * particles
             columns = [scores.columns[name][rows] for name in ("log_constant", "coverage", "ess")]
-            triggers, length, trigger = triggers.scan(self.n, columns, least_ess, particles)
+            triggers, length, trigger = triggers.scan(
+                self.n, columns, least_ess, particles, self._replayable
+            )
             if length < len(items):
                 # Stopping to look every few rows would cost more than running these again.
                 items, rows = items[:length], slice(offset, offset + length)
@@ -113,14 +115,31 @@ class ParticleFilter(Learner):
         positions = self.history.latest(1).columns.get("position")
         return int(positions[0]) if positions is not None and len(positions) else self.n
 
-    def _window_length(self, n: int) -> int:
+    @property
+    def _memory(self) -> float:
+        """How many observations the estimate can remember."""
         floor = self.spec.weights.floor
-        return min(n, math.ceil(min(_MEMORY / floor, n))) if floor else n
+        return _MEMORY / floor if floor else math.inf
 
-    def _can_replay(self, n: int) -> bool:
-        """Whether a replay of the history after n steps would know all that the masses do."""
-        is_kept = self._window_length(n) <= self.spec.history
-        return is_kept and n >= _REFIT_FADES_AT * self.record.refitted_at
+    @property
+    def _window(self) -> Window | None:
+        """All the items that the estimate remembers, if the history still has them."""
+        rows = math.ceil(min(self._memory, self.n))
+        return (
+            Window(self.history.latest(rows), self.n - rows) if rows <= len(self.history) else None
+        )
+
+    @property
+    def _replayable(self) -> tuple[float, float]:
+        """The first and last steps at which a replay would know all that the masses do."""
+        kept = float(self.spec.history)
+        return float(
+            _REFIT_FADES_AT * self.record.refitted_at
+        ), kept if kept < self._memory else math.inf
+
+    @property
+    def _is_refitted(self) -> bool:
+        return self.n < self._replayable[0]
 
     def rebalance(self, method: str | None) -> tuple["ParticleFilter", RebalanceEvent]:
         if self.estimate.cloud.initial.is_grid or not self.n:
@@ -130,9 +149,8 @@ class ParticleFilter(Learner):
 
     def _rebalanced(self, trigger: str, method: str) -> tuple["ParticleFilter", RebalanceEvent]:
         random = generator(self.spec.seed, Purpose.REBALANCE, self.n, self.record.rebalances)
-        if self._can_replay(self.n):
-            rows = self._window_length(self.n)
-            window = Window(self.history.latest(rows), self.n - rows)
+        if (window := self._window) and not self._is_refitted:
+            rows = len(window.items)
             outcome = by_replay(self.estimate, window, method, random)
         else:
             rows = RENEWAL_ROWS
@@ -202,7 +220,27 @@ class ParticleFilter(Learner):
         return MixingDistribution(self.estimate.cloud.support, self.estimate.reported)
 
     def predictive(self, item: NextItem) -> Distribution:
-        return self.estimate.mixture.predictive(item, self.mixing().trim)
+        return self.estimate.mixture.predictive(item, self.mixing().trim, self.history.items)
+
+    def probability_bounds(
+        self, index: int, low: float, high: float, confidence: Confidence
+    ) -> Bounds:
+        inside = self.mixing().within(index, low, high)
+        return self._evidence.bounds(lambda masses: masses[inside].sum(keepdims=True), confidence)
+
+    def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
+        mixture, trim = self.estimate.mixture, self.mixing().trim
+
+        def summary(masses: Floats) -> Floats:
+            found = replace(mixture, masses=masses).predictive(item, trim, self.history.items)
+            mean = found.mean()
+            return np.append(found.density(x), math.nan if mean is None else mean)
+
+        return self._evidence.bounds(summary, confidence)
+
+    @property
+    def _evidence(self) -> Evidence:
+        return Evidence(self.estimate, self.history.latest(1), self._window, self._is_refitted)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.estimate.mixture.sample(count, fields, random)

@@ -101,10 +101,11 @@ def test_an_awkward_start_leaves_a_working_model(spec, start):
     assert loss(model, 700, 20, 1000, seed=1) < 0.08
 
 
-def test_triggers_do_not_depend_on_batching():
+@pytest.mark.parametrize("spec", [FORGETTING, {"history": 333, "rebalance": {"ess_below": 0.9}}])
+def test_triggers_do_not_depend_on_batching(spec):
     random = np.random.default_rng(0)
     data = np.r_[random.normal(size=300), random.normal(500, 1, 400), random.normal(-90, 3, 300)]
-    whole, pieces = (Model({**FORGETTING, "particles": 512}) for _ in range(2))
+    whole, pieces = (Model({**spec, "particles": 512}) for _ in range(2))
     assert whole.observe(data).rebalanced
     flags = [
         pieces.observe(each).rebalanced

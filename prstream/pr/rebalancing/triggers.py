@@ -60,15 +60,27 @@ class Triggers:
     patient_wait: int = 0
 
     def scan(
-        self, steps: int, columns: list[Floats], least_ess: float, particles: int
+        self,
+        steps: int,
+        columns: list[Floats],
+        least_ess: float,
+        particles: int,
+        replayable: tuple[float, float],
     ) -> tuple["Triggers", int, str | None]:
         """Go through the log constants, coverage and ESS of the rows that follow `steps`.
 
+        Only a replay can raise the ESS, so it is checked only at the `replayable` steps.
         Returns the state after the rows up to the first trigger, their count, and its name.
         """
         ready_at = self.urgent_ready_at, self.patient_ready_at
         watch, length, fired = _scan(
-            self.watch, steps, *ready_at, least_ess, enough_particles(particles), *columns
+            self.watch,
+            steps,
+            *ready_at,
+            replayable,
+            least_ess,
+            enough_particles(particles),
+            *columns,
         )
         return replace(self, watch=watch), length, _NAMES[fired]
 
@@ -102,6 +114,7 @@ def _scan(
     steps: int,
     urgent_ready_at: int,
     patient_ready_at: int,
+    replayable: tuple[float, float],
     least_ess: float,
     enough: float,
     log_constants: Floats,
@@ -127,7 +140,7 @@ def _scan(
             fired = 1
         elif urgent and unlikely >= CHECK_EVERY - 2:
             fired = 2
-        elif patient and ess[i] < least_ess:
+        elif patient and ess[i] < least_ess and replayable[0] <= step <= replayable[1]:
             fired = 4
         elif patient and outliers >= 2:
             fired = 3
