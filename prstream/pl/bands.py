@@ -17,7 +17,7 @@ from prstream.measurement import Measurement
 from prstream.pl.family import SIZE, by_owner
 from prstream.pl.particles import Particles
 from prstream.pl.setting import READS
-from prstream.pl.step import NOTHING
+from prstream.pl.sharing import NOTHING
 from prstream.queries import Bounds, Confidence, NextItem
 from prstream.rows import Rows
 from prstream.summaries.mixture import Mixture

@@ -7,21 +7,21 @@ import numpy as np
 from prstream.arrays import Floats
 from prstream.pl.particles import Particles
 from prstream.pl.setting import MOVES, Setting
-from prstream.pl.step import NOTHING
+from prstream.pl.sharing import NOTHING
 from prstream.spec.distributions import Gamma
 
 ALPHA_LIMITS = (1e-100, 1e100)
 
-_LONGEST_INTERVAL = 256
+_LONGEST_INTERVAL = 1024
 _WORKING_NUMBERS = 2**20  # in the clusters whose bases move together
 
 
 def next_move(n: int) -> int:
-    """After each of the first 32 observations, 16 times for each doubling, then every 256.
+    """After each of the first 16 observations, 8 times for each doubling, then every 1,024.
 
     A move of the base costs as much as many steps, and the posterior changes ever more slowly.
     """
-    interval = min(1 << max(n.bit_length() - 5, 0), _LONGEST_INTERVAL)
+    interval = min(1 << max(n.bit_length() - 4, 0), _LONGEST_INTERVAL)
     return (n // interval + 1) * interval
 
 

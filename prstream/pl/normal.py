@@ -153,9 +153,8 @@ class NormalFamily(Family):
         covariance = self._base.mean_covariance
         if covariance is None or covariance == "auto":
             return self._base.kappa * np.eye(self.dim)
-        root = np.clip(
-            triangles.solve(cholesky_of(covariance, self.dim), self._factor), -1e50, 1e50
-        )
+        factor = cholesky_of(covariance, self.dim)[np.newaxis]
+        root: Floats = np.clip(triangles.solve(factor, self._factor)[0], -1e50, 1e50)
         return root.T @ root
 
     def is_valid(self, records: Floats) -> bool:

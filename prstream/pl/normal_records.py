@@ -17,13 +17,15 @@ import math
 
 import numpy as np
 
-from prstream.arrays import LOWEST_LOG_DENSITY, Floats, Indices
-from prstream.compiled import inline, jit, jit_sum
+from prstream.arrays import Floats, Indices
+from prstream.compiled import inline, jit, log
 from prstream.pl import triangles
 from prstream.pl.family import SIZE
 from prstream.pl.triangles import add_outer
 
 KAPPA, NU, LOG_PEAK, MEAN = range(1, 5)
+
+_TILE = 64
 
 
 def build(kappa: Floats | float, nu: Floats | float, means: Floats, factors: Floats) -> Floats:
@@ -31,7 +33,7 @@ def build(kappa: Floats | float, nu: Floats | float, means: Floats, factors: Flo
     records = np.column_stack([np.zeros((len(means), MEAN)), means, triangles.pack(factors)])
     records = np.ascontiguousarray(records)
     records[:, KAPPA], records[:, NU] = kappa, nu
-    _set_peaks(records, means.shape[1])
+    _set_peaks(records, np.arange(len(records)), means.shape[1])
     return records
 
 
@@ -44,53 +46,66 @@ def factors_of(records: Floats, dim: int) -> Floats:
     return triangles.unpack(records[:, start : start + triangles.packed_length(dim)], dim)
 
 
-@jit_sum
+@jit
 def log_predictive(pool: Floats, which: Indices, x: Floats, out: Floats) -> None:
-    """Set out[r] for each listed record r."""
+    """Fill out[i] for record which[i]. A tile of records is solved at once, which vectorises."""
     dim = len(x)
-    z = np.empty(dim)
-    for r in which:
-        at, squares = MEAN + dim, 0.0
+    width = _after_factor(dim)
+    tile, z, squares = np.empty((width, _TILE)), np.empty((dim, _TILE)), np.empty(_TILE)
+    kappa, nu, peak = tile[KAPPA], tile[NU], tile[LOG_PEAK]
+    for start in range(0, len(which), _TILE):
+        size = min(_TILE, len(which) - start)
+        for at in range(np.uintp(KAPPA), np.uintp(width)):  # unsigned indices need no checks
+            for t in range(size):
+                tile[at, t] = pool[np.uintp(which[np.uintp(start + t)]), at]
+        for t in range(size):
+            squares[t] = 0.0
         for i in range(dim):
-            known = 0.0
+            row, value = MEAN + dim + i * (i + 1) // 2, x[i]
+            for t in range(size):
+                z[i, t] = value - tile[MEAN + i, t]
             for k in range(i):
-                known += pool[r, np.uintp(at + k)] * z[k]  # unsigned, so that it vectorises
-            z[i] = (_difference(x[i], pool[r, MEAN + i]) - known) / pool[r, at + i]
-            squares += z[i] * z[i]
-            at += i + 1
-        shrinkage = pool[r, KAPPA] / (pool[r, KAPPA] + 1)
-        spread = math.log1p(shrinkage * squares) if squares < 1e300 else _far_spread(z, shrinkage)
-        value = pool[r, LOG_PEAK] - 0.5 * (pool[r, NU] + dim) * spread
-        out[r] = value if value > LOWEST_LOG_DENSITY else LOWEST_LOG_DENSITY
-
-
-@inline
-def _difference(x: float, mean: float) -> float:
-    # Apart from the sum, whose terms may be reordered: a large offset must cancel first.
-    return x - mean
+                for t in range(size):
+                    z[i, t] -= tile[row + k, t] * z[k, t]
+            for t in range(size):
+                z[i, t] /= tile[row + i, t]
+                squares[t] += z[i, t] * z[i, t]
+        result = out[start : start + size]
+        for t in range(size):
+            spread = log(1 + kappa[t] / (kappa[t] + 1) * squares[t])
+            result[t] = peak[t] - 0.5 * (nu[t] + dim) * spread
+        for t in range(size):
+            if not squares[t] < 1e300:
+                spread = _far_spread(z, t) + math.log(kappa[t] / (kappa[t] + 1))
+                result[t] = peak[t] - 0.5 * (nu[t] + dim) * spread
 
 
 @jit
-def _far_spread(z: Floats, shrinkage: float) -> float:
-    """log(shrinkage · |z|²), where the square would overflow."""
+def _far_spread(z: Floats, t: int) -> float:
+    """log |z|², where the square would overflow."""
     length = 0.0
-    for value in z:
-        length = math.hypot(length, value)
+    for i in range(len(z)):
+        length = math.hypot(length, z[i, t])
     # Where even z has overflowed, the heaviest tail must still win, and open a new cluster.
-    return math.log(shrinkage) + 2 * math.log(length if length < 1e308 else 1e308)
+    return 2 * math.log(length if length < 1e308 else 1e308)
 
 
 @jit
-def absorb(record: Floats, row: Floats, work: Floats) -> None:
-    """Add an observation. `row` is x for scoring, x for learning, and the sd of its rounding."""
-    dim = work.shape[1]
-    _add(record, MEAN, record[KAPPA], row, work)
-    if len(record) > _after_factor(dim):
-        _add(record, _after_factor(dim), record[SIZE], row, work)
-    record[SIZE] += 1
-    record[KAPPA] += 1
-    record[NU] += 1
-    _set_peak(record, dim)
+def absorb(pool: Floats, which: Indices, row: Floats) -> None:
+    """Add an observation to each listed record.
+
+    `row` is x for scoring, x for learning, and the sd of its rounding.
+    """
+    dim = len(row) // 3
+    work = np.empty((3, dim))
+    _add(pool, which, MEAN, KAPPA, row, work)
+    if pool.shape[1] > _after_factor(dim):
+        _add(pool, which, _after_factor(dim), SIZE, row, work)
+    for r in which:
+        pool[r, SIZE] += 1
+        pool[r, KAPPA] += 1
+        pool[r, NU] += 1
+    _set_peaks(pool, which, dim)
 
 
 @inline
@@ -99,35 +114,43 @@ def _after_factor(dim: int) -> int:
 
 
 @jit
-def _add(record: Floats, start: int, weight: float, row: Floats, work: Floats) -> None:
-    """Welford's update of the mean at `start`, worth `weight` observations, and its factor."""
-    dim, shrinkage = work.shape[1], math.sqrt(weight / (weight + 1))
-    for i in range(dim):
-        offset = row[dim + i] - record[start + i]
-        work[0, i] = shrinkage * offset
-        record[start + i] += offset / (weight + 1)
-    add_outer(record, start + dim, work)
+def _add(pool: Floats, which: Indices, start: int, worth: int, row: Floats, work: Floats) -> None:
+    """Welford's update of the mean at `start` and its factor. The mean's weight is at `worth`."""
+    dim = work.shape[1]
+    for r in which:
+        gain = 1 / (pool[r, worth] + 1)
+        shrinkage = math.sqrt(pool[r, worth] * gain)
+        for i in range(dim):
+            offset = row[dim + i] - pool[r, start + i]
+            work[0, i] = shrinkage * offset
+            pool[r, start + i] += gain * offset
+        add_outer(pool, r, start + dim, work)
     for j in range(dim):
         if row[2 * dim + j]:
             for i in range(dim):
                 work[0, i] = row[2 * dim + j] if i == j else 0.0
-            add_outer(record, start + dim, work)
+            for r in which:
+                add_outer(pool, r, start + dim, work)
 
 
 @jit
-def _set_peak(record: Floats, dim: int) -> None:
-    nu, kappa = record[NU], record[KAPPA]
-    peak = math.lgamma((nu + dim) / 2) - math.lgamma(nu / 2)
-    peak -= dim / 2 * math.log(math.pi * (kappa + 1) / kappa)
-    for i in range(dim):
-        peak -= math.log(record[MEAN + dim + i * (i + 3) // 2])
-    record[LOG_PEAK] = peak
+def _set_peaks(pool: Floats, which: Indices, dim: int) -> None:
+    """log Γ((ν + dim)/2) - log Γ(ν/2) - dim/2 · log(π·(κ + 1)/κ) - log |L|.
 
-
-@jit
-def _set_peaks(records: Floats, dim: int) -> None:
-    for r in range(len(records)):
-        _set_peak(records[r], dim)
+    Γ(a + 1) = a·Γ(a) makes it mostly one product, whose logarithm is taken once.
+    """
+    for r in which:
+        half, kappa = pool[r, NU] / 2, pool[r, KAPPA]
+        width = math.sqrt(math.pi * (kappa + 1) / kappa)
+        peak, product = 0.0, 1.0
+        if dim % 2:
+            peak, half = math.lgamma(half + 0.5) - math.lgamma(half), half + 0.5
+        for i in range(dim):
+            pivot = pool[r, MEAN + dim + i * (i + 3) // 2]
+            product *= (half + i // 2 if i % 2 else 1.0) / (width * pivot)
+            if not 1e-50 < product < 1e50:
+                peak, product = peak + math.log(product), 1.0
+        pool[r, LOG_PEAK] = peak + log(product)
 
 
 @jit
@@ -137,18 +160,17 @@ def rebuild(clusters: Floats, bases: Floats, owners: Indices, dim: int) -> None:
     L·Lᵀ = scale + scatter + κ·n/(κ + n) · (average - mean)(average - mean)ᵀ, in dim + 1 updates.
     """
     work, average = np.empty((3, dim)), _after_factor(dim)
-    for r in range(len(clusters)):
-        record, base = clusters[r], bases[owners[r]]
+    for r, owner in enumerate(owners):
         for at in range(MEAN, average):
-            record[at] = base[at]
+            clusters[r, at] = bases[owner, at]
         for j in range(dim):
             for i in range(dim):
-                work[0, i] = record[average + dim + i * (i + 1) // 2 + j] if i >= j else 0.0
-            add_outer(record, MEAN + dim, work)
-        share = record[SIZE] / record[KAPPA]
+                work[0, i] = clusters[r, average + dim + i * (i + 1) // 2 + j] if i >= j else 0.0
+            add_outer(clusters, r, MEAN + dim, work)
+        share = clusters[r, SIZE] / clusters[r, KAPPA]
         for i in range(dim):
-            offset = record[average + i] - base[MEAN + i]
-            work[0, i] = math.sqrt(base[KAPPA] * share) * offset
-            record[MEAN + i] += share * offset
-        add_outer(record, MEAN + dim, work)
-        _set_peak(record, dim)
+            offset = clusters[r, average + i] - bases[owner, MEAN + i]
+            work[0, i] = math.sqrt(bases[owner, KAPPA] * share) * offset
+            clusters[r, MEAN + i] += share * offset
+        add_outer(clusters, r, MEAN + dim, work)
+    _set_peaks(clusters, np.arange(len(clusters)), dim)

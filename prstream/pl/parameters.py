@@ -35,7 +35,7 @@ def posterior(particles: Particles, item: Rows, above: float | None) -> results.
     joined = records[_systematic(masses * kernel[0], _POSTERIOR_DRAWS, random)]
     row = setting.measurement.rows(item)
     rows = row[np.zeros(len(joined), np.intp)].with_x(family.imputed(joined, row.x[0], random))
-    step.absorb_each(family.code, family.dim, joined, family.packed(rows, setting.measurement.blur))
+    step.absorb_each(family.code, joined, family.packed(rows, setting.measurement.blur))
     found = _drawn(particles, joined, random)
     return found.support.summarise(found.masses[np.newaxis], np.zeros(1), DEFAULT_LEVELS, above)[0]
 

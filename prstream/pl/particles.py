@@ -9,6 +9,7 @@ from prstream.arrays import Floats, Indices, blocks
 from prstream.pl import step
 from prstream.pl.family import SIZE
 from prstream.pl.setting import Setting
+from prstream.pl.sharing import NOTHING, renumber
 from prstream.summaries.mixture import Mixture
 
 _SPARE_CLUSTERS = 4
@@ -16,7 +17,7 @@ _SPARE_CLUSTERS = 4
 
 @dataclass(frozen=True)
 class Particles:
-    """Laid out as `step` describes, with nothing spare and the records in order of first use.
+    """Laid out as `sharing` describes, with nothing spare and the records in order of first use.
 
     So equal particles are equal arrays, however they were reached.
     """
@@ -47,7 +48,7 @@ class Particles:
         weights: Floats,
     ) -> "Particles":
         tidy = np.empty((len(table), counts.max() + 1), np.intp)
-        places = step.renumber(table, counts, len(pool), tidy)
+        places = renumber(table, counts, len(pool), tidy)
         return cls(setting, n, pool.take(places, axis=0), tidy, counts, alpha, weights)
 
     def after(self, rows: Floats, log_predictive: Floats, ess: Floats) -> "Particles":
@@ -94,7 +95,7 @@ class Particles:
     def shares(self) -> Floats:
         """Like `table`: the chance that the next observation opens a cluster, or joins each."""
         gamma = self.setting.gamma
-        shares = np.where(self.table == step.NOTHING, 0.0, self.pool[self.table, SIZE] + gamma)
+        shares = np.where(self.table == NOTHING, 0.0, self.pool[self.table, SIZE] + gamma)
         shares[:, 0] = gamma * (self.setting.cap - self.counts) if gamma else self.alpha
         shares /= (self.n + self.alpha)[:, np.newaxis]
         return shares
@@ -102,7 +103,7 @@ class Particles:
     @cached_property
     def weighted_records(self) -> tuple[Floats, Floats]:
         """The records that the next observation might join, and the chance of each."""
-        held = self.table != step.NOTHING
+        held = self.table != NOTHING
         masses = np.bincount(self.table[held], self.shares[held])
         possible = masses > 0
         return self.pool[possible], masses[possible] / masses.sum()

@@ -118,8 +118,8 @@ def _draw_rates(records: Floats, random: np.random.Generator) -> Floats:
 
 @jit
 def log_predictive(pool: Floats, which: Indices, x: float, exposure: float, out: Floats) -> None:
-    """Set out[r] for each listed record r, in a form that keeps its digits for large counts."""
-    for r in which:
+    """Fill out[i] for record which[i], in a form that keeps its digits for large counts."""
+    for i, r in enumerate(which):
         shape, rate = pool[r, _SHAPE], pool[r, _RATE]
         if x == 0:
             value = -shape * math.log1p(exposure / rate)
@@ -130,7 +130,7 @@ def log_predictive(pool: Floats, which: Indices, x: float, exposure: float, out:
             value -= shape * deviance(total * (rate / (rate + exposure)) / shape)
             value -= x * deviance(total * (exposure / (rate + exposure)) / x)
         value = value if value > LOWEST_LOG_DENSITY else LOWEST_LOG_DENSITY
-        out[r] = value if is_count(x) else -np.inf
+        out[i] = value if is_count(x) else -np.inf
 
 
 @jit
@@ -140,8 +140,9 @@ def _peak(x: float) -> float:
 
 
 @jit
-def absorb(record: Floats, x: float, exposure: float) -> None:
-    record[SIZE] += 1
-    record[_SHAPE] += min(x, LARGEST)
-    record[_RATE] += exposure
-    record[_EXPOSURE] += exposure
+def absorb(pool: Floats, which: Indices, x: float, exposure: float) -> None:
+    for r in which:
+        pool[r, SIZE] += 1
+        pool[r, _SHAPE] += min(x, LARGEST)
+        pool[r, _RATE] += exposure
+        pool[r, _EXPOSURE] += exposure

@@ -7,10 +7,6 @@ A particle with clusters j = 1 … K, of sizes n_j, predicts observation n + 1 b
 A Dirichlet process has γ = 0 and opening = α. A finite mixture of m components with Dirichlet
 weights γ has α = m·γ and opening = (m - K)·γ. Particles are resampled in proportion to p(x), and
 each then adds x to one term of its sum, drawn in proportion to that term.
-
-Resampling makes particles much alike, so they share their clusters. A particle is a row of
-`table`: the places in `pool` of its base and then its clusters. A record is never changed, only
-replaced by an updated copy, so each is evaluated and updated once however many particles hold it.
 """
 
 import math
@@ -18,11 +14,10 @@ import math
 import numpy as np
 
 from prstream.arrays import Floats, Indices
-from prstream.compiled import inline, jit
+from prstream.compiled import exp, inline, jit, maximum
 from prstream.pl import normal_records, poisson
 from prstream.pl.family import NORMAL, SIZE
-
-NOTHING = -1  # pads a particle's row
+from prstream.pl.sharing import NOTHING, copy_parents, held_first, replace_chosen
 
 
 @jit
@@ -61,33 +56,28 @@ def advance(
         ess: (rows,) filled with the effective sample size of the resampling weights.
     """
     particles, room = len(table), len(pool)
-    seen, live = np.full(room, -1), np.empty(room, np.intp)
-    successors, parents = np.empty(room, np.intp), np.empty(particles, np.intp)
+    holders = np.zeros(room, np.intp)  # of each record
+    for p in range(particles):
+        for j in range(counts[p] + 1):
+            holders[table[p, j]] += 1
+    places, successors = np.empty(room, np.intp), np.full(room, NOTHING)
     logs, terms, joining = np.empty(room), np.empty(room), np.empty(particles)
-    work = np.empty((3, dim))
+    parents, columns = np.empty(particles, np.intp), np.empty(particles, np.intp)
     for i in range(len(rows)):
-        found, widest = _find_live(table, counts, seen, i, live)
-        if found + particles > room or min(widest + 1, cap) >= table.shape[1]:
+        found = held_first(holders, places)
+        if found + particles > room or min(counts.max() + 1, cap) >= table.shape[1]:
             return i
-        _evaluate(family, dim, pool, live[:found], rows[i], logs)
-
-        peak = -np.inf
-        for r in live[:found]:
-            successors[r] = NOTHING
-            if pool[r, SIZE]:
-                peak = max(peak, logs[r])
-        for p in range(particles):
-            if _opening(alpha[p], gamma, cap, counts[p]):
-                peak = max(peak, logs[table[p, 0]])
-        for r in live[:found]:
-            size = pool[r, SIZE]
-            terms[r] = math.exp(min(logs[r] - peak, 0.0)) * (size + gamma if size else 1.0)
+        live, free = places[:found], places[found:]
+        _evaluate(family, dim, pool, live, rows[i], logs)
+        if gamma:
+            _rule_out_spent_bases(table, counts, cap, live, logs)
+        peak = _terms(pool, live, logs[:found], gamma, terms)
 
         total = 0.0
         for p in range(particles):
             joined = 0.0
             for j in range(1, counts[p] + 1):
-                joined += terms[table[p, j]]
+                joined += terms[np.uintp(table[p, np.uintp(j)])]
             opened = _opening(alpha[p], gamma, cap, counts[p]) * terms[table[p, 0]]
             joining[p], weights[p] = joined, (opened + joined) / (n + i + alpha[p])
             total += weights[p]
@@ -96,29 +86,13 @@ def advance(
         log_predictive[i], ess[i] = peak + math.log(total / particles), effective_size(weights)
 
         _resample(weights, uniforms[i, particles], parents)
-        for p, parent in enumerate(parents):
-            if parent != p:
-                for j in range(counts[parent] + 1):
-                    table[p, j] = table[parent, j]
-                counts[p], alpha[p], joining[p] = counts[parent], alpha[parent], joining[parent]
-
-        free = 0
+        copy_parents(parents, table, counts, alpha, joining, holders)
+        _choose(table, counts, alpha, gamma, cap, terms, joining, uniforms[i], columns)
         for p in range(particles):
-            opening = _opening(alpha[p], gamma, cap, counts[p]) if counts[p] < cap else 0.0
-            j = _choose(table, p, counts[p], terms, logs, opening, joining[p], uniforms[i, p])
-            source = table[p, j]
-            if successors[source] == NOTHING:
-                while seen[free] == i:
-                    free += 1
-                for at in range(pool.shape[1]):
-                    pool[free, at] = pool[source, at]
-                _absorb(family, pool[free], rows[i], work)
-                successors[source] = free
-                free += 1
-            if j == 0:
-                counts[p] += 1
-                j = counts[p]
-            table[p, j] = successors[source]
+            if counts[p] == cap and not joining[p]:
+                columns[p] = _nearest(table[p, : cap + 1], live, logs)
+        made = replace_chosen(pool, table, counts, columns, holders, successors, free)
+        _absorb(family, pool, free[:made], rows[i])
     return len(rows)
 
 
@@ -145,35 +119,46 @@ def _evaluate(family: int, dim: int, pool: Floats, live: Indices, row: Floats, o
 
 
 @jit
-def _absorb(family: int, record: Floats, row: Floats, work: Floats) -> None:
+def _absorb(family: int, pool: Floats, which: Indices, row: Floats) -> None:
     if family == NORMAL:
-        normal_records.absorb(record, row, work)
+        normal_records.absorb(pool, which, row)
     else:
-        poisson.absorb(record, row[0], row[1])
+        poisson.absorb(pool, which, row[0], row[1])
 
 
 @jit
-def absorb_each(family: int, dim: int, records: Floats, rows: Floats) -> None:
+def absorb_each(family: int, records: Floats, rows: Floats) -> None:
     """Add to each record its own row."""
-    work = np.empty((3, dim))
+    every = np.arange(len(records))
     for r in range(len(records)):
-        _absorb(family, records[r], rows[r], work)
+        _absorb(family, records, every[r : r + 1], rows[r])
 
 
 @jit
-def _find_live(
-    table: Indices, counts: Indices, seen: Indices, mark: int, live: Indices
-) -> tuple[int, int]:
-    """Mark and list the records that some particle holds. Return their count, and the largest K."""
-    found, widest = 0, 0
+def _rule_out_spent_bases(
+    table: Indices, counts: Indices, cap: int, live: Indices, logs: Floats
+) -> None:
+    """A base with no component left to open must not set the terms' common factor."""
+    spent = np.zeros(live[-1] + 1, np.bool_)
     for p in range(len(table)):
-        widest = max(widest, counts[p])
-        for j in range(counts[p] + 1):
-            r = table[p, j]
-            if seen[r] != mark:
-                seen[r], live[found] = mark, r
-                found += 1
-    return found, widest
+        spent[table[p, 0]] = True
+    for p in range(len(table)):
+        spent[table[p, 0]] &= counts[p] == cap
+    for i in range(len(live)):
+        if spent[live[i]]:
+            logs[i] = -np.inf
+
+
+@jit
+def _terms(pool: Floats, live: Indices, logs: Floats, gamma: float, terms: Floats) -> float:
+    """Set each live record's term of p(x), over a common factor whose log is returned."""
+    peak, densities = maximum(logs), np.empty(len(logs))
+    for i in range(len(logs)):
+        densities[i] = exp(logs[i] - peak)
+    for i in range(len(live)):
+        r = np.uintp(live[i])
+        terms[r] = densities[i] * (pool[r, SIZE] + gamma if pool[r, SIZE] else 1.0)
+    return peak
 
 
 @jit
@@ -197,46 +182,35 @@ def _resample(weights: Floats, uniform: float, parents: Indices) -> None:
             offspring[donor] -= 1
 
 
-@inline
+@jit
 def _choose(
     table: Indices,
-    p: int,
-    count: int,
+    counts: Indices,
+    alpha: Floats,
+    gamma: float,
+    cap: int,
     terms: Floats,
-    logs: Floats,
-    opening: float,
-    joining: float,
-    uniform: float,
-) -> int:
-    """The column of the cluster that particle p adds the observation to; 0 opens a new one."""
-    opened = opening * terms[table[p, 0]]
-    left = uniform * (opened + joining) - opened
-    if left < 0 or count == 0:
-        return 0
-    for j in range(1, count + 1):
-        left -= terms[table[p, j]]
-        if left < 0:
-            return j
-    # At the cap, every cluster's term can underflow beside the base's.
-    nearest = 1
-    for j in range(2, count + 1):
-        if logs[table[p, j]] > logs[table[p, nearest]]:
-            nearest = j
-    return nearest
+    joining: Floats,
+    uniforms: Floats,
+    columns: Indices,
+) -> None:
+    """Draw the column of the cluster that each particle adds x to; 0 opens a new one."""
+    for p in range(len(table)):
+        count = counts[p]
+        opened = _opening(alpha[p], gamma, cap, count) * terms[table[p, 0]] if count < cap else 0.0
+        left, j = uniforms[p] * (opened + joining[p]) - opened, 0
+        while left >= 0 and j < count:
+            j += 1
+            left -= terms[np.uintp(table[p, np.uintp(j)])]
+        columns[p] = j
 
 
 @jit
-def renumber(table: Indices, counts: Indices, records: int, out: Indices) -> Indices:
-    """Number the records in order of first use, into `out`. Return their old places."""
-    numbers, places, found = np.full(records, NOTHING), np.empty(records, np.intp), 0
-    for p in range(len(table)):
-        for j in range(out.shape[1]):
-            if j > counts[p]:
-                out[p, j] = NOTHING
-                continue
-            r = table[p, j]
-            if numbers[r] == NOTHING:
-                numbers[r], places[found] = found, r
-                found += 1
-            out[p, j] = numbers[r]
-    return places[:found]
+def _nearest(row: Indices, live: Indices, logs: Floats) -> int:
+    """The likeliest cluster's column, for a particle at the cap whose terms all underflow."""
+    best, column = -np.inf, 1
+    for j in range(1, len(row)):
+        log = logs[np.searchsorted(live, row[j])]
+        if log > best:
+            best, column = log, j
+    return column

@@ -12,7 +12,7 @@ from prstream.pl.family import SIZE
 from prstream.pl.moves import ALPHA_LIMITS
 from prstream.pl.particles import Particles
 from prstream.pl.setting import AnySpec, Setting
-from prstream.pl.step import NOTHING
+from prstream.pl.sharing import NOTHING
 from prstream.rows import History, Rows
 from prstream.stored import stored_array
 from prstream.trace import Trace

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from prstream.arrays import Floats
-from prstream.compiled import jit
+from prstream.arrays import LARGEST, SMALLEST, Floats
+from prstream.compiled import inline, jit
 
 
 def packed_length(dim: int) -> int:
@@ -31,12 +31,23 @@ def factor_of(roots: Floats) -> Floats:
 
 
 def solve(factors: Floats, right: Floats) -> Floats:
-    """L⁻¹·B for stacks of them. LAPACK would pivot, and could then find a factor singular."""
+    """L⁻¹·B for a stack of L. LAPACK would pivot, and could then find a factor singular."""
     found = np.empty((*factors.shape[:-1], right.shape[-1]))
-    for i in range(factors.shape[-1]):
-        known = np.einsum("...k,...kj->...j", factors[..., i, :i], found[..., :i, :])
-        found[..., i, :] = (right[..., i, :] - known) / factors[..., i, i, np.newaxis]
+    found[:] = right
+    _substitute(np.ascontiguousarray(factors), found)
     return found
+
+
+@jit
+def _substitute(factors: Floats, right: Floats) -> None:
+    for r in range(len(factors)):
+        for i in range(factors.shape[1]):
+            for k in range(i):
+                entry = factors[r, i, k]
+                for j in range(right.shape[2]):
+                    right[r, i, j] -= entry * right[r, k, j]
+            for j in range(right.shape[2]):
+                right[r, i, j] /= factors[r, i, i]
 
 
 def wishart_factors(df: Floats, dim: int, random: np.random.Generator) -> Floats:
@@ -47,11 +58,11 @@ def wishart_factors(df: Floats, dim: int, random: np.random.Generator) -> Floats
     return factors
 
 
-@jit
-def add_outer(record: Floats, start: int, work: Floats) -> None:
-    """L·Lᵀ ← L·Lᵀ + v·vᵀ by Givens rotations, for the factor at `start`. It may be singular.
+@inline
+def add_outer(pool: Floats, r: int, start: int, work: Floats) -> None:
+    """L·Lᵀ ← L·Lᵀ + v·vᵀ by Givens rotations, for the factor at pool[r, start:].
 
-    `work` has shape (3, dim), and v is its first row.
+    `work` has shape (3, dim), and v is its first row. The factor may be singular.
     """
     first = 0
     while first < work.shape[1] and work[0, first] == 0:
@@ -59,10 +70,13 @@ def add_outer(record: Floats, start: int, work: Floats) -> None:
     for i in range(first, work.shape[1]):
         row, rest = start + i * (i + 1) // 2, work[0, i]
         for k in range(first, i):
-            cosine, sine, entry = work[1, k], work[2, k], record[row + k]
-            record[row + k] = cosine * entry + sine * rest
+            cosine, sine, entry = work[1, k], work[2, k], pool[r, row + k]
+            pool[r, row + k] = cosine * entry + sine * rest
             rest = cosine * rest - sine * entry
-        length = math.hypot(record[row + i], rest)
-        work[1, i] = record[row + i] / length if length else 1.0
+        pivot = pool[r, row + i]
+        length = math.sqrt(pivot * pivot + rest * rest)
+        if not SMALLEST < length < LARGEST:
+            length = math.hypot(pivot, rest)
+        work[1, i] = pivot / length if length else 1.0
         work[2, i] = rest / length if length else 0.0
-        record[row + i] = length
+        pool[r, row + i] = length
