@@ -1,4 +1,4 @@
-"""The slides' data for a Dirichlet process mixture, and two other ways to fit one."""
+"""The slides' data for a Dirichlet process mixture, and three ways to fit one."""
 
 import math
 
@@ -6,6 +6,7 @@ import numba
 import numpy as np
 from scipy import special
 
+from prstream import Model
 from prstream.arrays import Floats
 
 
@@ -21,6 +22,12 @@ def draw(dim: int, count: int, random: np.random.Generator) -> tuple[Floats, Flo
     squares = np.array([np.square(z - center).sum(axis=1) for center in centers])
     constant = dim / 2 * math.log(2 * math.pi) + np.log(factor.diagonal()).sum()
     return x, special.logsumexp(-squares.T / 2, axis=1, b=weights) - constant
+
+
+def fitted(x: Floats, **fields: object) -> Model:
+    model = Model({"method": "dp", "dim": x.shape[1], "particles": 500, **fields})
+    model.observe(x)
+    return model
 
 
 def numpy_particle_learning(x: Floats, base: dict, particles: int, seed: int) -> float:
