@@ -1,6 +1,7 @@
 """An ensemble as a method."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Ensembling(Method):
         self._no_items = self.shape.no_items()
         self._allowed: set[tuple[bool, bool, bool]] = set()
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(member.size for member in self._members.values())
 

@@ -1,6 +1,6 @@
 """Particle learning as a method."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -30,14 +30,14 @@ class ParticleLearning(Method):
         self._counts = spec.kernel == "poisson"
         self._transforms = spec.transforms
         self.shape = COUNTS if self._counts else ItemShape(spec.dim, {})
+
+    @cached_property
+    def size(self) -> int:
+        spec = self._spec
         base, cap = spec.whole_base, cluster_cap(spec)
         width = NormalFamily.width(base, spec.dim) if isinstance(base, NormalBase) else 4
         own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
-        self._size = spec.particles * (cap + own * width)
-
-    @property
-    def size(self) -> int:
-        return self._size
+        return spec.particles * (cap + own * width)
 
     def start(self) -> Learner:
         if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:

@@ -20,8 +20,6 @@ from prstream.pl.students import Students
 from prstream.rows import Rows
 from prstream.spec.learning import NormalBase, cholesky_of
 
-_AUTO_SCALE = 0.1  # of each coordinate's variance: a cluster is narrower than the whole
-
 # Where the base is learned, in units of its given scale: the farthest that an observation is
 # taken to be, since beyond it the Gibbs step has no digits left; and the least that the scale
 # can become, since ties would take it to 0.
@@ -33,9 +31,17 @@ class NormalFamily(Family):
     code = NORMAL
 
     @staticmethod
-    def choose(rows: Rows) -> Floats:
-        """(2, dim) each coordinate's center and spread."""
-        return np.transpose([center_and_spread(column) for column in rows.x.T])
+    def choose(base: NormalBase, rows: Rows) -> Floats:
+        """(2, dim) the mean, and the square root of a diagonal scale.
+
+        A cluster is expected to have a tenth of the data's variance, falling to a twentieth in
+        many dimensions. Wider ones merge groups early on, and a filter never parts them again.
+        """
+        assert base.df is not None
+        dim = rows.x.shape[1]
+        centers, spreads = np.transpose([center_and_spread(column) for column in rows.x.T])
+        share = 0.05 * (dim + 1) / dim * max(base.df - dim - 1, 1)
+        return np.array([centers, np.clip(math.sqrt(share) * spreads, SMALLEST, LARGEST)])
 
     @staticmethod
     def width(base: NormalBase, dim: int) -> int:
@@ -45,11 +51,7 @@ class NormalFamily(Family):
         assert base.df is not None
         self.dim, self.learns, self._base, self._df = dim, base.learn, base, base.df
         self._mean = chosen[0] if base.mean == "auto" else np.full(dim, base.mean, dtype=float)
-        self._factor = (
-            np.diag(math.sqrt(_AUTO_SCALE) * chosen[1])
-            if base.scale == "auto"
-            else cholesky_of(base.scale, dim)
-        )
+        self._factor = np.diag(chosen[1]) if base.scale == "auto" else cholesky_of(base.scale, dim)
         self.prior = self._bases(self._mean[np.newaxis], self._factor[np.newaxis])[0]
         names = [""] if dim == 1 else [f"[{j}]" for j in range(dim)]
         labels = [f"{name}{index}" for name in ("mean", "sd") for index in names]

@@ -30,14 +30,15 @@ class PoissonFamily(Family):
     axes = (Axis("rate"),)
 
     @staticmethod
-    def choose(rows: Rows) -> Floats:
-        """(1, 1) the mean rate, with half a count added so that it is not 0."""
+    def choose(base: GammaBase, rows: Rows) -> Floats:
+        """(1, 1) the b that makes the base's mean the data's, with half a count added to them."""
         total = np.minimum(rows.x, LARGEST).sum() + 0.5
-        return np.full((1, 1), np.clip(total / rows.columns["exposure"].sum(), SMALLEST, LARGEST))
+        rate = base.shape * rows.columns["exposure"].sum() / total
+        return np.full((1, 1), np.clip(rate, SMALLEST, LARGEST))
 
     def __init__(self, base: GammaBase, chosen: Floats) -> None:
         self.learns, self._base = base.learn, base
-        rate = base.shape / float(chosen[0, 0]) if base.rate == "auto" else base.rate
+        rate = chosen[0, 0] if base.rate == "auto" else base.rate
         self.prior = np.array([0.0, base.shape, rate, 0.0])
 
     @property

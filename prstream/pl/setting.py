@@ -1,7 +1,7 @@
 """What stays fixed while particles learn: the spec, and what its warm-up chose."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from prstream.pl.poisson import PoissonFamily
 from prstream.randomness import Purpose, generator
 from prstream.resolution import Rounding, initial_roundings, review
 from prstream.rows import Rows
-from prstream.spec.learning import DirichletProcessSpec, FiniteSpec, NormalBase
+from prstream.spec.learning import DirichletProcessSpec, FiniteSpec, GammaBase, NormalBase
 
 AnySpec = DirichletProcessSpec | FiniteSpec
 
@@ -29,23 +29,26 @@ def cluster_cap(spec: AnySpec) -> int:
 @dataclass(frozen=True)
 class Setting:
     spec: AnySpec
+    base: NormalBase | GammaBase  # stored, so that a later release's defaults change nothing
     chosen: Floats  # what the family's `choose` gave; empty if the base has nothing "auto"
     roundings: Sequence[Rounding]
 
     @classmethod
     def choose(cls, spec: AnySpec, warmup: Rows) -> "Setting":
-        setting = cls(spec, np.empty((0, 0)), review(initial_roundings(spec.resolutions), warmup.x))
-        if not spec.whole_base.is_auto:
+        base, roundings = spec.whole_base, review(initial_roundings(spec.resolutions), warmup.x)
+        setting = cls(spec, base, np.empty((0, 0)), roundings)
+        if not base.is_auto:
             return setting
-        family = NormalFamily if spec.kernel == "normal" else PoissonFamily
-        return cls(spec, family.choose(setting.measurement.rows(warmup)), setting.roundings)
+        rows = setting.measurement.rows(warmup)
+        if isinstance(base, NormalBase):
+            return replace(setting, chosen=NormalFamily.choose(base, rows))
+        return replace(setting, chosen=PoissonFamily.choose(base, rows))
 
     @cached_property
     def family(self) -> Family:
-        base = self.spec.whole_base
-        if isinstance(base, NormalBase):
-            return NormalFamily(base, self.spec.dim, self.chosen)
-        return PoissonFamily(base, self.chosen)
+        if isinstance(self.base, NormalBase):
+            return NormalFamily(self.base, self.spec.dim, self.chosen)
+        return PoissonFamily(self.base, self.chosen)
 
     @cached_property
     def measurement(self) -> Measurement:

@@ -14,6 +14,7 @@ from prstream.pl.particles import Particles
 from prstream.pl.setting import AnySpec, Setting
 from prstream.pl.sharing import NOTHING
 from prstream.rows import History, Rows
+from prstream.spec.learning import GammaBase, NormalBase
 from prstream.stored import stored_array
 from prstream.trace import Trace
 
@@ -38,6 +39,7 @@ def dump(particles: Particles, recent: History, trace: Trace, log_evidence: floa
         "log_evidence": log_evidence,
         "resolution": [each.model_dump() for each in particles.setting.roundings],
         "trace": asdict(trace),
+        "base": particles.setting.base.model_dump(),
         "chosen": particles.setting.chosen,
         "pool": particles.pool,
         "table": particles.table,
@@ -53,7 +55,7 @@ def load(spec: AnySpec, stored: Stored, recent: Rows) -> tuple[Particles, Histor
         raise ValueError("there should be a resolution for each coordinate")
     if header.trace.stride < 1 or len(header.trace.values) != header.n // header.trace.stride:
         raise ValueError("the trace's length does not match n")
-    setting = Setting(spec, _chosen(spec, stored), header.resolution)
+    setting = Setting(spec, _base(spec, stored), _chosen(spec, stored), header.resolution)
     pool = stored_array(stored, "pool", None, len(setting.family.prior))
     table, counts = _table(setting, stored, pool, header.n)
     if not setting.family.is_valid(pool):
@@ -66,6 +68,14 @@ def load(spec: AnySpec, stored: Stored, recent: Rows) -> tuple[Particles, Histor
         raise ValueError("the weights should sum to 1")
     particles = Particles.tidied(setting, header.n, pool, table, counts, alpha, weights)
     return particles, History.of(recent, window(setting)), header.trace, header.log_evidence
+
+
+def _base(spec: AnySpec, stored: Stored) -> NormalBase | GammaBase:
+    if spec.base != "auto":
+        return spec.base
+    if spec.kernel == "poisson":
+        return GammaBase.model_validate(stored["base"])
+    return NormalBase.model_validate(stored["base"]).completed(spec.dim)
 
 
 def _chosen(spec: AnySpec, stored: Stored) -> Floats:

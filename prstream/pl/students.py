@@ -8,6 +8,7 @@ from scipy import special
 
 from prstream.arrays import LARGEST, SMALLEST, Floats, Indices
 from prstream.kernels.base import Components
+from prstream.kernels.linear import LinearComponents
 from prstream.pl import normal_records, triangles
 from prstream.pl.normal_records import KAPPA, MEAN, NU
 from prstream.rows import Rows
@@ -35,15 +36,20 @@ class Students(Components):
     def _scale(self) -> Floats:
         return self._records[:, MEAN + 1] * self._stretch
 
+    @cached_property
+    def _on_line(self) -> LinearComponents:
+        variance, no_slopes = np.minimum(self._scale, LARGEST) ** 2, np.empty((0, len(self._nu)))
+        return LinearComponents(self._means[:, 0], no_slopes, variance, self._nu)
+
     def log_density(self, rows: Rows, out: Floats) -> None:
         every = np.arange(len(self._records))
         for x, result in zip(np.ascontiguousarray(rows.x), out, strict=True):
             normal_records.log_predictive(self._records, every, x, result)
 
     def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
-        with np.errstate(over="ignore"):
-            z = (rows.x - self._means.T) / self._scale
-        special.stdtr(self._nu, -z if upper else z, out=out)
+        self._on_line.tail(
+            Rows({"x": rows.x, "variance": np.zeros(rows.x.shape)}), out, upper=upper
+        )
 
     def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
         nu = self._nu[particles]

@@ -43,7 +43,7 @@ class NormalBase(Document):
     mean: _Vector = "auto"
     kappa: _Moderate = 0.05
     df: _Moderate | None = None
-    """Above dim - 1; by default dim + 2."""
+    """Above dim - 1; by default dim + 2, or 2·dim + 1 where `scale` is "auto"."""
     scale: _Matrix = "auto"
     """A number stands for that multiple of the identity."""
     learn: bool = False
@@ -58,7 +58,7 @@ class NormalBase(Document):
         return "auto" in (self.mean, self.scale)
 
     def completed(self, dim: int) -> Self:
-        defaults: dict[str, Any] = {"df": dim + 2.0}
+        defaults: dict[str, Any] = {"df": 2 * dim + 1.0 if self.scale == "auto" else dim + 2.0}
         for field, default in (("mean_covariance", "auto"), ("scale_df", dim + 2.0)):
             if self.learn:
                 defaults[field] = default

@@ -101,6 +101,42 @@ def test_an_item_is_refused_only_if_every_member_refuses_it():
     assert model.to_bytes() == before
 
 
+def test_members_are_compared_only_where_all_have_a_score():
+    lagged = {"intercept": 0, "ar": 0.5, "sd": 1}
+    model = Model(
+        ensemble(plain=fixed(0), lagged={"kernel": "regression", "lags": [1], "parameters": lagged})
+    )
+    scores = model.observe([1, 2, np.nan, 3, 1]).log_predictive
+    assert scores[[0, 3]] == pytest.approx(stats.norm.logpdf([1, 3]))
+    assert np.isnan(scores[2])
+    evidences = [each.log_evidence for each in model.members().members.values()]
+    assert evidences == pytest.approx(stats.norm.logpdf([[2, 1], [1.5, -0.5]]).sum(axis=1))
+    model.observe(np.nan)
+    assert model.predictive([0]).density == pytest.approx(stats.norm.pdf([0]))
+    assert np.isfinite(model.sample(10).samples).all()
+
+
+def test_an_item_outside_every_members_support_is_refused():
+    edges = {"edge": {"candidates": [1, 2]}}
+    model = Model({"kernel": "uniform", "parameters": edges})
+    assert model.observe([0.5, 1.5]).log_predictive == pytest.approx(np.log([3 / 4, 1 / 6]))
+    with pytest.raises(InvalidObservationError, match="item 1: x has zero probability under every"):
+        model.observe([1, 3])
+    found = model.score(3, include="tail_probability")
+    assert (found.n, np.isnan(found.log_predictive[0]), found.tail_probability[0]) == (2, True, 0)
+
+
+def test_revisions_reach_the_members_that_allow_them():
+    model = Model({**ensemble(pr=LOCATION_SCALE, dp={"method": "dp"}), "particles": 64})
+    model.observe(X)
+    before = model.score(0.5, member="dp").log_predictive
+    assert model.rebalance().n == model.refit(2).n == len(X)
+    assert model.attrition(member="pr").rebalances >= 1
+    assert model.score(0.5, member="dp").log_predictive == before
+    found = model.predictive([0.4], level=0.95)
+    assert found.band.low < found.density < found.band.high
+
+
 def test_it_is_ready_when_every_member_is():
     model = Model({**ensemble(a=fixed(0), b={"warmup": 10}), "particles": 64})
     model.observe(X[:5])
@@ -182,6 +218,7 @@ def test_candidates_over_an_ensemble_nest(preset):
         (ensemble(**{"$array": {}}), "a name is"),
         (ensemble(a={}, b={"dim": 2}), "'b' takes real numbers with dim 2"),
         ({**ensemble(a={}), "partcles": 3}, "^partcles: .*did you mean 'particles'"),
+        (ensemble(a={}, b={"preset": "rates"}), "'b' takes counts"),
         ({"switch": 0.1}, "switch: .*belongs to ensemble"),
         (ensemble(a=ensemble(b=ensemble(c=ensemble(d={})))), "nest at most 3"),
         (fixed({"candidates": range(20)}, {"candidates": range(1, 20)}), "380 members"),

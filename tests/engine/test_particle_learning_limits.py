@@ -11,6 +11,7 @@ from prstream import (
     UnreadableModelError,
     container,
 )
+from prstream.spec.learning import LearningSpec, NormalBase
 
 X = np.random.default_rng(0).normal(size=(80, 2))
 
@@ -26,6 +27,9 @@ def test_the_cap_stops_the_state_growing_and_says_so():
     assert not model.describe().warnings
     assert np.isfinite(model.observe(100.0 * np.arange(10, 2000)).log_predictive).all()
     assert model.clusters().count == {"20": 1}
+    size = len(model.to_bytes())
+    model.observe(100.0 * np.arange(2000, 4000))
+    assert len(model.to_bytes()) < 1.1 * size
     assert "max_clusters, 20" in model.describe().warnings[0]
 
 
@@ -68,6 +72,15 @@ def test_extreme_counts_and_exposures_stay_finite():
     found = model.observe(x, exposure=exposure, include="tail_probability")
     assert np.isfinite([found.log_predictive[2:], found.tail_probability[2:]]).all()
     assert np.isfinite(Model.from_bytes(model.to_bytes()).predictive(points=8).density).all()
+
+
+def test_new_defaults_do_not_change_a_stored_model(monkeypatch):
+    model = Model(dp(dim=2))
+    model.observe(X[:60])
+    stored = model.to_bytes()
+    expected = model.observe(X[60:]).log_predictive
+    monkeypatch.setattr(LearningSpec, "whole_base", NormalBase(kappa=1, df=9))
+    assert (Model.from_bytes(stored).observe(X[60:]).log_predictive == expected).all()
 
 
 def test_a_preset_can_change_its_method():

@@ -6,7 +6,9 @@ GAMMA = {"dist": "gamma", "shape": 2, "rate": 2}
 
 class WithoutHistory(Example):
     def model(self, history=None, **changes):
-        return super().model(**changes)
+        # The state is bounded by particles times clusters, and wanders below that bound.
+        bound = {"particles": 8} if history else {}
+        return super().model(**changes | bound)
 
 
 def counts(random, count):
@@ -27,7 +29,7 @@ EXAMPLES = [
     ),
     WithoutHistory(
         "dp-learned-base",
-        {"method": "dp", "dim": 2, "base": {"learn": True}, "max_clusters": 4},
+        {"method": "dp", "dim": 2, "base": {"learn": True}},
         pairs,
         "posterior",
     ),
