@@ -18,6 +18,7 @@ services:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
       interval: 10s
       start_period: 120s
+    stop_grace_period: 35s
     restart: unless-stopped
 
   redis:

@@ -10,7 +10,7 @@ from prstream.method import Method
 from prstream.rows import Rows
 from prstream.scores import Wanted
 from prstream_service.encoding import decode
-from prstream_service.limits import check_batch, within
+from prstream_service.limits import check_batch, item_length, within
 from prstream_service.settings import Limits
 
 # NumPy holds the interpreter while it converts a list, and other requests wait for it.
@@ -25,8 +25,10 @@ def read_batch(
     limits: Limits | None,
 ) -> Batch:
     """With no limits for a body from the log, which was within those of its day."""
-    if limits and len(body) > limits.batch_items and b'"' not in body:
-        within(limits, "batch_items", "items", (body.count(b",") + 1) // method.shape.dim)
+    if limits and len(body) > limits.batch_items:
+        # Counting commas is far quicker than parsing, and allocates nothing.
+        most_per_item = item_length(method.shape) + 1 if b'"' in body else method.shape.dim
+        within(limits, "batch_items", "items", (body.count(b",") + 1) // most_per_item)
     document = decode(body)
     listed = document if isinstance(document, list) else [document]
     if limits:

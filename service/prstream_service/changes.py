@@ -4,6 +4,7 @@ import numpy as np
 
 from prstream.errors import NotApplicableError, WarmingUpError
 from prstream.results import Attrition, RebalanceEvent, RecentObservation
+from prstream.scores import two_sided
 from prstream.state import State
 
 
@@ -11,7 +12,7 @@ def recent_alarms(state: State) -> int:
     """How many of the kept recent observations raised one."""
     if (alarm := state.spec.alarm) is None:
         return 0
-    tails = state.recent.history.items.columns["tail_probability"]
+    tails = two_sided(state.recent.history.items.columns)
     return int(np.count_nonzero(tails < alarm.tail_below))
 
 

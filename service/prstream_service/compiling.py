@@ -7,6 +7,7 @@ machine, by a process of its own, into numba's cache; a worker loads it from the
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -65,7 +66,8 @@ def compiling_the_rest() -> Iterator[None]:
         return
     command = [sys.executable, "-m", __name__]
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=quiet, stdout=quiet, start_new_session=True) as process:
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, process_group=0) as process:
+        threading.Thread(target=process.wait, daemon=True).start()  # or it would stay a zombie
         try:
             yield
         finally:
@@ -89,6 +91,8 @@ def _rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
         "von_mises_fisher": {"x": directions},
     }
     yield {"dim": 2}, {"x": points[:, :2]}
+    yield {"preset": "monitor"}, {"x": line}
+    yield {"kernel": "regression", "lags": [1], "parameters": {"df": 4}}, {"x": line}
     yield {"preset": "effects"}, {"x": line, "se": 1}
     for kernel in KERNELS:
         items = special.get(kernel, {"x": line})

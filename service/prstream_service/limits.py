@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from prstream.items import ItemShape
 from prstream.method import Method
 from prstream.scores import Wanted
 from prstream.spec.schema import Spec
@@ -62,10 +63,13 @@ def held(state: State) -> int:
     return min(state.learner.n, max(map(_history, _mixtures(state.method))))
 
 
+def item_length(shape: ItemShape) -> int:
+    return shape.dim + sum(field.length or 1 for field in shape.fields.values())
+
+
 def history_values(method: Method, n: float = float("inf")) -> int:
     """How many numbers the histories hold after n observations."""
-    shape = method.shape
-    length = shape.dim + sum(field.length or 1 for field in shape.fields.values())
+    length = item_length(method.shape)
     return sum(
         int(min(n, _history(each))) * (length + len(getattr(each.spec, "lags", None) or ()))
         for each in _mixtures(method)

@@ -19,7 +19,7 @@ class Limits:
     import_bytes: int = 256 * 2**20
     batch_items: int = 1_000_000
     posteriors: int = 100_000  # items times parameters
-    particle_values: int = 2**23  # particles times parameters, over all members
+    particle_values: int = 2**24  # particles times parameters, over all members
     history_values: int = 2**23  # history times the numbers in an item, over all members
     members: int = 64
     points: int = 10_000  # in a grid, or given as x

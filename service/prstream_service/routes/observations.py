@@ -100,7 +100,10 @@ async def observe(
     options: Annotated[ObserveOptions, Query()],
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
-    """Score each item, and then learn it. A batch is applied in order, whole or not at all."""
+    """Score each item, and then learn it. A batch is applied in order, whole or not at all.
+
+    A late retry whose large reply is no longer kept gets null scores and `scores_forgotten`.
+    """
     body, key = await body_of(request), idempotency_key or ""
     return (await write_observations(request, name, body, options, key)).response()
 
