@@ -34,7 +34,7 @@ def tab(browser, service):
     with browser.new_context() as context:
         tab = Tab(context.new_page(), service)
         yield tab
-        assert tab.errors == []
-        assert all(url.startswith(tab.service.url) for url in tab.requests)
     for model in service.http.get("/v1/models").json()["models"]:
         service.http.delete(f"/v1/models/{model['name']}")
+    assert tab.errors == []
+    assert all(url.startswith(tab.service.url) for url in tab.requests)

@@ -118,6 +118,52 @@ def test_a_rebalance_is_made_and_marked(tab):
     assert tab.pixels("Effective sample size", "atom") > 10
 
 
+@pytest.mark.parametrize(
+    ("spec", "fields"),
+    [
+        (SPEC, {}),
+        ({"preset": "monitor"}, {}),
+        ({"preset": "monitor", "lags": [1, 3], "transform": {"type": "log", "shift": 2}}, {}),
+        ({"preset": "monitor", "transform": {"type": "logit", "low": 1, "high": 20}}, {}),
+        (
+            {"preset": "monitor", "covariates": 1, "parameters": {"df": 3, "sd": 1, "slopes": [2]}},
+            {"covariates": [0.5]},
+        ),
+    ],
+    ids=["normal", "monitor", "log", "logit", "fixed"],
+)
+def test_an_item_has_the_band_that_the_service_predicted_for_it(tab, spec, fields):
+    values = 6 + 2 * np.sin(np.arange(200) / 9) + around(0, 200)
+    tab.create("band", {**spec, "particles": 256}, [{"x": x, **fields} for x in values])
+    tab.open("band")
+    quantiles = tab.service.http.get("/v1/models/band/predictive").json()["quantiles"]
+    tab.post("band", [{"x": x, **fields} for x in [7] + [9] * 20])
+    chart = tab.panel("Stream").get_by_role("img", name="1 to 221")
+    for key in ["End", "PageUp", "PageUp"]:
+        chart.press(key)
+    readout = tab.panel("Stream").locator(".readout").inner_text().replace("−", "-")
+    shown = re.fullmatch(r"#201 · .*band (\S+) to (\S+)", readout).groups()
+    low, high = quantiles["0.025"], quantiles["0.975"]
+    assert list(map(float, shown)) == pytest.approx([low, high], abs=0.08 * (high - low))
+    expect(tab.panel("Stream")).to_contain_text("with hindsight up to #200")
+
+
+def test_diagnostics_show_a_missed_lag(tab):
+    tab.create("wave", SPEC, (5 + 3 * np.sin(np.arange(300) / 9) + around(0, 300)).tolist())
+    tab.open("wave")
+    calibration = tab.service.http.get("/v1/models/wave").json()["diagnostics"]["calibration"]
+    half = calibration["coverage"]["0.5"]
+    expect(tab.panel("Calibration")).to_contain_text(f"the 50% band held {half:.0%}")
+    expect(tab.panel("Missed patterns")).to_contain_text("with lags [1")
+
+
+def test_a_members_name_stays_text(tab):
+    tab.create("team", {"method": "ensemble", "members": {MARKUP: SPEC, "other": SPEC}}, around(3))
+    tab.open("team")
+    expect(tab.panel("Members").get_by_role("cell", name=MARKUP)).to_be_visible()
+    expect(tab.page.locator("main img, main b")).to_have_count(0)
+
+
 def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
     tab.create("keys", SPEC, [1.5, 2.5, 3.5])
     tab.open()
@@ -127,7 +173,7 @@ def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
     expect(tab.panel("Stream")).to_be_visible()
     for key in ["Tab", "End", "ArrowLeft"]:
         tab.page.keyboard.press(key)
-    expect(tab.panel("Stream").locator(".readout")).to_have_text("#2 · 2.5")
+    expect(tab.panel("Stream").locator(".readout")).to_contain_text("#2 · 2.5 · band")
     tab.page.get_by_label("Parameter", exact=True).press("ArrowDown")
     expect(tab.panel("Mixing distribution")).to_contain_text("sd: median")
 

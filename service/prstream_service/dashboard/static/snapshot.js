@@ -2,7 +2,8 @@
 
 import { modelPath, request } from "./api.js";
 
-const RECENT = 500;
+const KEPT = 1000;
+const DRAWN = 500;
 const LEVELS = [0.005, 0.025, 0.5, 0.975, 0.995];
 
 export class Snapshot {
@@ -37,6 +38,10 @@ export class Snapshot {
     return this.spec.lags?.length > 0;
   }
 
+  get circular() {
+    return this.spec.kernel === "von_mises";
+  }
+
   read(route, query = {}) {
     const key = JSON.stringify([route, query]);
     if (!this.#replies.has(key)) {
@@ -46,8 +51,14 @@ export class Snapshot {
     return this.#replies.get(key);
   }
 
+  /** With an alarm, all that the service keeps, which is what the list of models counts from. */
+  async kept() {
+    const limit = this.model.spec.alarm ? KEPT : DRAWN;
+    return (await this.read("recent", { limit })).observations;
+  }
+
   async recent() {
-    return (await this.read("recent", { limit: RECENT })).observations;
+    return (await this.kept()).slice(-DRAWN);
   }
 
   predictive(coordinate) {

@@ -16,7 +16,7 @@ export class AlarmsPanel extends Panel {
   async show(snapshot) {
     const { alarm } = snapshot.model.spec;
     if (!alarm || !snapshot.ready) return false;
-    const items = await snapshot.recent();
+    const items = await snapshot.kept();
     const alarms = items.filter((item) => item.alarm).reverse();
     const cellsOf = ({ n, label, x, tail_probability: tail }) => [
       `#${count(n)}`,

@@ -46,7 +46,7 @@ export class AttritionPanel extends Panel {
     const flagged = [...new Set(events.map((event) => event.n))];
 
     const state = `${count(ess)} of ${plural(particles, "particle")}`;
-    const summary = `${state}, after ${plural(rebalances, "rebalance")}.`;
+    const summary = rebalance ? `${state}, after ${plural(rebalances, "rebalance")}.` : `${state}.`;
     this.#chart.draw({
       x: { range, whole: true, format: count },
       y: { range: [0, 1.05 * particles], whole: true, format: count },

@@ -6,12 +6,12 @@ export class CalibrationPanel extends Panel {
   #chart = new Chart(this.page.signal);
 
   constructor(page) {
-    super(page, "Calibration", "Where values fell within their predictions. Level bars are right.");
+    super(page, "Calibration", "Where values fell within their predictions. Ideally, level bars.");
     this.body.append(this.#chart.element);
   }
 
   async show({ model: { diagnostics } }) {
-    if (!diagnostics?.calibration) return false;
+    if (!diagnostics) return false;
     const { histogram: y, coverage } = diagnostics.calibration;
     const width = 1 / y.length;
     const x = y.map((_, bin) => (bin + 0.5) * width);
@@ -43,23 +43,25 @@ export class AutocorrelationPanel extends Panel {
     this.body.append(this.#chart.element);
   }
 
-  async show({ model: { diagnostics } }) {
-    if (!diagnostics?.autocorrelation?.length) return false;
-    const { autocorrelation: y, suggested_lags: lags } = diagnostics;
+  async show({ model: { diagnostics }, spec: { lags = [] } }) {
+    if (!diagnostics) return false;
+    const { autocorrelation: y, suggested_lags: suggested } = diagnostics;
+    const better = [...new Set([...lags, ...suggested])].sort((a, b) => a - b);
     const x = y.map((_, index) => index + 1);
-    const range = [0.5, y.length + 0.5];
+    const [range, width] = [[0.5, y.length + 0.5], 0.5];
     const chance = 1.96 / Math.sqrt(diagnostics.count);
-    const reach = 1.1 * Math.max(2 * chance, ...y.map(Math.abs));
+    const reach = 1.1 * Math.max(0.25, chance, ...y.map(Math.abs));
     const noise = { x: range, low: [-chance, -chance], y: [chance, chance] };
-    const summary = lags.length
-      ? `A regression model with lags [${lags.join(", ")}] may predict better.`
-      : "No lag stands out.";
+    const summary =
+      better.length > lags.length
+        ? `A monitor model with lags [${better.join(", ")}] may predict better.`
+        : "No pattern calls for another lag.";
     this.#chart.draw({
       x: { range, whole: true, label: "lag" },
       y: { range: [-reach, reach] },
       layers: [
         { mark: "band", color: "muted", opacity: 0.15, label: "95% by chance", ...noise },
-        { mark: "bars", color: "accent", label: "Autocorrelation", x, y, width: 0.7 },
+        { mark: "bars", color: "accent", opacity: 0.6, label: "Autocorrelation", x, y, width },
       ],
       summary,
       readout: { x, text: (index) => `Lag ${x[index]}: ${number(y[index])}` },

@@ -30,7 +30,8 @@ export class MixingPanel extends Panel {
     const mixing = await snapshot.mixing();
     const names = Object.keys(mixing.parameters);
     if (!names.length) return false;
-    const parameter = this.#picker.offer(names);
+    const withAtoms = names.find((name) => mixing.parameters[name].atoms.length);
+    const parameter = this.#picker.offer(names, withAtoms);
     const query = { parameter, member: mixing.member, points: 512 };
     const { grid, density, atoms } = await snapshot.read("mixing/density", query);
     if (parameter !== this.#picker.element.value) return true;
@@ -41,7 +42,9 @@ export class MixingPanel extends Panel {
     const spread = density.some((value) => value > 0);
     const bulk = spread ? bulkOf(grid, mixing.parameters[parameter]) : [];
     const range = at.length ? padded(extent([...bulk, ...at]), 0.06) : bulk;
-    const curve = { mark: "area", color: "accent", label: "Density", x: grid, y: density };
+    const rest = 1 - masses.reduce((sum, mass) => sum + mass, 0);
+    const label = at.length ? `Density of the other ${percent(rest)}` : "Density";
+    const curve = { mark: "area", color: "accent", label, x: grid, y: density };
     const height = heightOf([curve], range);
     const stems = { mark: "stems", color: "atom", label: "Exact values", x: at, y: masses };
 

@@ -20,10 +20,11 @@ export class PredictivePanel extends Panel {
     const [next, items] = await Promise.all([snapshot.predictive(coordinate), snapshot.recent()]);
     if (coordinate !== this.page.coordinate) return true;
     const { x, density, cdf, quantiles } = next;
-    const values = items
+    const observed = items
       .slice(-memoryOf(snapshot.spec))
       .map((item) => valueOf(item, coordinate))
       .filter((value) => value !== null);
+    const values = asPredicted(observed, snapshot, x);
 
     const counts = x.every(Number.isSafeInteger);
     const [low, high] = rangeOf(quantiles, values);
@@ -31,7 +32,7 @@ export class PredictivePanel extends Panel {
     const bars = histogram(values, range, counts ? 1 : undefined);
     const mark = counts && high - low < MOST_STEMS ? "stems" : "area";
     const layers = [
-      { mark: "bars", color: "bars", label: `Latest ${count(values.length)} values`, ...bars },
+      { mark: "bars", color: "bars", label: `Latest ${count(observed.length)} values`, ...bars },
       { mark, color: "accent", label: "Predicted", x, y: density },
     ];
     const format = numberWithin(quantiles[0.025], quantiles[0.975]);
@@ -57,6 +58,14 @@ export class PredictivePanel extends Panel {
 
 /** How many of the latest values the estimate reflects: with a floor, it forgets older ones. */
 const memoryOf = ({ weights }) => Math.ceil(4 / (weights?.floor ?? 0));
+
+/** Values as the kernel sees them: angles in the turn that the grid covers, and axes both ways. */
+function asPredicted(values, { circular, spec }, grid) {
+  if (spec.kernel === "angular_gaussian") return values.flatMap((value) => [value, -value]);
+  if (!circular) return values;
+  const [middle, turn] = [(grid[0] + grid.at(-1)) / 2, 2 * Math.PI];
+  return values.map((angle) => angle - turn * Math.round((angle - middle) / turn));
+}
 
 /** Most of the prediction and of the data, without letting a long tail squash the rest. */
 function rangeOf(quantiles, values) {
