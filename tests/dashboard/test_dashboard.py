@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.examples import all_examples
+from tests.examples import all_examples, custom
 from tests.support.programs import program
 from tests.support.servers import Service, clean_environment
 
@@ -309,7 +309,9 @@ def kind_of(example):
     return spec["method"], spec.get("kernel"), spec.get("dim", 1) > 1, bool(spec.get("lags"))
 
 
-KINDS = {kind_of(example): example for example in reversed(all_examples())}
+# A custom kernel is known only to the process that defines it.
+SERVABLE = [example for example in all_examples() if example not in custom.EXAMPLES]
+KINDS = {kind_of(example): example for example in reversed(SERVABLE)}
 
 
 @pytest.mark.parametrize("example", KINDS.values(), ids=lambda example: example.name)
