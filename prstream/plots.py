@@ -50,6 +50,7 @@ def _predictive(result: results.Predictive, ax: "Axes") -> None:
     )
     if is_mass:
         ax.plot(x, density, "o-", color=_LINE, markersize=4, linewidth=0.6, label="predictive")
+        ax.locator_params(axis="x", integer=True)
     else:
         ax.plot(x, density, color=_LINE, label="predictive")
     if band := result.band:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from prstream import Model, plots, results
+from prstream import Model, results
 
 SPEC = {
     "parameters": {"mean": {"dist": "auto", "atoms": [{"at": 0, "mass": 0.5}]}},
@@ -25,7 +25,7 @@ def model():
 
 
 def drawn(result):
-    ax = plots.plot(result, Figure().add_subplot())
+    ax = result.plot(Figure().add_subplot())
     ax.figure.draw_without_rendering()
     return ax
 
@@ -84,4 +84,4 @@ def test_a_name_is_not_read_as_a_formula():
 def test_a_missing_matplotlib_is_explained(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"prstream\[plot\]"):
-        plots.plot(model.mixing())
+        model.mixing().plot()

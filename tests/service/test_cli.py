@@ -86,6 +86,14 @@ def test_a_field_implies_its_preset(run, http, saved, name, path, field, preset)
     assert http.get(f"{path}/recent").json()["observations"][1]["fields"] == {field: 20}
 
 
+@pytest.mark.parametrize(
+    "table", ["x\n1.5\n\n3\nNA\n5\n", "t,x\na,1.5\n,\nc,3\nd,\ne,5\n"], ids=["one", "two"]
+)
+def test_a_model_with_lags_gets_gaps(run, http, saved, name, path, table):
+    run("feed", name, saved(table), "--create", "monitor")
+    assert stream_of(http, path) == [1.5, None, 3, None, 5]
+
+
 @pytest.mark.usefixtures("small_batches")
 @pytest.mark.parametrize("last", ["oops,1", "1,-1"])
 def test_a_bad_last_row_leaves_no_trace(run, http, saved, name, path, last):
@@ -185,8 +193,8 @@ def test_the_demo_shows_what_it_promises(run, redis_server, http):
 
     with Service("--redis-url", redis_server.url, command="demo") as demo:
         wait_until(lambda: all(map(is_fed, STREAMS)) or "has stopped" in demo.output)
-    assert "has stopped" not in demo.output
-    assert f"dashboard is at {demo.url}/" in demo.output
+        assert "has stopped" not in demo.output
+        assert f"dashboard is at {demo.url}/" in demo.output
     shown = {name: run("show", name).stdout for name in STREAMS}
     assert "reading 260" in shown["demo-monitor"]
     assert "Number of clusters" in shown["demo-clusters"]

@@ -94,6 +94,18 @@ def test_posteriors_are_bayes_rule_under_the_final_estimate(fit, tmp_path):
         assert float(row["mean_mass_at_0"]) == pytest.approx(null / (null + other), 1e-5)
 
 
+def test_a_covariate_implies_a_regression(fit):
+    table = "\n".join(["u,y", *(f"{x},{3 * x + index % 3 / 10}" for index, x in enumerate(VALUES))])
+    result = json.loads(fit(table, "--covariate", "u", "--permutations", "2", "--json").stdout)
+    assert result["mixing"]["parameters"]["slopes[0]"]["mean"] == pytest.approx(3, abs=0.1)
+
+
+def test_a_series_that_ends_in_a_gap(fit):
+    done = fit(lines_of([*VALUES, "NA"]), "--preset", "monitor", "--plot", "out.png")
+    assert "n = 121" in done.stdout
+    assert "gaps: 1" in done.stderr
+
+
 def test_a_plot(fit, tmp_path):
     fit(TABLE.replace("Reading", r"$\cost$ 円"), "-c", "2", "--no-refit", "--plot", "out.png")
     image = imread(tmp_path / "out.png")
@@ -108,6 +120,7 @@ def test_a_plot(fit, tmp_path):
         (["--column", "1"], "line 2"),
         (["-c", "2", "--trials", "count"], "line 3: x is"),
         (["-c", "2", "--preset", "densty"], "did you mean 'density'"),
+        (["-c", "2", "--preset", "proportions"], "name its column with --trials"),
         (["--se", "2", "--trials", "3"], "only one"),
         (["--posteriors", "in.csv"], "is the input"),
         (["--plot", "nowhere/out.png"], "no folder"),

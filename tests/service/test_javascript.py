@@ -4,8 +4,10 @@ import re
 import subprocess
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from tests.support import javascript
+from tests.support.programs import program
 from tests.support.servers import clean_environment
 
 
@@ -18,6 +20,27 @@ def test_the_client(service):
     environment = clean_environment(PRSTREAM_URL=service.url)
     output = javascript.run("node", "--test", "test/client.test.js", env=environment)
     assert re.search(r"pass [1-9]", output)
+
+
+def test_in_a_browser(service, name):
+    script = """async (name) => {
+        const { Client } = await import("/client/index.js");
+        const model = await new Client("/").create(name, { preset: "density" });
+        for await (const { data } of model.events()) {
+            if (data.n) return data.n;
+            await model.observe([1, 2, 3]);
+        }
+    }"""
+
+    def serve_file(route):
+        route.fulfill(path=javascript.FOLDER / "dist" / route.request.url.rpartition("/")[2])
+
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=path).new_page()
+        page.route("**/client/*.js", serve_file)
+        page.goto(f"{service.url}/healthz")
+        assert page.evaluate(script, name) == 3
 
 
 def test_the_types_take_right_calls_and_refuse_wrong_ones():

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 
 import pytest
 
@@ -71,6 +72,9 @@ SAVED = {
     "empty rows and columns": CLEAN.replace("\n", ",,\n\n") + ",,,,\n",
     "joined files": CLEAN.replace("t3", "\ufefftime,Level,note\nt3"),
     "a total and a source": f"{CLEAN}Total,1253.375,\n\nSource: the harbour office\n",
+    "a subtotal and a mean": CLEAN.replace("t3", "Subtotal,1250.25,\nt3") + "Mean,313.3,\n",
+    "rows that are all totals": re.sub(r"t\d", "total", CLEAN),
+    "one column, double spaced": "Level\n\n1250.5\n\n-0.25\n\n3\n\n0.125\n\n",
     "a note of two lines": CLEAN.replace(",b", ',"b,\nand more"'),
     "tags": CLEAN.replace("t2", "#two"),
     "R's row names": '"Level"\n"1" 1250.5\n"2" -0.25\n"3" 3\n"4" 0.125\n',
@@ -177,6 +181,7 @@ def test_a_header_of_numbers(read):
         (CLEAN.replace("1250.5", "high"), ["level"], "line 2, Level: 'high'"),
         (CLEAN.replace("1250.5", "12x"), [], "line 2, Level: '12x'"),
         (BODY.replace("1250.5", "12x"), [], "line 1, column 2: '12x'"),
+        ("x\n1.5\n2.5\nabout 3.5\n", [], "line 4"),
         (CLEAN.replace("0.125", "inf"), [], "line 5"),
         (CLEAN.replace("0.125", "1e999"), [], "too large"),
         (CLEAN.replace("0.125", "1_0"), [], "line 5"),

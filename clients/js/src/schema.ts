@@ -562,6 +562,24 @@ export interface components {
             /** High */
             high: number[];
         };
+        /**
+         * Calibration
+         * @description Whether values have fallen where they were predicted to.
+         */
+        Calibration: {
+            /**
+             * Histogram
+             * @description The share of values in each tenth of their predictive distributions; ideally 0.1.
+             */
+            histogram: number[];
+            /**
+             * Coverage
+             * @description The share inside the central 50%, 90% and 99% intervals, keyed "0.5", "0.9" and "0.99".
+             */
+            coverage: {
+                [key: string]: number;
+            };
+        };
         /** Cluster */
         Cluster: {
             /**
@@ -606,6 +624,25 @@ export interface components {
              * @description In an ensemble, the member that this describes.
              */
             member?: string | null;
+        };
+        /**
+         * Diagnostics
+         * @description Checks on up to 1,000 recent predictions.
+         */
+        Diagnostics: {
+            /** Count */
+            count: number;
+            calibration: components["schemas"]["Calibration"];
+            /**
+             * Autocorrelation
+             * @description Of the prediction errors, as normal scores, at lags 1 to 10; ideally 0.
+             */
+            autocorrelation: number[];
+            /**
+             * Suggested Lags
+             * @description Lags at which much is left.
+             */
+            suggested_lags: number[];
         };
         /** Health */
         Health: {
@@ -749,6 +786,7 @@ export interface components {
             log_evidence: number;
             /** Warnings */
             warnings: string[];
+            diagnostics: components["schemas"]["Diagnostics"] | null;
             /** Name */
             name: string;
             /**
@@ -1732,6 +1770,18 @@ export interface components {
              * @default 20000
              */
             history?: number;
+            /**
+             * Lags
+             * @description For the regression kernel: which earlier values the next depends on, such as [1, 48].
+             * @default []
+             */
+            lags?: number[];
+            /**
+             * Covariates
+             * @description For the regression kernel: how many each item carries.
+             * @default 0
+             */
+            covariates?: number;
         };
         /** StudentT */
         StudentT: {

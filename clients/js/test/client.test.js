@@ -52,9 +52,9 @@ test("each method reaches its route with its options", async () => {
   assert.deepEqual((await model.predictive({ x: [0, 1], given: { 0: 0.5 } })).x, [0, 1]);
   assert.equal((await model.sample({ count: 3, seed: 0 })).samples.length, 3);
   assert.equal((await model.attrition()).particles, 128);
-  for (const read of [() => model.clusters(), () => model.members(), () => model.allocations([[0, 0]])]) {
-    await assert.rejects(read, { code: "not_applicable" });
-  }
+  await assert.rejects(model.clusters(), { code: "not_applicable" });
+  await assert.rejects(model.members(), { code: "not_applicable" });
+  await assert.rejects(model.allocations([[0, 0]]), { code: "not_applicable" });
 });
 
 test("lost replies and refusals are retried, and a split batch gives one reply", async () => {
@@ -97,14 +97,16 @@ test("a signal or a timeout ends a request that hangs", async () => {
   const hang = (_, { signal }) =>
     new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
   const signal = AbortSignal.timeout(20);
-  await assert.rejects(new Client(url, { fetch: hang }).models({ signal }), { name: "TimeoutError" });
+  const patient = new Client(url, { fetch: hang });
+  await assert.rejects(patient.models({ signal }), { name: "TimeoutError" });
   const impatient = new Client(url, { fetch: hang, timeoutMs: 10, retryForMs: 50 });
   await assert.rejects(impatient.models(), UnavailableError);
 });
 
-test("events come until the model is deleted", async () => {
+test("events come until the model is deleted", async (context) => {
   const model = await client.create(newName(), { ...GRID, alarm: { tail_below: 0.001 } });
   const events = model.events();
+  context.after(() => events.return());
   assert.equal((await events.next()).value.data.n, 0);
   await model.observe({ x: 9, label: "odd\u2028one" });
   const { type, data } = (await events.next()).value;

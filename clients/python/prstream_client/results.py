@@ -49,6 +49,24 @@ class Scored:
 
 
 @dataclass(frozen=True)
+class Calibration:
+    """Whether values have fallen where they were predicted to."""
+
+    histogram: list[float]
+    coverage: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Checks on up to 1,000 recent predictions."""
+
+    count: int
+    calibration: Calibration
+    autocorrelation: list[float]
+    suggested_lags: list[int]
+
+
+@dataclass(frozen=True)
 class Description:
     """A model's spec and where it stands."""
 
@@ -58,6 +76,7 @@ class Description:
     chosen: dict[str, Any] | None
     log_evidence: float
     warnings: list[str]
+    diagnostics: Diagnostics | None
     name: str
     created_at: datetime
     updated_at: datetime

@@ -34,6 +34,7 @@ from prstream_service.cli.tables import (
 
 _BATCH = 2_000
 _RETRY_SECONDS = 60
+_LONGEST_PREAMBLE = 400  # lines of a pipe before its first numbers
 
 
 def feed(
@@ -116,7 +117,7 @@ def _open(file: str, encoding: str | None, selection: Selection, given: Format) 
             reader = Reader(lines, selection, given, whole=burst.is_last)
             return _Source(reader, lines, None if burst.is_last else bursts)
         except NoDataError:
-            if burst.is_last:
+            if burst.is_last or len(lines) > _LONGEST_PREAMBLE:
                 raise
 
 
@@ -160,7 +161,8 @@ def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> Non
     except (InvalidSpecError, UnreadableModelError):
         pass  # the service says why, or is of a later release and takes it
     except InvalidObservationError as error:
-        fail(f"line {rows[error.index or 0].line}: {error.reason}. Nothing was posted.")
+        fault = inputs.fault(rows[error.index or 0], error.reason, error.field)
+        fail(f"{fault}. Nothing was posted.")
 
 
 def _post(model: RemoteModel, rows: Sequence[Row], key: str) -> None:
@@ -175,7 +177,8 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str) -> None:
     except InvalidObservationError as error:
         posted = done + error.applied
         outcome = f"The rows above line {rows[posted].line} were" if posted else "Nothing was"
-        fail(f"line {rows[done + (error.index or 0)].line}: {error.reason}. {outcome} posted.")
+        fault = inputs.fault(rows[done + (error.index or 0)], error.reason, error.field)
+        fail(f"{fault}. {outcome} posted.")
     except (ClientError, KeyboardInterrupt) as error:
         if done or not isinstance(error, RefusedError):
             say(
@@ -183,8 +186,7 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str) -> None:
                 f"repeat the command with --resume {key}"
             )
         raise
-    if gaps := sum(row.item["x"] is None for row in rows):
-        say(f"The model has lags, so missing values were posted as gaps: {gaps:,}.")
+    inputs.say_gaps(rows)
     if alarms:
         say(f"Alarms: {alarms:,}. `prstream show {model.name}` lists the latest.")
 

@@ -58,7 +58,7 @@ def _data_panels(model: Model, titles: Sequence[str], rows: Sequence[Row]) -> li
 
 
 def _series(recent: results.Recent, title: str, ax: Axes) -> None:
-    plots.plot(recent, ax).set(ylabel=plots.literal(title), title="The latest rows")
+    recent.plot(ax).set(ylabel=plots.literal(title), title="The latest rows")
 
 
 def _predictive(result: results.Predictive, data: Floats | None, title: str, ax: Axes) -> None:
@@ -66,7 +66,7 @@ def _predictive(result: results.Predictive, data: Floats | None, title: str, ax:
         edges = _bin_edges(data, float(result.x[0]), float(result.x[-1]))
         heights = np.histogram(data, edges)[0] / np.diff(edges) / len(data)
         ax.stairs(heights, edges, fill=True, color=_DATA, label="data")
-    plots.plot(result, ax)
+    result.plot(ax)
     assumed = assumptions(result.assumed)
     heading = f"The next observation, with {assumed:.30}" if assumed else "The next observation"
     ax.set(xlabel=plots.literal(title), title=heading)
@@ -86,7 +86,7 @@ def _estimate_panels(model: Model) -> list[Panel]:
     names = list(mixing.parameters) if mixing else []
     is_vector = len(names) > 1 and names[0].endswith("[0]") and names[1].endswith("[1]")
     shown = [names[:2]] if is_vector else [[name] for name in names[:_MOST_OF_A_KIND]]
-    found: list[tuple[str, results.Result | None]] = [
+    found: list[tuple[str, results.Plottable | None]] = [
         *(
             ("The mixing distribution", if_offered(partial(model.mixing_density, each)))
             for each in shown
@@ -98,5 +98,5 @@ def _estimate_panels(model: Model) -> list[Panel]:
     return [partial(_titled, result, title) for title, result in found if result]
 
 
-def _titled(result: results.Result, title: str, ax: Axes) -> None:
-    plots.plot(result, ax).set_title(title)
+def _titled(result: results.Plottable, title: str, ax: Axes) -> None:
+    result.plot(ax).set_title(title)

@@ -140,13 +140,14 @@ def _new_model(spec: inputs.Spec, rows_to_keep: int) -> "Model":
 def _learn(model: "Model", rows: Sequence[Row]) -> None:
     from prstream import InvalidObservationError
 
+    inputs.say_gaps(rows)
     with progress("Learning", len(rows)) as advance:
         for start in range(0, len(rows), _BATCH):
             items = [row.item for row in rows[start : start + _BATCH]]
             try:
                 model.observe(items)
             except InvalidObservationError as error:
-                fail(f"line {rows[start + (error.index or 0)].line}: {error.reason}")
+                fail(inputs.fault(rows[start + (error.index or 0)], error.reason, error.field))
             advance(len(items))
 
 

@@ -63,7 +63,7 @@ class _Stream:
                 if error.index:  # first the good rows before it
                     rows, count = rows[error.applied :], max(error.index - error.applied, 1)
                     continue
-                self._left_out(f"line {rows[0].line}: {error.reason}")
+                self._left_out(inputs.fault(rows[0], error.reason, error.field))
                 gap = [] if rows[0].item["x"] is None else [rows[0]._replace(item={"x": None})]
                 rows = inputs.to_post(gap, self._spec) + rows[1:]
             count = len(rows)

@@ -125,6 +125,18 @@ def to_post(rows: Iterable[Row], spec: Spec) -> list[Row]:
     return [row for row in rows if keep_gaps or row.item["x"] is not None]
 
 
+def fault(row: Row, reason: str, field: str | None) -> str:
+    """Why the model refused a row, in the command line's terms."""
+    flag = {"covariates": "covariate"}.get(field or "", field)
+    is_absent = flag in (*_PRESET_OF_FIELD, "covariate") and field not in row.item
+    return f"line {row.line}: {reason}" + f"; name its column with --{flag}" * is_absent
+
+
+def say_gaps(rows: Iterable[Row]) -> None:
+    if gaps := sum(row.item["x"] is None for row in rows):
+        say(f"The model has lags, so missing values are kept as gaps: {gaps:,}.")
+
+
 @contextmanager
 def reading() -> Iterator[None]:
     try:

@@ -29,7 +29,7 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
             try:
                 result = model.score([row.item for row in part], include="posterior", above=above)
             except InvalidObservationError as error:
-                fail(f"line {part[error.index or 0].line}: {error.reason}")
+                fail(inputs.fault(part[error.index or 0], error.reason, error.field))
             found |= enumerate(map(_cells_of, result.posterior or ()), start)
             advance(len(part))
 

@@ -73,6 +73,8 @@ def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
             f"Effective sample size {attrition.ess:,.0f} of {attrition.particles:,} particles; "
             f"rebalances: {attrition.rebalances:,}"
         )
+        if attrition.verdict == "too few particles":
+            lines.append(attrition.advice)
     titles = titles or (["x"] if dim == 1 else [f"x[{index}]" for index in range(dim)])
     sections = [
         "\n".join(lines),

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from prstream_service.cli.tables.layout import Layout, key_of
-from prstream_service.cli.tables.options import Selection, TableError, shown
+from prstream_service.cli.tables.options import ITEM_FIELDS, Selection, TableError, shown
 
-_ITEM_FIELDS = ("se", "trials", "exposure")
 _INDEX_NAMES = frozenset({"", "#", "id", "index", "idx", "i", "no", "no.", "row", "unnamed:0"})
 _MOST_GUESSED = 8  # coordinates
 _MOST_LISTED = 24
@@ -36,11 +35,11 @@ def title_of(layout: Layout, index: int) -> str:
 def with_item_fields(selection: Selection, names: Sequence[str]) -> Selection:
     """JSON lines that are the service's own items need no flags."""
     stems = {name.partition("[")[0] for name in names}
-    if "x" not in stems or not stems <= {"x", "label", "covariates", *_ITEM_FIELDS} or selection.x:
+    if "x" not in stems or not stems <= {"x", "label", "covariates", *ITEM_FIELDS} or selection.x:
         return selection
     return Selection(
         ["x"],
-        {**{name: name for name in _ITEM_FIELDS if name in stems}, **selection.fields},
+        {**{name: name for name in ITEM_FIELDS if name in stems}, **selection.fields},
         selection.covariates or [name for name in ("covariates",) if name in stems],
         selection.label or ("label" if "label" in stems else None),
         selection.dim,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from prstream_service.cli.tables.delimited import is_comment
-from prstream_service.cli.tables.options import Record, TableError
+from prstream_service.cli.tables.options import ITEM_FIELDS, Record, TableError
 
 _OPENING = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([-\d"{\[\]]|null|NaN|$))')
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
@@ -68,6 +68,8 @@ def record_of(line: int, value: Any, names: Sequence[str]) -> Record:
     cells = flattened(value)
     for name in cells.keys() - names:
         stem = name.partition("[")[0]
+        if stem in ITEM_FIELDS and "x" in names:
+            raise TableError(f"line {line} has {stem}, which the first lines did not")
         if any(known.partition("[")[0] == stem for known in names):
             raise TableError(f"line {line}: {stem} has another length than in the lines above")
     return Record(line, [cells.get(name, "") for name in names])

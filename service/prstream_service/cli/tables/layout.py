@@ -41,14 +41,6 @@ def is_rule(cells: Sequence[str]) -> bool:
     return bool(cells) and all(_RULE.fullmatch(cell) for cell in cells if cell.strip())
 
 
-def is_remark(cells: Sequence[str], width: int, numeric: Sequence[int]) -> bool:
-    """Whether a row is a comment, and not data that starts with #N/A or a #tag."""
-    if not is_comment(cells[0]) or is_missing(cells[0]):
-        return False
-    is_tag = 0 not in numeric and re.match(r"\s*#[^\W\d]", cells[0]) is not None
-    return not (is_tag and len(cells) >= width and _is_data(cells, numeric))
-
-
 def find_layout(sample: Sequence[Record], header_line: int | None, wanted: Sequence[str]) -> Layout:
     """`wanted` are the columns that the user named, which help to tell the header."""
     filled = [each for each in sample if width_of(each.cells) and not is_rule(each.cells)]
@@ -61,7 +53,7 @@ def find_layout(sample: Sequence[Record], header_line: int | None, wanted: Seque
     widths = Counter(width_of(each.cells) for each in reversed(rows))
     width = widths.most_common(1)[0][0]
     numeric = _numeric_columns(rows[len(rows) // 4 :], max(widths))
-    body = [each for each in rows if _is_data(each.cells, numeric)] or rows
+    body = [each for each in rows if is_data(each.cells, numeric)] or rows
     if header_line is None:
         if _names_columns(body[0].cells, wanted) and len(body) > 1:
             header: Record | None = body[0]
@@ -93,7 +85,7 @@ def _numeric_columns(rows: Sequence[Record], width: int) -> list[int]:
     return found
 
 
-def _is_data(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+def is_data(cells: Sequence[str], numeric: Sequence[int]) -> bool:
     present = [cells[index] for index in numeric if index < len(cells)]
     present = [cell for cell in present if not is_missing(cell)]
     is_setting = cells[0].strip().endswith(":")  # such as "Rows:", 272

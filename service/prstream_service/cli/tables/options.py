@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+ITEM_FIELDS = ("se", "trials", "exposure")
+
 
 class TableError(Exception):
     """The message names the cause and the cure."""

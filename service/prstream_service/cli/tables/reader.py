@@ -1,6 +1,5 @@
 """From lines to items."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -8,16 +7,13 @@ from typing import Any, NamedTuple
 
 from prstream_service.cli.tables import delimited, json_records
 from prstream_service.cli.tables.columns import choose, title_of, with_item_fields
-from prstream_service.cli.tables.layout import Layout, find_layout, is_remark, is_rule, width_of
-from prstream_service.cli.tables.numbers import NumberColumn, decimal_mark, is_missing, is_number
+from prstream_service.cli.tables.layout import Layout, find_layout, width_of
+from prstream_service.cli.tables.numbers import NumberColumn, decimal_mark, is_number
 from prstream_service.cli.tables.options import Format, NoDataError, Record, Selection, TableError
+from prstream_service.cli.tables.sieve import Sieve
 
 _SAMPLE = 400  # rows that the layout is worked out from
 _LONGEST_PREAMBLE = 10_000  # lines
-_TOTAL = re.compile(
-    r"\s*((grand |sub-?)?totals?|sum|mean|average|summe|gesamt|totaal|totale):?\s*", re.IGNORECASE
-)
-_ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b.*")  # as databases print
 
 
 class Row(NamedTuple):
@@ -82,7 +78,9 @@ class Reader:
         self.delimiter = delimited.find_delimiter(head[:size], given, selection)
         records = list(islice(delimited.records(self._lines, self.delimiter), size))
         self.layout = find_layout(records, given.header, selection.names)
-        return [each.cells for each in records if each.line >= self.layout.first_line]
+        sample = [each.cells for each in records if each.line >= self.layout.first_line]
+        self._sieve = Sieve(self.layout, sample)
+        return sample
 
     def _mark_of(self, index: int, sample: list[list[str]]) -> str | None:
         """A column's decimal mark: as its own cells show, or else as the other columns do."""
@@ -101,45 +99,19 @@ class Reader:
             names = self.layout.names
             return self._rows(json_records.record_of(*each, names) for each in self._documents)
         records = list(delimited.records(self._lines, self.delimiter))
-        while records and self._is_footer(records[-1].cells, records[-2:-1]):
-            self.counts["other" if width_of(records.pop().cells) else "empty"] += 1
-        return self._rows(records)
+        return self._rows(self._sieve.data_of_file(records, self.columns.of_numbers, self.counts))
 
     def rows_of_line(self, line: str, number: int) -> list[Row]:
         """For a stream, in which each line stands alone."""
-        if self.delimiter is not None:
-            records = list(delimited.records([line], self.delimiter, number))
-            if self._is_total(records[0].cells):
-                self.counts["other"] += 1
-                return []
-            return list(self._rows(records))
-        documents, names = json_records.documents([line], number), self.layout.names
-        return list(self._rows(json_records.record_of(*each, names) for each in documents))
-
-    def _is_total(self, cells: list[str]) -> bool:
-        return any(_TOTAL.fullmatch(cell) for cell in cells[:2])
-
-    def _is_footer(self, cells: list[str], before: list[Record]) -> bool:
-        if not width_of(cells) or self._is_total(cells) or _ROW_COUNT.fullmatch(cells[0]):
-            return True
-        is_prose = len(cells[0].split()) > 1 and cells[0].lstrip()[0] not in "0123456789-+.<>"
-        is_apart = bool(before) and not width_of(before[0].cells)
-        numbers = any(is_number(cells[index]) for index in self._numbers if index < len(cells))
-        is_narrow = width_of(cells) == 1 and (0 in self.layout.numeric or len(cells) == 1)
-        return not numbers and not is_missing(cells[0]) and (is_apart or (is_prose and is_narrow))
+        if self.delimiter is None:
+            documents, names = json_records.documents([line], number), self.layout.names
+            return list(self._rows(json_records.record_of(*each, names) for each in documents))
+        records = delimited.records([line], self.delimiter, number)
+        return list(self._rows(self._sieve.data(records, self.counts)))
 
     def _rows(self, records: Iterable[Record]) -> Iterator[Row]:
-        layout, width = self.layout, len(self.layout.names)
+        width = len(self.layout.names)
         for line, cells in records:
-            is_blank = self.delimiter is not None and not cells
-            if self.delimiter is not None and not width_of(cells):
-                # A spreadsheet saves a row of empty cells as ,, or in one column as nothing.
-                if len(cells) < width > 1 or line < layout.first_line:
-                    self.counts["empty"] += 1
-                    continue
-            elif line < layout.first_line or self._is_furniture(cells):
-                self.counts["other"] += not layout.header or line != layout.header.line
-                continue
             if len(cells) > width and width_of(cells) > width:
                 raise TableError(
                     f"line {line} has {width_of(cells)} cells, but the table has {width}; "
@@ -147,18 +119,8 @@ class Reader:
                 )
             cells = cells[:width] + [""] * (width - len(cells))
             item = self._item(cells, line)
-            self.counts["empty" if is_blank else "missing" if item["x"] is None else "read"] += 1
+            self.counts["missing" if item["x"] is None else "read"] += 1
             yield Row(line, cells, item)
-
-    def _is_furniture(self, cells: list[str]) -> bool:
-        """A comment, a rule, or the header again, as in files that were joined."""
-        layout = self.layout
-        if self.delimiter is None or cells[0][:1].isdigit():
-            return False
-        if not layout.hashes_are_data and is_remark(cells, len(layout.names), layout.numeric):
-            return True
-        is_header = layout.header is not None and cells == layout.header.cells
-        return is_header or (is_rule(cells) and len(layout.names) > 1)
 
     def _item(self, cells: list[str], line: int) -> dict[str, Any]:
         columns = self.columns
