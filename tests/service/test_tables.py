@@ -194,6 +194,7 @@ def test_a_header_of_numbers(read):
         (CLEAN.replace(",b", ',"b'), [], "line 3 opens a quote"),
         (CLEAN.replace(",é", ',"é').replace(",c", ',c"'), [], "line 2 opens a quote"),
         ('{"x": 1}\n{"x": \n', [], "line 2 is not JSON"),
+        pytest.param("[" * 900 + "1" + "]" * 900, [], "too deeply", id="nested"),
         ('{"x": 1}\n{"x": true}\n', [], "line 2, x: 'true'"),
         ("x\n1.5\n\x1b[2J\n2.5\n", [], r"'\\x1b\[2J'"),
     ],

@@ -16,6 +16,8 @@ export interface paths {
         /**
          * Observe
          * @description Score each item, and then learn it. A batch is applied in order, whole or not at all.
+         *
+         *     A late retry whose large reply is no longer kept gets null scores and `scores_forgotten`.
          */
         post: operations["observe"];
         delete?: never;
@@ -1559,7 +1561,7 @@ export interface components {
             kappa?: number;
             /**
              * Df
-             * @description Above dim - 1; by default dim + 2.
+             * @description Above dim - 1; by default dim + 2, or 2·dim + 1 where `scale` is "auto".
              * @default null
              */
             df?: number | null;

@@ -48,7 +48,8 @@ def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
             yield Record(start + 1, cells)
             start = number
     except csv.Error:
-        raise _unclosed(start + 1) from None
+        problem = "has a cell that is too long, or a quote that it does not close"
+        raise TableError(f"line {start + 1} {problem}") from None
 
 
 def _check_span(cells: list[str], line: int, delimiter: str, ran_to_end: bool) -> None:
@@ -56,11 +57,7 @@ def _check_span(cells: list[str], line: int, delimiter: str, ran_to_end: bool) -
     inner = [row for cell in cells for row in cell.split("\n")[1:-1]]
     rows = [row.split(delimiter) for row in inner]
     if ran_to_end or any(len(row) >= len(cells) and any(map(is_number, row)) for row in rows):
-        raise _unclosed(line)
-
-
-def _unclosed(line: int) -> TableError:
-    return TableError(f"line {line} opens a quote that it does not close")
+        raise TableError(f"line {line} opens a quote that it does not close")
 
 
 def find_delimiter(lines: Sequence[str], given: Format, selection: Selection) -> str:

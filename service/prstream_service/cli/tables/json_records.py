@@ -9,6 +9,7 @@ from prstream_service.cli.tables.delimited import is_comment
 from prstream_service.cli.tables.options import ITEM_FIELDS, Record, TableError
 
 _OPENING = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([-\d"{\[\]]|null|NaN|$))')
+_DEEPEST = 32
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)  # cells are text
 
@@ -51,6 +52,8 @@ def _values(text: str, start: int, stop: int, line: int) -> Iterator[tuple[int, 
 
 def flattened(value: Any, path: str = "") -> dict[str, str]:
     """Cells by name: {"x": [1, 2], "a": {"b": 3}} has x[0], x[1] and a.b. A bare value is x."""
+    if path.count(".") + path.count("[") > _DEEPEST:
+        raise TableError("the JSON is nested too deeply")
     if isinstance(value, dict):
         inner = {f"{path}.{key}" if path else key: item for key, item in value.items()}
     elif isinstance(value, list):
