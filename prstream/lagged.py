@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from prstream.rows import History, Rows
 from prstream.scores import Scores, Wanted
 from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
+from prstream.trace import Trace
 
 
 def with_lag_columns(items: Rows, lagged: Floats, positions: Floats) -> Rows:
@@ -32,13 +33,16 @@ class Lagged(Learner):
     lags: Indices
     memory: History  # of x alone, with NaN where it is unknown
     inner: Learner
+    trace: Trace  # by the count of all items, with 0 for the ESS during a warm-up
     n: int
     log_evidence: float
 
     @classmethod
-    def around(cls, inner: Learner, lags: Sequence[int], memory: Floats, n: int) -> "Lagged":
+    def around(
+        cls, inner: Learner, lags: Sequence[int], memory: Floats, trace: Trace, n: int
+    ) -> "Lagged":
         kept = History.of(Rows({"x": memory}), len(memory))
-        return cls(np.array(lags, dtype=np.intp), kept, inner, n, inner.log_evidence)
+        return cls(np.array(lags, dtype=np.intp), kept, inner, trace, n, inner.log_evidence)
 
     def _holding(self, inner: Learner) -> "Lagged":
         return replace(self, inner=inner, log_evidence=inner.log_evidence)
@@ -63,7 +67,8 @@ class Lagged(Learner):
             ess = np.r_[self.inner.ess or math.nan, learned.columns["ess"]]
             scores.columns["ess"][:] = ess[usable.searchsorted(places, side="right")]
         memory = self.memory.extended(Rows({"x": items.x}))
-        return Lagged(self.lags, memory, inner, self.n + count, inner.log_evidence), scores
+        trace = self.trace.extended(self.n, np.fmax(scores.columns["ess"], 0))
+        return Lagged(self.lags, memory, inner, trace, self.n + count, inner.log_evidence), scores
 
     @property
     def _next_lags(self) -> Floats:
@@ -102,8 +107,8 @@ class Lagged(Learner):
         return self._holding(inner), replace(refit, n=self.n)
 
     def attrition(self) -> results.Attrition:
-        found, skipped = self.inner.attrition(), self.n - self.inner.n
-        trace = [replace(point, n=point.n + skipped) for point in found.trace]
+        found = self.inner.attrition()
+        trace = [point for point in self.trace.points(self.n, found.ess) if point.ess]
         return replace(found, n=self.n, trace=trace)
 
     def mixing(self) -> MixingDistribution:
@@ -138,4 +143,9 @@ class Lagged(Learner):
 
     def dump(self) -> Stored:
         inner = {"kind": self.inner.kind, "learner": self.inner.dump()}
-        return {"memory": self.memory.items.columns, "n": self.n, **inner}
+        return {
+            "memory": self.memory.items.columns,
+            "trace": asdict(self.trace),
+            "n": self.n,
+            **inner,
+        }

@@ -10,6 +10,7 @@ from prstream.spec.base import Document, NonNegative
 
 WINDOW = 1024  # how many recent values each review looks at
 _LONGEST_INTERVAL = 512
+_MANY_GAPS = 7
 _FLOAT_NOISE = 16 * np.finfo(np.float64).eps
 
 
@@ -29,17 +30,23 @@ class Rounding(Document):
         distinct = gaps > _FLOAT_NOISE * np.abs(ordered[1:])
         if self.basis == "no_ties" and distinct.all():
             return self
+        steps = gaps[distinct]
+        step = min(float(steps.min(initial=LARGEST)), LARGEST)
+        if len(steps) >= _MANY_GAPS or np.count_nonzero(steps < 1.01 * step) >= 2:
+            is_news = self.basis != "ties" or step < 0.99 * self.step
+            return Rounding(step=step, basis="ties") if is_news else self
+
+        # A few levels do not show their step, and taking their gap for it would hide a jump
+        # from one to another. A constant with one glitch does not even show a scale.
         commonest = np.diff(np.flatnonzero(np.r_[True, distinct, True])).max()
+        guess = step / 10
         if len(values) - commonest < 2:
-            # A constant, with perhaps one glitch, says nothing of its step.
             if self.basis != "no_ties":
                 return self
-            level = abs(float(ordered[len(ordered) // 2]))
-            return Rounding(step=max(1e-4 * (level or 1.0), SMALLEST), basis="guess")
-        step = min(float(gaps[distinct].min()), LARGEST)
-        if self.basis == "ties" and step > 0.99 * self.step:
-            return self
-        return Rounding(step=step, basis="ties")
+            guess = 1e-4 * (abs(float(ordered[len(ordered) // 2])) or 1.0)
+        if self.basis == "no_ties" or (step if self.basis == "ties" else guess) < 0.99 * self.step:
+            return Rounding(step=max(guess, SMALLEST), basis="guess")
+        return self
 
 
 def initial_roundings(resolutions: Sequence[float | str]) -> list[Rounding]:

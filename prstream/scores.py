@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -29,15 +30,17 @@ class Wanted:
     intensity: bool = False
 
     @classmethod
-    def parse(cls, include: str | Iterable[str], above: float | None) -> "Wanted":
-        listed = [include] if isinstance(include, str) else include
+    def parse(cls, include: str | Iterable[str] | None, above: float | None) -> "Wanted":
+        listed = [include] if isinstance(include, str) else include or ()
         names = {name.strip() for each in listed for name in each.split(",")} - {""}
         if unknown := sorted(names.difference(_INCLUDABLE)):
             raise InvalidRequestError(
                 f"include: {quoted(unknown[0])} is unknown; {choices(unknown[0], _INCLUDABLE)}",
                 field="include",
             )
-        if above is not None and not (math.isfinite(above) and "posterior" in names):
+        if above is not None and not (
+            isinstance(above, Real) and math.isfinite(above) and "posterior" in names
+        ):
             raise InvalidRequestError(
                 "above: must be a finite number, and needs include=posterior", field="above"
             )

@@ -1,6 +1,7 @@
 """The PRticle filter as a learner: an estimate, its history, and when it is rebalanced."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from prstream import resolution
 from prstream.arrays import Floats
 from prstream.compiled import running_total
-from prstream.errors import NotApplicableError
+from prstream.errors import InvalidObservationError, NotApplicableError
 from prstream.kernels.base import Kernel
 from prstream.learner import Learner, Stored
 from prstream.ordering import order_warnings
@@ -198,11 +199,21 @@ class ParticleFilter(Learner):
         return scores
 
     def recent_tails(self, count: int) -> Scores:
-        if not self.spec.weights.floor:
-            # One observation barely moves such an estimate, so hindsight does little harm.
-            return self.score(self.history.latest(count), TAILS)
         items = self.history.latest(count)
-        return Window(items, self.n - len(items)).replay(self.estimate.cloud, TAILS)[1]
+        if (positions := items.columns.get("position")) is None or not len(items):
+            return self._tails_in_hindsight(items)
+        # With their gaps put back, so that a season keeps its length.
+        places = (positions - positions[-1]).astype(np.intp) + count - 1
+        inside = np.flatnonzero((places >= 0) & (places < count))
+        return self._tails_in_hindsight(items[inside]).spread(places[inside], count)
+
+    def _tails_in_hindsight(self, items: Rows) -> Scores:
+        if self.spec.weights.floor:
+            # A kernel of bounded support may no longer reach an item that it has forgotten.
+            with suppress(InvalidObservationError):
+                return Window(items, self.n - len(items)).replay(self.estimate.cloud, TAILS)[1]
+        # With no floor one observation barely moves the estimate, so hindsight does little harm.
+        return self.score(items, TAILS)
 
     @property
     def ess(self) -> float:

@@ -57,7 +57,7 @@ class Evidence:
         center, count = summary(self.estimate.reported), len(replicates.masses)
         offsets = np.array([summary(each) - center for each in replicates.masses])
         sd = np.hypot.reduce(offsets - offsets.mean(axis=0)) / math.sqrt(count - 1)
-        reach = special.stdtrit(count - 1, (1 + confidence.level) / 2) * replicates.scale * sd
+        reach = -special.stdtrit(count - 1, (1 - confidence.level) / 2) * replicates.scale * sd
         return Bounds(center - reach, center + reach, name, replicates.note)
 
     def whole_window(self, method: str) -> Window:

@@ -17,6 +17,7 @@ from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Wanted
 from prstream.spec.schema import Spec
 from prstream.stored import stored_count
+from prstream.trace import Trace
 from prstream.warmup import WarmUp
 
 
@@ -41,7 +42,7 @@ class PredictiveRecursion(Method):
         if not self._takes_gaps:
             return learner
         unknown = np.full((max(self._spec.lags, default=0), 1), np.nan)
-        return Lagged.around(learner, self._spec.lags, unknown, 0)
+        return Lagged.around(learner, self._spec.lags, unknown, Trace(), 0)
 
     def load(self, kind: str, stored: Stored) -> Learner:
         if not self._takes_gaps:
@@ -51,7 +52,7 @@ class PredictiveRecursion(Method):
         if len(memory) != max(self._spec.lags, default=0) or n < inner.n:
             raise ValueError("the remembered values do not match the lags")
         check_transforms(self._transforms, memory)
-        return Lagged.around(inner, self._spec.lags, memory.x, n)
+        return Lagged.around(inner, self._spec.lags, memory.x, Trace.stored(stored["trace"], n), n)
 
     def _load_inner(self, kind: str, stored: Stored) -> Learner:
         if kind == WarmUp.kind:

@@ -17,7 +17,7 @@ from prstream.resolution import Rounding
 from prstream.rows import History, Rows
 from prstream.spec.distributions import Choice
 from prstream.stored import stored_array
-from prstream.trace import MOST_POINTS
+from prstream.trace import Trace
 
 _CHOICES = TypeAdapter(dict[str, Choice])
 _MOST_STEPS = 2**53
@@ -88,14 +88,13 @@ def load(
 
 
 def _check_counts(header: _Header) -> None:
-    record, trace = header.record, header.record.trace
+    record = header.record
     counts = [value for value in vars(header.triggers).values() if isinstance(value, int)]
-    if not (
-        all(0 <= each <= _MOST_STEPS for each in [*counts, record.rebalances, record.refitted_at])
-        and 1 <= trace.stride <= _MOST_STEPS
-        and len(trace.values) == header.steps // trace.stride <= MOST_POINTS
+    if not all(
+        0 <= each <= _MOST_STEPS for each in [*counts, record.rebalances, record.refitted_at]
     ):
-        raise ValueError("the counts of steps, triggers and trace do not agree")
+        raise ValueError("a count of steps is out of range")
+    Trace.stored(asdict(record.trace), header.steps)
 
 
 def _masses(stored: Stored, name: str, count: int) -> Floats:

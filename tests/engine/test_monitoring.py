@@ -189,3 +189,30 @@ def test_a_bad_model_is_not():
     assert model.describe().diagnostics.calibration.coverage["0.9"] == pytest.approx(
         expected, abs=0.05
     )
+
+
+@pytest.mark.parametrize(
+    ("values", "surprise"),
+    [
+        (np.where(np.isin(np.arange(3000), [100, 150]), 0, 200), 0),
+        (np.where(np.isin(np.arange(3000), [300, 700]), 1, 0), 1),
+        (np.repeat([5, 1000], [300, 2000]), 5),
+    ],
+    ids=["glitches", "rare-ones", "level-change"],
+)
+def test_the_gap_between_two_levels_is_not_taken_for_rounding(values, surprise):
+    model = Model({"preset": "monitor", "particles": 1024})
+    model.observe(values)
+    assert model.score([values[-1], surprise]).alarm.tolist() == [False, True]
+
+
+def test_gaps_keep_a_season_and_the_trace_in_place():
+    random = np.random.default_rng(0)
+    values = np.tile(random.normal(0, 3, 24), 60) + random.normal(size=1440)
+    values[random.random(1440) < 0.1] = np.nan
+    model = Model({"kernel": "regression", "particles": 512})
+    model.observe(values)
+    assert model.describe().diagnostics.suggested_lags[-1] % 24 == 0
+    before = model.attrition().trace[:10]
+    model.observe(np.full(500, np.nan))
+    assert model.attrition().trace[:10] == before

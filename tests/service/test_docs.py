@@ -22,7 +22,9 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
-@pytest.mark.parametrize("page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.name
+)
 def test_the_python_runs(page, service, tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", "\n".join(blocks(page, "python"))],
@@ -40,7 +42,9 @@ def test_the_curls_get_answers(page, service):
     curls = [line for line in lines if line.startswith("curl ")]
     assert curls
     for line in curls:
-        command = line.replace("http://127.0.0.1:8000", service.url).replace("curl", "curl -sS --fail --noproxy '*'", 1)
+        command = line.replace("http://127.0.0.1:8000", service.url).replace(
+            "curl", "curl -sS --fail --noproxy '*'", 1
+        )
         done = subprocess.run(command, shell=True, capture_output=True, text=True)
         assert done.returncode == 0, (line, done.stderr)
 
