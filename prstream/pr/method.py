@@ -1,6 +1,6 @@
 """Predictive recursion as a method."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class PredictiveRecursion(Method):
         self._takes_gaps = spec.kernel == "regression"
         self.shape = self._kernel.shape
 
-    @property
+    @cached_property
     def size(self) -> int:
         entries = sum(len(parameter.labels) for parameter in self._kernel.parameters)
         return self._kernel.particle_count * entries
