@@ -42,6 +42,7 @@ from prstream_service.settings import Settings
 from prstream_service.storage.store import Store
 from prstream_service.watching import Watcher
 
+_ROUTES = (observations, estimates, revisions, models, transfer, events, health, monitoring)
 _THREADS = 16
 # The event loop gives up the interpreter at each socket call, and a busy thread then keeps it
 # this long. At the default of 5 ms, one long batch would slow every other request.
@@ -94,16 +95,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in (
-        observations,
-        estimates,
-        revisions,
-        models,
-        transfer,
-        events,
-        health,
-        monitoring,
-    ):
+    for module in _ROUTES:
         app.include_router(module.router)
     add_dashboard(app)
     for kind in (PrstreamError, RequestValidationError, HTTPException, Exception):

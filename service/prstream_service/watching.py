@@ -8,7 +8,6 @@ import asyncio
 import contextlib
 from collections.abc import Iterator
 
-from prstream.errors import PrstreamError
 from prstream_service.errors import StorageUnavailableError
 from prstream_service.storage.replica import Replica
 from prstream_service.storage.store import Store
@@ -85,7 +84,7 @@ class Watcher:
             replica = await self._store.read(name)
         except StorageUnavailableError:
             return
-        except PrstreamError:
+        except Exception:  # such as a delete; a client that connects again is told the cause
             for follower in followers:
                 follower.end()
         else:

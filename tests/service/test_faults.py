@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -97,6 +98,25 @@ def test_a_full_redis_refuses_writes_and_still_serves_reads(service, store, path
     finally:
         store.client.config_set("maxmemory", 0)
     assert post(service, path, 1, "key").json()["n"] == 1
+
+
+def test_connections_to_a_demoted_primary_are_dropped(service, store, path):
+    """After a failover, a hosted Redis's name leads elsewhere, but only for a new connection."""
+
+    def scripted():
+        return [each for each in store.client.client_list() if each["cmd"].startswith("eval")]
+
+    service.http.put(path, json=TWO_POINTS)
+    post(service, path, 1)
+    assert scripted()
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        store.client.replicaof(*silent.getsockname())
+        try:
+            assert post(service, path, 1).status_code == 503
+            wait_until(lambda: not scripted(), seconds=10)
+        finally:
+            store.client.replicaof("NO", "ONE")
+    assert post(service, path, 1).json()["n"] == 2
 
 
 def test_a_redis_restored_from_an_older_copy_wins_over_the_cache(service, store, path, tmp_path):

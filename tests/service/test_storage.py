@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 
 from prstream import Model
+from prstream.spec.parse import parse_spec
+from prstream.state import State
 from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
 from prstream_service.storage.log import Mark, ModelLog
+from prstream_service.storage.store import Store
 from prstream_service.storage.writes import Write
 from tests.support.servers import post
 from tests.support.specs import LOCATION_SCALE, TWO_POINTS
@@ -126,6 +129,27 @@ def test_a_revision_left_by_a_dead_worker_holds_up_no_read_and_is_finished_once(
     retried = service.http.post(f"{path}/rebalance", headers={"Idempotency-Key": "key"}).json()
     assert retried["n"] == 3
     assert service.http.get(f"{path}/attrition").json()["events"] == [retried]
+
+
+@pytest.mark.parametrize(("key_seconds", "oldest_is_applied_again"), [(0, True), (3600, False)])
+def test_keys_are_forgotten_by_age_except_the_latest_thousand(
+    redis_server, name, key_seconds, oldest_is_applied_again
+):
+    async def n_after_retries():
+        store = Store(Settings(redis_server.url, key_seconds=key_seconds))
+
+        def write(index):
+            return store.write(name, Write("observe", b"1", key=str(index)))
+
+        await store.create(name, TWO_POINTS, State.new(parse_spec(TWO_POINTS)))
+        await asyncio.gather(*map(write, range(1001)))
+        await store.write(name, Write("rebalance", b'{"method":null}'))  # which stores a snapshot
+        await asyncio.gather(write(0), write(1))
+        replica = await store.read(name)
+        await store.close()
+        return replica.state.learner.n
+
+    assert asyncio.run(n_after_retries()) == 1001 + oldest_is_applied_again
 
 
 def test_a_long_batch_is_whole_or_not_at_all(service, other_service, path):

@@ -8,7 +8,7 @@ from typing import Any
 from redis.asyncio import ConnectionPool
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import RedisError, ResponseError
+from redis.exceptions import ReadOnlyError, RedisError, ResponseError
 
 Argument = bytes | str | int
 Waiting = tuple[Sequence[Argument], asyncio.Future[Any]]
@@ -93,6 +93,9 @@ class Pipeline:
                 raise
             finally:
                 await self._pool.release(connection)
+        if any(isinstance(each, ReadOnlyError) for each in results):
+            # The primary has been demoted, and its name may now lead to its successor.
+            await self._pool.disconnect()
         return self._confirmed(results) if self._replicas else results
 
     def _confirmed(self, results: list[Any]) -> list[Any]:
