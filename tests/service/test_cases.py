@@ -26,7 +26,9 @@ def test_case(http, path, case):
         return
 
     def close_to(value):
-        return pytest.approx(value, rel=case["tolerance"], abs=0)
+        if isinstance(value, list):
+            return [close_to(each) for each in value]
+        return None if value is None else pytest.approx(value, rel=case["tolerance"], abs=0)
 
     reply = http.post(f"{path}/observations", json=case["observations"])
     assert reply.status_code == 200
