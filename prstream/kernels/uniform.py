@@ -1,6 +1,7 @@
 """The uniform kernel. Its mixtures are the densities that fall away from a mode."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from prstream.kernels.auto import location_and_scale
 from prstream.kernels.base import Components, Kernel
 from prstream.kernels.parameters import Parameter, points_of
 from prstream.rows import Rows
-from prstream.spec.distributions import Choice, WideEdge
+from prstream.spec.distributions import Choice, Continuous, WideEdge
 from prstream.spec.schema import Spec
 
 _UNSEEN_SIDE = 1e-4  # the initial share of a side on which the warm-up has no value
 _SHORTEST_SHARE = 1e-4  # of the median distance
 
-# With "auto" no value is refused, yet the outermost particle is finite. So a value past an edge
-# gets a log density too low to compete with any particle that covers it. If none does, the
-# step goes to the widest on its side, and a rebalance can then move particles out to it.
+# A value that the spec reaches is never refused, though it may be past the outermost particle. So
+# past an edge it gets a log density too low to compete with any particle that covers it. If none
+# does, the step goes to the widest on its side, and a rebalance can move particles out to it.
 _PAST_THE_EDGE = -2500.0
 _PAST_THE_MODE = -4000.0
 
@@ -51,7 +52,17 @@ class UniformKernel(Kernel):
         return {"mode": location, "edge": _edge(center, x - center)}
 
     def components(self, values: Values, blur: Floats) -> Components:
-        return Uniforms(values["mode"][0], values["edge"][0], open_ended=bool(self.left_to_choose))
+        return Uniforms(values["mode"][0], values["edge"][0], self._reach)
+
+    @cached_property
+    def _reach(self) -> tuple[float, float] | None:
+        """The range of values that the spec allows; None if the particles are all there is."""
+        entries = [self.entries(name)[0] for name in ("mode", "edge")]
+        if self.left_to_choose:
+            return -np.inf, np.inf
+        ends = [end for each in entries if isinstance(each, Continuous) for end in each.support]
+        points = [point for each in entries for point in points_of(each)]
+        return (min(ends + points), max(ends + points)) if ends else None
 
 
 def _edge(center: float, offsets: Floats) -> WideEdge:
@@ -78,18 +89,22 @@ def _edge(center: float, offsets: Floats) -> WideEdge:
 class Uniforms(Components):
     """From arrays of shape (particles,)."""
 
-    def __init__(self, mode: Floats, edge: Floats, *, open_ended: bool) -> None:
+    def __init__(self, mode: Floats, edge: Floats, reach: tuple[float, float] | None) -> None:
+        self._reach = reach
         self._low, self._high = map(aligned_copy, (np.minimum(mode, edge), np.maximum(mode, edge)))
         least = np.maximum(np.spacing(np.abs(mode)), SMALLEST)
         self._width = aligned_copy(np.maximum(self._high - self._low, least))
         self._inside = aligned_copy(-np.log(self._width))
-        past_edge: Floats | float = _PAST_THE_EDGE - 2 * self._inside if open_ended else -np.inf
-        past_mode = _PAST_THE_MODE if open_ended else -np.inf
+        past_edge: Floats | float = _PAST_THE_EDGE - 2 * self._inside if reach else -np.inf
+        past_mode = _PAST_THE_MODE if reach else -np.inf
         self._below = aligned_copy(np.where(edge < mode, past_edge, past_mode))
         self._above = aligned_copy(np.where(edge > mode, past_edge, past_mode))
 
     def log_density(self, rows: Rows, out: Floats) -> None:
         _log_density(rows.x, self._low, self._high, self._below, self._inside, self._above, out)
+        if self._reach and np.isfinite(self._reach).any():
+            x = rows.x[:, 0]
+            out[(x < self._reach[0]) | (x > self._reach[1])] = -np.inf
 
     def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
         _tail(rows.x, self._high if upper else self._low, self._width, -1.0 if upper else 1.0, out)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from prstream import InvalidSpecError, Model
-from tests.support.specs import discrete
+from prstream import InvalidObservationError, InvalidSpecError, Model
+from tests.support.specs import discrete, uniform
 
 STILL = {"preset": "monotone", "rebalance": {"method": "none"}}
 
@@ -87,6 +87,16 @@ def test_units_change_nothing(unit):
     expected = plain.observe(values).log_predictive - np.log(abs(unit))
     tolerance = 1e-9 if unit > 0 else 0.1  # mirrored particles are other particles
     np.testing.assert_allclose(scaled.observe(unit * values).log_predictive, expected, 0, tolerance)
+
+
+def test_a_bounded_spec_takes_every_value_up_to_its_bound_and_none_past_it():
+    model = uniform_kernel(edge=uniform(0, 10))
+    model.observe(np.r_[exponentials(100), 10])
+    model.rebalance()
+    assert np.isfinite(model.refit(2).log_likelihood)
+    for wrong in (10.001, -0.001):
+        with pytest.raises(InvalidObservationError, match="zero probability"):
+            model.observe(wrong)
 
 
 def test_an_edge_on_the_mode_is_refused():
