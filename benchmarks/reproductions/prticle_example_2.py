@@ -41,7 +41,7 @@ def draw(random: np.random.Generator) -> Floats:
 
 
 def by_quadrature(data: Floats, at: Floats) -> Floats:
-    (nodes, areas), (betas, rule) = hemisphere(81), gauss_legendre(0, 0.5, 10)
+    (nodes, areas), (betas, rule) = hemisphere(101), gauss_legendre(0, 0.5, 12)
     masses = quadrature_pr(
         data,
         lambda x: kernel(nodes @ x, betas[:, np.newaxis]),

@@ -125,3 +125,11 @@ def test_the_trace_is_bounded_and_true():
     assert 100 < len(trace) <= 257
     assert trace[-1].n == 3000
     assert trace[20].ess == pytest.approx(part.observe(values[: trace[20].n]).ess)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mean_on_a_log_scale_stays_near_the_data(seed):
+    values = np.random.default_rng(seed).lognormal(0, 2, 60)
+    model = Model({"preset": "density", "transform": {"type": "log"}, "seed": seed})
+    model.observe(values)
+    assert model.predictive([]).mean == pytest.approx(values.mean(), rel=0.6)
