@@ -122,8 +122,8 @@ class Mixture:
             draws = self.sample(_SPHERE_DRAWS, item.fields, np.random.default_rng(0))
             return Sampled(draws[:, item.coordinate])
         mixture = self.conditional(item.coordinate, item.given)
-        largest = float(np.fmax.reduce(seen.x[:, item.coordinate])) if seen else np.inf
-        scalar = ScalarMixture(mixture, item.fields, trim, largest)
+        values = seen.x[:, item.coordinate] if seen else None
+        scalar = ScalarMixture(mixture, item.fields, trim, values)
         if self.components.space != "circle":
             return scalar
         resultant = complex(*(mixture.masses @ each for each in mixture.components.resultants()))
@@ -145,11 +145,11 @@ class ScalarMixture(Distribution):
     """A mixture of one coordinate, for items with the given fields."""
 
     def __init__(
-        self, mixture: Mixture, fields: Fields, trim: float, largest: float = np.inf
+        self, mixture: Mixture, fields: Fields, trim: float, seen: Floats | None = None
     ) -> None:
         self._mixture = mixture
         self._fields = fields
-        self._largest = largest
+        self._seen = seen
         self.trim = trim
         self.discrete = mixture.components.space == "counts"
 
@@ -173,19 +173,24 @@ class ScalarMixture(Distribution):
             if (means := components.means(context)) is None:
                 return None
             values, weights = means[np.newaxis], np.ones(1)
-        masses, levels = self._mixture.masses, [self.trim, 1 - self.trim]
-        if self.trim and self.discrete:
-            # A count's own quantiles are too coarse: a rare event's are all 0.
+        if self.trim:
+            values = self._winsorised(values, transformed=transform is not None)
+        return float(weights @ values @ self._mixture.masses)
+
+    def _winsorised(self, values: Floats, *, transformed: bool) -> Floats:
+        """Under "auto", a trace of mass on a far or wide particle could outweigh all the rest."""
+        levels, masses = [self.trim, 1 - self.trim], self._mixture.masses
+        if transformed:
+            values = np.clip(values, *self.quantiles(levels))
+        else:
+            # By the means' own quantiles: one wide particle can take the predictive's anywhere.
             limits = np.quantile(values[0], levels, weights=masses, method="inverted_cdf")
             values = np.clip(values, *limits)
-        elif self.trim:
-            low, high = self.quantiles(levels)
-            if transform and np.isinf(transform.bounds[1]):
-                # On a log scale, a trace of mass on a wide particle outweighs all the rest. So
-                # the mean goes no further out than the data have, unless the prediction has.
-                high = min(high, np.fmax(self._largest, self.quantiles([0.95])[0]))
-            values = np.clip(values, low, high)
-        return float(weights @ values @ masses)
+        if self.discrete or self._seen is None:  # counts seen at other exposures are no guide
+            return values
+        # No further out than the data have gone, unless the prediction itself has.
+        ends = np.r_[self._seen, self.quantiles([0.05, 0.95])]
+        return np.clip(values, np.nanmin(ends), np.nanmax(ends))
 
 
 def _scratch(rows: int, particles: int) -> Iterator[tuple[slice, Floats]]:

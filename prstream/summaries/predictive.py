@@ -38,7 +38,11 @@ class Distribution(ABC):
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """For each level, the least x whose cdf reaches it."""
-        return np.array([self._inverse.at(level) for level in levels], dtype=np.float64)
+        found = np.array([self._inverse.at(level) for level in levels], dtype=np.float64)
+        # Rounding in the cdf can leave close quantiles out of order.
+        order = np.argsort(levels)
+        found[order] = np.maximum.accumulate(found[order])
+        return found
 
     @cached_property
     def _inverse(self) -> "InverseCdf":

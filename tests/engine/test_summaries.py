@@ -133,3 +133,20 @@ def test_a_mean_on_a_log_scale_stays_near_the_data(seed):
     model = Model({"preset": "density", "transform": {"type": "log"}, "seed": seed})
     model.observe(values)
     assert model.predictive([]).mean == pytest.approx(values.mean(), rel=0.6)
+
+
+@pytest.mark.parametrize(("seed", "dim", "outlier"), [(0, 1, 1e9), (2, 3, 1e20)])
+def test_an_outlier_moves_the_mean_no_further_than_itself(seed, dim, outlier):
+    x = np.random.default_rng(seed).normal(size=(1000, dim))
+    x[300, 0] = outlier
+    model = Model({"preset": "density", "dim": dim})
+    model.observe(x)
+    means = [model.predictive([], coordinate=j).mean for j in range(dim)]
+    assert -0.15 < means[0] < 0.01 * outlier
+    assert means[1:] == pytest.approx([0] * (dim - 1), abs=0.15)
+
+
+def test_quantiles_never_fall_as_the_level_rises():
+    levels = (0.5 + np.arange(20, -21, -1) * 2.0**-53).tolist()
+    found = Model(NORMAL_MEANS).predictive([], q=levels, se=1).quantiles
+    assert (np.diff(list(found.values())) <= 0).all()
