@@ -147,6 +147,6 @@ def test_an_outlier_moves_the_mean_no_further_than_itself(seed, dim, outlier):
 
 
 def test_quantiles_never_fall_as_the_level_rises():
-    levels = (0.5 + np.arange(20, -21, -1) * 2.0**-53).tolist()
+    levels = (0.4 + np.arange(100, -101, -1) * np.spacing(0.4)).tolist()
     found = Model(NORMAL_MEANS).predictive([], q=levels, se=1).quantiles
     assert (np.diff(list(found.values())) <= 0).all()
