@@ -66,7 +66,7 @@ class Copies:
             # Redis has lost a snapshot, and with it replies that only a replay can rebuild.
             missed = await log.read(Mark())
         writes = [entry.write for entry in missed.entries]
-        quick = replica is not None and missed.snapshot is None and is_quick(replica, writes)
+        quick = replica is not None and missed.snapshot is None and _is_quick(replica, writes)
         progress = await compute(lambda: catch_up(replica, missed), quick=quick)
         self.cache.keep(log.name, progress.replica)
         return progress
@@ -121,7 +121,7 @@ class Copies:
         return len(snapshot) if saved else 0
 
 
-def is_quick(replica: Replica, writes: Sequence[Write]) -> bool:
+def _is_quick(replica: Replica, writes: Sequence[Write]) -> bool:
     cost = sum(
         len(write.body) * (_POSTERIOR_COST if "include" in write.options else 1) for write in writes
     )

@@ -13,7 +13,7 @@ from prstream_service.limits import within
 from prstream_service.replies import Reply
 from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
-from prstream_service.storage.copies import Copies, compute, is_quick
+from prstream_service.storage.copies import Copies, compute
 from prstream_service.storage.groups import GroupCommitter
 from prstream_service.storage.index import Index
 from prstream_service.storage.log import ModelLog
@@ -21,6 +21,7 @@ from prstream_service.storage.replica import Replica
 from prstream_service.storage.writes import Write
 
 _ATTEMPTS = 3
+_QUICK_BYTES = 2**16  # which take a few milliseconds at most to check
 
 _logger = logging.getLogger("prstream")
 
@@ -108,7 +109,7 @@ class Store:
         copies = self._copies
         refusals = await compute(
             lambda: [self._refusal(write, known.state) for write in writes],
-            quick=is_quick(known, writes),
+            quick=sum(len(write.body) for write in writes) <= _QUICK_BYTES,
         )
         valid = [write for write, refusal in zip(writes, refusals, strict=True) if not refusal]
         async with copies.lock(log.name):
