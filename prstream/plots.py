@@ -11,7 +11,7 @@ from prstream.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NEEDS_MATPLOTLIB = "plots need matplotlib; install it with: pip install 'prstream[plot]'"
+NEEDS_MATPLOTLIB = "plots need matplotlib; install it, or prstream's plot extra"
 
 _LINE, _ACCENT, _FAINT = "C0", "C3", "0.75"
 

@@ -82,7 +82,7 @@ def predictive(
     return replace(
         found,
         band=results.Band(np.maximum(bounds.low[:-1], 0), bounds.high[:-1]),
-        mean_interval=of_mean if np.isfinite(of_mean).all() else None,
+        mean_interval=of_mean if found.mean is not None and np.isfinite(of_mean).all() else None,
         interval_method=bounds.method,
         interval_note=bounds.note,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError
 from prstream.learner import Learner, Stored
-from prstream.results import Refit, Status
+from prstream.results import Members, Refit, Status
 from prstream.rows import History, Rows
 from prstream.scores import NOTHING_MORE, Scores, Wanted
 
@@ -68,6 +68,9 @@ class WarmUp(Learner):
 
     def dump(self) -> Stored:
         return {"items": self.held.items.columns}
+
+    def members(self) -> Members:
+        raise NotApplicableError("this model is not an ensemble")
 
     def cannot(self, what: str) -> PrstreamError:
         return WarmingUpError(

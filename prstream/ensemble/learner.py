@@ -154,6 +154,12 @@ class Ensemble(Learner):
         return ensemble, replace(event, n=self.n)
 
     def refit(self, permutations: int, epochs: int) -> tuple["Ensemble", results.Refit]:
+        for name, learner in zip(self.panel.names, self.learners, strict=True):
+            if self.n and not learner.n and learner.status != "ready":
+                raise WarmingUpError(
+                    f"member {quoted(name)} has refused every observation, so it has nothing to "
+                    "choose from; post some that it takes, or leave it out of the spec"
+                )
         ensemble, refit = self._revised(lambda learner: learner.refit(permutations, epochs))
         if self.status != "ready":
             ensemble = ensemble._counting_warmup()

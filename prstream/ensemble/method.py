@@ -9,6 +9,8 @@ from prstream.ensemble.learner import Ensemble, Panel
 from prstream.ensemble.seat import Seat
 from prstream.errors import InvalidObservationError, InvalidSpecError, quoted
 from prstream.items import ItemField, ItemShape
+from prstream.kernels import KERNELS
+from prstream.kernels.custom import Adapter
 from prstream.learner import Learner, Stored
 from prstream.method import Method
 from prstream.queries import Fields
@@ -91,7 +93,10 @@ def _space(spec: BaseSpec) -> str:
     if isinstance(spec, EnsembleSpec):
         return _space(next(iter(spec.members.values())))
     assert isinstance(spec, MixtureSpec)
-    return f"{_SPACES.get(spec.kernel, 'real numbers')} with dim {spec.dim}"
+    kernel = KERNELS[spec.kernel]
+    is_custom_count = issubclass(kernel, Adapter) and kernel.adapted.discrete
+    space = _SPACES.get(spec.kernel, "counts" if is_custom_count else "real numbers")
+    return f"{space} with dim {spec.dim}"
 
 
 def _common_shape(members: Mapping[str, Method]) -> ItemShape:

@@ -11,6 +11,7 @@ from prstream.initial import InitialDistribution, Values
 from prstream.kernels.base import Components, Kernel
 from prstream.measurement import Measurement
 from prstream.pr.recursion import LEAST_MASS
+from prstream.pr.resolving import ResolvingSupport
 from prstream.randomness import Purpose, generator
 from prstream.resolution import Rounding, initial_roundings, review
 from prstream.rows import Rows
@@ -57,7 +58,21 @@ class Cloud:
 
     @cached_property
     def support(self) -> Support:
-        return Support(self.initial.axes, self._values[1], self.initial_masses)
+        support = Support(self.initial.axes, self._values[1], self.initial_masses)
+        pieces = [
+            piece
+            for name in self.initial.pieces
+            for _, piece in self.initial.spreads(name).values()
+        ]
+        if len(support.axes) == len(pieces) == self.kernel.shape.dim == 1 and not support.is_curved:
+            # Bound to a copy, so that this cloud is not kept alive by a cycle.
+            return ResolvingSupport(support, pieces[0], replace(self).log_kernel_at)
+        return support
+
+    def log_kernel_at(self, item: Rows, z: Floats) -> Floats:
+        block = np.empty((1, z.shape[1]))
+        self.components_at(z).log_density(self.measurement.rows(item), block)
+        return block.ravel()
 
     def components_at(self, z: Floats) -> Components:
         return self.kernel.components(self.initial.values(z)[0], self.measurement.blur)

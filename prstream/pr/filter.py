@@ -242,9 +242,13 @@ class ParticleFilter(Learner):
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         mixture, trim = self.estimate.mixture, self.mixing().trim
 
+        center = self.predictive(item).mean() if mixture.components.space == "circle" else None
+
         def summary(masses: Floats) -> Floats:
             found = replace(mixture, masses=masses).predictive(item, trim, self.history.items)
             mean = found.mean()
+            if center is not None and mean is not None:
+                mean = center + math.remainder(mean - center, math.tau)  # the nearer way round
             return np.append(found.density(x), math.nan if mean is None else mean)
 
         return self._evidence.bounds(summary, confidence)

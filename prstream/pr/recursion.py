@@ -11,10 +11,13 @@ import math
 import numpy as np
 
 from prstream.arrays import Floats
-from prstream.compiled import dot, exponentiate, jit, jit_sum, maximum
+from prstream.compiled import dot, exponentiate, inline, jit, jit_sum, maximum
 
 # A mass of zero could never recover, and denormal numbers are slow.
 LEAST_MASS = 1e-250
+# These keep the ESS and the coverage clear of denormal numbers too, and change neither.
+_LEAST_RATIO = 1e-50
+_LEAST_SQUARED = 1e-100
 
 # For each row: its log density under the reported masses; log D_i; the effective sample size
 # after its step; and that of its posterior, which is how many particles explain it.
@@ -72,19 +75,26 @@ def recurse(
     return -1
 
 
+@inline
+def _square(share: float) -> float:
+    held = max(share, _LEAST_SQUARED)
+    return held * held
+
+
 @jit_sum
 def _reweight(
     masses: Floats, kernel: Floats, weight: float, normaliser: float
 ) -> tuple[float, float]:
-    """Mix in the posterior. Return the sums of squares of the new masses, and of the posterior."""
+    """Multiply each mass by 1 - w + w·k/D. Return Σ mass² after that, and the posterior's."""
     kept, inverse = 1 - weight, 1 / normaliser
     squares = posterior_squares = 0.0
     for t in range(len(masses)):
-        posterior = masses[t] * (kernel[t] * inverse)
-        mass = max(kept * masses[t] + weight * posterior, LEAST_MASS)
+        ratio = kernel[t] * inverse
+        posterior = masses[t] * max(ratio, _LEAST_RATIO)
+        mass = max(masses[t] * (kept + weight * ratio), LEAST_MASS)
         masses[t] = mass
-        squares += mass * mass
-        posterior_squares += posterior * posterior
+        squares += _square(mass)
+        posterior_squares += _square(posterior)
     return squares, posterior_squares
 
 
@@ -96,7 +106,7 @@ def _move_toward(masses: Floats, target: Floats, share: float) -> float:
     for t in range(len(masses)):
         mass = max(kept * masses[t] + share * target[t], LEAST_MASS)
         masses[t] = mass
-        squares += mass * mass
+        squares += _square(mass)
     return squares
 
 

@@ -1,6 +1,6 @@
 """The mixing distribution: weighted parameter values, and their summaries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from prstream.arrays import Floats, Indices, Mask
 from prstream.axes import Axis
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.results import Atom, ParameterSummary, Posterior
+from prstream.rows import Rows
 from prstream.summaries.circular import unroll
 
 DEFAULT_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -96,6 +97,12 @@ class Support:
             known = {at: index for index, at in enumerate(axis.atoms)}
             indices.append(np.array([known.get(value, len(known)) for value in values.tolist()]))
         return indices
+
+    def finer(
+        self, items: Rows, kernel: Floats, posteriors: Floats
+    ) -> Iterator[tuple[int, "Support", Floats]]:
+        """Better points and masses, for rows whose posterior these are too sparse to show."""
+        yield from ()
 
     def summarise(
         self, masses: Floats, trims: Floats, levels: Sequence[float], above: float | None = None

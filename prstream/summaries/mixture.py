@@ -88,6 +88,10 @@ class Mixture:
                 posteriors = joint[possible] / totals[possible, np.newaxis]
                 trims = support.trims(prior[possible])
                 summaries = support.summarise(posteriors, trims, DEFAULT_LEVELS, wanted.above)
+                for row, finer, own in support.finer(items[possible], kernel[possible], posteriors):
+                    (summaries[row],) = finer.summarise(
+                        own[np.newaxis], np.zeros(1), DEFAULT_LEVELS, wanted.above
+                    )
                 for place, summary in zip(places[possible], summaries, strict=True):
                     scores.posteriors[place] = summary
 

@@ -112,6 +112,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.store = Store(app.state.settings)
     app.state.watcher = Watcher(app.state.store)
     on_stop_signal(app.state.watcher.stop)
+    gc.freeze()
+    gc.enable()
     threading.Thread(target=_settle_in).start()
     yield
     await app.state.watcher.close()

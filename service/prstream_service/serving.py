@@ -1,6 +1,7 @@
 """Starting the service: its store, its socket and its workers."""
 
 import asyncio
+import gc
 import ipaddress
 import logging
 import os
@@ -77,6 +78,7 @@ def serve(
         listener.listen(config.backlog)
         on_listening(f"http://{f'[{host}]' if ':' in host else host}:{port}")
         if workers > 1:
+            gc.enable()  # a single worker does so itself, once it has loaded the application
             shared = stack.enter_context(tempfile.TemporaryDirectory(prefix="prstream-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
             Multiprocess(config, sockets=[listener]).run()

@@ -89,3 +89,10 @@ def test_where_no_method_applies():
         half_width(Model(TWO_POINTS))
     with pytest.raises(InvalidRequestError, match="interval_method: 'jackknife' is unknown"):
         half_width(fitted([1]), interval_method="jackknife")
+
+
+def test_the_interval_of_a_mean_angle_crosses_the_cut():
+    model = Model({"kernel": "von_mises", "parameters": {"kappa": 20}, "particles": 256})
+    model.observe(np.random.default_rng(1).vonmises(np.pi, 20, 200))
+    low, high = model.predictive([0], level=0.95).mean_interval
+    assert 0 < high - low < 0.3

@@ -150,3 +150,29 @@ def test_quantiles_never_fall_as_the_level_rises():
     levels = (0.4 + np.arange(100, -101, -1) * np.spacing(0.4)).tolist()
     found = Model(NORMAL_MEANS).predictive([], q=levels, se=1).quantiles
     assert (np.diff(list(found.values())) <= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("preset", "usual", "item", "exact"),
+    [
+        ("effects", {"x": [0.5, -1] * 150, "se": 1}, {"x": 1000, "se": 1}, stats.norm(1000, 1)),
+        ("rates", {"x": [4, 8] * 150}, {"x": 1e6}, stats.gamma(1e6)),
+        (
+            "proportions",
+            {"x": [2, 7] * 150, "trials": 9},
+            {"x": 3, "trials": 1e6},
+            stats.beta(4, 1e6 - 2),
+        ),
+    ],
+)
+def test_a_posterior_finer_than_the_particles_is_still_resolved(preset, usual, item, exact):
+    model = Model({"preset": preset})
+    model.observe(**usual)
+    for scored in (
+        model.observe(**item, include="posterior"),
+        model.score(**item, include="posterior"),
+    ):
+        (found,) = scored.posterior[0].values()
+        assert found.mean == pytest.approx(exact.mean(), abs=0.05 * exact.std())
+        assert found.sd == pytest.approx(exact.std(), rel=0.02)
+        assert found.quantiles["0.975"] == pytest.approx(exact.ppf(0.975), abs=0.1 * exact.std())

@@ -229,3 +229,18 @@ def test_real_files(read, name, column, first, last, counts):
     assert (reader.values[0], reader.values[-1]) == (first, last)
     assert (reader.counts["read"], reader.counts["missing"]) == counts
     assert bool(reader.layout.notes) == name.startswith("co2")  # six names over seven cells
+
+
+def test_an_id_that_starts_with_a_hash_and_a_digit_is_data(read):
+    assert (
+        read("order,ms\nW1,4\n#1001,5\n#1002,6\nW3,7\n", "ms").values
+        == read("ms\n4\n5\n6\n7\n").values
+    )
+
+
+@pytest.mark.parametrize("name", ["timestamp", "ID"])
+def test_a_rising_clock_or_id_is_not_taken_for_a_coordinate(read, name):
+    rows = [
+        f"{1700000000 + 60 * index},{value}" for index, value in enumerate([4.5, 2.5, 3.5, 1.5])
+    ]
+    assert read("\n".join([f"{name},ms", *rows])).values == read("ms\n4.5\n2.5\n3.5\n1.5\n").values

@@ -43,7 +43,9 @@ def connected(url: str, api_key: str | None, retry_for: float | None = None) -> 
     except UnavailableError as error:
         fail(f"{error}\nStart the service with `prstream serve`, or give its address with --url.")
     except AccessDeniedError as error:
-        fail(f"{error.reason.partition(';')[0]}; set PRSTREAM_API_KEY, or give --api-key")
+        fail(
+            f"{error.reason.partition(';')[0]}; put a key that may in PRSTREAM_API_KEY or --api-key"
+        )
     except ModelNotFoundError as error:
         fail(f"{error.reason.partition(';')[0]}; `prstream list` shows those that there are")
     except ClientError as error:

@@ -1,5 +1,6 @@
 """`prstream serve`."""
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -63,6 +64,7 @@ def run_service(
 ) -> None:
     if redis_url and data_dir:
         fail("give --redis-url or --data-dir, not both")
+    gc.disable()  # start-up makes much and frees little; it is turned on again before serving
     from prstream_service import serving
 
     store = redis_url or data_dir or user_data_path("prstream")

@@ -9,6 +9,7 @@ from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.options import ITEM_FIELDS, Selection, TableError, shown
 
 _INDEX_NAMES = frozenset({"", "#", "id", "index", "idx", "i", "no", "no.", "row", "unnamed:0"})
+_CLOCK_OR_ID = re.compile(r"id|index|seq|t|ts|time|timestamp|date|datetime|epoch|unix.?time")
 _MOST_GUESSED = 8  # coordinates
 _MOST_LISTED = 24
 
@@ -96,6 +97,7 @@ def _guess(
     counters = [index for index in free if _counts_rows(sample, index)]
     if dim is None:  # a pair such as (year, level) may be meant
         counters = [index for index in counters if key_of(layout.names[index]) in _INDEX_NAMES]
+    counters += [index for index in free if _is_clock_or_id(layout.names[index], sample, index)]
     x = [index for index in free if index not in counters] or free
     texts = [
         index
@@ -118,6 +120,15 @@ def _counts_rows(sample: Sequence[Sequence[str]], index: int) -> bool:
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 18]
     rising = numbers == sorted(set(numbers))
     return len(numbers) > 2 and rising and numbers[0] <= 1 and numbers[-1] <= 2 * len(numbers)
+
+
+def _is_clock_or_id(name: str, sample: Sequence[Sequence[str]], index: int) -> bool:
+    """Named as one, and rising as one does."""
+    if not _CLOCK_OR_ID.fullmatch(key_of(name)):
+        return False
+    cells = [row[index].strip() for row in sample if index < len(row)]
+    numbers = [float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
+    return len(numbers) > 2 and numbers == sorted(numbers)
 
 
 def _listed(layout: Layout) -> str:

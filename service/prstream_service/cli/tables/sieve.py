@@ -71,7 +71,7 @@ class Sieve:
         numeric = self._layout.numeric
         if self._layout.hashes_are_data or not is_comment(cells[0]) or is_missing(cells[0]):
             return False
-        is_tag = 0 not in numeric and re.match(r"\s*#[^\W\d]", cells[0]) is not None
+        is_tag = 0 not in numeric and re.match(r"\s*#\w", cells[0]) is not None
         return not (is_tag and len(cells) >= self._width and is_data(cells, numeric))
 
     def _is_footer(self, cells: list[str], above: list[str], chosen: Sequence[int]) -> bool:
