@@ -83,6 +83,40 @@ def angular_gaussian(items: Columns, *values: Floats) -> Evaluate:
     return evaluate
 
 
+def student_t(items: Columns, loc: Floats, scale: Floats, df: Floats) -> Evaluate:
+    x, slope, power = items["x"].tolist(), 1 / (scale**2 * df), -(df + 1) / 2
+    log_peak = np.log(slope) / 2 - special.betaln(df / 2, 0.5)
+
+    def evaluate(i: int, k: Floats) -> None:
+        np.subtract(x[i], loc, out=k)
+        k *= k
+        k *= slope
+        k += 1
+        np.log(k, out=k)
+        k *= power
+        k += log_peak
+        np.exp(k, out=k)
+
+    return evaluate
+
+
+def regression(items: Columns, intercept: Floats, slope: Floats, sd: Floats) -> Evaluate:
+    statistics = np.column_stack([items["x"], -np.ones(_COUNT), -items["covariates"]])
+    coefficients, log_sd = (
+        np.array([np.ones(_PARTICLES), intercept, slope]) / sd / 2**0.5,
+        np.log(sd),
+    )
+
+    def evaluate(i: int, k: Floats) -> None:
+        np.dot(statistics[i], coefficients, out=k)
+        k *= k
+        k += log_sd
+        np.subtract(k.min(), k, out=k)
+        np.exp(k, out=k)
+
+    return evaluate
+
+
 def numpy_filter(evaluate: Evaluate) -> Floats:
     masses, k = np.full(_PARTICLES, 1 / _PARTICLES), np.empty(_PARTICLES)
     for i in range(_COUNT):
@@ -99,6 +133,7 @@ def side_by_side(
 ) -> tuple[str, float, float, float]:
     dim = items["x"].size // _COUNT
     spec = {"kernel": kernel, "dim": dim, "parameters": parameters, "particles": _PARTICLES}
+    spec["covariates"] = int("covariates" in items)
     model = Model({**spec, "weights": {"exponent": 1}, "rebalance": {"method": "none"}})
     evaluate = baseline(items, *model.particles().values.values())
     model.observe(**items)
@@ -113,7 +148,10 @@ def run() -> None:
     counts, positive = random.poisson(5, _COUNT).astype(float), random.uniform(0.5, 2, _COUNT)
     vectors = random.normal(size=(_COUNT, 3))
     axes = {"x": vectors / np.linalg.norm(vectors, axis=1, keepdims=True)}
+    line = {"intercept": between(0, 9), "slopes": between(-1, 1), "sd": between(1, 4)}
     cases = [
+        ("student_t", {"loc": between(0, 9), "scale": between(1, 4)}, {"x": counts}, student_t),
+        ("regression", line, {"x": counts, "covariates": positive}, regression),
         ("normal", {"mean": between(0, 9), "sd": 0}, {"x": counts, "se": positive}, effects),
         ("poisson", {"rate": between(0, 20)}, {"x": counts, "exposure": positive}, poisson),
         ("binomial", {}, {"x": counts, "trials": counts + 9}, binomial),

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from prstream.arrays import LARGEST, LOWEST_LOG_DENSITY, Floats, Indices
+from prstream.arrays import LARGEST, LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices
 from prstream.errors import InvalidSpecError, NotApplicableError, quoted
 from prstream.initial import Values
 from prstream.items import ItemShape, refuse
@@ -15,9 +15,10 @@ from prstream.kernels.auto import location_and_scale
 from prstream.kernels.base import KERNELS, Components, Kernel
 from prstream.kernels.parameters import POSITIVE, Domain, Parameter
 from prstream.rows import Rows
-from prstream.spec.distributions import Choice
+from prstream.spec.distributions import Choice, WideEdge
 
 _DISTRIBUTION: TypeAdapter[Choice] = TypeAdapter(Choice)
+_LEAST_SCALE = 1e-3  # of the typical one
 
 
 class CustomKernel(ABC):
@@ -111,7 +112,12 @@ class Adapter(Kernel):
             refuse("x", x, x != np.floor(x), "it must be a whole number")
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
-        location, scale = location_and_scale(rows.x[:, 0])
+        location, wide = location_and_scale(rows.x[:, 0])
+        # No resolution widens a custom kernel, so a scale near 0 would give a tie any density.
+        shortest = max(_LEAST_SCALE * wide.median, SMALLEST)
+        scale = WideEdge(
+            center=0, below=SMALLEST, median=wide.median, log_spread=1.5, shortest=shortest
+        )
         declared = self.adapted.parameters
         return {name: location if auto == "location" else scale for name, auto in declared.items()}
 

@@ -36,7 +36,7 @@ class Blob(CustomKernel):
 
 def test_a_custom_normal_learns_what_the_built_in_one_does():
     values, spec = np.random.default_rng(0).normal(1, 2, 200), {"rebalance": {"method": "none"}}
-    for base in ({**LOCATION_SCALE, **spec}, spec):
+    for base in ({**LOCATION_SCALE, **spec}, {"parameters": {"sd": uniform(0.2, 3)}, **spec}):
         custom, built_in = Model({**base, "kernel": "plain_normal"}), Model(base)
         np.testing.assert_allclose(
             custom.observe(values).log_predictive, built_in.observe(values).log_predictive, 1e-9
@@ -91,3 +91,19 @@ def test_a_kernel_cannot_change_its_arguments():
 def test_a_wrong_declaration_is_refused(attributes, words):
     with pytest.raises(InvalidSpecError, match=words):
         type("Wrong", (PlainNormal,), attributes)
+
+
+class Exponential(CustomKernel):
+    name = "test-exponential"
+    parameters = {"scale": "scale"}
+    support = (0, np.inf)
+
+    def log_density(self, x, scale):
+        return -x / scale - np.log(scale)
+
+
+def test_a_value_on_the_edge_of_the_support_gets_an_ordinary_density():
+    values = np.random.default_rng(0).exponential(size=300)
+    values[200] = 0
+    scores = Model({"kernel": Exponential.name}).observe(values).log_predictive
+    assert scores[200] == pytest.approx(0, abs=0.7)
