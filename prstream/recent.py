@@ -58,10 +58,8 @@ class RecentLog:
 
     def loaded(self, stored: Stored) -> "RecentLog":
         """The stored log, which should have the same columns as this one."""
-        rows, labels = (
-            Rows.stored(stored["columns"], self.history.items, allow_nan=True),
-            stored["labels"],
-        )
+        rows = Rows.stored(stored["columns"], self.history.items, allow_nan=True)
+        labels = stored["labels"]
         if not len(labels) <= len(rows) <= CAPACITY:
             raise ValueError("there are too many recent items or labels")
         checked = tuple(checked_label(label, index) for index, label in enumerate(labels))

@@ -52,12 +52,21 @@ class Wanted:
             intensity="intensity" in names,
         )
 
+    def refuse_tails(self) -> None:
+        """For a model whose observations have no cdf."""
+        if self.cdf or self.tail_probability:
+            raise InvalidRequestError(
+                "include: cdf and tail_probability need one number on the real line",
+                field="include",
+            )
+
     def begin_revision(self) -> None:
         """Call before any step that is slow, or that another machine might not reproduce."""
         if not self.revisions:
             raise RevisionDue
 
     def __bool__(self) -> bool:
+        """Whether a learner has more to compute. An intensity follows from the density alone."""
         return self.cdf or self.tail_probability or self.posterior
 
 

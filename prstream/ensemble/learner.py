@@ -169,15 +169,14 @@ class Ensemble(Learner):
         self, revise: Callable[[Learner], tuple[Learner, Answer]]
     ) -> tuple["Ensemble", Answer]:
         """Revise every member that allows it. The heaviest of them gives the answer."""
-        outcomes = self._ask(lambda m: revise(self.learners[m]))
+        outcomes = self._ask(lambda m: revise(self.learners[m]), self.standing[_LOG_WEIGHT])
         learners = [outcomes[m][0] if m in outcomes else was for m, was in enumerate(self.learners)]
         return replace(self, learners=learners), next(iter(outcomes.values()))[1]
 
     def _ask(
-        self, question: Callable[[int], Answer], weights: Floats | None = None, least: float = 0.0
+        self, question: Callable[[int], Answer], log_weights: Floats, least: float = 0.0
     ) -> dict[int, Answer]:
         """The answers of the members that have one, heaviest first, down to a share `least`."""
-        log_weights = self.standing[_LOG_WEIGHT] if weights is None else weights
         answers: dict[int, Answer] = {}
         refusals = []
         for m in np.argsort(-log_weights, kind="stable").tolist():

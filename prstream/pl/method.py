@@ -4,7 +4,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from prstream.errors import InvalidRequestError
 from prstream.items import ItemShape, refuse
 from prstream.kernels.counts import check_whole
 from prstream.kernels.poisson import COUNTS, check_exposures
@@ -55,11 +54,8 @@ class ParticleLearning(Method):
         return WarmUp.holding(items, self._spec.warmup, partial(ParticleLearner.start, self._spec))
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
-        if self.shape.dim > 1 and (wanted.cdf or wanted.tail_probability):
-            raise InvalidRequestError(
-                "include: cdf and tail_probability need one number on the real line",
-                field="include",
-            )
+        if self.shape.dim > 1:
+            wanted.refuse_tails()
         if learning or self.shape.dim == 1:
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
         check_transforms(self._transforms, items)

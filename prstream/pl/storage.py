@@ -53,8 +53,7 @@ def load(spec: AnySpec, stored: Stored, recent: Rows) -> tuple[Particles, Histor
     header, count = _Header.model_validate(stored), spec.particles
     if len(header.resolution) != spec.dim:
         raise ValueError("there should be a resolution for each coordinate")
-    if header.trace.stride < 1 or len(header.trace.values) != header.n // header.trace.stride:
-        raise ValueError("the trace's length does not match n")
+    trace = Trace.stored(asdict(header.trace), header.n)
     setting = Setting(spec, _base(spec, stored), _chosen(spec, stored), header.resolution)
     pool = stored_array(stored, "pool", None, len(setting.family.prior))
     table, counts = _table(setting, stored, pool, header.n)
@@ -67,7 +66,7 @@ def load(spec: AnySpec, stored: Stored, recent: Rows) -> tuple[Particles, Histor
     if weights.min() < 0 or weights.max() > 1 or abs(weights.sum() - 1) > 1e-8:
         raise ValueError("the weights should sum to 1")
     particles = Particles.tidied(setting, header.n, pool, table, counts, alpha, weights)
-    return particles, History.of(recent, window(setting)), header.trace, header.log_evidence
+    return particles, History.of(recent, window(setting)), trace, header.log_evidence
 
 
 def _base(spec: AnySpec, stored: Stored) -> NormalBase | GammaBase:

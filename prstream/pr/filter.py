@@ -134,9 +134,8 @@ class ParticleFilter(Learner):
     def _replayable(self) -> tuple[float, float]:
         """The first and last steps at which a replay would know all that the masses do."""
         kept = float(self.spec.history)
-        return float(
-            _REFIT_FADES_AT * self.record.refitted_at
-        ), kept if kept < self._memory else math.inf
+        first = float(_REFIT_FADES_AT * self.record.refitted_at)
+        return first, kept if kept < self._memory else math.inf
 
     @property
     def _is_refitted(self) -> bool:

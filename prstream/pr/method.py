@@ -4,7 +4,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from prstream.errors import InvalidRequestError
 from prstream.items import refuse
 from prstream.kernels import kernel_for
 from prstream.lagged import Lagged, with_lag_columns
@@ -78,11 +77,8 @@ class PredictiveRecursion(Method):
         return WarmUp.holding(items, self._spec.warmup, partial(ParticleFilter.start, self._kernel))
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
-        if (wanted.cdf or wanted.tail_probability) and not self._kernel.on_real_line:
-            raise InvalidRequestError(
-                "include: cdf and tail_probability need one number on the real line",
-                field="include",
-            )
+        if not self._kernel.on_real_line:
+            wanted.refuse_tails()
         if not self._takes_gaps and (learning or self.shape.dim == 1):
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
         check_transforms(self._transforms, items)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field
 
 from prstream.arrays import LARGEST, SMALLEST
 
@@ -47,7 +47,16 @@ def require_order(low: float, high: float) -> None:
         raise ValueError(f"low ({low:g}) must be below high ({high:g})")
 
 
-def tag_of(value: Any, field: str) -> str:
+def branch_by(field: str, expected: str) -> Discriminator:
+    """Picks a union's branch by an object's `field`, or else by the value's JSON type."""
+
+    def tag(value: Any) -> str:
+        return _tag_of(value, field)
+
+    return Discriminator(tag, custom_error_type="branch", custom_error_message=expected)
+
+
+def _tag_of(value: Any, field: str) -> str:
     """Which branch of a union a value asks for. Brackets keep tags out of error paths."""
     if isinstance(value, dict):
         return f"<{value.get(field)}>"

@@ -3,22 +3,15 @@
 from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
+from pydantic import Field, Tag, ValidationInfo, field_validator
 
 from prstream.arrays import Floats
 from prstream.errors import InvalidSpecError
-from prstream.spec.base import Document, Number, Positive, Whole, tag_of
+from prstream.spec.base import Document, Number, Positive, Whole, branch_by
 from prstream.spec.distributions import Gamma
 from prstream.spec.schema import MixtureSpec
 
 MOST_CLUSTERS = 1024
-
-
-def _branch(expected: str) -> Discriminator:
-    def tag(value: Any) -> str:
-        return tag_of(value, "dist")
-
-    return Discriminator(tag, custom_error_type="branch", custom_error_message=expected)
 
 
 def _absent(value: object) -> bool:
@@ -29,11 +22,11 @@ _Auto = Annotated[Literal["auto"], Tag("<text>")]
 _Moderate = Annotated[float, Field(ge=1e-9, le=1e9)]
 _Vector = Annotated[
     _Auto | Annotated[Number, Tag("<number>")] | Annotated[list[Number], Tag("<list>")],
-    _branch('must be "auto", a number or a list of numbers'),
+    branch_by("dist", 'must be "auto", a number or a list of numbers'),
 ]
 _Matrix = Annotated[
     _Auto | Annotated[Positive, Tag("<number>")] | Annotated[list[list[Number]], Tag("<list>")],
-    _branch('must be "auto", a number or a matrix'),
+    branch_by("dist", 'must be "auto", a number or a matrix'),
 ]
 
 
@@ -83,7 +76,8 @@ class GammaBase(Document):
 
     shape: _Moderate = 0.5
     rate: Annotated[
-        _Auto | Annotated[Positive, Tag("<number>")], _branch('must be "auto" or a number')
+        _Auto | Annotated[Positive, Tag("<number>")],
+        branch_by("dist", 'must be "auto" or a number'),
     ] = "auto"
     learn: bool = False
     """Learn `rate`, from an exponential prior whose mean is its given value."""
@@ -144,7 +138,7 @@ class DirichletProcessSpec(LearningSpec):
     method: Literal["dp"]
     concentration: Annotated[
         Annotated[_Moderate, Tag("<number>")] | Annotated[Gamma, Tag("<gamma>")],
-        _branch('must be a number, or an object whose "dist" is gamma'),
+        branch_by("dist", 'must be a number, or an object whose "dist" is gamma'),
     ] = 1.0
     """α, or its prior. The larger it is, the more readily a new cluster opens."""
     max_clusters: Annotated[int, Field(ge=1, le=MOST_CLUSTERS), Whole] = 128

@@ -16,19 +16,12 @@ from pydantic import (
 
 from prstream.arrays import Floats
 from prstream.spec import distributions as dist
-from prstream.spec.base import Document, NonNegative, Number, Positive, Whole, tag_of
+from prstream.spec.base import Document, NonNegative, Number, Positive, Whole, branch_by
 from prstream.spec.transforms import Log, Logit, Transform
 
 MOST_PARTICLES = 2**22
 
 Item = TypeVar("Item")
-
-
-def _by(field: str, expected: str) -> Discriminator:
-    def tag(value: Any) -> str:
-        return tag_of(value, field)
-
-    return Discriminator(tag, custom_error_type="branch", custom_error_message=expected)
 
 
 def _one_or_list(value: Any) -> str:
@@ -48,7 +41,7 @@ Entry = Annotated[
     | Annotated[dist.Beta, Tag("<beta>")]
     | Annotated[dist.Discrete, Tag("<discrete>")]
     | Annotated[dist.LKJ, Tag("<lkj>")],
-    _by(
+    branch_by(
         "dist",
         'must be a number, "auto", or an object whose "dist" is one of auto, uniform, '
         "loguniform, normal, lognormal, student_t, gamma, beta, discrete, lkj",
@@ -58,11 +51,11 @@ _OneTransform = Annotated[
     Annotated[None, Tag("<null>")]
     | Annotated[Log, Tag("<log>")]
     | Annotated[Logit, Tag("<logit>")],
-    _by("type", 'must be null, or an object whose "type" is log or logit'),
+    branch_by("type", 'must be null, or an object whose "type" is log or logit'),
 ]
 _OneResolution = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[Literal["auto"], Tag("<text>")],
-    _by("", 'must be a number or "auto"'),
+    branch_by("", 'must be a number or "auto"'),
 ]
 PerCoordinate = Annotated[
     Annotated[Item, Tag("<one>")] | Annotated[list[Item], Tag("<list>")],
@@ -143,12 +136,11 @@ class MixtureSpec(BaseSpec):
 
     @property
     def transforms(self) -> list[Transform | None]:
-        return self.transform if isinstance(self.transform, list) else [self.transform] * self.dim
+        return spread_over(self.transform, self.dim)
 
     @property
     def resolutions(self) -> list[float | Literal["auto"]]:
-        given = self.resolution
-        return given if isinstance(given, list) else [given] * self.dim
+        return spread_over(self.resolution, self.dim)
 
 
 class Spec(MixtureSpec):
