@@ -16,6 +16,11 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
+def without_cure(message: str) -> str:
+    """An error's cause alone. The cure follows a semicolon, and is not in a command's terms."""
+    return message.partition(";")[0]
+
+
 def say(message: str) -> None:
     typer.echo("\n".join(map(printable, message.split("\n"))), err=True)
 

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from prstream_client import Client, ClientError, ModelExistsError, RemoteModel
-from prstream_service.cli.common import say
+from prstream_service.cli.common import say, without_cure
 from prstream_service.cli.demo_streams import STREAMS
 from prstream_service.cli.serve import DataDir, Host, Insecure, Port, RedisUrl, run_service
 from prstream_service.settings import Settings
@@ -51,7 +51,7 @@ def _feed(url: str) -> None:
                     say(f"{name} exists with another spec, and is left alone.")
                     del feeds[name]
                 except ClientError as error:
-                    say(f"{name} has stopped: {str(error).partition(';')[0]}.")
+                    say(f"{name} has stopped: {without_cure(str(error))}.")
                     del feeds[name]
             time.sleep(_PAUSE_SECONDS)
 

@@ -75,9 +75,9 @@ def feed(
     selection = inputs.selection_of(
         column, covariate, label, se=se, trials=trials, exposure=exposure
     )
-    wanted = inputs.load_spec(spec) if spec else {"preset": create} if create else None
+    wanted = inputs.spec_of(spec, create)
     with remote.connected(url, api_key) as client:
-        existing = _spec_of(client.model(name))
+        existing = _stored_spec(client.model(name))
     selection = replace(selection, dim=inputs.dim_of(existing or wanted))
 
     with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
@@ -121,7 +121,7 @@ def _open(file: str, encoding: str | None, selection: Selection, given: Format) 
                 raise
 
 
-def _spec_of(model: RemoteModel) -> Spec | None:
+def _stored_spec(model: RemoteModel) -> Spec | None:
     try:
         return model.describe().spec
     except ModelNotFoundError:

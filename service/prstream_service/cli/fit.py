@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from prstream_service.cli import common, inputs
-from prstream_service.cli.common import fail, progress, say
+from prstream_service.cli.common import fail, progress, say, without_cure
 from prstream_service.cli.report import if_offered, report
 from prstream_service.cli.tables import Reader, Row, read_lines
 
@@ -77,7 +77,7 @@ def fit(
     selection = inputs.selection_of(
         column, covariate, label, se=se, trials=trials, exposure=exposure
     )
-    wanted = inputs.load_spec(spec) if spec else {"preset": preset} if preset else None
+    wanted = inputs.spec_of(spec, preset)
     with inputs.reading():
         selection = replace(selection, dim=inputs.dim_of(wanted))
         reader = Reader(read_lines(file, encoding), selection, given)
@@ -169,7 +169,7 @@ def _refit(model: "Model", permutations: int | None, epochs: int) -> "results.Re
     except NotApplicableError as error:
         if permutations or epochs > 1:
             raise
-        say(f"Learned in the file's order, with no refit: {error.reason.partition(';')[0]}.")
+        say(f"Learned in the file's order, with no refit: {without_cure(error.reason)}.")
         return None
     if outcome.order_spread is not None:
         say(f"Averaged over {count} random orders; log-likelihood {outcome.log_likelihood:.2f}.")

@@ -22,8 +22,7 @@ def follow(
 ) -> int:
     """Post until the pipe closes, or until Ctrl-C. Returns the count of bad rows."""
     say(f"Posting {', '.join(reader.titles)} as it comes. Ctrl-C stops.")
-    for note in reader.layout.notes:
-        say(f"Warning: {note}.")
+    inputs.say_notes(reader)
     stream = _Stream(model, spec, reader)
     with suppress(KeyboardInterrupt):
         for lines in chain([first], (burst.lines for burst in later)):

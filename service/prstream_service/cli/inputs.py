@@ -78,7 +78,10 @@ def selection_of(
     return Selection(x or (), named, covariates or (), label)
 
 
-def load_spec(path: Path) -> Spec:
+def spec_of(path: Path | None, preset: str | None) -> Spec | None:
+    """The model that the user asked for, by file or by preset, if they did."""
+    if path is None:
+        return {"preset": preset} if preset else None
     try:
         spec = json.loads(path.read_bytes())
     except OSError as error:
@@ -132,6 +135,11 @@ def fault(row: Row, reason: str, field: str | None) -> str:
     return f"line {row.line}: {reason}" + f"; name its column with --{flag}" * is_absent
 
 
+def say_notes(reader: Reader) -> None:
+    for note in reader.layout.notes:
+        say(f"Warning: {note}.")
+
+
 def say_gaps(rows: Iterable[Row]) -> None:
     if gaps := sum(row.item["x"] is None for row in rows):
         say(f"The model has lags, so missing values are kept as gaps: {gaps:,}.")
@@ -150,8 +158,7 @@ def read_rows(reader: Reader) -> list[Row]:
     with reading(), progress("Reading"):
         rows = list(reader.rows())
     say(reader.account())
-    for note in reader.layout.notes:
-        say(f"Warning: {note}.")
+    say_notes(reader)
     if not reader.counts["read"]:
         fail("no row has a value in every chosen column")
     values = [row.item["x"] for row in rows if isinstance(row.item["x"], float)]

@@ -22,7 +22,7 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
     if any(inputs.setting(model.describe().spec, "lags")):
         fail("--posteriors scores each row alone, which a model with lags cannot do")
     scored = [row for row in rows if row.item["x"] is not None]
-    found: dict[int, dict[str, float]] = {}
+    found: list[dict[str, float]] = []
     with progress("Scoring", len(scored)) as advance:
         for start in range(0, len(scored), _BATCH):
             part = scored[start : start + _BATCH]
@@ -30,23 +30,22 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
                 result = model.score([row.item for row in part], include="posterior", above=above)
             except InvalidObservationError as error:
                 fail(inputs.fault(part[error.index or 0], error.reason, error.field))
-            found |= enumerate(map(_cells_of, result.posterior or ()), start)
+            found += map(_cells_of, result.posterior or ())
             advance(len(part))
 
-    names = list(dict.fromkeys(name for cells in found.values() for name in cells))
+    names = list(dict.fromkeys(name for cells in found for name in cells))
     titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
     output = io.StringIO()
     writer = csv.writer(output)
     writer.writerow([*map(_as_text, titles), *names])
-    posteriors = iter(found.values())
+    posteriors = iter(found)
     for row in rows:
         cells = {} if row.item["x"] is None else next(posteriors)
         own = [_as_text(cell) for cell in reader.normalised(row)]
         writer.writerow([*own, *(f"{cells[name]:.10g}" if name in cells else "" for name in names)])
     text = output.getvalue()
-    return text.encode(
-        "ascii" if text.isascii() else "utf-8-sig", "replace"
-    )  # Excel needs the mark
+    # Excel reads UTF-8 only after a byte-order mark.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
 
 
 def _cells_of(posterior: Posterior | None) -> dict[str, float]:

@@ -13,7 +13,7 @@ from prstream_client import (
     ModelNotFoundError,
     UnavailableError,
 )
-from prstream_service.cli.common import fail
+from prstream_service.cli.common import fail, without_cure
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _FIRST_CONTACT_SECONDS = 3.0  # a wrong address should not keep anyone waiting
@@ -30,11 +30,12 @@ ApiKey = Annotated[
 
 
 @contextmanager
-def connected(url: str, api_key: str | None, retry_for: float | None = None) -> Iterator[Client]:
+def connected(
+    url: str, api_key: str | None, retry_for: float = _FIRST_CONTACT_SECONDS
+) -> Iterator[Client]:
     """A client whose errors end the command, with the cure in the command line's own terms."""
-    seconds = _FIRST_CONTACT_SECONDS if retry_for is None else retry_for
     try:
-        client = Client(url, api_key=api_key, retry_for=seconds)
+        client = Client(url, api_key=api_key, retry_for=retry_for)
     except ValueError as error:
         fail(str(error))
     try:
@@ -43,10 +44,8 @@ def connected(url: str, api_key: str | None, retry_for: float | None = None) -> 
     except UnavailableError as error:
         fail(f"{error}\nStart the service with `prstream serve`, or give its address with --url.")
     except AccessDeniedError as error:
-        fail(
-            f"{error.reason.partition(';')[0]}; put a key that may in PRSTREAM_API_KEY or --api-key"
-        )
+        fail(f"{without_cure(error.reason)}; put a key that may in PRSTREAM_API_KEY or --api-key")
     except ModelNotFoundError as error:
-        fail(f"{error.reason.partition(';')[0]}; `prstream list` shows those that there are")
+        fail(f"{without_cure(error.reason)}; `prstream list` shows those that there are")
     except ClientError as error:
         fail(str(error))

@@ -122,9 +122,8 @@ def _sketch(x: list[float], cdf: list[float]) -> str:
     masses = [0.0] * count
     for at, below, before in zip(x, cdf, [0.0, *cdf], strict=False):
         if places[0] <= at <= top:
-            masses[min(int((at - places[0]) / (top - places[0]) * count), count - 1)] += (
-                below - before
-            )
+            step = int((at - places[0]) / (top - places[0]) * count)
+            masses[min(step, count - 1)] += below - before
     return "".join(_BARS[round(mass / max(masses) * (len(_BARS) - 1))] for mass in masses)
 
 

@@ -1,4 +1,4 @@
-"""Reading a model's estimate. Each answers 409 while the model is warming up."""
+"""Reading a model's estimate. A read that needs one answers 409 during the warm-up."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal

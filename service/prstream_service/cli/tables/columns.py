@@ -102,8 +102,7 @@ def _guess(
     texts = [
         index
         for index in range(len(layout.names))
-        if index not in (*layout.numeric, label)
-        and any(cells[index].strip() for cells in sample if index < len(cells))
+        if index not in (*layout.numeric, label) and any(_cells_at(sample, index))
     ]
     if len(x) == (dim or 1) or (dim is None and 0 < len(x) <= _MOST_GUESSED and not texts):
         return x
@@ -115,8 +114,12 @@ def _guess(
     )
 
 
+def _cells_at(sample: Sequence[Sequence[str]], index: int) -> list[str]:
+    return [row[index].strip() for row in sample if index < len(row)]
+
+
 def _counts_rows(sample: Sequence[Sequence[str]], index: int) -> bool:
-    cells = [row[index].strip() for row in sample if index < len(row)]
+    cells = _cells_at(sample, index)
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 18]
     rising = numbers == sorted(set(numbers))
     return len(numbers) > 2 and rising and numbers[0] <= 1 and numbers[-1] <= 2 * len(numbers)
@@ -126,7 +129,7 @@ def _is_clock_or_id(name: str, sample: Sequence[Sequence[str]], index: int) -> b
     """Named as one, and rising as one does."""
     if not _CLOCK_OR_ID.fullmatch(key_of(name)):
         return False
-    cells = [row[index].strip() for row in sample if index < len(row)]
+    cells = _cells_at(sample, index)
     numbers = [float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
     return len(numbers) > 2 and numbers == sorted(numbers)
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from prstream_service.cli.tables.numbers import is_missing, is_number, reading_of
+from prstream_service.cli.tables.numbers import is_missing, is_number
 from prstream_service.cli.tables.options import Format, Record, Selection, TableError, shown
 
 ONE_COLUMN = "\0"  # a delimiter that text never holds
@@ -110,10 +110,9 @@ def _is_one_column(rows: list[list[str]], mark: str, given: Format, selection: S
     if padded or given.decimal == mark:
         return True
     text = mark.join(data[0])
-    name = next(name for name, each in DELIMITERS.items() if each == mark)
-    value = list(reading_of(text).values.values())[-1:]
-    if not value:
+    if not is_number(text):
         return False
+    name = next(name for name, each in DELIMITERS.items() if each == mark)
     raise TableError(
         f"a line such as {shown(text)} may be one number or several; "
         f"give --delimiter none for one column, or --delimiter {name} for several"

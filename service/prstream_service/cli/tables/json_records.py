@@ -22,7 +22,7 @@ def is_json(lines: Iterable[str]) -> bool:
 
 def documents(lines: Sequence[str], first_line: int = 1) -> Iterator[tuple[int, Any]]:
     """Each value, with the line where it starts. A value may span lines."""
-    text = "\n".join("" if is_comment(line) else line for line in lines)
+    text = _without_comments(lines)
     return _values(text, 0, len(text), first_line)
 
 
@@ -31,8 +31,13 @@ def whole_file(lines: Sequence[str]) -> list[tuple[int, Any]]:
     found = list(documents(lines))
     if len(found) != 1 or not isinstance(found[0][1], list):
         return found
-    text = "\n".join("" if is_comment(line) else line for line in lines)
+    text = _without_comments(lines)
     return list(_values(text, text.index("[") + 1, text.rindex("]"), found[0][0]))
+
+
+def _without_comments(lines: Sequence[str]) -> str:
+    """A comment leaves an empty line, so that lines keep their numbers."""
+    return "\n".join("" if is_comment(line) else line for line in lines)
 
 
 def _values(text: str, start: int, stop: int, line: int) -> Iterator[tuple[int, Any]]:
