@@ -21,6 +21,7 @@ from prstream.method import Method
 from prstream.methods import method_for
 from prstream.queries import Fields
 from prstream.recent import CAPACITY, RecentLog
+from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, TAILS, Scores, Wanted
 from prstream.spec.parse import validate_spec
 from prstream.spec.schema import BaseSpec
@@ -56,11 +57,16 @@ class State:
         return State(self.method, learner, self.recent.extended(batch, kept)), scores
 
     def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
-        self.method.check(batch.items, wanted, learning=False)
-        scores = self.learner.score(batch.items, self._with_alarms(wanted))
+        items = self._own(batch)
+        self.method.check(items, wanted, learning=False)
+        scores = self.learner.score(items, self._with_alarms(wanted))
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
         return self.reply(scores, learned=False)
+
+    def _own(self, batch: Batch) -> Rows:
+        """A batch read for an ensemble may carry fields that this member does not take."""
+        return Rows({name: batch.items.columns[name] for name in ("x", *self.method.shape.fields)})
 
     def _with_alarms(self, wanted: Wanted) -> Wanted:
         return replace(wanted, tail_probability=True) if self.spec.alarm else wanted
@@ -101,8 +107,9 @@ class State:
 
     def allocations(self, batch: Batch, member: str | None) -> results.Allocations:
         member, state = self.member(member)
-        state.method.check(batch.items, NOTHING_MORE, learning=True)
-        return replace(state.learner.allocations(batch.items), member=member)
+        items = state._own(batch)
+        state.method.check(items, NOTHING_MORE, learning=True)
+        return replace(state.learner.allocations(items), member=member)
 
     def describe(self) -> results.Description:
         learner, diagnostics = self.learner, self._diagnose()

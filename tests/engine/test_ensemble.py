@@ -249,3 +249,12 @@ def test_a_damaged_ensemble_is_not_loaded(damage):
     tree["learner"] |= damage
     with pytest.raises(UnreadableModelError):
         Model.from_bytes(container.pack(tree))
+
+
+def test_a_member_is_scored_without_the_fields_that_it_does_not_take():
+    members = {
+        "normal": {"parameters": {"mean": 0, "sd": 1}},
+        "t": {"kernel": "student_t", "parameters": {"loc": 0, "scale": 1, "df": 5}},
+    }
+    scored = Model({"method": "ensemble", "members": members}).score(0.0, se=3, member="t")
+    assert scored.log_predictive[0] == pytest.approx(stats.t.logpdf(0, 5))

@@ -1889,7 +1889,7 @@ export interface operations {
     observe: {
         parameters: {
             query?: {
-                /** @description More columns, comma-separated: cdf, tail_probability, posterior. */
+                /** @description More columns, comma-separated: cdf, tail_probability, posterior, intensity. */
                 include?: string[];
                 /** @description Adds to each posterior the probability of exceeding this. */
                 above?: number | null;
@@ -1956,7 +1956,7 @@ export interface operations {
             query?: {
                 /** @description In an ensemble, the member to read. */
                 member?: string | null;
-                /** @description More columns, comma-separated: cdf, tail_probability, posterior. */
+                /** @description More columns, comma-separated: cdf, tail_probability, posterior, intensity. */
                 include?: string[];
                 /** @description Adds to each posterior the probability of exceeding this. */
                 above?: number | null;

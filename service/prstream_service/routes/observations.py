@@ -75,7 +75,7 @@ _REPLY = example(
 
 class ColumnOptions(Options):
     include: list[str] = []
-    """More columns, comma-separated: cdf, tail_probability, posterior."""
+    """More columns, comma-separated: cdf, tail_probability, posterior, intensity."""
     above: float | None = None
     """Adds to each posterior the probability of exceeding this."""
 
