@@ -3,37 +3,33 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import ConfigDict, GetPydanticSchema
-from pydantic_core import core_schema
+from pydantic import GetJsonSchemaHandler
 
 from prstream.arrays import Floats, Mask
+from prstream.documenting import documented_as, field_descriptions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _documented_as(json_type: Any) -> GetPydanticSchema:
-    """Shows an array in the OpenAPI schema as the JSON that it becomes."""
-
-    def schema(_: Any, handler: Any) -> core_schema.CoreSchema:
-        generated: core_schema.CoreSchema = handler.generate_schema(json_type)
-        return generated
-
-    return GetPydanticSchema(schema)
-
-
-Vector = Annotated[Floats, _documented_as(list[float])]
-Column = Annotated[Floats, _documented_as(list[float | None])]
-Matrix = Annotated[Floats, _documented_as(list[list[float]])]
-VectorOrMatrix = Annotated[Floats, _documented_as(list[float] | list[list[float]])]
-Flags = Annotated[Mask, _documented_as(list[bool])]
+Vector = Annotated[Floats, documented_as(list[float])]
+Column = Annotated[Floats, documented_as(list[float | None])]
+Matrix = Annotated[Floats, documented_as(list[list[float]])]
+VectorOrMatrix = Annotated[Floats, documented_as(list[float] | list[list[float]])]
+Flags = Annotated[Mask, documented_as(list[bool])]
 Status = Literal["warming_up", "ready"]
 
 
 class Result:
     """A field whose default is None is left out of the JSON when it was not asked for."""
 
-    __pydantic_config__ = ConfigDict(use_attribute_docstrings=True)
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        schema = handler(core)
+        properties = handler.resolve_ref_schema(schema)["properties"]
+        for name, description in field_descriptions(cls).items():
+            properties[name]["description"] = description
+        return schema
 
 
 class Plottable(Result):

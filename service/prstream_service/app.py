@@ -44,6 +44,7 @@ from prstream_service.watching import Watcher
 
 _ROUTES = (observations, estimates, revisions, models, transfer, events, health, monitoring)
 _THREADS = 16
+_SETTLE_SECONDS = 0.5  # requests that waited for the start go first
 # The event loop gives up the interpreter at each socket call, and a busy thread then keeps it
 # this long. At the default of 5 ms, one long batch would slow every other request.
 _SWITCH_SECONDS = 0.0005
@@ -114,8 +115,10 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     on_stop_signal(app.state.watcher.stop)
     gc.freeze()
     gc.enable()
-    threading.Thread(target=_settle_in).start()
+    settling = threading.Timer(_SETTLE_SECONDS, _settle_in)
+    settling.start()
     yield
+    settling.cancel()
     await app.state.watcher.close()
     await app.state.store.close()
 

@@ -776,18 +776,28 @@ export interface components {
             status: "warming_up" | "ready";
             /** N */
             n: number;
-            /** Spec */
+            /**
+             * Spec
+             * @description The submitted spec with its preset and defaults filled in. It never changes.
+             */
             spec: {
                 [key: string]: unknown;
             };
-            /** Chosen */
+            /**
+             * Chosen
+             * @description What the warm-up chose. Its form may change between releases.
+             */
             chosen: {
                 [key: string]: unknown;
             } | null;
-            /** Log Evidence */
+            /**
+             * Log Evidence
+             * @description The sum of the one-step-ahead log predictive densities.
+             */
             log_evidence: number;
             /** Warnings */
             warnings: string[];
+            /** @description Null until 50 items have scores, and where an observation is not one number. */
             diagnostics: components["schemas"]["Diagnostics"] | null;
             /** Name */
             name: string;
