@@ -83,5 +83,5 @@ def test_a_name_is_not_read_as_a_formula():
 
 def test_a_missing_matplotlib_is_explained(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"prstream\[plot\]"):
+    with pytest.raises(ImportError, match="need matplotlib; install it"):
         model.mixing().plot()

@@ -4,6 +4,7 @@ import importlib
 import json
 import signal
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
@@ -144,7 +145,11 @@ def test_an_open_pipe_is_posted_as_it_comes(service, http, name, path):
     http.put(path, json={**FIXED, "alarm": {"tail_below": 1e-4}})
     command = [*COMMAND, "feed", name, "-", "--se", "se", "--label", "at", "--url", service.url]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(command, **pipes, text=True, env=clean_environment()) as process:
+    # A shell that starts the tests in the background has them, and so the child, ignore Ctrl-C.
+    heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, **pipes, text=True, env=clean_environment(), preexec_fn=heed_interrupts
+    ) as process:
         for text, stream in [
             ("at;x;se\na;10,5;1\nb;1", [10.5]),
             ("1;1\nc;oops;1\nd;9;1\ne;8;-1\nf\x1b;50;1\n", [10.5, 11, 9, 50]),
