@@ -16,7 +16,10 @@ def shuffled(items: Rows, random: np.random.Generator) -> Rows:
     keys = np.column_stack(
         [items.columns[name] for name in sorted(items.columns.keys() - {"position"})]
     )
-    return items[np.lexsort(keys.T)[random.permutation(len(items))]]
+    reordered = items[np.lexsort(keys.T)[random.permutation(len(items))]]
+    if "position" in items.columns:  # places in the stream, of which the last must stay last
+        reordered.columns["position"] = items.columns["position"]
+    return reordered
 
 
 def in_random_orders(

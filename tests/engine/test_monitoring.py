@@ -216,3 +216,11 @@ def test_gaps_keep_a_season_and_the_trace_in_place():
     before = model.attrition().trace[:10]
     model.observe(np.full(500, np.nan))
     assert model.attrition().trace[:10] == before
+
+
+def test_a_refit_leaves_the_places_in_the_stream_in_order():
+    model = Model({"kernel": "regression", "particles": 256})
+    model.observe(autoregression(0, 300))
+    model.refit(permutations=2)
+    assert model.describe().diagnostics.count == 300
+    assert model.rebalance().n == 300
