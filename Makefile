@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint format bench
+.PHONY: demo test test-other-processor lint format bench
 
 demo: $(VENV)/.product
 	$(BIN)/prstream demo $(ARGS)
 
 test: $(VENV)/.development
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# Sums are rounded as the processor's vectors fall. "generic" has the narrowest, and runs anywhere.
+test-other-processor:
+	NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES= $(MAKE) test ARGS="-m equal_bits"
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from scipy.special import erfcx
@@ -77,6 +79,8 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _MAGNITUDE_BITS = 2**63 - 1
 _UNDERFLOW = -700.0
 _TAIL_PIVOT = 5.0
+_LANES = 16
+_LEAST_SQUARED = 1e-100  # keeps squares clear of denormal numbers, which are slow
 
 
 def _scaled_tail(t: Any) -> Any:
@@ -147,6 +151,43 @@ def dot(left: Floats, right: Floats) -> float:
     for index in range(len(left)):
         total += left[index] * right[index]
     return total
+
+
+@_compiler(forceinline=True)
+def square_of_share(share: float) -> float:
+    held = max(share, _LEAST_SQUARED)
+    return held * held
+
+
+def _squares_by_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Σ square_of_share over an array's whole groups of lanes, in an order that is written out."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    vector = ir.VectorType(ir.DoubleType(), _LANES)
+    groups, least = builder.bitcast(array.data, vector.as_pointer()), vector(_LEAST_SQUARED)
+    sums = cgutils.alloca_once_value(builder, vector(0.0))
+    with cgutils.for_range(builder, builder.udiv(array.nitems, array.nitems.type(_LANES))) as loop:
+        shares = builder.load(builder.gep(groups, [loop.index]), align=8)
+        held = builder.select(builder.fcmp_ordered(">", shares, least), shares, least)
+        builder.store(builder.fadd(builder.load(sums), builder.fmul(held, held)), sums)
+    lanes = [builder.extract_element(builder.load(sums), cgutils.int32_t(j)) for j in range(_LANES)]
+    return reduce(builder.fadd, lanes)
+
+
+_sum_of_squares = intrinsic(
+    lambda context, array: (numba.float64(array), _squares_by_lanes) if array.is_contig else None
+)
+
+
+@_compiler()
+def effective_size(masses: Floats) -> float:
+    """1 / Σ mass². Every ESS comes from here, so that a step and a later read agree to the bit.
+
+    A sum that the compiler may reorder would be rounded differently in each of its callers.
+    """
+    total: float = _sum_of_squares(masses)
+    for index in range(len(masses) - len(masses) % _LANES, len(masses)):
+        total += square_of_share(masses[index])
+    return 1 / total
 
 
 @jit_sum

@@ -8,13 +8,12 @@ import numpy as np
 
 from prstream import resolution, results
 from prstream.arrays import Floats
-from prstream.compiled import running_total
+from prstream.compiled import effective_size, running_total
 from prstream.errors import NotApplicableError, PrstreamError
 from prstream.learner import Learner, Stored
 from prstream.pl import bands, moves, parameters, storage
 from prstream.pl.particles import Particles
 from prstream.pl.setting import AnySpec, Setting
-from prstream.pl.step import effective_size
 from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import History, Rows
 from prstream.scores import Scores, Wanted

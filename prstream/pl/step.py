@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from prstream.arrays import Floats, Indices
-from prstream.compiled import exp, inline, jit, maximum
+from prstream.compiled import effective_size, exp, inline, jit, maximum
 from prstream.pl import normal_records, poisson
 from prstream.pl.family import NORMAL, SIZE
 from prstream.pl.sharing import NOTHING, copy_parents, held_first, replace_chosen
@@ -94,15 +94,6 @@ def advance(
         made = replace_chosen(pool, table, counts, columns, holders, successors, free)
         _absorb(family, pool, free[:made], rows[i])
     return len(rows)
-
-
-@jit
-def effective_size(weights: Floats) -> float:
-    """Summed in order, so that a step and a later read agree to the last bit."""
-    squares = 0.0
-    for weight in weights:
-        squares += weight * weight
-    return 1 / squares
 
 
 @inline

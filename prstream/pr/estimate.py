@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length
-from prstream.compiled import dot
+from prstream.compiled import effective_size
 from prstream.errors import InvalidObservationError
 from prstream.pr.cloud import Cloud
 from prstream.pr.recursion import RESULTS, recurse
@@ -42,7 +42,7 @@ class Estimate:
 
     @property
     def ess(self) -> float:
-        return 1 / dot(self.masses, self.masses)
+        return effective_size(self.masses)
 
     def coverage(self, items: Rows) -> Floats:
         """For each item, how many particles its posterior effectively rests on."""

@@ -11,13 +11,20 @@ import math
 import numpy as np
 
 from prstream.arrays import Floats
-from prstream.compiled import dot, exponentiate, inline, jit, jit_sum, maximum
+from prstream.compiled import (
+    dot,
+    effective_size,
+    exponentiate,
+    jit,
+    jit_sum,
+    maximum,
+    square_of_share,
+)
 
 # A mass of zero could never recover, and denormal numbers are slow.
 LEAST_MASS = 1e-250
-# These keep the ESS and the coverage clear of denormal numbers too, and change neither.
+# This keeps the coverage clear of denormal numbers too, and does not change it.
 _LEAST_RATIO = 1e-50
-_LEAST_SQUARED = 1e-100
 
 # For each row: its log density under the reported masses; log D_i; the effective sample size
 # after its step; and that of its posterior, which is how many particles explain it.
@@ -62,52 +69,36 @@ def recurse(
         if len(before):
             _copy(averaged if len(averaging) else masses, before[i])
 
-        squares, posterior_squares = _reweight(masses, kernel, weight, normaliser)
+        coverage = _reweight(masses, kernel, weight, normaliser)
         if refresh:
-            squares = _move_toward(masses, initial, refresh * weight)
+            _move_toward(masses, initial, refresh * weight)
         if len(averaging):
             _move_toward(averaged, masses, averaging[i])
 
         results[i, 0] = peak + math.log(density)
         results[i, 1] = peak + math.log(normaliser)
-        results[i, 2] = 1 / squares
-        results[i, 3] = 1 / posterior_squares
+        results[i, 2] = effective_size(masses)
+        results[i, 3] = coverage
     return -1
 
 
-@inline
-def _square(share: float) -> float:
-    held = max(share, _LEAST_SQUARED)
-    return held * held
-
-
 @jit_sum
-def _reweight(
-    masses: Floats, kernel: Floats, weight: float, normaliser: float
-) -> tuple[float, float]:
-    """Multiply each mass by 1 - w + w·k/D. Return Σ mass² after that, and the posterior's."""
+def _reweight(masses: Floats, kernel: Floats, weight: float, normaliser: float) -> float:
+    """Multiply each mass by 1 - w + w·k/D. Return the posterior's effective sample size."""
     kept, inverse = 1 - weight, 1 / normaliser
-    squares = posterior_squares = 0.0
-    for t in range(len(masses)):
-        ratio = kernel[t] * inverse
-        posterior = masses[t] * max(ratio, _LEAST_RATIO)
-        mass = max(masses[t] * (kept + weight * ratio), LEAST_MASS)
-        masses[t] = mass
-        squares += _square(mass)
-        posterior_squares += _square(posterior)
-    return squares, posterior_squares
-
-
-@jit_sum
-def _move_toward(masses: Floats, target: Floats, share: float) -> float:
-    """Move the masses a share of the way to the target, and return the sum of their squares."""
-    kept = 1 - share
     squares = 0.0
     for t in range(len(masses)):
-        mass = max(kept * masses[t] + share * target[t], LEAST_MASS)
-        masses[t] = mass
-        squares += _square(mass)
-    return squares
+        ratio = kernel[t] * inverse
+        squares += square_of_share(masses[t] * max(ratio, _LEAST_RATIO))
+        masses[t] = max(masses[t] * (kept + weight * ratio), LEAST_MASS)
+    return 1 / squares
+
+
+@jit
+def _move_toward(masses: Floats, target: Floats, share: float) -> None:
+    kept = 1 - share
+    for t in range(len(masses)):
+        masses[t] = max(kept * masses[t] + share * target[t], LEAST_MASS)
 
 
 @jit

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import special
@@ -28,3 +30,9 @@ def test_the_ends_of_the_line():
 def test_maximum(shift):
     values = np.r_[np.random.default_rng(0).normal(shift, 1, 999), -np.inf]
     assert compiled.maximum(values) == values.max()
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 1000, 4096])
+def test_the_effective_size(count):
+    masses = np.random.default_rng(0).dirichlet(np.full(count, 0.3))
+    assert compiled.effective_size(masses) == pytest.approx(1 / math.fsum(masses**2), rel=1e-14)

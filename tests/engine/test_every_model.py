@@ -92,6 +92,7 @@ def test_the_mixing_density_and_atoms_sum_to_one(fitted):
         assert total == pytest.approx(1)
 
 
+@pytest.mark.equal_bits
 def test_a_batch_equals_one_by_one(example, fitted):
     data, whole, single = example.data(COUNT), example.model(), example.model()
     together = whole.observe(**data, include=example.include)
@@ -109,6 +110,7 @@ def test_a_score_is_what_observing_would_give(example, fitted):
         assert numbers(getattr(scored, column)) == pytest.approx(numbers(getattr(learned, column)))
 
 
+@pytest.mark.equal_bits
 @pytest.mark.parametrize("stop", [0, 20, 170])
 def test_saving_and_loading_in_mid_stream_changes_nothing(example, fitted, stop):
     data, model = example.data(COUNT), example.model()

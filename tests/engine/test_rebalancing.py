@@ -102,6 +102,7 @@ def test_an_awkward_start_leaves_a_working_model(spec, start):
 
 
 @pytest.mark.parametrize("spec", [FORGETTING, {"history": 333, "rebalance": {"ess_below": 0.9}}])
+@pytest.mark.equal_bits
 def test_triggers_do_not_depend_on_batching(spec):
     random = np.random.default_rng(0)
     data = np.r_[random.normal(size=300), random.normal(500, 1, 400), random.normal(-90, 3, 300)]

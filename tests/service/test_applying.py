@@ -13,6 +13,8 @@ from tests.examples import all_examples
 from tests.support.items import as_items
 from tests.support.specs import discrete
 
+pytestmark = pytest.mark.equal_bits
+
 EXAMPLES = all_examples()
 
 
