@@ -1,9 +1,12 @@
 """Array types, and the bounds that keep arithmetic on them finite."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+
+from prstream.pacing import checkpoint
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -18,6 +21,7 @@ LOWEST_LOG_DENSITY = -1e200
 
 _CACHE_LINE = 64
 _BLOCK_BYTES = 512 * 1024
+_WORKING_NUMBERS = 2**20
 
 
 def aligned_empty(*shape: int) -> Floats:
@@ -39,6 +43,28 @@ def block_length(particles: int) -> int:
     return max(4, _BLOCK_BYTES // (8 * particles))
 
 
-def blocks(rows: int, particles: int) -> list[slice]:
-    length = block_length(particles)
-    return [slice(start, min(start + length, rows)) for start in range(0, rows, length)]
+def blocks(rows: int, particles: int) -> Iterator[slice]:
+    return slices(rows, block_length(particles))
+
+
+def portions(count: int, numbers_in_each: int) -> Iterator[slice]:
+    """Parts that are small enough for their working copies not to matter."""
+    return slices(count, max(_WORKING_NUMBERS // max(numbers_in_each, 1), 1))
+
+
+def slices(count: int, length: int) -> Iterator[slice]:
+    """Consecutive parts of a long computation, with a checkpoint before each."""
+    for start in range(0, count, length):
+        checkpoint()
+        yield slice(start, min(start + length, count))
+
+
+def count_distinct(columns: Sequence[Floats | Indices]) -> int:
+    """Of rows. np.unique would hold the interpreter throughout, and stall every other thread."""
+    if not columns:
+        return 1
+    order = np.lexsort(columns)
+    differs = np.zeros(len(order) - 1, np.bool_)
+    for column in columns:
+        differs |= np.diff(column[order]) != 0
+    return 1 + int(np.count_nonzero(differs))

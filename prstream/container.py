@@ -10,6 +10,7 @@ import json
 import math
 import struct
 import zlib
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,20 +28,27 @@ _FLOAT = np.dtype("<f8")
 
 
 def pack(tree: dict[str, Any]) -> bytes:
-    arrays: list[bytes] = []
+    arrays: list[np.ndarray] = []
 
     def set_aside(array: np.ndarray) -> dict[str, Any]:
-        arrays.append(array.astype(_FLOAT, copy=False).tobytes())
+        arrays.append(np.ascontiguousarray(array, _FLOAT))
         return {"$array": array.shape}
 
     header = json.dumps(tree, default=set_aside, separators=(",", ":"), allow_nan=False).encode()
-    body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(header)), header, *arrays])
-    return body + _CHECKSUM.pack(zlib.crc32(body))
+    parts: list[Any] = [_PREFIX.pack(_MAGIC, VERSION, len(header)), header, *arrays]
+    checksum = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)
+    return b"".join([*parts, _CHECKSUM.pack(checksum)])
+
+
+def header_of(data: bytes) -> memoryview:
+    """The JSON, unread."""
+    if len(data) < _PREFIX.size + _CHECKSUM.size or data[: len(_MAGIC)] != _MAGIC:
+        raise UnreadableModelError("these bytes are not a prstream model")
+    return memoryview(data)[_PREFIX.size : _PREFIX.size + _PREFIX.unpack_from(data)[2]]
 
 
 def unpack(data: bytes) -> dict[str, Any]:
-    if len(data) < _PREFIX.size + _CHECKSUM.size or data[: len(_MAGIC)] != _MAGIC:
-        raise UnreadableModelError("these bytes are not a prstream model")
+    header = bytes(header_of(data))
     _, version, header_length = _PREFIX.unpack_from(data)
     if version > VERSION:
         raise UnreadableModelError(
@@ -68,7 +76,6 @@ def unpack(data: bytes) -> dict[str, Any]:
         return array.reshape(shape).astype(np.float64)
 
     try:
-        header = bytes(body[_PREFIX.size : position])
         tree = json.loads(header, object_hook=fetch, parse_float=_finite, parse_constant=_finite)
         if not isinstance(tree, dict) or position != len(body):
             raise ValueError("it does not describe the bytes that follow it")

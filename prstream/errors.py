@@ -1,7 +1,8 @@
 """Everything the engine raises. Each error has the `code` that the service reports for it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import ClassVar
 
 
@@ -73,3 +74,13 @@ def choices(wrong: object, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(str(wrong)[:100], names, n=1, cutoff=0.75):
         return f"did you mean {close[0]!r}?"
     return f"use one of {', '.join(names)}" if names else "there are none"
+
+
+@contextmanager
+def counting_from(start: int) -> Iterator[None]:
+    """For work on a part of a batch: an error then gives the item's place in the whole."""
+    try:
+        yield
+    except InvalidObservationError as error:
+        index = None if error.index is None else start + error.index
+        raise InvalidObservationError(error.reason, field=error.field, index=index) from None

@@ -13,6 +13,7 @@ from scipy import special
 
 from prstream.arrays import Floats, Indices, Mask
 from prstream.axes import Axis
+from prstream.pacing import checkpoint
 from prstream.spec.distributions import Continuous, Discrete
 
 Values = dict[str, Floats]  # for each parameter, an array of shape (entries, particles)
@@ -90,6 +91,7 @@ class Spread(Piece):
         """The inverse of `continuous`, by bisection."""
         z = np.zeros(values.shape)
         for step in FARTHEST_Z * 0.5 ** np.arange(1, 54):
+            checkpoint()
             z += np.where(self.continuous(z) < values, step, -step)
         return z
 
@@ -127,21 +129,22 @@ class InitialDistribution:
 
         `z` has shape (width, particles). On a grid, it holds the values themselves.
         """
-        if not self.is_grid:
-            z = np.clip(z, -FARTHEST_Z, FARTHEST_Z)
         values: Values = {}
-        mixed = [z[:0]]
-        start = 0
+        mixed = np.empty((len(self.axes), z.shape[1]))
+        start = filled = 0
         for name, group in self.pieces.items():
-            entries = [z[:0]]
+            entries, first = [], filled
             for piece in group:
-                own = z[start : start + piece.width]
-                start += piece.width
-                entries.append(own if self.is_grid and piece.axes else piece.values(own))
+                checkpoint()
+                own, start = z[start : start + piece.width], start + piece.width
+                if not (self.is_grid and piece.axes):
+                    own = piece.values(own.clip(-FARTHEST_Z, FARTHEST_Z))
+                entries.append(own)
                 if piece.axes:
-                    mixed.append(entries[-1])
-            values[name] = np.concatenate(entries)
-        return values, np.concatenate(mixed)
+                    mixed[filled : filled + len(own)], filled = own, filled + len(own)
+            is_all_mixed = all(piece.axes for piece in group)
+            values[name] = mixed[first:filled] if is_all_mixed else np.concatenate(entries)
+        return values, mixed
 
     def draw(self, count: int, sampling: str, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Coordinates of shape (width, particles), and the masses that make them stand for P_0."""

@@ -36,6 +36,11 @@ class ItemShape:
     dim: int
     fields: Mapping[str, ItemField]
 
+    @property
+    def values(self) -> int:
+        """How many numbers an item has."""
+        return self.dim + sum(field.length or 1 for field in self.fields.values())
+
     def no_items(self) -> Rows:
         return self.read_json([]).items
 

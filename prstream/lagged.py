@@ -119,8 +119,8 @@ class Lagged(Learner):
     ) -> Bounds:
         return self.inner.probability_bounds(index, low, high, confidence)
 
-    def recent_tails(self, count: int) -> Scores | None:
-        return self.inner.recent_tails(count)
+    def recent_tails(self, recent: Rows) -> Scores:
+        return self.inner.recent_tails(recent)
 
     @property
     def status(self) -> results.Status:

@@ -10,7 +10,7 @@ from prstream.arrays import Floats
 from prstream.errors import NotApplicableError, PrstreamError
 from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import Rows
-from prstream.scores import Scores, Wanted
+from prstream.scores import TAILS, Scores, Wanted
 from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 
@@ -57,9 +57,9 @@ class Learner(ABC):
     @abstractmethod
     def dump(self) -> Stored: ...
 
-    def recent_tails(self, count: int) -> Scores | None:
-        """The latest items' tails, from a learner that can do better than to `score` them."""
-        return None
+    def recent_tails(self, recent: Rows) -> Scores:
+        """For diagnostics: the tails of the latest items, as nearly as they can now be told."""
+        return self.score(recent, TAILS)
 
     def rebalance(self, method: str | None) -> tuple["Learner", results.RebalanceEvent]:
         raise self.cannot("rebalancing")

@@ -1,6 +1,9 @@
 """What a spec's method takes as items, and how its learner is started and loaded."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 from prstream.items import ItemShape
 from prstream.learner import Learner, Stored
@@ -8,6 +11,20 @@ from prstream.queries import Fields
 from prstream.rows import Rows
 from prstream.scores import Wanted
 from prstream.spec.schema import BaseSpec
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How large one mixture is, in the terms that its time and memory follow from."""
+
+    particles: int
+    size: int  # roughly how many numbers the particles hold, and so what one observation costs
+    parameters: int  # the numbers that describe one component
+    item_values: int  # the numbers that are kept of an item, its lags included
+    warmup: int
+    history: int = 0
+    rebalance_passes: int = 0  # how often a rebalance builds particles and replays them
+    rebalances_itself: bool = False
 
 
 class Method(ABC):
@@ -18,8 +35,12 @@ class Method(ABC):
 
     @property
     @abstractmethod
+    def extents(self) -> Sequence[Extent]:
+        """One for each mixture in the model."""
+
+    @cached_property
     def size(self) -> int:
-        """Roughly how many numbers the particles hold, and so what one observation costs."""
+        return sum(each.size for each in self.extents)
 
     @abstractmethod
     def start(self) -> Learner: ...

@@ -1,30 +1,33 @@
 """A whole model at one moment. `Model` holds the latest; the service keeps one for each log."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from prstream import container, options, results
-from prstream.arrays import Floats
+from prstream.arrays import Floats, slices
 from prstream.diagnostics import diagnose, diagnostic_warnings
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
     InvalidSpecError,
     UnreadableModelError,
+    counting_from,
 )
 from prstream.items import Batch
 from prstream.learner import Learner
 from prstream.method import Method
 from prstream.methods import method_for
 from prstream.queries import Fields
-from prstream.recent import CAPACITY, RecentLog
+from prstream.recent import RecentLog
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, TAILS, Scores, Wanted
 from prstream.spec.parse import validate_spec
 from prstream.spec.schema import BaseSpec
+
+_ITEMS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +35,7 @@ class State:
     method: Method
     learner: Learner
     recent: RecentLog
+    is_member: bool = False  # if so, the scores in `recent` are the whole ensemble's
 
     @classmethod
     def new(cls, spec: BaseSpec) -> "State":
@@ -52,21 +56,28 @@ class State:
 
     def learn(self, batch: Batch, wanted: Wanted) -> tuple["State", Scores]:
         """For a batch that has already been checked."""
-        learner, scores = self.learner.learn(batch.items, self._with_alarms(wanted))
+        learner = self.learner
+
+        def step(items: Rows, wanted: Wanted) -> Scores:
+            nonlocal learner
+            learner, scores = learner.learn(items, wanted)
+            return scores
+
+        scores = _in_parts(step, batch.items, self._with_alarms(wanted))
         kept = {name: scores.columns[name] for name in _kept_scores(self.spec)}
         return State(self.method, learner, self.recent.extended(batch, kept)), scores
 
     def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
-        items = self._own(batch)
+        items = self._own(batch.items)
         self.method.check(items, wanted, learning=False)
-        scores = self.learner.score(items, self._with_alarms(wanted))
+        scores = _in_parts(self.learner.score, items, self._with_alarms(wanted))
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
         return self.reply(scores, learned=False)
 
-    def _own(self, batch: Batch) -> Rows:
-        """A batch read for an ensemble may carry fields that this member does not take."""
-        return Rows({name: batch.items.columns[name] for name in ("x", *self.method.shape.fields)})
+    def _own(self, items: Rows) -> Rows:
+        """Without any scores, or fields that only other members of an ensemble take."""
+        return Rows({name: items.columns[name] for name in ("x", *self.method.shape.fields)})
 
     def _with_alarms(self, wanted: Wanted) -> Wanted:
         return replace(wanted, tail_probability=True) if self.spec.alarm else wanted
@@ -103,11 +114,13 @@ class State:
     def member(self, name: str | None) -> tuple[str | None, "State"]:
         """An ensemble's member, by default its leader. Any other model stands for itself."""
         name, learner = self.learner.member(name)
-        return name, self if name is None else State(self.method.member(name), learner, self.recent)
+        if name is None:
+            return None, self
+        return name, State(self.method.member(name), learner, self.recent, is_member=True)
 
     def allocations(self, batch: Batch, member: str | None) -> results.Allocations:
         member, state = self.member(member)
-        items = state._own(batch)
+        items = state._own(batch.items)
         state.method.check(items, NOTHING_MORE, learning=True)
         return replace(state.learner.allocations(items), member=member)
 
@@ -129,9 +142,8 @@ class State:
             return None
         items = self.recent.history.items
         columns = items.columns
-        if not self.spec.alarm:
-            leader = self.learner.member(None)[1]
-            columns = (leader.recent_tails(CAPACITY) or self.learner.score(items, TAILS)).columns
+        if self.is_member or not self.spec.alarm:
+            columns = self.learner.recent_tails(self._own(items)).columns
         return diagnose(columns["at_most"], columns["at_least"])
 
     def latest(self, limit: int) -> results.Recent:
@@ -169,6 +181,17 @@ class State:
             return cls(method, learner, _empty_log(method).loaded(tree["recent"]))
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
+
+
+def _in_parts(step: Callable[[Rows, Wanted], Scores], items: Rows, wanted: Wanted) -> Scores:
+    """What a learner makes for each item, such as its lags, is then never held for a whole batch."""
+    if len(items) <= _ITEMS_AT_ONCE:
+        return step(items, wanted)
+    scores = Scores.blank(len(items), wanted)
+    for part in slices(len(items), _ITEMS_AT_ONCE):
+        with counting_from(part.start):
+            scores.place(part.start, step(items[part], wanted))
+    return scores
 
 
 def _has_tails(method: Method) -> bool:

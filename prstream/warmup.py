@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError
+from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError, counting_from
 from prstream.learner import Learner, Stored
 from prstream.results import Members, Refit, Status
 from prstream.rows import History, Rows
@@ -46,7 +46,8 @@ class WarmUp(Learner):
         learner, first = fuller.ended()
         scores.columns["ess"][taken - 1] = learner.ess
         scores.columns["rebalanced"][taken - 1] = first.rebalanced
-        learner, later = learner.learn(items[taken:], wanted)
+        with counting_from(taken):
+            learner, later = learner.learn(items[taken:], wanted)
         scores.place(taken, later)
         return learner, scores
 

@@ -269,6 +269,9 @@ class Ensemble(Learner):
     ) -> Bounds:
         return self.member(None)[1].probability_bounds(index, low, high, confidence)
 
+    def recent_tails(self, recent: Rows) -> Scores:
+        return self.member(None)[1].recent_tails(self.panel.seats[self._leader].own(recent))
+
     def attrition(self) -> results.Attrition:
         return self.member(None)[1].attrition()
 

@@ -12,7 +12,8 @@ from prstream.items import ItemField, ItemShape
 from prstream.kernels import KERNELS
 from prstream.kernels.custom import Adapter
 from prstream.learner import Learner, Stored
-from prstream.method import Method
+from prstream.method import Extent, Method
+from prstream.pacing import checkpoint
 from prstream.queries import Fields
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Wanted
@@ -39,8 +40,8 @@ class Ensembling(Method):
         self._allowed: set[tuple[bool, bool, bool]] = set()
 
     @cached_property
-    def size(self) -> int:
-        return sum(member.size for member in self._members.values())
+    def extents(self) -> list[Extent]:
+        return [each for member in self._members.values() for each in member.extents]
 
     def start(self) -> Learner:
         return Ensemble.start(self._panel)
@@ -63,6 +64,7 @@ class Ensembling(Method):
         self._check_items(items, 0, learning=learning)
 
     def _check_items(self, items: Rows, start: int, *, learning: bool) -> None:
+        checkpoint()
         refusals = []
         for seat in self._panel.seats:
             try:

@@ -8,6 +8,7 @@ import numpy as np
 from prstream.errors import InvalidObservationError, PrstreamError
 from prstream.learner import Learner
 from prstream.method import Method
+from prstream.pacing import checkpoint
 from prstream.queries import Fields, NextItem
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Scores, Wanted
@@ -35,6 +36,7 @@ class Seat:
         self, learner: Learner, items: Rows, wanted: Wanted, *, learning: bool
     ) -> tuple[Learner, Scores]:
         """Learn or score the items. One that the member refuses is skipped, and scores -inf."""
+        checkpoint()
         items = self.own(items)
         with suppress(InvalidObservationError):
             self.method.check(items, NOTHING_MORE, learning=learning)

@@ -188,11 +188,15 @@ class Kernel(ABC):
 
     @property
     def particle_count(self) -> int:
-        """The spec's, unless every mixed parameter is discrete and so their grid is used."""
+        return self.grid_size or self.spec.particles
+
+    @property
+    def grid_size(self) -> int | None:
+        """Where every mixed parameter is discrete, the particles are their grid."""
         entries: list[Entry] = []
         for parameter in self.parameters:
             given = self.entries(parameter.name)
             entries += given * len(parameter.labels) if len(given) == 1 else given
         if all(isinstance(entry, int | float | Discrete) for entry in entries):
             return math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
-        return self.spec.particles
+        return None

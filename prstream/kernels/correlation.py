@@ -1,6 +1,11 @@
-"""Correlation matrices as a kernel parameter. Particles are the last axis of every array."""
+"""Correlation matrices as a kernel parameter. Particles are the last axis of every array.
 
-from collections.abc import Mapping
+A matrix is held as its `entries` above the diagonal, and its lower Cholesky `factor` as those up
+to the diagonal, both row by row.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
@@ -8,14 +13,16 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from prstream.arrays import Floats
+from prstream.arrays import Floats, aligned_empty
 from prstream.axes import Axis
+from prstream.compiled import exp, jit
 from prstream.initial import FARTHEST_Z, Piece
 from prstream.kernels.parameters import Given, Parameter
 from prstream.spec.distributions import LKJ, Continuous
 
 _KNOTS = np.linspace(0, FARTHEST_Z, 513)
 _LEAST_PIVOT = 1e-12  # keeps a nearly singular matrix invertible
+_TILE = 64  # particles whose factors stay in the cache together
 
 
 @dataclass(frozen=True)
@@ -51,18 +58,51 @@ class _Vine(Piece):
         self._eta = eta
 
     def values(self, z: Floats) -> Floats:
-        first, second = np.triu_indices(self._dim, 1)
-        factor = np.zeros((self._dim, self._dim, z.shape[1]))
-        unexplained = np.ones((self._dim, z.shape[1]))
-        for i, j, coordinate in zip(first, second, z, strict=True):
-            table = _fisher_table(self._eta + (self._dim - 2 - i) / 2)
-            partial = np.copysign(np.tanh(np.interp(np.abs(coordinate), _KNOTS, table)), coordinate)
-            factor[j, i] = partial * np.sqrt(unexplained[j])
-            unexplained[j] *= 1 - partial**2
-        factor[np.diag_indices(self._dim)] = np.sqrt(unexplained)
-        return np.array(
-            [(factor[i] * factor[j]).sum(axis=0) for i, j in zip(first, second, strict=True)]
-        )
+        shapes = self._eta + np.arange(self._dim - 2, -1, -1) / 2
+        entries = np.empty(z.shape)
+        _partials(np.array([*map(_fisher_table, shapes)]), np.ascontiguousarray(z), entries)
+        _from_partials(self._dim, entries)
+        return entries
+
+
+@jit
+def _partials(tables: Floats, z: Floats, out: Floats) -> None:
+    """By interpolation in a table of their atanh, of which each row of the matrix has its own."""
+    last, entry = tables.shape[1] - 1, 0
+    for i in range(len(tables)):
+        table = tables[i]
+        for _ in range(len(tables) - i):
+            own, result = z[entry], out[entry]
+            for t in range(len(own)):
+                place = min(abs(own[t]), FARTHEST_Z) * (last / FARTHEST_Z)
+                knot = min(int(place), last - 1)
+                result[t] = table[knot] + (table[knot + 1] - table[knot]) * (place - knot)
+            for t in range(len(own)):
+                decay = exp(-2 * result[t])
+                result[t] = math.copysign((1 - decay) / (1 + decay), own[t])
+            entry += 1
+
+
+@jit
+def _from_partials(dim: int, entries: Floats) -> None:
+    """Replace partial correlations by correlations, through the matrix's Cholesky factor."""
+    factor, unexplained = np.empty((dim, dim, _TILE)), np.empty((dim, _TILE))
+    for start in range(0, entries.shape[1], _TILE):
+        size, entry = min(_TILE, entries.shape[1] - start), 0
+        unexplained.fill(1.0)
+        for i in range(dim):
+            for j in range(i + 1, dim):
+                row, loading, left = entries[entry, start:], factor[j, i], unexplained[j]
+                own = unexplained[i]
+                for t in range(size):
+                    partial = row[t]
+                    loading[t] = partial * math.sqrt(left[t])
+                    left[t] *= 1 - partial * partial
+                    row[t] = loading[t] * math.sqrt(own[t])
+                for k in range(i):
+                    for t in range(size):
+                        row[t] += factor[i, k, t] * factor[j, k, t]
+                entry += 1
 
 
 @lru_cache(maxsize=256)
@@ -75,20 +115,47 @@ def _fisher_table(shape: float) -> Floats:
     return -0.5 * special.logit(lower)
 
 
-def matrices(entries: Floats, dim: int) -> Floats:
-    """From the entries above the diagonal to shape (dim, dim, particles)."""
-    full = np.ones((dim, dim, entries.shape[1]))
-    first, second = np.triu_indices(dim, 1)
-    full[first, second] = full[second, first] = entries
-    return full
+def among(entries: Floats, dim: int, coordinates: Sequence[int]) -> Floats:
+    """The entries of the matrix of these coordinates alone, in their order."""
+    places = np.zeros((dim, dim), np.intp)
+    places[np.triu_indices(dim, 1)] = np.arange(len(entries))
+    places += places.T
+    return entries[[places[pair] for pair in combinations(coordinates, 2)]]
 
 
-def cholesky(full: Floats) -> Floats:
-    """Lower factors. LAPACK would give up on the whole stack for one singular matrix."""
-    factor = np.zeros(full.shape)
-    for j in range(len(full)):
-        column = full[j:, j] - (factor[j:, :j] * factor[j, :j]).sum(axis=1)
-        pivot = np.sqrt(np.maximum(column[0], _LEAST_PIVOT))
-        factor[j:, j] = np.clip(column / pivot, -1, 1)
-        factor[j, j] = pivot
+def row_of(factor: Floats, i: int) -> Floats:
+    return factor[i * (i + 1) // 2 :][: i + 1]
+
+
+def cholesky(entries: Floats, dim: int) -> Floats:
+    """LAPACK would give up on the whole stack for one singular matrix."""
+    factor = aligned_empty(len(entries) + dim, entries.shape[1])
+    _factorise(dim, np.ascontiguousarray(entries), factor)
     return factor
+
+
+@jit
+def _factorise(dim: int, entries: Floats, out: Floats) -> None:
+    factor, rest = np.empty((dim, dim, _TILE)), np.empty(_TILE)
+    for start in range(0, out.shape[1], _TILE):
+        size, entry = min(_TILE, out.shape[1] - start), 0
+        for j in range(dim):
+            for i in range(j, dim):
+                if i == j:
+                    rest.fill(1.0)
+                else:
+                    given, entry = entries[entry, start:], entry + 1
+                    for t in range(size):
+                        rest[t] = given[t]
+                for k in range(j):
+                    for t in range(size):
+                        rest[t] -= factor[i, k, t] * factor[j, k, t]
+                if i == j:
+                    for t in range(size):
+                        rest[t] = math.sqrt(max(rest[t], _LEAST_PIVOT))
+                else:
+                    for t in range(size):
+                        rest[t] = min(max(rest[t] / factor[j, j, t], -1.0), 1.0)
+                result = out[i * (i + 1) // 2 + j, start:]
+                for t in range(size):
+                    factor[i, j, t] = result[t] = rest[t]

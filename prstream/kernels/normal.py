@@ -84,9 +84,8 @@ class NormalKernel(LocatedKernel):
         variance = values["sd"] ** 2 + blur[:, np.newaxis]
         if self.spec.dim == 1:
             return Normals(values["mean"][0], variance[0])
-        diagonal = not len(values["corr"])
-        full = None if diagonal else correlation.matrices(values["corr"], self.spec.dim)
-        return MultivariateNormals(values["mean"], variance, full)
+        correlations = values["corr"] if len(values["corr"]) else None
+        return MultivariateNormals(values["mean"], variance, correlations)
 
 
 class Normals(Components):
@@ -121,7 +120,7 @@ class Normals(Components):
 
 
 class MultivariateNormals(Components):
-    """From means and variances (dim, particles), and any correlations (dim, dim, particles)."""
+    """From means and variances (dim, particles), and any correlations (pairs, particles)."""
 
     def __init__(self, mean: Floats, variance: Floats, correlations: Floats | None) -> None:
         self._mean = aligned_copy(mean)
@@ -129,13 +128,16 @@ class MultivariateNormals(Components):
         self._inverse_sd = aligned_copy(self._variance**-0.5)
         self._correlations = correlations
         log_determinant = np.log(self._variance).sum(axis=0)
-        self._factor = np.empty((0, 0, 0))
-        self._inverse_pivot = np.empty((0, 0))
+        self._factor = self._inverse_pivot = np.empty((0, 0))
         if correlations is not None:
-            self._factor = aligned_copy(correlation.cholesky(correlations))
-            self._inverse_pivot = aligned_copy(1 / np.diagonal(self._factor).T)
+            self._factor = correlation.cholesky(correlations, len(mean))
+            self._inverse_pivot = aligned_copy(1 / np.array([row[-1] for row in self._rows]))
             log_determinant -= 2 * np.log(self._inverse_pivot).sum(axis=0)
         self._log_peak = aligned_copy(-0.5 * (len(mean) * _LOG_2_PI + log_determinant))
+
+    @property
+    def _rows(self) -> list[Floats]:
+        return [correlation.row_of(self._factor, i) for i in range(len(self._mean))]
 
     def log_density(self, rows: Rows, out: Floats) -> None:
         _multivariate_log_density(
@@ -153,7 +155,9 @@ class MultivariateNormals(Components):
     def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
         noise = random.standard_normal((len(self._mean), len(particles)))
         if self._correlations is not None:
-            noise = np.array([(row[:, particles] * noise).sum(axis=0) for row in self._factor])
+            noise = np.array(
+                [(row[:, particles] * noise[: len(row)]).sum(axis=0) for row in self._rows]
+            )
         sd = np.sqrt(self._variance[:, particles] + rows.columns["variance"].T)
         return np.transpose(self._mean[:, particles] + sd * noise)
 
@@ -161,20 +165,23 @@ class MultivariateNormals(Components):
         kept = list(coordinates)
         if len(kept) == 1:
             return Normals(self._mean[kept[0]], self._variance[kept[0]])
-        correlations = None if self._correlations is None else self._correlations[kept][:, kept]
+        correlations = self._correlations
+        if correlations is not None:
+            correlations = correlation.among(correlations, len(self._mean), kept)
         return MultivariateNormals(self._mean[kept], self._variance[kept], correlations)
 
     def conditional(self, given: Rows) -> Components:
         if self._correlations is None:
             return Normals(self._mean[-1], self._variance[-1])
         sd = np.sqrt(self._variance[:-1] + given.columns["variance"].T)
+        *earlier, last = self._rows
         with np.errstate(all="ignore"):
             whitened = (given.x.T - self._mean[:-1]) / sd
-            for j, row in enumerate(self._factor[:-1]):
+            for j, row in enumerate(earlier):
                 whitened[j] = (whitened[j] - (row[:j] * whitened[:j]).sum(axis=0)) / row[j]
-            shift = np.sqrt(self._variance[-1]) * (self._factor[-1, :-1] * whitened).sum(axis=0)
+            shift = np.sqrt(self._variance[-1]) * (last[:-1] * whitened).sum(axis=0)
         mean = np.clip(self._mean[-1] + np.nan_to_num(shift), -LARGEST, LARGEST)
-        return Normals(mean, self._variance[-1] * self._factor[-1, -1] ** 2)
+        return Normals(mean, self._variance[-1] * last[-1] ** 2)
 
 
 @inline
@@ -265,7 +272,7 @@ def _multivariate_log_density(
                         result[t] += log(widened / inverse[t])
                 if len(factor) and j:
                     for k in range(j):
-                        loading, earlier = factor[j, k, start:stop], whitened[k]
+                        loading, earlier = factor[j * (j + 1) // 2 + k, start:stop], whitened[k]
                         for t in range(size):
                             z[t] -= loading[t] * earlier[t]
                     pivot = inverse_pivot[j, start:stop]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prstream.arrays import Floats, Indices, blocks
+from prstream.arrays import Floats, Indices, blocks, portions
 from prstream.errors import NotApplicableError, quoted
 from prstream.measurement import Measurement
 from prstream.pl.family import SIZE, by_owner
@@ -27,7 +27,6 @@ METHOD = "stick_breaking"
 _DRAWS = 1000
 _UNBROKEN = 1e-3  # the expected share of the fresh process that its last stick holds
 _MOST_STICKS = 300
-_WORKING_NUMBERS = 2**20  # in the atoms that are drawn together
 
 
 @dataclass(frozen=True)
@@ -114,10 +113,9 @@ def _draw(particles: Particles) -> Iterator[_Draws]:
         needed = math.log(_UNBROKEN) / -math.log1p(1 / float(particles.alpha.mean()))
         fresh = min(math.ceil(needed) + 1, _MOST_STICKS)
     numbers = (particles.table.shape[1] + fresh) * particles.pool.shape[1]
-    together = max(_WORKING_NUMBERS // numbers, 1)
     picked = random.integers(len(particles.table), size=_DRAWS)
-    for first in range(0, _DRAWS, together):
-        part = picked[first : first + together]
+    for together in portions(_DRAWS, numbers):
+        part = picked[together]
         bases, clusters = particles.table[part, :1], particles.table[part, 1:]
         held = clusters != NOTHING
         sizes = np.where(held, particles.pool[clusters, SIZE] + setting.gamma, 1.0)

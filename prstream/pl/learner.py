@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from prstream import resolution, results
-from prstream.arrays import Floats
+from prstream.arrays import Floats, count_distinct
 from prstream.compiled import effective_size, running_total
 from prstream.errors import NotApplicableError, PrstreamError
 from prstream.learner import Learner, Stored
@@ -16,7 +16,7 @@ from prstream.pl.particles import Particles
 from prstream.pl.setting import AnySpec, Setting
 from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import History, Rows
-from prstream.scores import Scores, Wanted
+from prstream.scores import TAILS, Scores, Wanted
 from prstream.spec.transforms import Log
 from prstream.summaries.mixing import MixingDistribution, Support
 from prstream.summaries.mixture import ScalarMixture
@@ -24,6 +24,7 @@ from prstream.summaries.predictive import Distribution
 from prstream.trace import Trace
 
 _LEAST_ESS = 7
+_DIAGNOSED_CLUSTERS = 256
 _NO_SUPPORT = Support((), np.empty((0, 0)), np.empty(0))
 
 
@@ -75,6 +76,10 @@ class ParticleLearner(Learner):
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         return _scores(self.particles, items, wanted)
+
+    def recent_tails(self, recent: Rows) -> Scores:
+        # Each particle is a whole mixture, and they differ by far less than a diagnostic can see.
+        return _scores(self.particles.thinned(_DIAGNOSED_CLUSTERS), recent, TAILS)
 
     @property
     def ess(self) -> float:
@@ -128,7 +133,6 @@ class ParticleLearner(Learner):
 
     def attrition(self) -> results.Attrition:
         particles, count = self.particles, len(self.particles.table)
-        distinct = np.unique(np.column_stack([particles.table, particles.alpha]), axis=0)
         trace = self.trace.points(self.n, self.ess)
         verdict, advice = _judge(float(np.median([point.ess for point in trace[-8:]])), count)
         return results.Attrition(
@@ -136,7 +140,7 @@ class ParticleLearner(Learner):
             particles=count,
             ess=self.ess,
             ess_fraction=min(self.ess / count, 1.0),
-            distinct_particles=len(distinct),
+            distinct_particles=count_distinct([*particles.table.T, particles.alpha]),
             max_mass=float(particles.weights.max()),
             rebalances=0,
             trace=trace,

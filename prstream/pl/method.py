@@ -9,7 +9,7 @@ from prstream.kernels.counts import check_whole
 from prstream.kernels.poisson import COUNTS, check_exposures
 from prstream.learner import Learner, Stored
 from prstream.measurement import check_transforms
-from prstream.method import Method
+from prstream.method import Extent, Method
 from prstream.pl.learner import ParticleLearner
 from prstream.pl.normal import NormalFamily
 from prstream.pl.setting import AnySpec, cluster_cap
@@ -31,12 +31,13 @@ class ParticleLearning(Method):
         self.shape = COUNTS if self._counts else ItemShape(spec.dim, {})
 
     @cached_property
-    def size(self) -> int:
+    def extents(self) -> list[Extent]:
         spec = self._spec
         base, cap = spec.whole_base, cluster_cap(spec)
         width = NormalFamily.width(base, spec.dim) if isinstance(base, NormalBase) else 4
         own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
-        return spec.particles * (cap + own * width)
+        size, parameters = spec.particles * (cap + own * width), spec.dim * (spec.dim + 3) // 2
+        return [Extent(spec.particles, size, parameters, self.shape.values, spec.warmup)]
 
     def start(self) -> Learner:
         if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from prstream.arrays import Floats
+from prstream.arrays import Floats, portions
 from prstream.pl.particles import Particles
 from prstream.pl.setting import MOVES, Setting
 from prstream.pl.sharing import NOTHING
@@ -13,7 +13,6 @@ from prstream.spec.distributions import Gamma
 ALPHA_LIMITS = (1e-100, 1e100)
 
 _LONGEST_INTERVAL = 1024
-_WORKING_NUMBERS = 2**20  # in the clusters whose bases move together
 
 
 def next_move(n: int) -> int:
@@ -62,9 +61,8 @@ def _with_new_bases(particles: Particles, random: np.random.Generator) -> Partic
     family, held = particles.setting.family, particles.table != NOTHING
     pool = particles.pool[particles.table[held]]
     table = np.where(held, np.cumsum(held).reshape(held.shape) - 1, NOTHING)
-    together = max(_WORKING_NUMBERS // (held.shape[1] * pool.shape[1]), 1)
-    for first in range(0, len(table), together):
-        part = table[first : first + together]
+    for together in portions(len(table), held.shape[1] * pool.shape[1]):
+        part = table[together]
         owners, columns = np.nonzero(part[:, 1:] != NOTHING)
         places = part[owners, columns + 1]
         bases, clusters = pool[part[:, 0]], pool[places]

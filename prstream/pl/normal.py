@@ -9,7 +9,6 @@ from scipy import special
 
 from prstream.arrays import LARGEST, SMALLEST, Floats, Indices
 from prstream.axes import Axis
-from prstream.kernels import correlation
 from prstream.kernels.auto import center_and_spread
 from prstream.kernels.base import Components
 from prstream.kernels.normal import MultivariateNormals, Normals
@@ -109,7 +108,7 @@ class NormalFamily(Family):
         means, sds, correlations = np.split(values, [self.dim, 2 * self.dim])
         if self.dim == 1:
             return Normals(means[0], sds[0] ** 2)
-        return MultivariateNormals(means, sds**2, correlation.matrices(correlations, self.dim))
+        return MultivariateNormals(means, sds**2, correlations)
 
     def imputed(self, records: Floats, x: Floats, random: np.random.Generator) -> Floats:
         filled, missing = super().imputed(records, x, random), np.isnan(x)

@@ -1,5 +1,6 @@
 """The particles at one moment, and a run of steps from them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -90,6 +91,13 @@ class Particles:
             if taken < size:
                 break
         return Particles.tidied(setting, n, pool, table, counts, alpha, weights)
+
+    def thinned(self, clusters: int) -> "Particles":
+        """Evenly spaced particles that have about so many clusters between them, or just one."""
+        count, most = self.table.shape
+        kept = np.arange(0, count, math.ceil(count / max(clusters // most, 1)))
+        parts = self.table[kept], self.counts[kept], self.alpha[kept], self.weights[kept]
+        return Particles.tidied(self.setting, self.n, self.pool, *parts)
 
     @cached_property
     def shares(self) -> Floats:

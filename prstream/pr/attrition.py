@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from prstream.arrays import Floats
+from prstream.arrays import Floats, count_distinct
 from prstream.pr.estimate import Estimate
 from prstream.pr.rebalancing.triggers import enough_particles
 from prstream.results import Attrition, RebalanceEvent
@@ -39,7 +39,7 @@ def report(estimate: Estimate, record: Record, recent: Rows) -> Attrition:
         particles=len(masses),
         ess=estimate.ess,
         ess_fraction=min(estimate.ess / len(masses), 1.0),
-        distinct_particles=np.unique(values, axis=1).shape[1] if len(values) else 1,
+        distinct_particles=count_distinct(list(values)),
         max_mass=float(masses.max()),
         rebalances=record.rebalances,
         trace=record.trace.points(estimate.steps, estimate.ess),

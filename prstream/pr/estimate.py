@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length
+from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks
 from prstream.compiled import effective_size
 from prstream.errors import InvalidObservationError
 from prstream.pr.cloud import Cloud
@@ -79,9 +79,9 @@ class Estimate:
         results = np.empty((count, len(RESULTS)))
 
         rows = cloud.measurement.rows(items)
-        for start in range(0, count, max(length, 1)):
-            size = min(length, count - start)
-            block, kernel = slice(start, start + size), scratch[:size]
+        for block in blocks(count, particles):
+            start, size = block.start, block.stop - block.start
+            kernel = scratch[:size]
             cloud.components.log_density(rows[block], kernel)
             impossible = recurse(
                 kernel,

@@ -78,7 +78,13 @@ class ParticleFilter(Learner):
 
     def _run(self, items: Rows, scores: Scores, offset: int) -> tuple["ParticleFilter", str | None]:
         """Learn the items, or those up to the first trigger."""
-        estimate = self.estimate.after(items, scores, offset)
+        try:
+            estimate = self.estimate.after(items, scores, offset)
+        except InvalidObservationError as error:
+            # Go only as far as that item, since a rebalance before it may bring it within reach.
+            if error.index in (None, offset):
+                raise
+            return self._run(items[: (error.index or 0) - offset], scores, offset)
         rows = slice(offset, offset + len(items))
         triggers, trigger = self.triggers, None
         if self._rebalances_itself:
@@ -197,8 +203,8 @@ class ParticleFilter(Learner):
         self.estimate.mixture.score(items, scores, self.estimate.cloud.support)
         return scores
 
-    def recent_tails(self, count: int) -> Scores:
-        items = self.history.latest(count)
+    def recent_tails(self, recent: Rows) -> Scores:
+        items, count = self.history.latest(len(recent)), len(recent)
         if (positions := items.columns.get("position")) is None or not len(items):
             return self._tails_in_hindsight(items)
         # With their gaps put back, so that a season keeps its length.

@@ -4,7 +4,7 @@ Every method gives replicate masses. An interval is the estimate ± t · (sd ove
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +29,7 @@ _FEW = 1000
 
 @dataclass(frozen=True)
 class Replicates:
-    masses: list[Floats]
+    masses: Iterator[Floats]  # made one at a time, since each is as large as the estimate
     note: str | None
     scale: float = 1.0  # from their sd to the estimate's
 
@@ -54,8 +54,9 @@ class Evidence:
             raise NotApplicableError("an interval needs observations; post some first")
         seed = self.estimate.cloud.kernel.spec.seed
         replicates = _METHODS[name](self, generator(seed, Purpose.INTERVALS, self.estimate.steps))
-        center, count = summary(self.estimate.reported), len(replicates.masses)
+        center = summary(self.estimate.reported)
         offsets = np.array([summary(each) - center for each in replicates.masses])
+        count = len(offsets)
         sd = np.hypot.reduce(offsets - offsets.mean(axis=0)) / math.sqrt(count - 1)
         reach = -special.stdtrit(count - 1, (1 - confidence.level) / 2) * replicates.scale * sd
         return Bounds(center - reach, center + reach, name, replicates.note)
@@ -74,12 +75,14 @@ def _bootstrap(evidence: Evidence, random: np.random.Generator) -> Replicates:
     window, cloud = evidence.whole_window("bootstrap"), evidence.estimate.cloud
     count, held = len(window.items), _dependence_length(window.items)
     start = replace(Estimate.initial(cloud), steps=window.earlier_steps)
-    scores, masses = Scores.blank(count, NOTHING_MORE), []
-    for _ in range(_REPLICATES):
+    scores = Scores.blank(count, NOTHING_MORE)
+
+    def replay() -> Floats:
         # On dependent data a multiplier is held for a run of steps, which starts at random.
         runs = (np.arange(count) + random.integers(held)) // held
         multipliers = 2.0 * random.integers(2, size=runs[-1] + 1)[runs]
-        masses.append(start.after(window.items, scores, multipliers=multipliers).reported)
+        return start.after(window.items, scores, multipliers=multipliers).reported
+
     causes = ["where the truth is narrow or has edges"]
     if count < _FEW * held:
         causes.append("with so few independent observations")
@@ -88,7 +91,7 @@ def _bootstrap(evidence: Evidence, random: np.random.Generator) -> Replicates:
     if evidence.is_refitted:
         causes.append("after a refit of many epochs")
     note = f"It measures noise but not bias, so it covers too seldom {', and '.join(causes)}."
-    return Replicates(masses, note)
+    return Replicates((replay() for _ in range(_REPLICATES)), note)
 
 
 def _dependence_length(items: Rows) -> int:
@@ -114,7 +117,7 @@ def _permutation(evidence: Evidence, random: np.random.Generator) -> Replicates:
         cloud, evidence.whole_window("permutation").items, _REPLICATES, 1, random
     )
     note = "It measures only the effect of order, and so it covers too seldom."
-    return Replicates([each.reported for each in orders], note)
+    return Replicates((each.reported for each in orders), note)
 
 
 def _quasi_bayes(evidence: Evidence, random: np.random.Generator) -> Replicates:
@@ -131,12 +134,12 @@ def _quasi_bayes(evidence: Evidence, random: np.random.Generator) -> Replicates:
     elif estimate.cloud.kernel.spec.lags:
         raise NotApplicableError("with lags, an interval needs a history above 0")
     items = Rows.repeating(mixture.sample(_SIMULATED_ITEMS, fields, random), fields)
-    masses = [
+    masses = (
         (1 - _NUDGE) * mixture.masses + _NUDGE * joint / joint.sum()
         for _, kernel, _ in mixture.evaluate(items)
         for joint in kernel * mixture.masses
         if joint.any()
-    ]
+    )
     to_come = special.zeta(2 * weights.exponent, estimate.steps + 1 + weights.offset)
     note = (
         "It is the model's belief about its own limit, and no confidence interval: it is far too "

@@ -9,8 +9,9 @@ from prstream.kernels import kernel_for
 from prstream.lagged import Lagged, with_lag_columns
 from prstream.learner import Learner, Stored
 from prstream.measurement import check_transforms
-from prstream.method import Method
+from prstream.method import Extent, Method
 from prstream.pr.filter import ParticleFilter
+from prstream.pr.rebalancing.move import count_of_moves
 from prstream.queries import Fields
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Wanted
@@ -18,6 +19,8 @@ from prstream.spec.schema import Spec
 from prstream.stored import stored_count
 from prstream.trace import Trace
 from prstream.warmup import WarmUp
+
+_REPLAYS_BESIDE_MOVES = 4
 
 
 class PredictiveRecursion(Method):
@@ -29,9 +32,21 @@ class PredictiveRecursion(Method):
         self.shape = self._kernel.shape
 
     @cached_property
-    def size(self) -> int:
+    def extents(self) -> list[Extent]:
+        spec, count = self._spec, self._kernel.particle_count
         entries = sum(len(parameter.labels) for parameter in self._kernel.parameters)
-        return self._kernel.particle_count * entries
+        moves = self._kernel.grid_size is None
+        extent = Extent(
+            particles=count,
+            size=count * entries,
+            parameters=entries,
+            item_values=self.shape.values + len(spec.lags),
+            warmup=spec.warmup,
+            history=spec.history,
+            rebalance_passes=count_of_moves(entries) + _REPLAYS_BESIDE_MOVES if moves else 0,
+            rebalances_itself=moves and spec.rebalance.method != "none",
+        )
+        return [extent]
 
     def start(self) -> Learner:
         if self._kernel.left_to_choose or "auto" in self._spec.resolutions:

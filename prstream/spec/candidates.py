@@ -9,16 +9,21 @@ from prstream.errors import InvalidSpecError, quoted
 from prstream.spec.ensemble import MOST_MEMBERS
 
 
-def variants(parameters: object) -> dict[str, dict[str, Any]]:
-    """By member name, the parameters that have candidates, at each combination of them."""
+def candidates_in(parameters: object) -> dict[str, list[float | None]]:
+    """By label, the values of each entry that has candidates."""
     if not isinstance(parameters, Mapping):
         return {}
-    listed = {
+    return {
         label: _values(label, entry)
         for name, given in parameters.items()
         for label, entry in _entries(name, given)
         if isinstance(entry, Mapping) and "candidates" in entry
     }
+
+
+def variants(parameters: Any) -> dict[str, dict[str, Any]]:
+    """By member name, the parameters that have candidates, at each combination of them."""
+    listed = candidates_in(parameters)
     if (count := math.prod(map(len, listed.values()))) > MOST_MEMBERS:
         raise InvalidSpecError(
             f"parameters: the candidates make {count} members, and an ensemble has at most "

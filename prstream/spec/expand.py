@@ -1,11 +1,12 @@
 """Writing out a document's shorthands: its preset, its candidates, and what members share."""
 
+import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from prstream.errors import InvalidSpecError, quoted
-from prstream.spec.candidates import variants
+from prstream.spec.candidates import candidates_in, variants
 from prstream.spec.ensemble import MOST_LEVELS, MOST_MEMBERS, EnsembleSpec
 from prstream.spec.methods import spec_class
 from prstream.spec.presets import preset_named
@@ -42,6 +43,29 @@ def expand(document: Draft, level: int = 0) -> Draft:
                 mixture.update(_overlay(mixture, {field: merged[field]}))
                 ensemble.pop(field, None)
     return ensemble
+
+
+def expanded_size(document: object, level: int = 0) -> tuple[int, int]:
+    """How many mixtures and values a document stands for, without writing any of them out."""
+    if not isinstance(document, Mapping) or level > MOST_LEVELS:
+        return 1, 0
+    copies, members = 1, document.get("members")
+    with suppress(InvalidSpecError):  # which `expand` will raise, with the member's name
+        copies = math.prod(map(len, candidates_in(document.get("parameters")).values()))
+    listed = members.values() if isinstance(members, Mapping) else ()
+    inner = [expanded_size(member, level + 1) for member in listed]
+    mixtures = copies * (sum(count for count, _ in inner) or 1)
+    shared = _count_values([value for field, value in document.items() if field != "members"])
+    return mixtures, mixtures * shared + copies * sum(values for _, values in inner)
+
+
+def _count_values(pending: list[Any]) -> int:
+    count = 0
+    while pending:
+        count, value = count + 1, pending.pop()
+        if isinstance(value, dict | list):
+            pending += value.values() if isinstance(value, dict) else value
+    return count
 
 
 def has_members(document: Mapping[str, Any]) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from prstream.arrays import Floats, Indices, Mask
 from prstream.axes import Axis
 from prstream.errors import InvalidRequestError, choices, quoted
+from prstream.pacing import checkpoint
 from prstream.results import Atom, ParameterSummary, Posterior
 from prstream.rows import Rows
 from prstream.summaries.circular import unroll
@@ -67,6 +68,7 @@ class Support:
 
     def quantiles(self, index: int, masses: Floats, levels: Floats) -> Floats:
         """For masses (rows, particles) and levels (rows, levels), an array like the levels."""
+        checkpoint()
         order = self._orders[index]
         cumulative = np.cumsum(masses[:, order], axis=1)
         places = [

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prstream.errors import InvalidObservationError
+from prstream.errors import counting_from
 from prstream.items import Batch, ItemShape
 from prstream.method import Method
 from prstream.rows import Rows
@@ -44,11 +44,8 @@ def _read(shape: ItemShape, items: list[object], start: int) -> Batch:
         x = np.array(items, dtype=np.float64)
         if np.isfinite(x).all():
             return shape.read_arrays(x, {})
-    try:
+    with counting_from(start):
         return shape.read_json(items)
-    except InvalidObservationError as error:
-        index = None if error.index is None else start + error.index
-        raise InvalidObservationError(error.reason, field=error.field, index=index) from None
 
 
 def _are_bare_numbers(shape: ItemShape, items: list[object]) -> bool:

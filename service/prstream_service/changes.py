@@ -25,6 +25,8 @@ def new_alarms(before: State, after: State) -> list[RecentObservation]:
 
 def new_rebalances(before: State, after: State) -> list[RebalanceEvent]:
     """In an ensemble, those of the member that now leads."""
+    if after.learner.status != "ready":  # an ensemble has no leader yet
+        return []
     member, _ = after.learner.member(None)
     then, now = attrition_of(before, member), attrition_of(after, member)
     if now is None:

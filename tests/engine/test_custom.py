@@ -1,5 +1,7 @@
 """Kernels written by users."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
@@ -107,3 +109,27 @@ def test_a_value_on_the_edge_of_the_support_gets_an_ordinary_density():
     values[200] = 0
     scores = Model({"kernel": Exponential.name}).observe(values).log_predictive
     assert scores[200] == pytest.approx(0, abs=0.7)
+
+
+class Box(CustomKernel):
+    name = "box"
+    parameters = {"middle": uniform(-10, 10)}
+
+    def log_density(self, x, middle):
+        return np.where(np.abs(x - middle) <= 0.05, np.log(10), -np.inf)
+
+
+def test_a_batch_is_accepted_where_a_rebalance_in_it_brings_a_value_within_reach():
+    spec = {"kernel": "box", "particles": 128, "sampling": "iid"}
+    single, accepted = Model(spec), []
+    for x in np.random.default_rng(0).uniform(0, 0.6, 300):
+        with suppress(InvalidObservationError):
+            single.observe(x)
+            accepted.append(x)
+    assert np.isnan(Model(spec).score(accepted).log_predictive).any()
+    whole = Model(spec)
+    whole.observe(accepted)
+    assert whole.to_bytes() == single.to_bytes()
+    with pytest.raises(InvalidObservationError) as refusal:
+        Model(spec).observe([*accepted, 50, 0.3])
+    assert refusal.value.index == len(accepted)

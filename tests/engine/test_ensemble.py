@@ -12,6 +12,9 @@ from prstream import (
     container,
 )
 from prstream.ensemble.weighing import PENALTY
+from prstream.methods import method_for
+from prstream.spec.expand import expanded_size
+from prstream.spec.parse import parse_spec
 from prstream.spec.presets import PRESETS
 from tests.support.specs import LOCATION_SCALE, uniform
 
@@ -258,3 +261,28 @@ def test_a_member_is_scored_without_the_fields_that_it_does_not_take():
     }
     scored = Model({"method": "ensemble", "members": members}).score(0.0, se=3, member="t")
     assert scored.log_predictive[0] == pytest.approx(stats.t.logpdf(0, 5))
+
+
+@pytest.mark.parametrize("method", ["pr", "dp"])
+@pytest.mark.parametrize("alarm", [None, {"tail_below": 0.001}])
+def test_a_members_diagnostics_are_its_own(alarm, method):
+    members = {"right": {"method": method, "particles": 128}, "narrow": fixed(0, 0.2)}
+    model = Model({**ensemble(**members), "alarm": alarm})
+    x = np.random.default_rng(0).normal(size=1000)
+    model.observe(x)
+    right, narrow = (model.describe(member=name).diagnostics.calibration for name in members)
+    assert right.coverage["0.9"] == pytest.approx(0.9, abs=0.03)
+    assert narrow.coverage["0.9"] == pytest.approx(np.mean(np.abs(x) < 0.2 * 1.6449), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        fixed(0),
+        fixed({"candidates": [0, 1, 2]}, {"candidates": [1, 2]}),
+        {**ensemble(a=fixed({"candidates": [0, 1]}), b={}), "parameters": {"sd": 2}},
+        {**ensemble(a={}, b=ensemble(c={}, d={})), "parameters": {"sd": {"candidates": [1, 2]}}},
+    ],
+)
+def test_members_are_counted_without_being_written_out(document):
+    assert expanded_size(document)[0] == len(method_for(parse_spec(document)).extents)

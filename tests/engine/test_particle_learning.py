@@ -194,3 +194,13 @@ def test_clusters_and_allocations_find_separate_groups():
     np.testing.assert_allclose(
         model.allocations([-5, 5]).probabilities, np.eye(3)[[1, 0]], atol=1e-6
     )
+
+
+@pytest.mark.parametrize("spec", [{"method": "dp"}, {"method": "finite", "components": 3}])
+def test_diagnostics_from_a_few_particles_are_those_from_all(spec):
+    random = np.random.default_rng(0)
+    x, model = random.normal(random.choice([0, 2.5], 400)), Model({**spec, "particles": 512})
+    model.observe(x)
+    cdf = model.score(x, include="cdf").cdf
+    for level, found in model.describe().diagnostics.calibration.coverage.items():
+        assert found == pytest.approx(np.mean(np.abs(2 * cdf - 1) <= float(level)), abs=0.015)

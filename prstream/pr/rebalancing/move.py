@@ -12,7 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from prstream.arrays import Floats, Indices
+from prstream.arrays import Floats, Indices, Mask
+from prstream.compiled import jit
 from prstream.initial import FARTHEST_Z
 from prstream.pr.cloud import Cloud
 from prstream.pr.rebalancing.replay import DensityRatio, Window
@@ -51,7 +52,7 @@ def move(
     weights = cloud.initial_masses * np.exp(target.at_start)
     parents = _systematic(weights, count - others.shape[1], random)
     moved, tilts, acceptance = _metropolis(
-        cloud.z[:, parents], target.at_start[parents], target.at, random
+        cloud.z.take(parents, axis=1), target.at_start[parents], target.at, random
     )
     z = np.concatenate([moved, others], axis=1)
     log_proposal = np.concatenate([tilts, target.at(others)]) + math.log(len(parents))
@@ -92,34 +93,67 @@ def _systematic(weights: Floats, count: int, random: np.random.Generator) -> Ind
     return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
 
 
+def count_of_moves(width: int) -> int:
+    return min(4 + 3 * width // 2, _MOST_MOVES)
+
+
 def _metropolis(
     z: Floats, tilts: Floats, log_tilt: Callable[[Floats], Floats], random: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
-    """Moves that leave N(z; 0, I) · exp(log_tilt(z)) unchanged."""
+    """Moves that leave N(z; 0, I) · exp(log_tilt(z)) unchanged. They are made in place."""
     width, count = z.shape
-    moves, accepted = min(4 + 3 * width // 2, _MOST_MOVES), 0
+    moves, accepted = count_of_moves(width), 0
     for _ in range(moves):
         proposed, log_prior_ratio = _propose(z, random)
         new_tilts = log_tilt(proposed)
         accept = np.log1p(-random.random(count)) < new_tilts - tilts + log_prior_ratio
-        accept &= np.abs(proposed).max(axis=0) <= FARTHEST_Z
-        z, tilts = np.where(accept, proposed, z), np.where(accept, new_tilts, tilts)
+        _accept(accept, proposed, z)
+        tilts = np.where(accept, new_tilts, tilts)
         accepted += int(np.count_nonzero(accept))
     return z, tilts, accepted / (moves * count)
 
 
 def _propose(z: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """Proposals, and what the acceptance ratio owes to the normal density."""
+    """Proposals, and the log of what the acceptance ratio owes to the normal density."""
     width, count = z.shape
     # A Crank–Nicolson step needs no such factor. The difference of two other particles has the
     # size and the slant of the target, however narrow that is.
-    is_step = random.random(count) < 0.5
+    is_step = np.less(random.random(count), 0.5)
     size = np.exp(random.uniform(math.log(0.03), 0, count))
-    stepped = np.sqrt(1 - size**2) * z + size * random.standard_normal(z.shape)
-    first, second = random.integers(count, size=(2, count))
-    shifted = z + np.sqrt(size) * (z[:, first] - z[:, second])
+    proposed = random.standard_normal(z.shape)
+    others = random.integers(count, size=(2, count))
     # Changing only some coordinates is accepted far more often in many dimensions.
     changes = random.random(z.shape) < random.random(count)
     changes[random.integers(width, size=count), np.arange(count)] = True
-    proposed = np.where(changes, np.where(is_step, stepped, shifted), z)
-    return proposed, np.where(is_step, 0, 0.5 * (z**2 - proposed**2).sum(axis=0))
+    return proposed, _fill_proposals(z, is_step, size, others, changes, proposed)
+
+
+@jit
+def _fill_proposals(
+    z: Floats, is_step: Mask, size: Floats, others: Indices, changes: Mask, noise: Floats
+) -> Floats:
+    """Replace the noise by the proposals. One that leaves P_0's reach gets a ratio of 0."""
+    count = len(size)
+    kept, stride, log_ratios = np.empty(count), np.empty(count), np.zeros(count)
+    for t in range(count):
+        kept[t] = math.sqrt(1 - size[t] ** 2) if is_step[t] else 1.0
+        stride[t] = size[t] if is_step[t] else math.sqrt(size[t])
+    for j in range(len(z)):
+        old, new, changed = z[j], noise[j], changes[j]
+        for t in range(count):
+            difference = old[np.uintp(others[0, t])] - old[np.uintp(others[1, t])]
+            drawn, here, is_plain = new[t], old[t], is_step[t]
+            moved = kept[t] * here + stride[t] * (drawn if is_plain else difference)
+            there = new[t] = moved if changed[t] else here
+            owed = 0.0 if is_plain else 0.5 * (here * here - there * there)
+            log_ratios[t] += owed if abs(there) <= FARTHEST_Z else -np.inf
+    return log_ratios
+
+
+@jit
+def _accept(accept: Mask, proposed: Floats, z: Floats) -> None:
+    for j in range(len(z)):
+        old, new = z[j], proposed[j]
+        for t in range(len(accept)):
+            here, there = old[t], new[t]
+            old[t] = there if accept[t] else here

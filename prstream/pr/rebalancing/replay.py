@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks
+from prstream.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks, portions
 from prstream.compiled import exp, jit
 from prstream.pr.cloud import Cloud
 from prstream.pr.estimate import Estimate
@@ -48,9 +48,11 @@ class DensityRatio:
         self._weights = self._schedule.of_steps(steps)
 
     def log_at(self, z: Floats) -> Floats:
-        if not (count := z.shape[1]):
-            return np.empty(0)
-        components = self._cloud.components_at(z)
+        parts = portions(z.shape[1], len(z))
+        return np.concatenate([np.empty(0), *(self._log_at(z[:, part]) for part in parts)])
+
+    def _log_at(self, z: Floats) -> Floats:
+        components, count = self._cloud.components_at(z), z.shape[1]
         ratios = aligned_copy(np.ones(count))
         scratch = aligned_empty(min(block_length(count), len(self._rows)), count)
         for block in blocks(len(self._rows), count):

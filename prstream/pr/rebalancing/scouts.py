@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import special
 
-from prstream.arrays import SMALLEST, Floats, Indices
+from prstream.arrays import SMALLEST, Floats, Indices, portions
 from prstream.initial import Spread
 from prstream.kernels.located import LocatedKernel
 from prstream.pr.cloud import Cloud
@@ -65,6 +65,10 @@ class Scouts:
 
     def log_ratio(self, z: Floats) -> Floats:
         """The log of the proposal's density over P_0's; -inf where it does not reach."""
+        parts = portions(z.shape[1], len(self._anchors) + len(z))
+        return np.concatenate([np.empty(0), *(self._log_ratio(z[:, part]) for part in parts)])
+
+    def _log_ratio(self, z: Floats) -> Floats:
         log_kernel = np.empty((len(self._anchors), z.shape[1]))
         self._cloud.components_at(z).log_density(self._anchors, log_kernel)
         with np.errstate(all="ignore"):

@@ -1,0 +1,62 @@
+"""Long work can be stopped, and is done in parts that change nothing."""
+
+import contextvars
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from prstream import InvalidObservationError, Model
+from prstream.pacing import pacer
+from tests.examples import all_examples
+from tests.support.specs import discrete
+
+
+class StoppedError(Exception):
+    pass
+
+
+def stopped_after(checkpoints, work):
+    left = iter(range(checkpoints))
+
+    def pace():
+        if next(left, None) is None:
+            raise StoppedError
+
+    context = contextvars.copy_context()
+    context.run(pacer.set, pace)
+    with pytest.raises(StoppedError):
+        context.run(work)
+
+
+@pytest.mark.parametrize("example", all_examples(), ids=lambda example: example.name)
+def test_work_that_is_stopped_leaves_no_trace(example):
+    model, data = example.model(), example.data(600)
+    model.observe(**example.data(70))
+    before = model.to_bytes()
+    stopped_after(2, lambda: model.observe(**data))
+    stopped_after(2, lambda: model.predictive(level=0.9))
+    assert model.to_bytes() == before
+
+
+def test_a_long_batch_equals_its_parts_and_names_the_item_at_fault():
+    spec = {"kernel": "uniform", "parameters": {"edge": discrete(1, 2)}}
+    x, whole, parts = np.random.default_rng(0).uniform(0, 2, 10_000), Model(spec), Model(spec)
+    expected = [parts.observe(part).log_predictive for part in np.split(x, 10)]
+    assert whole.observe(x).log_predictive.tolist() == np.concatenate(expected).tolist()
+    assert whole.to_bytes() == parts.to_bytes()
+    with pytest.raises(InvalidObservationError, match="item 10000"):
+        whole.observe([*x, 3])
+
+
+def test_a_batch_is_never_held_with_all_its_lags():
+    spec = {"preset": "monitor", "particles": 4, "rebalance": {"method": "none"}}
+    model = Model({**spec, "lags": range(1, 65)})
+    x = np.random.default_rng(0).normal(size=200_000)
+    model.observe(x[:200])
+    tracemalloc.start()
+    try:
+        model.observe(x)
+        assert tracemalloc.get_traced_memory()[1] < 64 * x.nbytes / 3
+    finally:
+        tracemalloc.stop()
