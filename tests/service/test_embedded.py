@@ -4,25 +4,9 @@ import stat
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
-from tests.support.servers import Service, run_command, wait_until
-
-
-def store_process(service):
-    def find():
-        children = psutil.Process(service.process.pid).children(recursive=True)
-        return next((child for child in children if child.name().endswith("-server")), None)
-
-    return wait_until(find)
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+from tests.support.servers import Service, free_port, is_gone, run_command, wait_until
 
 
 @pytest.mark.parametrize("ending", ["stop", "kill"])
@@ -34,7 +18,7 @@ def test_nothing_is_lost_in_a_restart_and_the_store_ends_too(tmp_path, path, end
         key = {"Idempotency-Key": "last"}
         reply = service.http.post(f"{path}/observations", json=values[100:], headers=key).content
         before = service.http.get(f"{path}/particles").json()
-        store = store_process(service)
+        store = service.store()
         getattr(service, ending)()
         wait_until(lambda: is_gone(store), seconds=20)
     with Service("--data-dir", directory) as service:
@@ -51,7 +35,7 @@ def running(tmp_path_factory):
 
 
 def test_the_store_listens_only_on_a_private_socket(running):
-    store = store_process(running[0])
+    store = running[0].store()
     assert store.net_connections("inet") == []
     address = Path(next(each.laddr for each in store.net_connections("unix") if each.laddr))
     assert stat.S_IMODE(address.parent.stat().st_mode) == 0o700
@@ -72,7 +56,7 @@ def test_a_port_in_use_is_named(running, tmp_path):
 def test_a_store_that_is_killed_comes_back_with_its_data(running, path):
     service = running[0]
     service.http.post(f"{path}/observations?create=density", json=[1, 2, 3])
-    store_process(service).kill()
+    service.store().kill()
     assert wait_until(lambda: service.http.get(path).json().get("n")) == 3
 
 
@@ -83,6 +67,7 @@ def test_only_a_first_start_says_that_it_is_compiling(tmp_path):
 
 
 def test_the_demo_feeds_its_streams(tmp_path):
-    with Service("--data-dir", tmp_path, command="demo") as service:
+    dead_proxy = {"HTTP_PROXY": f"http://127.0.0.1:{free_port()}", "NO_PROXY": "", "no_proxy": ""}
+    with Service("--data-dir", tmp_path, command="demo", **dead_proxy) as service:
         wait_until(lambda: service.http.get("/v1/models/demo-latency").json().get("n", 0) > 200)
         assert service.url in service.output

@@ -63,6 +63,13 @@ def _command_line(process):
         return []
 
 
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def redis_7():
     """Raises EmbeddedServerError where it cannot be had."""
     return installed("redis", "7.*")
@@ -76,7 +83,8 @@ class RedisServer:
         self.url = f"redis://127.0.0.1:{self.port}"
         self.client = redis.Redis(port=self.port, host="127.0.0.1", retry=None, protocol=2)
         usual = f"--port {self.port} --bind 127.0.0.1 --appendonly yes --appendfsync always"
-        self._command = [binary or server_binary(), *usual.split(), "--save", "", *settings]
+        self._command = [binary or server_binary(), *usual.split(), "--save", ""]
+        self._command += ["--aof-load-truncated", "no", *settings]
         self.start()
 
     def start(self):
@@ -185,6 +193,17 @@ class Service:
     def workers(self):
         children = psutil.Process(self.process.pid).children()
         return [each for each in children if "spawn_main" in " ".join(_command_line(each))]
+
+    def store(self):
+        """The embedded server's process."""
+
+        def find():
+            for child in psutil.Process(self.process.pid).children(recursive=True):
+                if "-server" in "".join(_command_line(child)[:1]):
+                    return child
+            return None
+
+        return wait_until(find)
 
     def kill(self):
         self.process.kill()
