@@ -14,16 +14,12 @@ services:
     depends_on:
       redis:
         condition: service_healthy
-    healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
-      interval: 10s
-      start_period: 120s
     stop_grace_period: 35s
     restart: unless-stopped
 
   redis:
     image: redis:7.4-alpine
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, "", --maxmemory-policy, noeviction]
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --aof-load-truncated, "no", --save, "", --maxmemory-policy, noeviction]
     volumes:
       - redis-data:/data
     healthcheck:

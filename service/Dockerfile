@@ -18,6 +18,6 @@ ENV PATH=/opt/prstream/bin:$PATH \
     PRSTREAM_HOST=0.0.0.0
 EXPOSE 8000
 HEALTHCHECK --interval=10s --start-period=120s \
-    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+    CMD ["python", "-c", "import httpx; httpx.get('http://127.0.0.1:8000/readyz', trust_env=False).raise_for_status()"]
 ENTRYPOINT ["prstream"]
 CMD ["serve"]

@@ -285,3 +285,29 @@ def test_columns_stay_aligned_when_a_part_has_lost_its_scores():
     forgotten = {"n": 2, "log_predictive": [None, None], "scores_forgotten": True}
     merged = _merged([forgotten, {"n": 3, "log_predictive": [-1], "cdf": [0.5]}])
     assert (merged["n"], merged["cdf"], merged["scores_forgotten"]) == (3, [None, None, 0.5], True)
+
+
+@pytest.mark.parametrize("key", ["two\nlines", " padded ", "clé", "k" * 254, 7])
+def test_a_malformed_key_is_named_and_applies_nothing(connect, name, key):
+    model = connect(batch_size=10).create(name, SPEC)
+    with pytest.raises(prstream_client.InvalidRequestError, match="idempotency_key"):
+        model.observe(VALUES, idempotency_key=key)
+    assert model.describe().n == 0
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_a_proxy_is_used_for_other_hosts_but_not_for_this_one(service, name, monkeypatch, host):
+    with FaultyProxy(service.url) as proxy:
+        for variable in ("NO_PROXY", "no_proxy", "http_proxy"):
+            monkeypatch.delenv(variable, raising=False)
+        monkeypatch.setenv("HTTP_PROXY", proxy.url)
+        with Client(service.url.replace("127.0.0.1", host)) as client:
+            client.create(name, SPEC)
+        assert proxy.writes == 0
+        proxy.faults.append((418, {}))
+        with (
+            Client("http://elsewhere.invalid") as client,
+            pytest.raises(prstream_client.RefusedError),
+        ):
+            client.create(name, SPEC)
+        assert proxy.writes == 1

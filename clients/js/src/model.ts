@@ -9,6 +9,16 @@ type PredictiveQuery = Omit<Query<"predictive">, "given"> & {
   given?: Record<number, number>;
 };
 
+const LONGEST_KEY = 255;
+
+function keyOfPart(key: string, start: number): string {
+  const own = start ? `${key}+${start}` : key;
+  if (own.length <= LONGEST_KEY) return own;
+  const field = "idempotencyKey";
+  const detail = `${field}: must be up to ${LONGEST_KEY} characters, counting a later request's +start`;
+  throw new RefusedError({ status: 422, code: "invalid_request", detail, field });
+}
+
 /** A model in a service. Options and replies have the names that the HTTP API gives them. */
 export class Model {
   readonly #session: Session;
@@ -147,8 +157,13 @@ export class Model {
     key?: string,
   ): Promise<Result> {
     const replies: Record<string, unknown>[] = [];
-    for (const { start, body } of partsOf(x, this.#session.batchSize)) {
-      const call = { query, body, signal, key: key && start ? `${key}+${start}` : key };
+    // Every key first, so that a bad one leaves nothing half applied.
+    const parts = partsOf(x, this.#session.batchSize).map((part) => ({
+      ...part,
+      key: key && keyOfPart(key, part.start),
+    }));
+    for (const { start, ...part } of parts) {
+      const call = { query, signal, ...part };
       try {
         replies.push(jsonOf(await this.#session.send("POST", this.#path + route, call)));
       } catch (caught) {

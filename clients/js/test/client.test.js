@@ -115,3 +115,10 @@ test("events come until the model is deleted", async (context) => {
   await model.delete();
   await assert.rejects(events.next(), { code: "model_not_found" });
 });
+
+test("a key too long for a later request applies nothing", async () => {
+  const model = await new Client(url, { batchSize: 5 }).create(newName(), GRID);
+  const options = { idempotencyKey: "k".repeat(254) };
+  await assert.rejects(model.observe(VALUES, options), { code: "invalid_request", applied: 0 });
+  assert.equal((await model.describe()).n, 0);
+});

@@ -1,5 +1,6 @@
 """Connections to a service."""
 
+import ipaddress
 import json
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -19,6 +20,7 @@ _PAGE = 200  # models in one request
 
 class _Service:
     _http_type: ClassVar[type[httpx.Client] | type[httpx.AsyncClient]]
+    _direct: ClassVar[type[Any]]
     _http: Any
 
     def __init__(
@@ -34,7 +36,7 @@ class _Service:
         """Nothing is sent until a method needs it.
 
         Args:
-            url: the service's address.
+            url: the service's address. One on this machine is never reached through a proxy.
             api_key: a bearer key, if the service needs one.
             timeout: seconds to wait for one reply.
             retry_for: seconds to keep retrying while the service is unreachable or busy.
@@ -45,8 +47,11 @@ class _Service:
             raise ValueError(f"batch_size must be at least 1, not {batch_size}")
         if api_key and not (api_key.isascii() and api_key.strip().isprintable()):
             raise ValueError("the API key must be printable ASCII")
+        address = _address(url)
+        if transport is None and _is_local(address.host):
+            transport = self._direct()  # given a transport, httpx ignores HTTP_PROXY and its like
         self._http = self._http_type(
-            base_url=_address(url),
+            base_url=address,
             headers={"Authorization": f"Bearer {api_key.strip()}"} if api_key else {},
             timeout=httpx.Timeout(timeout, connect=min(timeout, 5)),
             transport=transport,  # type: ignore[arg-type]
@@ -99,10 +104,21 @@ def _address(url: str) -> httpx.URL:
     raise ValueError("the service's address must look like http://127.0.0.1:8000")
 
 
+def _is_local(host: str) -> bool:
+    """A proxy would take such a name for its own machine, and would see the key."""
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return f".{host}".rstrip(".").endswith(".localhost")
+    address = getattr(address, "ipv4_mapped", None) or address
+    return address.is_loopback or address.is_unspecified
+
+
 class Client(_Service, Blocking):
     """A connection to a service. Threads may share it."""
 
     _http_type = httpx.Client
+    _direct = httpx.HTTPTransport
 
     def model(self, name: str) -> RemoteModel:
         """A model by name. It need not exist yet."""
@@ -132,6 +148,7 @@ class AsyncClient(_Service, Awaiting):
     """`Client` for asyncio."""
 
     _http_type = httpx.AsyncClient
+    _direct = httpx.AsyncHTTPTransport
 
     def model(self, name: str) -> AsyncRemoteModel:
         """A model by name. It need not exist yet."""

@@ -13,6 +13,8 @@ from prstream_client import errors
 from prstream_client._steps import Steps
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}")
+_KEY = re.compile(r"[!-~]([\t -~]*[!-~])?")
+_LONGEST_KEY = 255
 _PASSING_STATUSES = frozenset({408, 429, 502, 503, 504})
 _FIRST_PAUSE = 0.05
 _LONGEST_PAUSE = 2.0
@@ -27,6 +29,16 @@ def path_of(name: str) -> str:
         )
         raise errors.InvalidRequestError(422, "invalid_request", reason, "name")
     return f"/v1/models/{name}"
+
+
+def checked_key(key: str) -> str:
+    if not (isinstance(key, str) and len(key) <= _LONGEST_KEY and _KEY.fullmatch(key)):
+        reason = (
+            f"idempotency_key: must be up to {_LONGEST_KEY} printable ASCII characters, counting "
+            f"the +start of a later request's, with no space at either end, not {key!r:.60}"
+        )
+        raise errors.InvalidRequestError(422, "invalid_request", reason, "idempotency_key")
+    return key
 
 
 def is_passing(outcome: httpx.Response | Exception) -> bool:
@@ -125,7 +137,7 @@ class Session:
         """
         headers = {} if body is None else {"Content-Type": content_type}
         if key is not None:
-            headers["Idempotency-Key"] = key
+            headers["Idempotency-Key"] = checked_key(key)
         given = {name: value for name, value in (query or {}).items() if value is not None}
         request = self.http.build_request(method, path, params=given, content=body, headers=headers)
         backoff, repeated = self.backoff(), False

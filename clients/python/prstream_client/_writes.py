@@ -10,7 +10,7 @@ from prstream_client import errors, results
 from prstream_client._decoding import decode
 from prstream_client._items import Shape, body_of, encode_items, needs_shape, parts, plain
 from prstream_client._reads import Reads
-from prstream_client._session import json_of
+from prstream_client._session import checked_key, json_of
 from prstream_client._steps import Steps, operation
 
 Result = TypeVar("Result")
@@ -121,9 +121,10 @@ class ReadsAndWrites(Reads):
         try:
             shape = (yield from self._known_shape()) if needs_shape(x, fields) else Shape()
             items = encode_items(x, fields, shape)
-            for part in parts(items, self._session.batch_size):
+            # Every key first, so that a bad one leaves nothing half applied.
+            keyed = [(each, _key_of(each, key)) for each in parts(items, self._session.batch_size)]
+            for part, part_key in keyed:
                 body = body_of(items[part.start : part.stop])
-                part_key = f"{key}+{part.start}" if key and part.start else key
                 response = yield from self._session.send(
                     "POST", self._path + route, query, body, key=part_key
                 )
@@ -146,6 +147,10 @@ class ReadsAndWrites(Reads):
             except errors.ModelNotFoundError:
                 return Shape()
         return self._shape
+
+
+def _key_of(part: range, key: str | None) -> str | None:
+    return key and checked_key(f"{key}+{part.start}" if part.start else key)
 
 
 def _merged(replies: list[dict[str, Any]]) -> dict[str, Any]:

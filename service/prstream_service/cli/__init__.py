@@ -1,6 +1,7 @@
 """The `prstream` command. Each command imports what it needs, so that `--help` is quick."""
 
 import io
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -50,4 +51,6 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe cannot hold every character
+    if "://" in os.environ.get("PRSTREAM_PORT", ""):  # Kubernetes sets it, for a Service so named
+        del os.environ["PRSTREAM_PORT"]
     app(prog_name="prstream")

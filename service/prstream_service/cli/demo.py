@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+import httpx
+
 from prstream_client import Client, ClientError, ModelExistsError, RemoteModel
 from prstream_service.cli.common import say, without_cure
 from prstream_service.cli.demo_streams import STREAMS
@@ -40,7 +42,8 @@ def _start_feeding(url: str) -> None:
 
 
 def _feed(url: str) -> None:
-    with Client(url, api_key=next(iter(Settings.from_environment().api_keys), None)) as client:
+    key = next(iter(Settings.from_environment().api_keys), None)
+    with Client(url, api_key=key, transport=httpx.HTTPTransport()) as client:  # with no proxy
         feeds = {name: _batches(client, name) for name in STREAMS}
         while feeds:
             for name in list(feeds):
