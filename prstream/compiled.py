@@ -6,7 +6,8 @@ polynomials with no branches, and agree with the library's to about 1e-13.
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,10 +26,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compiler(*liberties: str, **options: bool) -> Callable[[Function], Function]:
-    decorator = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath=set(liberties), **options
-    )
-    return cast("Callable[[Function], Function]", decorator)
+    njit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=set(liberties), **options)
+
+    def decorator(function: Function) -> Function:
+        try:
+            return cast("Function", njit(cache=True)(function))
+        except RuntimeError:  # no folder for the cache can be written, so each process compiles
+            return cast("Function", njit(function))
+
+    return decorator
 
 
 jit = _compiler("contract")
@@ -199,6 +205,12 @@ def exponentiate(log_values: Floats, shift: float, weights: Floats) -> float:
         log_values[index] = value
         total += weights[index] * value
     return total
+
+
+def cache_folder() -> Path | None:
+    """Where compiled code is kept, if anywhere."""
+    folder = cast(Any, dot).stats.cache_path
+    return Path(folder) if folder else None
 
 
 @jit

@@ -10,7 +10,7 @@ import numpy as np
 from prstream import results
 from prstream.arrays import Floats, Indices
 from prstream.errors import InvalidObservationError, NotApplicableError, PrstreamError
-from prstream.learner import Learner, Stored
+from prstream.learner import Learner, Stored, Vitals
 from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import History, Rows
 from prstream.scores import Scores, Wanted
@@ -133,6 +133,10 @@ class Lagged(Learner):
     @property
     def chosen(self) -> dict[str, Any] | None:
         return self.inner.chosen
+
+    @property
+    def vitals(self) -> Vitals | None:
+        return self.inner.vitals
 
     @property
     def warnings(self) -> list[str]:

@@ -1,7 +1,8 @@
 """What every way of learning provides."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 
 Stored = dict[str, Any]  # JSON values and arrays
+
+
+class Vitals(NamedTuple):
+    """What is known of the particles without a pass over the data."""
+
+    particles: int
+    rebalances: int = 0
+    events: Sequence[results.RebalanceEvent] = ()  # the latest rebalances
 
 
 class Learner(ABC):
@@ -40,6 +49,10 @@ class Learner(ABC):
     @property
     def chosen(self) -> dict[str, Any] | None:
         """What the warm-up chose, as JSON."""
+        return None
+
+    @property
+    def vitals(self) -> Vitals | None:
         return None
 
     @property

@@ -17,12 +17,14 @@ from prstream.spec.schema import BaseSpec
 class Extent:
     """How large one mixture is, in the terms that its time and memory follow from."""
 
-    particles: int
     size: int  # roughly how many numbers the particles hold, and so what one observation costs
     parameters: int  # the numbers that describe one component
     item_values: int  # the numbers that are kept of an item, its lags included
+    state_bytes: int  # with what is derived from the particles, and without the history
+    scratch_bytes: int  # the most that a read or a rebalance needs beside that
     warmup: int
     history: int = 0
+    atoms: int = 0  # the exact values that a summary lists
     rebalance_passes: int = 0  # how often a rebalance builds particles and replays them
     rebalances_itself: bool = False
 

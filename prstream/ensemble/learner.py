@@ -22,7 +22,7 @@ from prstream.errors import (
     choices,
     quoted,
 )
-from prstream.learner import Learner, Stored
+from prstream.learner import Learner, Stored, Vitals
 from prstream.queries import Bounds, Confidence, Fields, NextItem
 from prstream.rows import Rows
 from prstream.scores import NOTHING_MORE, Scores, Wanted
@@ -81,6 +81,10 @@ class Ensemble(Learner):
     def chosen(self) -> dict[str, Any] | None:
         chosen = zip(self.panel.names, (each.chosen for each in self.learners), strict=True)
         return {"members": dict(chosen)} if self.status == "ready" else None
+
+    @property
+    def vitals(self) -> Vitals | None:
+        return self.learners[self._leader].vitals if self.status == "ready" else None
 
     @property
     def warnings(self) -> list[str]:

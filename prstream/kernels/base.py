@@ -11,7 +11,7 @@ from prstream.arrays import Floats, Indices
 from prstream.errors import InvalidSpecError, NotApplicableError, choices, quoted
 from prstream.initial import InitialDistribution, Values
 from prstream.items import ItemShape
-from prstream.kernels.parameters import Parameter, is_auto
+from prstream.kernels.parameters import Parameter, is_auto, points_of
 from prstream.rows import Rows
 from prstream.spec.distributions import Choice, Continuous, Discrete
 from prstream.spec.schema import MOST_PARTICLES, Entry, Spec, spread_over
@@ -193,10 +193,20 @@ class Kernel(ABC):
     @property
     def grid_size(self) -> int | None:
         """Where every mixed parameter is discrete, the particles are their grid."""
+        entries = self._every_entry
+        if all(isinstance(entry, int | float | Discrete) for entry in entries):
+            return math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
+        return None
+
+    @property
+    def atom_count(self) -> int:
+        mixed = (entry for entry in self._every_entry if not isinstance(entry, int | float))
+        return sum(len(points_of(entry)) for entry in mixed)
+
+    @property
+    def _every_entry(self) -> list[Entry]:
         entries: list[Entry] = []
         for parameter in self.parameters:
             given = self.entries(parameter.name)
             entries += given * len(parameter.labels) if len(given) == 1 else given
-        if all(isinstance(entry, int | float | Discrete) for entry in entries):
-            return math.prod(len(entry.values) for entry in entries if isinstance(entry, Discrete))
-        return None
+        return entries

@@ -10,7 +10,7 @@ from prstream import resolution, results
 from prstream.arrays import Floats, count_distinct
 from prstream.compiled import effective_size, running_total
 from prstream.errors import NotApplicableError, PrstreamError
-from prstream.learner import Learner, Stored
+from prstream.learner import Learner, Stored, Vitals
 from prstream.pl import bands, moves, parameters, storage
 from prstream.pl.particles import Particles
 from prstream.pl.setting import AnySpec, Setting
@@ -96,6 +96,10 @@ class ParticleLearner(Learner):
             alpha = particles.alpha
             chosen["concentration"] = {"mean": float(alpha.mean()), "sd": float(alpha.std())}
         return chosen
+
+    @property
+    def vitals(self) -> Vitals:
+        return Vitals(len(self.particles.table))
 
     @property
     def warnings(self) -> list[str]:

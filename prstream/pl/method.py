@@ -12,6 +12,7 @@ from prstream.measurement import check_transforms
 from prstream.method import Extent, Method
 from prstream.pl.learner import ParticleLearner
 from prstream.pl.normal import NormalFamily
+from prstream.pl.parameters import MIXING_DRAWS
 from prstream.pl.setting import AnySpec, cluster_cap
 from prstream.queries import Fields
 from prstream.rows import Rows
@@ -37,7 +38,17 @@ class ParticleLearning(Method):
         width = NormalFamily.width(base, spec.dim) if isinstance(base, NormalBase) else 4
         own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
         size, parameters = spec.particles * (cap + own * width), spec.dim * (spec.dim + 3) // 2
-        return [Extent(spec.particles, size, parameters, self.shape.values, spec.warmup)]
+        # Through a transform, the predictive's mean takes a quadrature for each cluster.
+        for_each = 2600 if any(self._transforms) else 300
+        extent = Extent(
+            size=size,
+            parameters=parameters,
+            item_values=self.shape.values,
+            state_bytes=20 * size + 200 * spec.particles,
+            scratch_bytes=10 * size + for_each * spec.particles + 64 * MIXING_DRAWS * parameters,
+            warmup=spec.warmup,
+        )
+        return [extent]
 
     def start(self) -> Learner:
         if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:

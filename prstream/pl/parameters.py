@@ -3,7 +3,7 @@
 import numpy as np
 
 from prstream import results
-from prstream.arrays import Floats, Indices
+from prstream.arrays import Floats, Indices, portions
 from prstream.pl import step
 from prstream.pl.family import SIZE
 from prstream.pl.particles import Particles
@@ -12,7 +12,7 @@ from prstream.rows import Rows
 from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution, Support
 from prstream.summaries.mixture import Mixture
 
-_MIXING_DRAWS = 4096
+MIXING_DRAWS = 4096
 _POSTERIOR_DRAWS = 1024
 
 
@@ -20,7 +20,7 @@ def mixing(particles: Particles) -> MixingDistribution:
     """The posterior mean of the mixing distribution, as draws from it."""
     records, masses = particles.weighted_records
     random = particles.setting.random(READS, particles.n)
-    return _drawn(particles, records[_systematic(masses, _MIXING_DRAWS, random)], random)
+    return _drawn(particles, records[_systematic(masses, MIXING_DRAWS, random)], random)
 
 
 def posterior(particles: Particles, item: Rows, above: float | None) -> results.Posterior | None:
@@ -50,7 +50,8 @@ def _drawn(
     particles: Particles, records: Floats, random: np.random.Generator
 ) -> MixingDistribution:
     family, masses = particles.setting.family, np.full(len(records), 1 / len(records))
-    return MixingDistribution(Support(family.axes, family.draw(records, random), masses), masses)
+    values = np.hstack([family.draw(records[part], random) for part in portions(*records.shape)])
+    return MixingDistribution(Support(family.axes, values, masses), masses)
 
 
 def _representative(particles: Particles) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from prstream.arrays import Floats
 from prstream.compiled import running_total
 from prstream.errors import InvalidObservationError, NotApplicableError
 from prstream.kernels.base import Kernel
-from prstream.learner import Learner, Stored
+from prstream.learner import Learner, Stored, Vitals
 from prstream.ordering import order_warnings
 from prstream.pr import storage
 from prstream.pr.attrition import Record, report
@@ -227,6 +227,10 @@ class ParticleFilter(Learner):
     @property
     def chosen(self) -> dict[str, Any]:
         return storage.dump_chosen(self.estimate.cloud)
+
+    @property
+    def vitals(self) -> Vitals:
+        return Vitals(len(self.estimate.masses), self.record.rebalances, self.record.events)
 
     @property
     def warnings(self) -> list[str]:

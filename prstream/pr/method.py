@@ -37,12 +37,15 @@ class PredictiveRecursion(Method):
         entries = sum(len(parameter.labels) for parameter in self._kernel.parameters)
         moves = self._kernel.grid_size is None
         extent = Extent(
-            particles=count,
             size=count * entries,
             parameters=entries,
             item_values=self.shape.values + len(spec.lags),
+            state_bytes=count * (50 * entries + 40),
+            # Through a transform, the predictive's mean takes a quadrature for each particle.
+            scratch_bytes=count * (60 * entries + (1000 if any(self._transforms) else 200)),
             warmup=spec.warmup,
             history=spec.history,
+            atoms=self._kernel.atom_count,
             rebalance_passes=count_of_moves(entries) + _REPLAYS_BESIDE_MOVES if moves else 0,
             rebalances_itself=moves and spec.rebalance.method != "none",
         )

@@ -14,7 +14,7 @@ from prstream_service.settings import Settings
 
 Headers = Mapping[bytes, bytes]
 
-_OPEN_PATHS = frozenset({"/", "/healthz", "/readyz"})
+_OPEN_PATHS = frozenset({"/", "/docs", "/openapi.json", "/healthz", "/readyz"})
 _READING_POST = re.compile(r"/v1/models/[^/]+/(score|allocations)")
 _PORT = re.compile(r":\d*$")
 
@@ -40,7 +40,7 @@ class Guard:
             return None
         if not _is_among(offered, self._read_keys):
             return UnauthorizedError("the key is not one of this service's")
-        if method in ("GET", "HEAD") or (method == "POST" and _READING_POST.fullmatch(path)):
+        if method == "GET" or (method == "POST" and _READING_POST.fullmatch(path)):
             return None
         return ForbiddenError("this is a read key, and the request would change a model")
 

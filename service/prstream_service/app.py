@@ -1,12 +1,10 @@
 """The FastAPI application."""
 
-import asyncio
 import gc
 import importlib
 import sys
 import threading
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from functools import cached_property
 from http import HTTPStatus
@@ -37,13 +35,12 @@ from prstream_service.routes import (
     transfer,
 )
 from prstream_service.routes.common import PROBLEMS
-from prstream_service.routes.pages import add_dashboard
+from prstream_service.routes.pages import add_pages
 from prstream_service.settings import Settings
 from prstream_service.storage.store import Store
 from prstream_service.watching import Watcher
 
 _ROUTES = (observations, estimates, revisions, models, transfer, events, health, monitoring)
-_THREADS = 16
 _SETTLE_SECONDS = 0.5  # requests that waited for the start go first
 # The event loop gives up the interpreter at each socket call, and a busy thread then keeps it
 # this long. At the default of 5 ms, one long batch would slow every other request.
@@ -91,6 +88,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         summary="Live estimates of the distribution behind a stream of numbers.",
         lifespan=_lifespan,
         responses=PROBLEMS,
+        servers=[{"url": "."}],
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -98,7 +97,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.settings = settings
     for module in _ROUTES:
         app.include_router(module.router)
-    add_dashboard(app)
+    add_pages(app)
     for kind in (PrstreamError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _problem)
     return app
@@ -108,7 +107,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     stop_with_supervisor()
     load_compiled_code()
-    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))
     sys.setswitchinterval(_SWITCH_SECONDS)
     app.state.store = Store(app.state.settings)
     app.state.watcher = Watcher(app.state.store)
@@ -136,11 +134,25 @@ async def _problem(request: Request, error: Exception) -> Response:
         detail = f"there is no route {request.method} {quoted(request.url.path)}; see /docs"
         response = Reply.of_problem(error.status_code, code, detail).response()
         response.headers.update(error.headers or {})
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            response.headers["allow"] = ", ".join(_methods_of(request.scope["path"]))
         return response
     if isinstance(error, RequestValidationError):
         error = _invalid_option(error.errors()[0])
     reply = Reply.of_error(error) if isinstance(error, PrstreamError) else Reply.of_failure()
     return reply.response()
+
+
+def _methods_of(path: str) -> list[str]:
+    """The router knows only those of the first route that has the path."""
+    methods = {
+        method
+        for module in _ROUTES
+        for route in module.router.routes
+        if route.path_regex.match(path)
+        for method in route.methods
+    }
+    return sorted(methods | {"GET", "HEAD"} if "GET" in methods or not methods else methods)
 
 
 def _invalid_option(problem: dict[str, Any]) -> PrstreamError:

@@ -1,51 +1,93 @@
 """From request bodies to batches, and several batches as one."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from prstream.errors import counting_from
+from prstream.arrays import slices
+from prstream.errors import InvalidObservationError, counting_from
 from prstream.items import Batch, ItemShape
-from prstream.method import Method
 from prstream.rows import Rows
-from prstream.scores import Wanted
 from prstream_service.encoding import decode
-from prstream_service.limits import check_batch, item_length, within
-from prstream_service.settings import Limits
+from prstream_service.errors import MalformedJsonError
+from prstream_service.outline import PIECE_BYTES, outline_of
 
 # NumPy holds the interpreter while it converts a list, and other requests wait for it.
 _ITEMS_AT_ONCE = 5000
 _WORTH_AN_ARRAY = 16
+_LARGEST_ITEM = 1000  # values; the largest that any model takes has about 130
 
 
-def read_batch(
-    body: bytes,
-    method: Method,
-    wanted: Wanted,
-    limits: Limits | None,
-) -> Batch:
-    """With no limits for a body from the log, which was within those of its day."""
-    if limits and len(body) > limits.batch_items:
-        # Counting commas is far quicker than parsing, and allocates nothing.
-        most_per_item = item_length(method.shape) + 1 if b'"' in body else method.shape.dim
-        within(limits, "batch_items", "items", (body.count(b",") + 1) // most_per_item)
-    document = decode(body)
-    listed = document if isinstance(document, list) else [document]
-    if limits:
-        check_batch(limits, method, len(listed), wanted)
-    if len(listed) <= _ITEMS_AT_ONCE:
-        return _read(method.shape, listed, 0)
-    starts = range(0, len(listed), _ITEMS_AT_ONCE)
-    return joined([_read(method.shape, listed[at : at + _ITEMS_AT_ONCE], at) for at in starts])
+class Body:
+    """One item or a list of them, as JSON. A long one is counted first, and parsed in pieces."""
+
+    def __init__(self, text: bytes, *, is_trusted: bool = False) -> None:
+        """A body from the log is trusted, since it was within the limits of its day."""
+        self.size = len(text)
+        self._listed: list[object] | None = None
+        if len(text) <= PIECE_BYTES:
+            self._listed = _listed(text)
+            self.count = len(self._listed)
+            return
+        self._text = _as_utf_8(text)
+        self.count, largest, size, self._cuts = outline_of(self._text)
+        if size > _LARGEST_ITEM and not is_trusted:
+            raise InvalidObservationError(
+                f"it holds about {size} values, far more than any item; a batch is a list of items",
+                index=largest,
+            )
+
+    @property
+    def first(self) -> object:
+        return next(iter(next(self._pieces())), None)
+
+    def read(self, shape: ItemShape) -> Batch:
+        if self._listed is not None and self.count <= _ITEMS_AT_ONCE:
+            return _read(shape, self._listed)
+        batches, start = [], 0
+        for piece in self._pieces():
+            for part in slices(len(piece), _ITEMS_AT_ONCE):
+                with counting_from(start + part.start):
+                    batches.append(_read(shape, piece[part]))
+            start += len(piece)
+        return joined(batches or [_read(shape, [])])
+
+    def _pieces(self) -> Iterator[list[object]]:
+        if self._listed is not None or not self._cuts:
+            yield _listed(self._text) if self._listed is None else self._listed
+            return
+        for cut, stop in zip([0, *self._cuts], [*self._cuts, None], strict=True):
+            inside = self._text[cut + bool(cut) : stop]
+            try:
+                piece = _listed((b"[" if cut else b"") + inside + (b"]" if stop else b""))
+            except MalformedJsonError as error:
+                raise MalformedJsonError(f"{error.detail}, counting from byte {cut}") from None
+            if not piece:
+                raise MalformedJsonError(f"the body is not JSON: no value follows byte {cut}")
+            yield piece
 
 
-def _read(shape: ItemShape, items: list[object], start: int) -> Batch:
+def _listed(text: bytes) -> list[object]:
+    document = decode(text)
+    return document if isinstance(document, list) else [document]
+
+
+def _as_utf_8(text: bytes) -> bytes:
+    if (encoding := json.detect_encoding(text)) == "utf-8":
+        return text
+    try:
+        return text.decode(encoding, "surrogatepass").encode("utf-8", "surrogatepass")
+    except UnicodeError as error:
+        raise MalformedJsonError(f"the body is not JSON: {error}") from None
+
+
+def _read(shape: ItemShape, items: list[object]) -> Batch:
     if len(items) >= _WORTH_AN_ARRAY and _are_bare_numbers(shape, items):
         x = np.array(items, dtype=np.float64)
         if np.isfinite(x).all():
             return shape.read_arrays(x, {})
-    with counting_from(start):
-        return shape.read_json(items)
+    return shape.read_json(items)
 
 
 def _are_bare_numbers(shape: ItemShape, items: list[object]) -> bool:

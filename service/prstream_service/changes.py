@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from prstream.errors import NotApplicableError, WarmingUpError
-from prstream.results import Attrition, RebalanceEvent, RecentObservation
+from prstream.results import RebalanceEvent, RecentObservation
 from prstream.scores import two_sided
 from prstream.state import State
 
@@ -25,18 +24,8 @@ def new_alarms(before: State, after: State) -> list[RecentObservation]:
 
 def new_rebalances(before: State, after: State) -> list[RebalanceEvent]:
     """In an ensemble, those of the member that now leads."""
-    if after.learner.status != "ready":  # an ensemble has no leader yet
+    if (now := after.learner.vitals) is None:
         return []
-    member, _ = after.learner.member(None)
-    then, now = attrition_of(before, member), attrition_of(after, member)
-    if now is None:
-        return []
+    then = before.learner.member(after.learner.member(None)[0])[1].vitals
     count = now.rebalances - (then.rebalances if then else 0)
-    return now.events[-count:] if count > 0 else []
-
-
-def attrition_of(state: State, member: str | None) -> Attrition | None:
-    try:
-        return state.learner.member(member)[1].attrition()
-    except (WarmingUpError, NotApplicableError):
-        return None
+    return list(now.events[-count:]) if count > 0 else []

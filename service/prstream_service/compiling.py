@@ -4,6 +4,7 @@ What the default model needs is ready before the first request. The rest is comp
 machine, by a process of its own, into numba's cache; a worker loads it from there as it is needed.
 """
 
+import logging
 import os
 import subprocess
 import sys
@@ -12,18 +13,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 from numba.core import event
 
 from prstream import Model
-from prstream.compiled import dot
+from prstream.compiled import cache_folder
 from prstream.errors import InvalidRequestError, NotApplicableError
 from prstream.kernels import KERNELS
+from prstream_service.outline import outline_of
 
 _ITEMS = 24
+
+_logger = logging.getLogger("prstream")
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -32,7 +36,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _: event.Event) -> None:
         if not self.said:
             self.said = True
-            message = "Compiling the filter for this machine. This happens once."
+            message = "Compiling the filter for this machine."
+            message += " This happens once." if cache_folder() else ""
             print(message, file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
@@ -54,14 +59,17 @@ def load_compiled_code() -> None:
         model.observe(np.random.default_rng(0).normal(size=8), include="tail_probability")
         model.rebalance()
         model.predictive(0, q=[0.5])
-    if announcer.said:
-        _finished().unlink(missing_ok=True)
+        outline_of(b"[]")
+    if announcer.said and (finished := _finished()):
+        finished.unlink(missing_ok=True)
 
 
 @contextmanager
 def compiling_the_rest() -> Iterator[None]:
     """For the length of the block at most. The next start goes on from where this one stopped."""
-    if _finished().exists():
+    if not (finished := _finished()):
+        _logger.warning("compiled code cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
+    if not finished or finished.exists():
         yield
         return
     command = [sys.executable, "-m", __name__]
@@ -74,9 +82,10 @@ def compiling_the_rest() -> Iterator[None]:
             process.kill()
 
 
-def _finished() -> Path:
+def _finished() -> Path | None:
     """A file that is kept in numba's cache, so that it goes when the cache does."""
-    return Path(cast(Any, dot).stats.cache_path) / "prstream-compiled"
+    folder = cache_folder()
+    return folder / "prstream-compiled" if folder else None
 
 
 def _rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -121,8 +130,9 @@ def compile_everything() -> None:
                 use()
 
 
-if __name__ == "__main__":
-    os.nice(19)
-    with suppress(Timeout), FileLock(_finished().with_suffix(".lock"), timeout=0):
+if __name__ == "__main__" and (marker := _finished()):
+    if hasattr(os, "nice"):
+        os.nice(19)
+    with suppress(Timeout), FileLock(marker.with_suffix(".lock"), timeout=0):
         compile_everything()
-        _finished().touch()
+        marker.touch()

@@ -39,8 +39,8 @@ def encode(value: object) -> bytes:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray):  # one that is not contiguous
-        return value.tolist()
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.flags.c_contiguous else np.ascontiguousarray(value)
     return fields_of(value)
 
 

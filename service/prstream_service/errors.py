@@ -50,6 +50,10 @@ class StorageUnavailableError(PrstreamError):
     code = "storage_unavailable"
 
 
+class ClientGoneError(PrstreamError):
+    code = "client_gone"
+
+
 class InternalError(PrstreamError):
     code = "internal_error"
 
@@ -59,6 +63,7 @@ STATUSES: dict[type[PrstreamError], int] = {
     UnauthorizedError: 401,
     ForbiddenError: 403,
     ModelNotFoundError: 404,
+    ClientGoneError: 408,  # which only the metrics see
     ModelExistsError: 409,
     KeyReusedError: 409,
     errors.WarmingUpError: 409,

@@ -16,6 +16,7 @@ from prstream_service.replies import Reply
 from prstream_service.routes.common import LONGEST_KEY, NAME_PATTERN, read_body
 from prstream_service.routes.observations import ObserveOptions, write_observations
 from prstream_service.settings import Settings
+from prstream_service.transit import Exchange, Transit
 
 _OBSERVATIONS = re.compile(f"/v1/models/({NAME_PATTERN.strip('^$')})/observations")
 
@@ -27,10 +28,21 @@ class Front:
         self._app = app
         self._guard = Guard(settings)
         self._limits = settings.limits
+        self._transit = Transit(settings.limits)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
+        exchange = scope["exchange"] = Exchange(self._transit, receive, send)
+        try:
+            if scope["method"] == "HEAD":
+                await self._serve({**scope, "method": "GET"}, exchange.receive, _bodiless(send))
+            else:
+                await self._serve(scope, exchange.receive, exchange.send)
+        finally:
+            exchange.close()
+
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         start, headers = time.perf_counter(), dict(scope["headers"])
 
         if refusal := self._guard.refusal(scope["method"], scope["path"], headers):
@@ -70,6 +82,17 @@ class Front:
         except Exception:
             _logger.exception("a request failed", extra={"path": scope["path"]})
             return Reply.of_failure()
+
+
+def _bodiless(send: Send) -> Send:
+    """Ends a reply with its headers, and so ends an event stream too."""
+
+    async def send_headers(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            await send(message)
+            await send({"type": "http.response.body"})
+
+    return send_headers
 
 
 @lru_cache(256)

@@ -1,24 +1,49 @@
 """Reading an exported model that may have been made by anyone."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from prstream import container
 from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError
 from prstream.methods import method_for
 from prstream.model import model_at
+from prstream.recent import CAPACITY
 from prstream.spec.parse import validate_spec
 from prstream.state import State
+from prstream_service.costs import Cost, costs_of
 from prstream_service.encoding import encode
 from prstream_service.errors import InvalidImportError, TooLargeError
-from prstream_service.limits import check_model
+from prstream_service.limits import check_cost, check_model, within
+from prstream_service.outline import outline_of
 from prstream_service.settings import Limits
 
+_COPIES = 6  # as it is tried out, stored, and loaded again
 
-def read_import(data: bytes, limits: Limits) -> State:
-    try:
-        check_model(limits, method_for(validate_spec(container.unpack(data)["spec"])))
+
+def check_import(data: bytes, limits: Limits) -> Cost:
+    """What reading it will cost, if that is within the limits."""
+    with _blaming_the_file():
+        values = outline_of(container.header_of(data)).largest_size
+        within(limits, "spec_bytes", "the values in the model's header", values)
+        method = method_for(validate_spec(container.unpack(data)["spec"]))
+    check_model(limits, method, is_new=False)
+    costs = costs_of(method)
+    cost = costs.of_diagnosis(CAPACITY).plus(Cost(memory=_COPIES * len(data)))
+    check_cost(limits, "this import", cost._replace(work=0))
+    return cost
+
+
+def read_import(data: bytes) -> State:
+    with _blaming_the_file():
         state = State.from_bytes(data)
         _try_out(state)
+    return state
+
+
+@contextmanager
+def _blaming_the_file() -> Iterator[None]:
+    try:
+        yield
     except TooLargeError:
         raise
     except PrstreamError as error:
@@ -26,7 +51,6 @@ def read_import(data: bytes, limits: Limits) -> State:
     except Exception as error:  # whatever the file makes go wrong is the file's fault
         cause = f"{type(error).__name__}: {error}"[:200]
         raise InvalidImportError(f"the model's contents are not valid ({cause!r})") from None
-    return state
 
 
 def _try_out(state: State) -> None:

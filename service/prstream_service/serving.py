@@ -19,7 +19,7 @@ from uvicorn.supervisors import Multiprocess
 from prstream_service import logs
 from prstream_service.compiling import compiling_the_rest, load_compiled_code
 from prstream_service.embedded.binary import EmbeddedServerError
-from prstream_service.embedded.server import embedded_server
+from prstream_service.protocol import Protocol
 from prstream_service.settings import Settings, SettingsError
 from prstream_service.storage.inspection import UnsuitableStoreError, inspect
 
@@ -63,6 +63,9 @@ def serve(
             "prstream_service.app:create_app",
             factory=True,
             workers=workers,
+            http=Protocol,
+            ws="none",
+            timeout_keep_alive=settings.keep_alive_seconds,
             access_log=False,
             log_level="warning",
             log_config=logs.configuration(settings.log_level),
@@ -105,6 +108,10 @@ def _open_store(store: str | Path, settings: Settings, stack: ExitStack) -> str:
         if isinstance(store, Path):
             if settings.wait_replicas:
                 raise CannotServeError("PRSTREAM_WAIT_REPLICAS needs a --redis-url with replicas.")
+            if os.name != "posix":
+                raise CannotServeError("Here there is no embedded server. Pass --redis-url.")
+            from prstream_service.embedded.server import embedded_server  # which needs POSIX
+
             return stack.enter_context(embedded_server(store))
         for risk in asyncio.run(inspect(store, settings.wait_replicas)):
             _logger.warning(risk)

@@ -14,6 +14,8 @@ class SettingsError(ValueError):
 class Limits:
     """Each is set by PRSTREAM_MAX_ and its name in capitals."""
 
+    header_bytes: int = 2**17  # with the URL
+    stall_seconds: int = 30  # for a request's headers, and for a pause in a body or a reply
     body_bytes: int = 16 * 2**20
     spec_bytes: int = 2**20
     import_bytes: int = 256 * 2**20
@@ -27,9 +29,12 @@ class Limits:
     quantiles: int = 1000
     samples: int = 1_000_000
     sample_values: int = 10_000_000  # samples times the numbers in each
+    allocations: int = 10_000_000  # items times clusters
     passes: int = 10_000  # permutations times epochs
     work: int = 200 * 10**9  # particle values times the items or points that a request visits
+    request_bytes: int = 2**30  # of memory; all of a worker's requests take at most twice this
     models: int = 100_000
+    queued_reads: int = 64  # long ones, for one model in one worker
     queued_writes: int = 4096  # for one model in one worker
     queued_bytes: int = 64 * 2**20
     cache_bytes: int = 2**30  # in one worker
@@ -50,6 +55,7 @@ class Settings:
     allowed_hosts: tuple[str, ...] = ()
     wait_replicas: int = 0
     key_seconds: int = 3600
+    keep_alive_seconds: int = 75  # longer than the 60 for which load balancers reuse a connection
     idle_seconds: int = 0  # 0 keeps models for ever
     log_level: str = "info"
     limits: Limits = Limits()
@@ -70,6 +76,7 @@ class Settings:
             allowed_hosts=_tokens("PRSTREAM_ALLOWED_HOSTS"),
             wait_replicas=_whole("PRSTREAM_WAIT_REPLICAS", cls.wait_replicas),
             key_seconds=_whole("PRSTREAM_KEY_SECONDS", cls.key_seconds),
+            keep_alive_seconds=_whole("PRSTREAM_KEEP_ALIVE_SECONDS", cls.keep_alive_seconds),
             idle_seconds=_whole("PRSTREAM_IDLE_SECONDS", cls.idle_seconds),
             log_level=level,
             limits=Limits(

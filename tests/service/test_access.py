@@ -16,7 +16,7 @@ def bearer(key):
 
 
 @pytest.mark.parametrize("headers", [{}, bearer("wrong"), {"Authorization": "Basic write-one"}])
-@pytest.mark.parametrize("route", ["/v1/models", "/openapi.json", "/nowhere"])
+@pytest.mark.parametrize("route", ["/v1/models", "/metrics", "/nowhere"])
 def test_every_route_needs_a_key(guarded, headers, route):
     reply = guarded.http.get(route, headers=headers)
     assert (reply.status_code, reply.headers["www-authenticate"]) == (401, "Bearer")

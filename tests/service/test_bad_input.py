@@ -2,6 +2,7 @@
 
 import pytest
 
+from prstream import container
 from tests.support.specs import LOCATION_SCALE
 
 
@@ -47,6 +48,12 @@ def assert_problem(reply, status, *words):
         (b'{"x": 1, "label": 3}', 422, ["item 0", "label"]),
         (b'{"x": 1, "label": "\\ud800"}', 422, ["item 0", "label"]),
         (b'{"x": 1, "\\ud800": 2}', 422, ["item 0", "no field"]),
+        pytest.param(b"[1," + b"[" * 2**23, 422, ["item 1", "values"], id="long-and-deep"),
+        pytest.param(b"[" + b"[[[[[[1]]]]]]," * 10**6 + b"1]", 413, ["limit"], id="long-nested"),
+        pytest.param(b"[" + b"1," * 300_000 + b"true]", 422, ["item 300000"], id="long-late"),
+        pytest.param(b"[" + b"1," * 300_000 + b"]", 400, ["from byte"], id="long-comma"),
+        pytest.param(b"[1" + b" " * 300_000 + b",]", 400, ["no value"], id="long-empty"),
+        pytest.param(b"[" + b"1," * 300_000 + b"1", 400, ["not JSON"], id="long-unclosed"),
         pytest.param(b" " * (17 * 2**20), 413, ["limit"], id="huge"),
     ],
 )
@@ -116,3 +123,34 @@ def test_a_bad_name(http, bad):
 def test_a_missing_model_says_how_to_make_one(http, path):
     assert_problem(http.post(f"{path}/observations", json=1), 404, "create=density")
     assert_problem(http.post(f"{path}/observations?create=densty", json=1), 422, "'density'")
+
+
+LAGS = {"preset": "monitor", "lags": list(range(1, 65))}
+GRID = {"dist": "discrete", "values": list(range(50_000))}
+
+
+@pytest.mark.parametrize(
+    ("spec", "route", "body", "limit"),
+    [
+        (None, "observations?create=density", [[0.5] * 64] * 50, "REQUEST_BYTES"),
+        (None, "", {"parameters": {"mean": GRID, "sd": {"candidates": [*range(1, 65)]}}}, "SPEC"),
+        (None, "", {"parameters": {"sd": {"candidates": [*range(1, 200)]}}}, "MEMBERS"),
+        (None, "", {"dim": 20, "warmup": 90_000}, "WORK"),
+        (LAGS, "observations", [1] * 500_000, "WORK"),
+        ({"parameters": {"mean": GRID, "sd": 1}}, "score?include=posterior", [1] * 99, "REQUEST"),
+    ],
+    ids=["vectors", "shared-values", "candidates", "warm-up", "lags", "atoms"],
+)
+def test_what_would_exhaust_a_worker_is_refused_and_stores_nothing(
+    http, path, spec, route, body, limit
+):
+    if spec:
+        assert http.put(path, json=spec).is_success
+    reply = http.post(f"{path}/{route}", json=body) if route else http.put(path, json=body)
+    assert_problem(reply, 413, f"PRSTREAM_MAX_{limit}")
+    assert http.get(path).json().get("n") == (0 if spec else None)
+
+
+def test_an_imports_header_is_measured_before_it_is_parsed(http, path):
+    junk = container.pack({"spec": [[]] * 2_000_000})
+    assert_problem(http.put(f"{path}/import", content=junk), 413, "header")

@@ -1,13 +1,15 @@
 """Other kinds of store: Redis 7, a cluster, replicas, TLS and passwords, and badly set up ones."""
 
 import asyncio
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from prstream_service.embedded.binary import EmbeddedServerError
-from prstream_service.storage.inspection import UnsuitableStoreError, inspect
+from prstream_service.storage.inspection import COMMANDS, UnsuitableStoreError, inspect
 from tests.support.servers import (
     RedisCluster,
     RedisServer,
@@ -15,6 +17,7 @@ from tests.support.servers import (
     free_port,
     key_slot,
     post,
+    run_command,
     store_of_kind,
     wait_until,
 )
@@ -128,7 +131,8 @@ def test_tls_and_a_password(tmp_path, path):
     settings = ["--tls-port", port, "--tls-auth-clients", "no", "--requirepass", "se@cret"]
     url = f"rediss://:se%40cret@127.0.0.1:{port}"
     with RedisServer(tmp_path, *settings, *files):
-        assert "CERTIFICATE_VERIFY_FAILED" in asyncio.run(inspect(url, 0))[0]
+        with pytest.raises(UnsuitableStoreError, match="ssl_ca_certs"):
+            asyncio.run(inspect(url, 0))
         url += f"?ssl_ca_certs={certificate}"
         with pytest.raises(UnsuitableStoreError, match="password"):
             asyncio.run(inspect(url.replace("cret", "x"), 0))
@@ -144,6 +148,8 @@ def test_tls_and_a_password(tmp_path, path):
         ("--maxmemory-policy allkeys-lru", ["noeviction"]),
         ("--appendonly no", ["appendonly yes"]),
         ("--appendfsync everysec", ["appendfsync always"]),
+        ("--no-appendfsync-on-rewrite yes", ["no-appendfsync-on-rewrite no"]),
+        ("--aof-load-truncated yes", ["aof-load-truncated no"]),
     ],
 )
 def test_the_check_at_start_up(tmp_path, settings, cures):
@@ -161,3 +167,46 @@ def test_the_wrong_kind_of_url_is_refused(cluster, tmp_path):
         ]:
             with pytest.raises(UnsuitableStoreError, match=cure):
                 asyncio.run(inspect(url, 0))
+
+
+def test_a_redis_that_can_never_work_is_refused_with_the_cause(service, tmp_path):
+    with RedisServer(tmp_path, "--rename-command", "XTRIM", "") as store:
+        users = {
+            "timeless": "~* +@all -time",
+            "scriptless": "~* +@all -eval",
+            "keyless": "~a* +@all",
+        }
+        for user, rules in users.items():
+            store.client.execute_command("ACL", "SETUSER", user, "on", ">word", *rules.split())
+        for url, cause in [
+            (store.url, "run XTRIM on"),
+            (store.url.replace("//", "//timeless:word@"), "TIME"),
+            (store.url.replace("//", "//scriptless:word@"), "eval"),
+            (store.url.replace("//", "//keyless:word@"), r"GET.* prstream:\*"),
+            (f"{store.url}/99", "database"),
+            (f"{store.url}?protocol=3", "protocol="),
+            (f"{store.url}?decode_responses=1", "decode_responses="),
+            (f"{store.url}?colour=red", "colour="),
+            (service.url.replace("http", "redis"), "not Redis"),
+        ]:
+            with pytest.raises(UnsuitableStoreError, match=cause):
+                asyncio.run(inspect(url, 0))
+        done = run_command("serve", "--port", 0, "--redis-url", f"{store.url}?protocol=3")
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+
+
+def test_the_user_that_the_manual_gives_is_enough_and_has_nothing_to_spare(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+    rules = re.search(r"ACL SETUSER ([^`]+)", manual)[1].split()
+    listed = {rule[1:].upper() for rule in rules if rule.startswith("+")}
+    optional = {"INFO", "CONFIG|GET", "SELECT", "WAIT", "CLUSTER|SLOTS"}
+    assert listed - optional == {command.split()[0] for command in COMMANDS.split(", ")}
+    with RedisServer(tmp_path) as store:
+        store.client.execute_command("ACL", "SETUSER", *rules)
+        url = store.url.replace("//", "//prstream:PASSWORD@") + "/3"
+        small = {"PRSTREAM_MAX_REMEMBERED_KEYS": "0", "PRSTREAM_IDLE_SECONDS": "1000"}
+        with Service("--redis-url", url, **small) as service:
+            post(service, "/v1/models/forgets", [1] * 100, "key", create="density")
+        with Service("--redis-url", url) as service:
+            live_a_life(service)
+            assert "warning" not in service.output

@@ -63,3 +63,14 @@ def test_the_list_counts_recent_alarms(http):
     http.post("/v1/models/watchful-1/observations", json=[0.1, 90, 0.2])
     (listed,) = http.get("/v1/models?cursor=watchful&limit=1").json()["models"]
     assert (listed["method"], listed["kernel"], listed["recent_alarms"]) == ("pr", "normal", 1)
+
+
+def test_a_stream_outlasts_warm_ups_of_different_lengths(service, path):
+    members = {str(length): {"warmup": length, "particles": 64} for length in (5, 50)}
+    service.http.put(path, json={"method": "ensemble", "members": members})
+    with listening(service, path) as events:
+        next(events)
+        for n, status in ((30, "warming_up"), (60, "ready")):
+            service.http.post(f"{path}/observations", json=[at / 7 for at in range(30)])
+            update = next(data for kind, data in events if kind == "update")
+            assert (update["n"], update["status"]) == (n, status)

@@ -3,14 +3,14 @@
 import shutil
 import signal
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
 import pytest
 
 from prstream import Model
-from tests.support.servers import RedisServer, Service, post, wait_until
-from tests.support.specs import TWO_POINTS
+from tests.support.servers import RedisServer, Service, is_gone, post, wait_until
+from tests.support.specs import TWO_POINTS, discrete
 from tests.support.writers import AUDITED, Writers
 
 INTACT = {"lost": 0, "doubled": 0, "misplaced": 0}
@@ -46,14 +46,7 @@ def test_kill_9_of_workers_of_redis_and_of_the_supervisor(store, path):
         workers = service.workers()
         assert workers
         service.kill()
-        wait_until(lambda: not any(map(_is_running, workers)), seconds=60)
-
-
-def _is_running(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+        wait_until(lambda: all(map(is_gone, workers)), seconds=60)
 
 
 def test_while_redis_is_down_writes_get_503_and_afterwards_none_does(service, store, path):
@@ -117,6 +110,41 @@ def test_connections_to_a_demoted_primary_are_dropped(service, store, path):
         finally:
             store.client.replicaof("NO", "ONE")
     assert post(service, path, 1).json()["n"] == 2
+
+
+def test_a_demoted_primary_serves_no_read_and_is_not_ready(service, store, path):
+    service.http.put(path, json=TWO_POINTS)
+    reads = (path, f"{path}/export", "/v1/models?cursor=zzz", "/readyz")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        store.client.replicaof(*silent.getsockname())
+        try:
+            for read in reads:
+                refused = service.http.get(read)
+                assert (refused.status_code, "replica" in refused.text) == (503, True)
+            assert "prstream_store_up 0.0" in service.http.get("/metrics").text
+        finally:
+            store.client.replicaof("NO", "ONE")
+    assert all(service.http.get(read).is_success for read in reads)
+
+
+def test_only_a_write_that_is_applied_moves_updated_at(service, store, path):
+    def updated(worker):
+        time.sleep(0.003)
+        return worker.http.get(path).json()["updated_at"]
+
+    spec = {"kernel": "uniform", "parameters": {"edge": discrete(1, 2)}, "history": 0}
+    service.http.put(path, json=spec)
+    created = updated(service)
+    post(service, path, 1, "key")
+    written = updated(service)
+    assert written > created
+    assert post(service, path, "text").status_code == 422
+    assert post(service, path, 3).status_code == 422  # which is logged before it is refused
+    assert post(service, path, 1, "key").json()["n"] == 1
+    assert updated(service) == written
+    assert service.http.post(f"{path}/refit").status_code == 409  # and this is in a snapshot
+    with Service("--redis-url", store.url) as other:
+        assert updated(service) == updated(other) == written
 
 
 def test_a_redis_restored_from_an_older_copy_wins_over_the_cache(service, store, path, tmp_path):

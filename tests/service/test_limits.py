@@ -1,5 +1,6 @@
 """A service with small limits, so that each can be reached."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -15,6 +16,7 @@ LIMITS = {
     "HISTORY_VALUES": 200_000,
     "MEMBERS": 2,
     "SAMPLE_VALUES": 100,
+    "ALLOCATIONS": 100,
     "WORK": 200_000_000,
     "MODELS": 5,
     "QUEUED_WRITES": 2,
@@ -153,3 +155,20 @@ def test_a_bad_setting_is_named(tmp_path, setting):
     done = run_command("serve", "--port", 0, "--data-dir", tmp_path, **setting)
     assert done.returncode == 1
     assert next(iter(setting)) in done.stderr
+
+
+def test_commas_in_labels_are_not_items(service, http, path):
+    http.put(path, json=TWO_POINTS)
+    items = [{"x": at % 3, "label": '\\",[{' * 50} for at in range(1000)]
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        reply = http.post(f"{path}/observations", content=json.dumps(items).encode(encoding))
+        assert reply.status_code == 200
+    recent = http.get(f"{path}/recent?limit=1000").json()["observations"]
+    assert [{"x": each["x"], "label": each["label"]} for each in recent] == items
+
+
+def test_allocations_count_their_clusters(service, http, path):
+    http.put(path, json={"method": "finite", "components": 3, "particles": 16, "warmup": 9})
+    post(service, path, [0, 50, 100] * 5)
+    assert http.post(f"{path}/allocations", json=[1] * 25).status_code == 200
+    assert_past(http.post(f"{path}/allocations", json=[1] * 26), "ALLOCATIONS")

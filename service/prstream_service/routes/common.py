@@ -1,8 +1,9 @@
 """What the routes share: names, bodies, limits, and running a read."""
 
-import asyncio
+import io
 from collections.abc import Callable
-from typing import Annotated, Any
+from http import HTTPStatus
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Header, Path, Request, Response
 from pydantic import BaseModel, ConfigDict
@@ -10,12 +11,16 @@ from starlette.types import Receive
 
 from prstream import Model
 from prstream.model import model_at
-from prstream.state import State
-from prstream_service.errors import MalformedJsonError
-from prstream_service.limits import within
+from prstream_service.costs import Cost, Costs, costs_of
+from prstream_service.encoding import encode
+from prstream_service.errors import ClientGoneError, MalformedJsonError
+from prstream_service.limits import check_cost, within
 from prstream_service.replies import PROBLEM_TYPE, Reply
 from prstream_service.settings import Limits
+from prstream_service.storage.replica import Replica
 from prstream_service.storage.store import Store
+
+Result = TypeVar("Result")
 
 MODEL = "/v1/models/{name}"
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
@@ -83,25 +88,53 @@ async def body_of(request: Request, limit: str = "body_bytes") -> bytes:
 
 async def read_body(receive: Receive, declared: int, limits: Limits, limit: str) -> bytes:
     within(limits, limit, "the body's length in bytes", declared)
-    chunks: list[bytes] = []
-    size = 0
+    body = io.BytesIO()  # which gives up its contents without a copy
     while (message := await receive())["type"] == "http.request":
-        chunks.append(message.get("body", b""))
-        if (size := size + len(chunks[-1])) > declared:
-            within(limits, limit, "the body's length in bytes", size)
+        body.write(message.get("body", b""))
+        if body.tell() > declared:
+            within(limits, limit, "the body's length in bytes", body.tell())
         if not message.get("more_body"):
-            return b"".join(chunks)
+            return body.getvalue()
     raise MalformedJsonError("the body was cut short")
+
+
+async def compute(
+    request: Request,
+    name: str,
+    work: Callable[[], Result],
+    cost: Cost,
+    replica: Replica | None = None,
+) -> Result:
+    """Work that changes nothing. It stops if its client goes, or the model that it reads."""
+    store = store_of(request)
+
+    async def check_wanted() -> None:
+        if await request.is_disconnected():
+            raise ClientGoneError("the client has gone")
+        if replica:
+            await store.check_exists(name, replica)
+
+    return await store.scheduler.read(name, work, cost, check_wanted)
+
+
+async def compute_reply(
+    request: Request, name: str, replica: Replica, work: Callable[[], bytes], cost: Cost
+) -> bytes:
+    body = await compute(request, name, work, cost, replica)
+    request.scope["exchange"].check_room(len(body))
+    return body
 
 
 async def answer(
     request: Request,
     name: str,
     read: Callable[[Model], object],
-    check: Callable[[State], None] | None = None,
+    price: Callable[[Costs, int], Cost] = Costs.of_read,
 ) -> Response:
-    """Run a read of the current model, off the event loop, unless `check` refuses it."""
-    state = (await store_of(request).read(name)).state
-    if check:
-        check(state)
-    return (await asyncio.to_thread(lambda: Reply.of(read(model_at(state))))).response()
+    """Read the current model, if the `price` at its count of observations is within the limits."""
+    replica = await store_of(request).read(name)
+    cost = price(costs_of(replica.state.method), replica.state.learner.n)
+    check_cost(limits_of(request), "this read", cost)
+    model = model_at(replica.state)
+    body = await compute_reply(request, name, replica, lambda: encode(read(model)), cost)
+    return Reply(HTTPStatus.OK, body).response()

@@ -1,6 +1,5 @@
 """Reading a model's estimate. A read that needs one answers 409 during the warm-up."""
 
-from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -9,15 +8,8 @@ from pydantic import Field
 from prstream import results
 from prstream.errors import quoted
 from prstream.options import invalid
-from prstream.state import State
-from prstream_service.limits import (
-    PASSES_PER_INTERVAL,
-    PASSES_PER_QUANTILE,
-    check_work,
-    held,
-    parameter_count,
-    within,
-)
+from prstream_service.costs import Cost, Costs
+from prstream_service.limits import within
 from prstream_service.routes.common import (
     MODEL,
     MemberOptions,
@@ -112,7 +104,10 @@ async def mixing(
     """The mixing distribution: how each kernel parameter varies between observations."""
     within(limits_of(request), "quantiles", "q", len(options.q))
     return await answer(
-        request, name, lambda model: model.mixing(options.q or None, member=options.member)
+        request,
+        name,
+        lambda model: model.mixing(options.q or None, member=options.member),
+        lambda costs, n: costs.of_summaries(n, len(options.q)),
     )
 
 
@@ -144,7 +139,7 @@ async def mixing_probability(
         request,
         name,
         lambda model: model.mixing_probability(**dict(options)),
-        _affordable(request, options, 1),
+        lambda costs, n: costs.of_estimate(n, 1, 0, interval=options.level is not None),
     )
 
 
@@ -193,16 +188,10 @@ async def predictive(
             member=options.member,
             **options.fields(),
         ),
-        _affordable(request, options, points + PASSES_PER_QUANTILE * len(options.q)),
+        lambda costs, n: costs.of_estimate(
+            n, points, len(options.q), interval=options.level is not None
+        ),
     )
-
-
-def _affordable(request: Request, options: IntervalOptions, passes: int) -> Callable[[State], None]:
-    def check(state: State) -> None:
-        replayed = 0 if options.level is None else PASSES_PER_INTERVAL * held(state)
-        check_work(limits_of(request), state.method, "this read", passes + replayed)
-
-    return check
 
 
 def _given(pairs: list[str]) -> dict[int, float]:
@@ -226,9 +215,10 @@ async def samples(
     limits = limits_of(request)
     within(limits, "samples", "count", options.count)
 
-    def check(state: State) -> None:
-        length = parameter_count(state.method) if options.of == "mixing" else state.method.shape.dim
+    def price(costs: Costs, n: int) -> Cost:
+        length = costs.parameters if options.of == "mixing" else costs.dim
         within(limits, "sample_values", "count times a sample's length", options.count * length)
+        return costs.of_samples(n, options.count, length)
 
     return await answer(
         request,
@@ -240,7 +230,7 @@ async def samples(
             member=options.member,
             **options.fields(),
         ),
-        check,
+        price,
     )
 
 
@@ -249,7 +239,9 @@ async def attrition(
     request: Request, name: Name, options: Annotated[MemberOptions, Query()]
 ) -> Response:
     """How far the mass has gathered on a few particles."""
-    return await answer(request, name, lambda model: model.attrition(member=options.member))
+    return await answer(
+        request, name, lambda model: model.attrition(member=options.member), Costs.of_diagnosis
+    )
 
 
 @router.get(f"{MODEL}/recent", response_model=results.Recent)

@@ -1,9 +1,9 @@
 """A model's changes, as server-sent events."""
 
-import asyncio
 import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -12,8 +12,10 @@ from starlette.responses import StreamingResponse
 from prstream.results import Result, Status
 from prstream.state import State
 from prstream_service.changes import new_alarms, new_rebalances
+from prstream_service.costs import Cost
 from prstream_service.encoding import encode
 from prstream_service.routes.common import MODEL, Name, Options, store_of
+from prstream_service.scheduling import Scheduler
 from prstream_service.storage.replica import Replica
 from prstream_service.watching import Watcher
 
@@ -46,11 +48,13 @@ async def events(request: Request, name: Name, _: Annotated[Options, Query()]) -
     `recent`, so some are missed if over 1,000 observations arrive between two updates.
     """
     replica = await store_of(request).read(name)
-    stream = _stream(request.app.state.watcher, name, replica)
+    stream = _stream(request.app.state.watcher, store_of(request).scheduler, name, replica)
     return StreamingResponse(stream, media_type=_MEDIA_TYPE, headers=_HEADERS)
 
 
-async def _stream(watcher: Watcher, name: str, seen: Replica) -> AsyncIterator[bytes]:
+async def _stream(
+    watcher: Watcher, scheduler: Scheduler, name: str, seen: Replica
+) -> AsyncIterator[bytes]:
     yield _update(seen.state)
     sent_at = time.monotonic()
     with watcher.follow(name) as follower:
@@ -60,7 +64,7 @@ async def _stream(watcher: Watcher, name: str, seen: Replica) -> AsyncIterator[b
             if follower.ended or latest.meta.generation != seen.meta.generation:
                 return
             if latest.mark != seen.mark:
-                yield await asyncio.to_thread(_changes, seen, latest)
+                yield await scheduler.read(name, partial(_changes, seen, latest), Cost())
             elif time.monotonic() - sent_at >= _HEARTBEAT_SECONDS:
                 yield b": alive\n\n"
             else:

@@ -11,13 +11,15 @@ from pydantic import Field
 from prstream.methods import method_for
 from prstream.model import model_at
 from prstream.results import Description, Result, Status
+from prstream.spec.expand import expanded_size
 from prstream.spec.parse import SPECS, parse_spec
 from prstream.spec.schema import BaseSpec
 from prstream.state import State
 from prstream_service.changes import recent_alarms
+from prstream_service.costs import Cost, cost_of_spec, costs_of
 from prstream_service.encoding import decode
 from prstream_service.errors import ModelExistsError
-from prstream_service.limits import check_model
+from prstream_service.limits import check_model, within
 from prstream_service.replies import Reply
 from prstream_service.routes.common import (
     MODEL,
@@ -26,6 +28,7 @@ from prstream_service.routes.common import (
     Name,
     Options,
     body_of,
+    compute,
     json_body,
     limits_of,
     store_of,
@@ -97,23 +100,41 @@ class Page(Options):
 async def create_model(request: Request, name: Name) -> Response:
     """Create a model. Sending the same spec again changes nothing."""
     store = store_of(request)
-    submitted = await asyncio.to_thread(decode, await body_of(request, "spec_bytes"))
-    spec = await asyncio.to_thread(parse_spec, submitted)
+    submitted, spec = await _spec_in(request)
     existing = await store.specs(name)
-    created = not existing and await store.create(name, submitted, await new_state(request, spec))
+    created = not existing and await store.create(
+        name, submitted, await new_state(request, name, spec)
+    )
     if not created:
         known = [decode(each) for each in existing or await store.specs(name)]
         if submitted not in known and spec.model_dump() not in known:
             raise ModelExistsError(
                 f"{name!r} exists with another spec; choose another name, or delete it first"
             )
-    return Reply.of(describe(name, await store.read(name)), 201 if created else 200).response()
+    return await described(request, name, status=201 if created else 200)
 
 
-async def new_state(request: Request, spec: BaseSpec) -> State:
-    check_model(limits_of(request), await asyncio.to_thread(method_for, spec))
+async def _spec_in(request: Request) -> tuple[object, BaseSpec]:
+    """As it was sent, and whole. All specs share a lane, since parsing has no checkpoints."""
+    body, limits = await body_of(request, "spec_bytes"), limits_of(request)
+
+    def measure() -> tuple[object, int]:
+        members, values = expanded_size(submitted := decode(body))
+        within(limits, "members", "members", members)
+        within(limits, "spec_bytes", "the spec's values, once each member has its own", values)
+        return submitted, values
+
+    submitted, values = await compute(request, "", measure, cost_of_spec(len(body) // 2))
+    return submitted, await compute(
+        request, "", lambda: parse_spec(submitted), cost_of_spec(values)
+    )
+
+
+async def new_state(request: Request, name: str, spec: BaseSpec) -> State:
+    method = await compute(request, name, lambda: method_for(spec), Cost())
+    check_model(limits_of(request), method)
     await store_of(request).check_room()
-    return await asyncio.to_thread(State.new, spec)
+    return await compute(request, name, lambda: State.new(spec), costs_of(method).of_read(0))
 
 
 @router.get(MODEL, response_model=ModelDescription)
@@ -121,8 +142,7 @@ async def describe_model(
     request: Request, name: Name, options: Annotated[MemberOptions, Query()]
 ) -> Response:
     """The model's spec, its count of observations, and any warnings."""
-    replica = await store_of(request).read(name)
-    return Reply.of(await asyncio.to_thread(describe, name, replica, options.member)).response()
+    return await described(request, name, options.member)
 
 
 @router.delete(MODEL, status_code=204)
@@ -149,13 +169,25 @@ def _time(milliseconds: int) -> datetime:
     return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
 
 
-def describe(name: str, replica: Replica, member: str | None = None) -> ModelDescription:
-    return ModelDescription(
-        **vars(model_at(replica.state).describe(member=member)),
-        name=name,
-        created_at=_time(replica.meta.created),
-        updated_at=_time(replica.meta.updated),
-    )
+async def described(
+    request: Request, name: str, member: str | None = None, status: int = 200
+) -> Response:
+    replica = await store_of(request).read(name)
+
+    def describe() -> Reply:
+        description = ModelDescription(
+            **vars(model_at(replica.state).describe(member=member)),
+            name=name,
+            created_at=_time(replica.meta.created),
+            updated_at=_time(replica.updated),
+        )
+        return Reply.of(description, status)
+
+    cost = costs_of(replica.state.method).of_diagnosis(replica.state.learner.n)
+    # The reply to a write is never turned away.
+    if request.method == "PUT":
+        return (await store_of(request).scheduler.write(name, describe, cost)).response()
+    return (await compute(request, name, describe, cost, replica)).response()
 
 
 async def _summarise(store: Store, name: str) -> ModelSummary | None:
@@ -170,5 +202,5 @@ async def _summarise(store: Store, name: str) -> ModelSummary | None:
         learner.ess,
         **spec.model_dump(include={"preset", "method", "kernel"}),
         recent_alarms=recent_alarms(replica.state),
-        updated_at=_time(replica.meta.updated),
+        updated_at=_time(replica.updated),
     )

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from prstream.state import State
 from prstream_service import metrics
-from prstream_service.changes import attrition_of, recent_alarms
+from prstream_service.changes import recent_alarms
 from prstream_service.errors import StorageUnavailableError
 from prstream_service.routes.common import limits_of, store_of
 from prstream_service.storage.replica import Replica
@@ -60,7 +60,7 @@ async def prometheus_metrics(request: Request) -> Response:
         for name in await store.index.names_after(None, limits_of(request).metric_models):
             found = await store.read_listed(name)
             if isinstance(found, Replica):
-                stored.models[name] = await asyncio.to_thread(_figures, found.state)
+                stored.models[name] = _figures(found.state)
             stored.unreadable += isinstance(found, Exception)
         stored.count, stored.reachable = await store.index.count(), True
     text = await asyncio.to_thread(lambda: metrics.exposition() + generate_latest(stored))
@@ -72,8 +72,7 @@ def _figures(state: State) -> dict[str, float]:
         "observations": state.learner.n,
         "recent_alarms": recent_alarms(state),
     }
-    if attrition := attrition_of(state, None):
-        figures |= {
-            name: getattr(attrition, name) for name in ("ess", "ess_fraction", "rebalances")
-        }
+    if (vitals := state.learner.vitals) and (ess := state.learner.ess):
+        fraction = min(ess / vitals.particles, 1.0)
+        figures |= {"ess": ess, "ess_fraction": fraction, "rebalances": vitals.rebalances}
     return figures

@@ -1,21 +1,24 @@
 """Posting observations, to learn them or only to score them."""
 
-import asyncio
 from collections.abc import Callable
 from functools import cached_property
+from http import HTTPStatus
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from prstream.items import LONGEST_LABEL, Batch
+from prstream.model import model_at
 from prstream.results import Allocations, Scored
 from prstream.scores import NOTHING_MORE, Wanted
 from prstream.spec.parse import parse_spec
 from prstream.state import State
-from prstream_service.batches import read_batch
-from prstream_service.encoding import decode
+from prstream_service.batches import Body
+from prstream_service.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
+from prstream_service.encoding import encode
 from prstream_service.errors import ModelNotFoundError
+from prstream_service.limits import check_batch, check_cost, within
 from prstream_service.replies import Reply
 from prstream_service.routes.common import (
     MODEL,
@@ -24,6 +27,8 @@ from prstream_service.routes.common import (
     Name,
     Options,
     body_of,
+    compute,
+    compute_reply,
     example,
     json_body,
     limits_of,
@@ -118,17 +123,18 @@ async def write_observations(
     except ModelNotFoundError:
         if options.create is None:
             raise
-    dim = _dim_of_first(await asyncio.to_thread(decode, body))
+    limits, parsing = limits_of(request), cost_of_parsing(len(body))
+    dim = await compute(request, name, lambda: _dim_of(Body(body).first), parsing)
     submitted = {"preset": options.create, **({"dim": dim} if dim > 1 else {})}
-    state = await new_state(request, parse_spec(submitted))
-    await asyncio.to_thread(write.admit, state, limits_of(request))  # a refusal creates nothing
+    state = await new_state(request, name, parse_spec(submitted))
+    # First, so that a refusal creates nothing.
+    await compute(request, name, lambda: write.admit(state, limits), parsing)
     await store.create(name, submitted, state)
     return await store.write(name, write)
 
 
-def _dim_of_first(body: object) -> int:
-    first = body[0] if isinstance(body, list) and body else body
-    x = first.get("x") if isinstance(first, dict) else first
+def _dim_of(item: object) -> int:
+    x = item.get("x") if isinstance(item, dict) else item
     return len(x) if isinstance(x, list) else 1
 
 
@@ -150,18 +156,41 @@ async def allocations(
     request: Request, name: Name, options: Annotated[MemberOptions, Query()]
 ) -> Response:
     """For `dp` and `finite`: the probability that each point belongs to each cluster."""
-    return await _evaluate(
-        request, name, NOTHING_MORE, lambda state, batch: state.allocations(batch, options.member)
-    )
+
+    def price(state: State, count: int) -> Cost:
+        cells = count * (len(model_at(state).clusters(member=options.member).clusters) + 1)
+        within(limits_of(request), "allocations", "items times clusters", cells)
+        return Cost(memory=BYTES_PER_REPLY_VALUE * cells)
+
+    def read(state: State, batch: Batch) -> Allocations:
+        return state.allocations(batch, options.member)
+
+    return await _evaluate(request, name, NOTHING_MORE, read, price)
 
 
 async def _evaluate(
-    request: Request, name: str, wanted: Wanted, read: Callable[[State, Batch], object]
+    request: Request,
+    name: str,
+    wanted: Wanted,
+    read: Callable[[State, Batch], object],
+    price: Callable[[State, int], Cost] = lambda state, count: Cost(),
 ) -> Response:
-    body = await body_of(request)
-    state = (await store_of(request).read(name)).state
+    """`price` is what the reply costs beside so many items' scores."""
+    text, limits = await body_of(request), limits_of(request)
+    replica = await store_of(request).read(name)
+    state = replica.state
+    reading = costs_of(state.method).of_read(state.learner.n)
 
-    def work() -> Reply:
-        return Reply.of(read(state, read_batch(body, state.method, wanted, limits_of(request))))
+    def admit() -> tuple[Body, Cost]:
+        body = Body(text)
+        cost = check_batch(limits, state, body, wanted, learning=False)
+        cost = cost.plus(reading).plus(price(state, body.count))
+        check_cost(limits, "this batch", cost)
+        return body, cost
 
-    return (await asyncio.to_thread(work)).response()
+    body, cost = await compute(request, name, admit, reading)
+
+    def work() -> bytes:
+        return encode(read(state, body.read(state.method.shape)))
+
+    return Reply(HTTPStatus.OK, await compute_reply(request, name, replica, work, cost)).response()

@@ -1,8 +1,9 @@
-"""The dashboard's files. They hold no data, so they need no key."""
+"""The dashboard's files, and the API's own page. They hold no data, so they need no key."""
 
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
@@ -30,11 +31,16 @@ class _Files(StaticFiles):
         return response
 
 
-def add_dashboard(app: FastAPI) -> None:
+def add_pages(app: FastAPI) -> None:
     files = _Files(directory=_FOLDER, check_dir=False)
 
     async def home(request: Request) -> Response:
         return await files.get_response("index.html", request.scope)
 
+    async def docs(request: Request) -> Response:
+        # Relative, as the schema's server is, so that both hold behind any path prefix.
+        return get_swagger_ui_html(openapi_url="openapi.json", title=f"{app.title} API")
+
     app.add_route("/", home, include_in_schema=False)
+    app.add_route("/docs", docs, include_in_schema=False)
     app.mount(STATIC, files)

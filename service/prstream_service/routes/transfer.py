@@ -1,15 +1,23 @@
 """A whole model as bytes, out and in."""
 
-import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from prstream_service.costs import Cost, costs_of
 from prstream_service.errors import ModelExistsError
-from prstream_service.importing import read_import
-from prstream_service.replies import Reply
-from prstream_service.routes.common import MODEL, Name, Options, body_of, limits_of, store_of
-from prstream_service.routes.models import ModelDescription, describe
+from prstream_service.importing import check_import, read_import
+from prstream_service.routes.common import (
+    MODEL,
+    Name,
+    Options,
+    body_of,
+    compute,
+    compute_reply,
+    limits_of,
+    store_of,
+)
+from prstream_service.routes.models import ModelDescription, described
 
 router = APIRouter(tags=["models"])
 
@@ -20,9 +28,11 @@ _BYTES = {_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}
 @router.get(f"{MODEL}/export", response_class=Response, responses={200: {"content": _BYTES}})
 async def export_model(request: Request, name: Name, _: Annotated[Options, Query()]) -> Response:
     """The whole model, as `Model.to_bytes()` gives it."""
-    state = (await store_of(request).read(name)).state
+    replica = await store_of(request).read(name)
+    cost = costs_of(replica.state.method).of_read(replica.state.learner.n)
+    data = await compute_reply(request, name, replica, replica.state.to_bytes, cost)
     headers = {"Content-Disposition": f'attachment; filename="{name}.prstream"'}
-    return Response(await asyncio.to_thread(state.to_bytes), 200, headers, _MEDIA_TYPE)
+    return Response(data, 200, headers, _MEDIA_TYPE)
 
 
 @router.put(
@@ -36,7 +46,9 @@ async def import_model(request: Request, name: Name, _: Annotated[Options, Query
     store = store_of(request)
     await store.check_room()
     data = await body_of(request, "import_bytes")
-    state = await asyncio.to_thread(read_import, data, limits_of(request))
+    limits, copies = limits_of(request), Cost(memory=2 * len(data))
+    cost = await compute(request, name, lambda: check_import(data, limits), copies)
+    state = await compute(request, name, lambda: read_import(data), cost)
     if not await store.create(name, state.spec.model_dump(), state):
         raise ModelExistsError(f"{name!r} exists; choose another name, or delete it first")
-    return Reply.of(describe(name, await store.read(name)), 201).response()
+    return await described(request, name, status=201)

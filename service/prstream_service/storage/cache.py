@@ -3,7 +3,7 @@
 from collections import OrderedDict
 
 from prstream.recent import CAPACITY
-from prstream_service.limits import history_values
+from prstream_service.costs import costs_of
 from prstream_service.storage.replica import Replica
 
 # Measured with benchmarks/isolation.py, and rounded up.
@@ -55,7 +55,7 @@ def _footprint(replica: Replica) -> int:
     n, labels = state.learner.n, state.recent.labels
     estimated = (
         _BYTES_PER_PARTICLE_VALUE * state.method.size
-        + _BYTES_PER_HISTORY_VALUE * history_values(state.method, n)
+        + _BYTES_PER_HISTORY_VALUE * costs_of(state.method).history_values(n)
         + _BYTES_PER_RECENT_ITEM * min(n, CAPACITY)
         + sum(_BYTES_PER_LABEL + len(label) for label in labels if label)
     )

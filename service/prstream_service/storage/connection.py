@@ -8,7 +8,16 @@ from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
-from redis.exceptions import AskError, NoScriptError, OutOfMemoryError, RedisError, TryAgainError
+from redis.exceptions import (
+    AskError,
+    AuthenticationError,
+    NoPermissionError,
+    NoScriptError,
+    OutOfMemoryError,
+    ReadOnlyError,
+    RedisError,
+    TryAgainError,
+)
 
 from prstream_service.errors import StorageUnavailableError
 from prstream_service.storage.cluster import SCHEMES, Cluster
@@ -17,6 +26,9 @@ from prstream_service.storage.pipeline import TIMEOUT_SECONDS, Argument, Pipelin
 _MIGRATION_PAUSE_SECONDS = 0.05
 _CAUSES: dict[type, str] = {
     OutOfMemoryError: "is full",
+    ReadOnlyError: "has become a replica",
+    NoPermissionError: "refuses this service a command, and its ACL must be mended",
+    AuthenticationError: "refuses this service's password",
     UnconfirmedError: "has too few replicas in step",
 }
 _logger = logging.getLogger("prstream")

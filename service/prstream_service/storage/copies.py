@@ -2,42 +2,39 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from functools import partial
-from typing import TypeVar
 from weakref import WeakValueDictionary
 
-from prstream.errors import UnreadableModelError
+from prstream.errors import PrstreamError, UnreadableModelError
+from prstream_service.costs import Cost, costs_of
 from prstream_service.errors import StorageUnavailableError
+from prstream_service.scheduling import Scheduler
 from prstream_service.storage.cache import Cache
-from prstream_service.storage.log import Mark, Missed, ModelLog, new_token
+from prstream_service.storage.log import Entry, Mark, Missed, ModelLog, new_token
 from prstream_service.storage.outcomes import Outcome
-from prstream_service.storage.replica import Progress, Replica, advance, catch_up
-from prstream_service.storage.writes import Write
-
-Result = TypeVar("Result")
+from prstream_service.storage.replica import Progress, Replica, catch_up
+from prstream_service.storage.revising import Reviser
+from prstream_service.storage.writes import Write, cost_of_applying
 
 # Work is measured in bytes of body times the model's size. This takes a few milliseconds.
 _QUICK_WORK = 2**24
 _POSTERIOR_COST = 20
-_REVISIONS_AT_ONCE = 8
+_COPIES_OF_A_SNAPSHOT = 4  # while it is loaded or stored
 
 _logger = logging.getLogger("prstream")
 
 
 class Copies:
-    def __init__(self, budget: int) -> None:
+    def __init__(self, budget: int, scheduler: Scheduler) -> None:
+        self._scheduler, self._reviser = scheduler, Reviser(scheduler)
         self.cache = Cache(budget)
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._next_reads: dict[str, asyncio.Task[Replica]] = {}
         self._saves: dict[str, asyncio.Task[None]] = {}
-        # Threads of their own, so that revisions never take all of those that reads use.
-        self._revisers = ThreadPoolExecutor(_REVISIONS_AT_ONCE, "revision")
 
     async def close(self) -> None:
         await asyncio.gather(*self._saves.values())
-        self._revisers.shutdown(wait=False)
 
     def lock(self, name: str) -> asyncio.Lock:
         """Held while a copy catches up, so that two requests do not replay the same entries."""
@@ -66,8 +63,15 @@ class Copies:
             # Redis has lost a snapshot, and with it replies that only a replay can rebuild.
             missed = await log.read(Mark())
         writes = [entry.write for entry in missed.entries]
-        quick = replica is not None and missed.snapshot is None and _is_quick(replica, writes)
-        progress = await compute(lambda: catch_up(replica, missed), quick=quick)
+        work = partial(catch_up, replica, missed)
+        if replica is None or missed.snapshot is not None:
+            cost = Cost(memory=_COPIES_OF_A_SNAPSHOT * len(missed.snapshot or b""))
+            progress = await self._scheduler.write(log.name, work, cost)
+        elif _is_stalled(replica, missed.entries) or _is_quick(replica, writes):
+            progress = work()  # here, where it costs no thread switch
+        else:
+            cost = cost_of_applying(writes, replica.state, revisions=False)
+            progress = await self._scheduler.write(log.name, work, cost)
         self.cache.keep(log.name, progress.replica)
         return progress
 
@@ -78,19 +82,28 @@ class Copies:
         is sent before there is one. Reads go on meanwhile, from the state before it.
         """
         outcomes: dict[int, Outcome] = {}
-        generation = progress.replica.meta.generation
         while deferred := [entry for entry in progress.deferred if entry.position <= last]:
-            work = partial(advance, progress.replica, deferred, revisions=True)
-            revised = await asyncio.get_running_loop().run_in_executor(self._revisers, work)
-            outcomes |= revised.outcomes
+            start = progress.replica
+            revised, given_up = await self._reviser.work_through(log, start, deferred)
             revision = new_token()
-            if size := await self._save(log, revised.replica, revision):
-                self.cache.keep(log.name, revised.replica.saved_as(revision, size))
-                break
-            async with self.lock(log.name):
-                progress = await self._refresh(log, writing=True)
-            if progress.replica.meta.generation != generation:
-                break
+            try:
+                size = await self._save(log, revised.replica, revision, given_up)
+            except Exception as error:
+                if not isinstance(error, PrstreamError):  # such as too little memory to store it
+                    await log.forfeit(start.meta.generation)
+                raise
+            if size:
+                progress = revised._replace(replica=revised.replica.saved_as(revision, size))
+                self.cache.keep(log.name, progress.replica)
+            else:
+                async with self.lock(log.name):
+                    progress = await self._refresh(log, writing=True)
+                stored = progress.replica.meta
+                if stored.generation != start.meta.generation:
+                    return outcomes | revised.outcomes
+                # These replies stand only if the other worker left out just what this one did.
+                if given_up == (stored.given_up if stored.given_up > start.mark.position else 0):
+                    outcomes |= revised.outcomes
             outcomes |= progress.outcomes
         return outcomes
 
@@ -109,16 +122,32 @@ class Copies:
         finally:
             del self._saves[log.name]
 
-    async def _save(self, log: ModelLog, replica: Replica, revision: bytes) -> int:
+    async def _save(
+        self, log: ModelLog, replica: Replica, revision: bytes, given_up: int = 0
+    ) -> int:
         """The snapshot's size, or 0 if another worker's came first."""
-        snapshot = await asyncio.to_thread(replica.state.to_bytes)
+        cost = costs_of(replica.state.method).of_read(replica.state.learner.n)
+        snapshot = await self._scheduler.write(log.name, replica.state.to_bytes, cost)
         keyed = replica.backlog.keyed.values()
         try:
-            saved = await log.save(replica.mark, revision, replica.meta.snapshot, snapshot, keyed)
+            saved = await log.save(
+                replica.mark,
+                revision,
+                replica.meta.snapshot,
+                snapshot,
+                keyed,
+                replica.updated,
+                given_up,
+            )
         except UnreadableModelError:
             self.cache.drop(log.name)
             raise
         return len(snapshot) if saved else 0
+
+
+def _is_stalled(replica: Replica, entries: Sequence[Entry]) -> bool:
+    """Whether all is left for a revision, or there is nothing."""
+    return not entries or entries[0].write.is_revision or entries[0].token == replica.stalled_at
 
 
 def _is_quick(replica: Replica, writes: Sequence[Write]) -> bool:
@@ -126,8 +155,3 @@ def _is_quick(replica: Replica, writes: Sequence[Write]) -> bool:
         len(write.body) * (_POSTERIOR_COST if "include" in write.options else 1) for write in writes
     )
     return cost * max(replica.state.method.size, 2048) <= _QUICK_WORK
-
-
-async def compute(work: Callable[[], Result], *, quick: bool) -> Result:
-    """Quick work runs here, where it costs no thread switch; the rest leaves the event loop."""
-    return work() if quick else await asyncio.to_thread(work)

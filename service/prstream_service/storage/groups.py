@@ -12,6 +12,7 @@ from prstream_service.storage.writes import Write
 _MOST_WRITES = 256
 _MOST_BYTES = 2**20
 
+# It may answer only the first few, and then the rest wait for the next.
 Commit = Callable[[str, Sequence[Write]], Awaitable[list[Reply]]]
 Waiting = tuple[Write, asyncio.Future[Reply]]
 
@@ -28,6 +29,10 @@ class _Queue:
             group.append(self.waiting.popleft())
             self.size -= len(group[-1][0].body)
         return group
+
+    def put_back(self, rest: list[Waiting]) -> None:
+        self.waiting.extendleft(reversed(rest))
+        self.size += sum(len(write.body) for write, _ in rest)
 
 
 class GroupCommitter:
@@ -68,7 +73,8 @@ class GroupCommitter:
                     if not future.done():
                         future.set_exception(error)
             else:
-                for (_, future), reply in zip(group, replies, strict=True):
+                queue.put_back(group[len(replies) :])
+                for (_, future), reply in zip(group, replies, strict=False):
                     if not future.done():
                         future.set_result(reply)
         del self._queues[name], self._tasks[name]

@@ -6,10 +6,11 @@ hold a name whose model is gone, but never lacks one whose creation was acknowle
 
 import asyncio
 
-from prstream_service.storage.connection import Connection
+from prstream_service.storage.connection import Connection, Script
 from prstream_service.storage.log import keys_of
 
-_KEY = "prstream:index"
+KEY = "prstream:index"
+_READ = Script("index")
 _SWEPT_AT_ONCE = 200
 
 
@@ -18,24 +19,26 @@ class Index:
         self._connection = connection
 
     async def count(self) -> int:
-        return int(await self._connection.call("ZCARD", _KEY))
+        return int(await self._connection.run(_READ, [KEY], "ZCARD"))
 
     async def names_after(self, cursor: str | None, count: int) -> list[str]:
         start = f"({cursor}" if cursor else "-"
-        names = await self._connection.call("ZRANGEBYLEX", _KEY, start, "+", "LIMIT", 0, count)
+        names = await self._connection.run(
+            _READ, [KEY], "ZRANGEBYLEX", start, "+", "LIMIT", 0, count
+        )
         return [name.decode() for name in names]
 
     async def add(self, name: str) -> None:
-        await self._connection.call("ZADD", _KEY, 0, name, durable=True)
+        await self._connection.call("ZADD", KEY, 0, name, durable=True)
 
     async def remove(self, name: str) -> None:
-        await self._connection.call("ZREM", _KEY, name)
+        await self._connection.call("ZREM", KEY, name)
         if await self._exists(name):  # it was created again meanwhile
             await self.add(name)
 
     async def sweep(self) -> None:
         """Remove some of the names whose models have expired."""
-        sample = await self._connection.call("ZRANDMEMBER", _KEY, _SWEPT_AT_ONCE)
+        sample = await self._connection.call("ZRANDMEMBER", KEY, _SWEPT_AT_ONCE)
         await asyncio.gather(*(self._remove_if_gone(name.decode()) for name in sample))
 
     async def _remove_if_gone(self, name: str) -> None:

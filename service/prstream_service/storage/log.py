@@ -13,8 +13,8 @@ from prstream_service.storage.outcomes import Outcome, recalled
 from prstream_service.storage.pipeline import Argument
 from prstream_service.storage.writes import Write
 
-_CREATE, _CONFIRM, _READ, _APPEND, _SAVE = map(
-    Script, ("create", "confirm", "read", "append", "save")
+_CREATE, _CONFIRM, _READ, _APPEND, _ATTEMPT, _SAVE = map(
+    Script, ("create", "confirm", "read", "append", "attempt", "save")
 )
 _KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-order")
 _KEY_REUSED = Reply.of_error(
@@ -45,13 +45,15 @@ class Entry(NamedTuple):
     position: int
     token: bytes
     write: Write
+    time: int  # milliseconds since 1970
 
 
 class Meta(NamedTuple):
     generation: bytes  # changes when a name is deleted and created again
-    created: int  # milliseconds since 1970
-    updated: int
+    created: int
+    changed: int  # when the last write in the snapshot was logged
     snapshot: Mark
+    given_up: int  # the position of the latest entry that was left out; 0 for none
 
 
 class Missed(NamedTuple):
@@ -106,7 +108,7 @@ class ModelLog:
         appended = Appended(self._missed(found), [], [])
         for write, outcome in zip(writes, found[4], strict=True):
             if isinstance(outcome, int):
-                appended.missed.entries.append(Entry(outcome, token, write))
+                appended.missed.entries.append(Entry(outcome, token, write, int(found[5])))
                 appended.new.append(outcome)
                 appended.answers.append(outcome)
             elif outcome[0] == b"logged":
@@ -116,6 +118,20 @@ class ModelLog:
                 appended.answers.append(recalled(outcome[1]) if answered else _KEY_REUSED)
         return appended
 
+    async def exists(self, generation: bytes) -> bool:
+        return bool(await self._connection.call("HGET", self._keys[0], "generation") == generation)
+
+    async def attempt(self, generation: bytes, position: int, holder: bytes, seconds: float) -> int:
+        """Take or renew the lease on an entry, or with 0 seconds end it. Counts the deaths on it."""
+        arguments = generation, position, holder, int(1000 * seconds)
+        if (deaths := int(await self._connection.run(_ATTEMPT, self._keys, *arguments))) < 0:
+            raise ModelNotFoundError(self.name)
+        return deaths
+
+    async def forfeit(self, generation: bytes) -> None:
+        """Count the attempt that is under way as a death."""
+        await self._connection.run(_ATTEMPT, self._keys, generation)
+
     async def save(
         self,
         mark: Mark,
@@ -123,11 +139,14 @@ class ModelLog:
         replaces: Mark,
         snapshot: bytes,
         keyed: Iterable[Outcome],
+        changed: int,
+        given_up: int,
     ) -> bool:
         """Store a snapshot. False if another worker's came first."""
         settings, limits = self._settings, self._settings.limits
         arguments: list[Argument] = [*mark, revision, replaces.position, snapshot]
         arguments += (settings.key_seconds, limits.remembered_keys, limits.remembered_reply_bytes)
+        arguments += (changed, given_up)
         for outcome in keyed:
             arguments += (outcome.key, *outcome.stored())
         result = await self._connection.run(_SAVE, self._keys, *arguments, durable=True)
@@ -146,10 +165,12 @@ class ModelLog:
                 "some of this model's keys are gone from Redis, as they would be after an "
                 "eviction; restore it from a backup, or delete it"
             )
-        generation, created, updated, revision, position, token = found[1].split()
-        meta = Meta(generation, int(created), int(updated), Mark(int(position), token, revision))
+        generation, revision, token, *numbers = found[1].split()
+        created, updated, changed, position, given_up = map(int, numbers)
+        meta = Meta(generation, created, changed, Mark(position, token, revision), given_up)
         entries = [
-            Entry(int(identity.partition(b"-")[0]), fields[1], Write.decode(fields[3]))
-            for identity, fields in found[3]
+            # An entry with no time of its own is no later than the last.
+            Entry(int(at.partition(b"-")[0]), own, Write.decode(text), int([updated, *time][-1]))
+            for at, (_, own, _, text, *time) in found[3]
         ]
         return Missed(meta, found[2] or None, entries)

@@ -36,6 +36,7 @@ class Pipeline:
             retry=Retry(NoBackoff(), 0),
             protocol=2,
         )
+        self._pool.make_connection()  # type: ignore[no-untyped-call]  # to check the URL's options
         self._replicas = replicas
         self._waiting: list[Waiting] = []
         self._lanes: set[asyncio.Task[None]] = set()

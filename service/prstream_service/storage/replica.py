@@ -1,9 +1,11 @@
 """A worker's copy of a model, and how log entries advance it."""
 
 from collections.abc import Mapping, Sequence
+from http import HTTPStatus
 from typing import NamedTuple
 
 from prstream.state import State
+from prstream_service.replies import Reply
 from prstream_service.storage.applying import apply_all
 from prstream_service.storage.log import Entry, Mark, Meta, Missed
 from prstream_service.storage.outcomes import Outcome
@@ -29,6 +31,7 @@ class Replica(NamedTuple):
     mark: Mark
     meta: Meta
     snapshot_size: int
+    updated: int  # when the last write that it applied was logged
     backlog: Backlog = Backlog()
     # If the next entry is known to need a revision: its token, and that of the last one seen.
     stalled_at: bytes = b""
@@ -44,7 +47,7 @@ class Replica(NamedTuple):
 
     def saved_as(self, revision: bytes, size: int) -> "Replica":
         mark = self.mark._replace(revision=revision)
-        return Replica(self.state, mark, self.meta._replace(snapshot=mark), size)
+        return Replica(self.state, mark, self.meta._replace(snapshot=mark), size, self.updated)
 
 
 class Progress(NamedTuple):
@@ -62,7 +65,9 @@ def catch_up(replica: Replica | None, missed: Missed) -> Progress:
     meta = missed.meta
     if replica is None or missed.snapshot is not None:
         snapshot = missed.snapshot or b""
-        replica = Replica(State.from_bytes(snapshot), meta.snapshot, meta, len(snapshot))
+        replica = Replica(
+            State.from_bytes(snapshot), meta.snapshot, meta, len(snapshot), meta.changed
+        )
     elif meta.snapshot != replica.meta.snapshot:
         keyed = {
             at: each for at, each in replica.backlog.keyed.items() if at > meta.snapshot.position
@@ -80,10 +85,23 @@ def catch_up(replica: Replica | None, missed: Missed) -> Progress:
 
 def advance(replica: Replica, entries: Sequence[Entry], *, revisions: bool) -> Progress:
     state, applied = apply_all(replica.state, [each.write for each in entries], revisions=revisions)
-    mark, (items, size, keyed) = replica.mark, replica.backlog
+    return _having_applied(replica, entries, state, applied)
+
+
+def skip(replica: Replica, entries: Sequence[Entry], reply: Reply) -> Progress:
+    """Past the first entry, which changes nothing and gets this reply."""
+    return _having_applied(replica, entries, replica.state, [Outcome(entries[0].write.key, reply)])
+
+
+def _having_applied(
+    replica: Replica, entries: Sequence[Entry], state: State, applied: Sequence[Outcome]
+) -> Progress:
+    mark, updated, (items, size, keyed) = replica.mark, replica.updated, replica.backlog
     outcomes, added = {}, {}
-    for (position, _, write), outcome in zip(entries, applied, strict=False):
+    for (position, _, write, time), outcome in zip(entries, applied, strict=False):
         outcomes[position] = outcome
+        if outcome.reply.status == HTTPStatus.OK:
+            updated = time
         if position > replica.meta.snapshot.position:
             items, size = items + outcome.items, size + len(write.body)
             if outcome.key:
@@ -95,5 +113,5 @@ def advance(replica: Replica, entries: Sequence[Entry], *, revisions: bool) -> P
     backlog = Backlog(items, size, {**keyed, **added} if added else keyed)
     deferred = entries[len(applied) :]
     stall = (deferred[0].token, deferred[-1].token) if deferred else ()
-    advanced = Replica(state, mark, replica.meta, replica.snapshot_size, backlog, *stall)
+    advanced = Replica(state, mark, replica.meta, replica.snapshot_size, updated, backlog, *stall)
     return Progress(advanced, outcomes, deferred)

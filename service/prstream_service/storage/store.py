@@ -3,25 +3,39 @@
 import asyncio
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 from prstream.errors import PrstreamError, UnreadableModelError
 from prstream.state import State
 from prstream_service import metrics
+from prstream_service.costs import cost_of_parsing, costs_of
 from prstream_service.encoding import encode
 from prstream_service.errors import ModelNotFoundError, StorageUnavailableError
 from prstream_service.limits import within
 from prstream_service.replies import Reply
+from prstream_service.scheduling import Scheduler
 from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
-from prstream_service.storage.copies import Copies, compute
+from prstream_service.storage.copies import Copies
 from prstream_service.storage.groups import GroupCommitter
 from prstream_service.storage.index import Index
 from prstream_service.storage.log import ModelLog
+from prstream_service.storage.outcomes import Outcome
 from prstream_service.storage.replica import Replica
 from prstream_service.storage.writes import Write
 
 _ATTEMPTS = 3
 _QUICK_BYTES = 2**16  # which take a few milliseconds at most to check
+_GROUP_BYTES = 32 * 2**20
+_UNKNOWN = Outcome(
+    "",
+    Reply.of_error(
+        StorageUnavailableError(
+            "another worker has settled this write; retry with the same Idempotency-Key to learn how"
+        )
+    ),
+)
 
 _logger = logging.getLogger("prstream")
 
@@ -30,11 +44,13 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._connection = Connection(settings.redis_url, settings.wait_replicas)
-        self._copies = Copies(settings.limits.cache_bytes)
+        self.scheduler = Scheduler(settings.limits)
+        self._copies = Copies(settings.limits.cache_bytes, self.scheduler)
         self._groups = GroupCommitter(self._commit, settings.limits)
         self.index = Index(self._connection)
 
     async def close(self) -> None:
+        self.scheduler.close()
         await self._groups.drain()
         await self._copies.close()
         await self._connection.close()
@@ -53,7 +69,9 @@ class Store:
 
     async def create(self, name: str, submitted: object, state: State) -> bool:
         """False if the name is taken."""
-        snapshot = await asyncio.to_thread(state.to_bytes)
+        snapshot = await self.scheduler.write(
+            name, state.to_bytes, costs_of(state.method).of_read(state.learner.n)
+        )
         spec = encode(state.spec.model_dump())
         # Indexed on both sides: before, in case this worker dies, and after, in case a delete
         # of the same name ran in between.
@@ -86,6 +104,12 @@ class Store:
         except UnreadableModelError as error:
             return error
 
+    async def check_exists(self, name: str, replica: Replica) -> None:
+        """Raise if the model that this is a copy of is known to be gone."""
+        with suppress(StorageUnavailableError):
+            if not await self._log(name).exists(replica.meta.generation):
+                raise ModelNotFoundError(name)
+
     def write(self, name: str, write: Write) -> asyncio.Future[Reply]:
         return self._groups.submit(name, write)
 
@@ -93,7 +117,7 @@ class Store:
         return ModelLog(self._connection, self._settings, name)
 
     async def _commit(self, name: str, writes: Sequence[Write]) -> list[Reply]:
-        """Validate, log, apply and answer a group of writes."""
+        """Validate, log, apply and answer a group of writes, or as many as may go together."""
         log, cache = self._log(name), self._copies.cache
         for _ in range(_ATTEMPTS):
             known = cache.get(name) or await self.read(name)
@@ -107,11 +131,12 @@ class Store:
     ) -> list[Reply] | None:
         """None if `known` is a copy of a model that has since been replaced."""
         copies = self._copies
-        refusals = await compute(
-            lambda: [self._refusal(write, known.state) for write in writes],
-            quick=sum(len(write.body) for write in writes) <= _QUICK_BYTES,
-        )
-        valid = [write for write, refusal in zip(writes, refusals, strict=True) if not refusal]
+        admit, size = partial(self._admit, writes, known.state), sum(len(w.body) for w in writes)
+        if size <= _QUICK_BYTES:
+            refusals = admit()
+        else:
+            refusals = await self.scheduler.write(log.name, admit, cost_of_parsing(size))
+        valid = [write for write, refusal in zip(writes, refusals, strict=False) if not refusal]
         async with copies.lock(log.name):
             replica = copies.cache.get(log.name) or known
             # Even with nothing to log, this confirms that the refusals came from the right spec.
@@ -126,19 +151,28 @@ class Store:
             outcomes |= await copies.revise(log, progress, last)
         else:
             copies.save_if_due(log, progress.replica)
-        metrics.count_writes([outcomes[at] for at in appended.new])
+        metrics.count_writes([outcomes[at] for at in appended.new if at in outcomes])
         answers = (
-            (outcomes.get(each) or earlier[each]).reply if isinstance(each, int) else each
+            (outcomes.get(each) or earlier.get(each, _UNKNOWN)).reply
+            if isinstance(each, int)
+            else each
             for each in appended.answers
         )
         return [refusal or next(answers) for refusal in refusals]
 
-    def _refusal(self, write: Write, state: State) -> Reply | None:
-        try:
-            write.admit(state, self._settings.limits)
-        except PrstreamError as error:
-            return Reply.of_error(error)
-        except Exception:  # which must not fail the rest of the group
-            _logger.exception("a write could not be checked")
-            return Reply.of_failure()
-        return None
+    def _admit(self, writes: Sequence[Write], state: State) -> list[Reply | None]:
+        """For each write its refusal, if it has one, until their replies would be too large."""
+        refusals: list[Reply | None] = []
+        memory = 0
+        for write in writes:
+            try:
+                memory += write.admit(state, self._settings.limits).memory
+                refusals.append(None)
+            except PrstreamError as error:
+                refusals.append(Reply.of_error(error))
+            except Exception:  # which must not fail the rest of the group
+                _logger.exception("a write could not be checked")
+                refusals.append(Reply.of_failure())
+            if memory > _GROUP_BYTES:
+                break
+        return refusals

@@ -5,25 +5,30 @@ request's body as it arrived. The body of a refit or a rebalance is its checked 
 """
 
 import hashlib
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import orjson
 
-from prstream.errors import UnreadableModelError
+from prstream.errors import PrstreamError, UnreadableModelError
 from prstream.items import Batch
 from prstream.scores import Wanted
 from prstream.state import State
-from prstream_service.batches import read_batch
+from prstream_service.batches import Body
+from prstream_service.costs import Cost, costs_of
 from prstream_service.encoding import decode
-from prstream_service.limits import PASSES_PER_REBALANCE, check_work, held
+from prstream_service.limits import check_batch, check_cost
+from prstream_service.outline import outline_of
 from prstream_service.settings import Limits
 
 VERSION = 1
 
 _OPERATIONS = ("observe", "refit", "rebalance")
-# A batch this long is treated like a revision: one worker learns it, and reads do not wait.
-_LONG_BATCH = 10_000
+# A batch past any of these is treated like a revision: one worker learns it, and reads do not wait.
+_LONG_BATCH, _LONG_WORK, _LONG_BYTES = 10_000, 5 * 10**9, 32 * 2**20
 _PLAIN = Wanted(revisions=False)
 
 
@@ -62,28 +67,53 @@ class Write:
             raise UnreadableModelError("an entry in this model's log is damaged") from None
         raise UnreadableModelError("this model's log is from a later release; upgrade prstream")
 
-    def admit(self, state: State, limits: Limits) -> None:
+    def admit(self, state: State, limits: Limits) -> Cost:
         """Refuse, before it is logged, whatever the spec or a limit shows to be wrong."""
-        if self.operation == "observe":
-            batch, wanted = self._read = self._read_body(state, limits)
-            state.method.check(batch.items, wanted, learning=True)
-            if len(batch.items) >= _LONG_BATCH:
-                self.options = {**self.options, "long": True}
-            return
-        passes = PASSES_PER_REBALANCE
+        if self.operation != "observe":
+            check_cost(limits, f"this {self.operation}", cost := self.cost(state))
+            return cost
+        body, wanted = Body(self.body), self._wanted()
+        cost = check_batch(limits, state, body, wanted, learning=True)
+        self._read = body.read(state.method.shape), wanted
+        state.method.check(self._read[0].items, wanted, learning=True)
+        if body.count >= _LONG_BATCH or cost.work > _LONG_WORK or cost.memory > _LONG_BYTES:
+            self.options = {**self.options, "long": True}
+        return cost
+
+    def cost(self, state: State) -> Cost:
+        costs, n = costs_of(state.method), state.learner.n
+        if self.operation == "rebalance":
+            return costs.of_rebalance(n)
         if self.operation == "refit":
             arguments = decode(self.body)
-            passes = arguments["permutations"] * arguments["epochs"]
-        check_work(limits, state.method, f"this {self.operation}", passes * held(state))
+            return costs.of_refit(n, arguments["permutations"] * arguments["epochs"])
+        count = len(self._read[0].items) if self._read else outline_of(self.body).items
+        return costs.of_items(count, len(self.body), self._wanted(), learning=True)
 
     def observations(self, state: State) -> tuple[Batch, Wanted]:
         """The batch, and what is wanted of it, with revisions forbidden."""
-        self._read = self._read or self._read_body(state, None)
+        if self._read is None:
+            self._read = Body(self.body, is_trusted=True).read(state.method.shape), self._wanted()
         return self._read
 
-    def _read_body(self, state: State, limits: Limits | None) -> tuple[Batch, Wanted]:
-        wanted = _PLAIN
-        if self.options:
-            asked = Wanted.parse(self.options.get("include", ()), self.options.get("above"))
-            wanted = replace(asked, revisions=False)
-        return read_batch(self.body, state.method, wanted, limits), wanted
+    def _wanted(self) -> Wanted:
+        if not self.options:
+            return _PLAIN
+        asked = Wanted.parse(self.options.get("include", ()), self.options.get("above"))
+        return replace(asked, revisions=False)
+
+
+def cost_of_applying(writes: Sequence[Write], state: State, *, revisions: bool) -> Cost:
+    """With `revisions`, the first write may make one. The rest stop short of theirs."""
+    costs, n = costs_of(state.method), state.learner.n
+    total = costs.of_learning(n)
+    if revisions:
+        total = costs.of_rebalance(n) if state.learner.status == "ready" else costs.of_warm_up()
+    for write in [*writes[:revisions], *takewhile(_is_plain, writes[revisions:])]:
+        with suppress(PrstreamError):  # which applying it will report
+            total = total.plus(write.cost(state))
+    return total
+
+
+def _is_plain(write: Write) -> bool:
+    return not write.is_revision

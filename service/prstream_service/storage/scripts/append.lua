@@ -6,7 +6,6 @@ if not meta then return {problem} end
 if generation ~= meta.generation then return {'replaced'} end
 
 local time = now()
-meta.updated = digits(time)
 local reply = missed(meta, position, token, revision)
 local head = tonumber(meta.head)
 local outcomes = {}
@@ -16,7 +15,7 @@ for i = 7, #ARGV, 2 do
   local outcome
   if not known then
     head, meta.head_token = head + 1, new_token
-    redis.call('XADD', LOG, entry_id(head), 'token', new_token, 'entry', ARGV[i])
+    redis.call('XADD', LOG, entry_id(head), 'token', new_token, 'entry', ARGV[i], 'time', digits(time))
     if key ~= '' then
       redis.call('HSET', REQUESTS, key, digest .. string.format('%016d', head))
     end
@@ -33,9 +32,12 @@ for i = 7, #ARGV, 2 do
 end
 
 -- Written even if every key was known: WAIT confirms at once after a script that wrote nothing.
-local expires = idle_seconds == '0' and 0 or time + 1000 * idle_seconds
+local expires = meta.expires
+if head > tonumber(meta.head) then
+  meta.updated, expires = digits(time), idle_seconds == '0' and 0 or time + 1000 * idle_seconds
+end
 redis.call('HSET', META, 'head', digits(head), 'head_token', meta.head_token,
   'updated', meta.updated, 'expires', digits(expires))
 if expires > 0 or meta.expires > 0 then expire_at(expires) end
-reply[5] = outcomes
+reply[5], reply[6] = outcomes, digits(time)
 return reply

@@ -35,15 +35,23 @@ local function expire_at(moment)
   end
 end
 
+-- A demoted primary would answer from stale data. It shows itself by refusing a write, here one
+-- that removes nothing from the first key.
+local function as_replica(removing)
+  local reply = redis.pcall(removing, KEYS[1], '')
+  return type(reply) == 'table' and string.find(reply.err or '', 'READONLY') and reply
+end
+
 -- The model's metadata, or else nil and what is wrong.
 local function open()
   local present = redis.call('EXISTS', META, SNAPSHOT, LOG)
   if present < 3 then return nil, present == 0 and 'missing' or 'incomplete' end
   local found = redis.call('HMGET', META, 'generation', 'created', 'updated', 'revision',
-    'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires')
+    'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires', 'changed', 'given_up')
   return {generation = found[1], created = found[2], updated = found[3], revision = found[4],
     snapshot_position = found[5], snapshot_token = found[6], head = found[7],
-    head_token = found[8], expires = tonumber(found[9])}
+    head_token = found[8], expires = tonumber(found[9]), changed = found[10] or '',
+    given_up = found[11] or '0'}
 end
 
 -- Whether a worker's copy was built from this log, and from its latest stored revision.
@@ -64,7 +72,10 @@ local function missed(meta, position, token, revision, seen)
   if position ~= meta.head and seen ~= meta.head_token then
     entries = redis.call('XRANGE', LOG, entry_id(position + 1), '+')
   end
-  local summary = table.concat({meta.generation, meta.created, meta.updated, meta.revision,
-    meta.snapshot_position, meta.snapshot_token}, ' ')
+  -- `updated` is the time of the last entry, and `changed` that of the last one in the snapshot
+  -- that was applied. It holds the snapshot's position too, since format 1's workers leave it be.
+  local changed = string.match(meta.changed, '^' .. meta.snapshot_position .. ' (%d+)')
+  local summary = table.concat({meta.generation, meta.revision, meta.snapshot_token, meta.created,
+    meta.updated, changed or meta.updated, meta.snapshot_position, meta.given_up}, ' ')
   return {'ok', summary, snapshot, entries}
 end

@@ -10,6 +10,6 @@ redis.call('XADD', LOG, entry_id(0), 'token', generation, 'entry', '')
 redis.call('HSET', META, 'generation', generation, 'created', digits(time), 'updated', digits(time),
   'submitted', submitted, 'spec', spec, 'head', 0, 'head_token', generation,
   'revision', generation, 'snapshot_position', 0, 'snapshot_token', generation,
-  'expires', digits(expires), 'reply_bytes', 0)
+  'expires', digits(expires), 'reply_bytes', 0, 'changed', '0 ' .. digits(time))
 expire_at(expires)
 return 1

@@ -1,0 +1,139 @@
+"""Heavy work takes turns, is turned away when too much waits, and stops when nobody wants it."""
+
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from urllib.parse import urlsplit
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+from prstream import Model
+from tests.support.servers import RedisServer, Service, post, wait_until
+from tests.support.specs import discrete
+
+VALUES = np.random.default_rng(0).normal(size=20_000).tolist()
+ENDLESS_REFIT = {"permutations": 100, "epochs": 10}  # minutes of work
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    with RedisServer(tmp_path_factory.mktemp("fair")) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def service(store):
+    with Service("--redis-url", store.url, PRSTREAM_MAX_QUEUED_READS="40") as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def full_model():
+    model = Model({"preset": "density"})
+    model.observe(VALUES)
+    return model.to_bytes()
+
+
+def is_idle(service):
+    process = psutil.Process(service.process.pid)
+    before = sum(process.cpu_times()[:2])
+    time.sleep(0.5)
+    return sum(process.cpu_times()[:2]) - before < 0.05
+
+
+def head_of(store, path):
+    return int(store.client.hget(f"prstream:{{{path.rpartition('/')[2]}}}:meta", "head"))
+
+
+def others_are_served(service, path):
+    assert post(service, f"{path}.new", VALUES[:80], create="density").json()["status"] == "ready"
+    assert post(service, f"{path}.new", VALUES[:10_000]).json()["n"] == 10_080
+    assert service.http.get(f"{path}.new/predictive").is_success
+    assert service.http.get("/metrics").is_success
+
+
+def test_interval_reads_hold_up_nothing_else_and_stop_with_their_clients(service, full_model, path):
+    service.http.put(f"{path}/import", content=full_model)
+    address, read = urlsplit(service.url), f"{path}/predictive?level=0.95"
+    with ExitStack() as stack:
+        clients = [
+            stack.enter_context(socket.create_connection((address.hostname, address.port)))
+            for _ in range(42)
+        ]
+        for client in clients:
+            client.sendall(f"GET {read} HTTP/1.1\r\n\r\n".encode())
+        time.sleep(0.3)
+        refused = service.http.get(read)
+        assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
+        others_are_served(service, path)
+        assert service.http.get(f"{path}/predictive").is_success
+        assert post(service, path, 0.5).is_success
+        with pytest.raises(BlockingIOError):  # so the reads were outstanding throughout
+            clients[20].recv(1, socket.MSG_DONTWAIT)
+    wait_until(lambda: is_idle(service), seconds=15)
+
+
+def test_refits_hold_up_nothing_else_and_stop_with_their_models(service, store, full_model, path):
+    paths = [f"{path}.{index}" for index in range(12)]
+    with ThreadPoolExecutor(13) as pool, Service("--redis-url", store.url) as other:
+        for each in paths:
+            service.http.put(f"{each}/import", content=full_model)
+        pending = [
+            pool.submit(service.http.post, f"{each}/refit", json=ENDLESS_REFIT) for each in paths
+        ]
+        wait_until(lambda: all(head_of(store, each) for each in paths))
+        others_are_served(service, path)
+        pending.append(pool.submit(service.http.get, f"{paths[0]}/predictive?level=0.95"))
+        time.sleep(0.3)
+        assert not any(each.done() for each in pending)
+        for each in paths:
+            other.http.delete(each)
+        assert {each.result().status_code for each in pending} == {404}
+    wait_until(lambda: is_idle(service), seconds=15)
+
+
+def test_a_write_that_is_under_way_when_two_workers_die_is_left_out(
+    service, store, full_model, path
+):
+    service.http.put(f"{path}/import", content=full_model)
+    meta = f"prstream:{{{path.rpartition('/')[2]}}}:meta"
+
+    def refit(worker):
+        return worker.http.post(
+            f"{path}/refit", json=ENDLESS_REFIT, headers={"Idempotency-Key": "k"}
+        )
+
+    for request in (refit, lambda worker: post(worker, path, 1.5, "behind")):
+        lease = (store.client.hget(meta, "attempt") or b"").split()[:3]
+        with Service("--redis-url", store.url) as doomed, ThreadPoolExecutor(1) as pool:
+            pending = pool.submit(request, doomed)
+            wait_until(
+                lambda old=lease: (store.client.hget(meta, "attempt") or b"").split()[:3] != old
+            )
+            doomed.kill()
+            with pytest.raises(httpx.TransportError):
+                pending.result()
+    assert post(service, path, 2.5).json()["n"] == 20_002
+    assert post(service, path, 1.5, "behind").json()["n"] == 20_001
+    refused = refit(service)
+    assert (refused.status_code, "nothing of it was applied" in refused.text) == (413, True)
+    model = Model.from_bytes(full_model)
+    model.observe([1.5, 2.5])
+    assert service.http.get(f"{path}/export").content == model.to_bytes()
+
+
+def test_a_write_that_runs_out_of_memory_is_left_out(store, path):
+    spec = {"parameters": {"mean": discrete(*range(1000)), "sd": 1}}
+    with Service("--redis-url", store.url) as service:
+        service.http.put(path, json=spec)
+        post(service, path, [0.5] * 20, include="posterior")
+        service.http.post(f"{path}/rebalance")
+        worker = psutil.Process(service.process.pid)
+        worker.rlimit(psutil.RLIMIT_DATA, (worker.memory_info().data + 60 * 2**20, -1))
+        assert post(service, path, [1] * 2400, include="posterior").status_code == 413
+        assert "left out" in service.output
+        assert post(service, path, 2.5).json()["n"] == 21
