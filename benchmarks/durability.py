@@ -1,55 +1,131 @@
-"""kill -9 of workers and of Redis under load, and the API's tests on each kind of store."""
+"""A soak under kills, torn logs, a full disk and failovers; and the API on each kind of store."""
 
+import itertools
 import os
 import random
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
 
 from benchmarks.support import report
 from prstream_service.embedded.binary import EmbeddedServerError
-from tests.support.servers import RedisServer, Service, redis_7, wait_until
+from tests.support.servers import (
+    RedisServer,
+    Service,
+    filled,
+    free_port,
+    is_gone,
+    redis_7,
+    small_disk,
+    wait_until,
+)
 from tests.support.writers import AUDITED, Writers
 
-ROUNDS = 5
+OBSERVATIONS, BETWEEN_FAULTS = 600_000, 15_000  # on each of the two stores
+PATHS = [f"/v1/models/model-{index}" for index in range(8)]
 API_TESTS = ("routes", "bad_input", "cases", "storage", "events", "transfer")
 
+_random = random.Random(0)
 
-def _kills(directory: str) -> None:
-    paths, choose = [f"/v1/models/model-{index}" for index in range(2)], random.Random(0).choice
-    with (
-        RedisServer(directory) as store,
-        Service("--redis-url", store.url, "--workers", 2) as service,
-    ):
-        for path in paths:
-            service.http.put(path, json=AUDITED).raise_for_status()
-        slowest = 0.0
-        with Writers(service.url, paths, 16) as writers:
-            for _ in range(ROUNDS):
-                writers.wait_for(1500)
-                choose(wait_until(service.workers)).kill()
-                writers.wait_for(1500)
-                store.kill()
-                time.sleep(0.5)
-                store.start()
-                back = time.perf_counter()
-                writers.wait_for(1)
-                slowest = max(slowest, time.perf_counter() - back)
-        faults = writers.audit(service.http)
-    report.table(
-        ["Kills", "Acknowledged", "Retries", *faults, "Slowest recovery, s"],
-        [
-            [
-                2 * ROUNDS,
-                len(writers.acknowledged),
-                writers.failures.total(),
-                *faults.values(),
-                slowest,
-            ]
-        ],
-    )
-    report.target("writes lost, doubled or misplaced", sum(faults.values()), most=0)
+
+class _Embedded:
+    """Two workers on the service's own store, which has a small disk."""
+
+    def __init__(self, directory: str, stack: ExitStack) -> None:
+        self._disk, self._stack = stack.enter_context(small_disk(directory, 512)), stack
+        self._port = free_port()
+        self._start()
+        self.faults: list[Callable[[], None]] = [
+            *(self.worker_killed, self.log_torn, self.store_killed),
+            *(self.disk_full, self.keeper_killed, self.all_killed),
+        ]
+
+    def _start(self) -> None:
+        options = ("--data-dir", self._disk / "data", "--workers", 2)
+        self.service = self._stack.enter_context(Service(*options, port=self._port))
+
+    def worker_killed(self) -> None:
+        _random.choice(wait_until(self.service.workers)).kill()
+
+    def store_killed(self) -> None:
+        self.service.store().kill()
+
+    def keeper_killed(self) -> None:
+        self.service.store().parent().kill()
+
+    def log_torn(self) -> None:
+        """The kernel kills the store at the byte where its log reaches a limit on size."""
+        before = self.service.output.count("half-written")
+        while self.service.output.count("half-written") == before:
+            store, logs = self.service.store(), (self._disk / "data").glob("*/*.incr.aof")
+            size = max(logs, key=lambda log: log.stat().st_mtime).stat().st_size
+            store.rlimit(psutil.RLIMIT_FSIZE, (size + _random.randrange(10**5, 10**6),) * 2)
+            wait_until(lambda store=store: is_gone(store))
+            wait_until(lambda: self.service.http.get("/readyz").is_success)
+
+    def disk_full(self) -> None:
+        store = self.service.store()
+        with filled(self._disk):
+            wait_until(lambda: is_gone(store))
+            time.sleep(2)
+
+    def all_killed(self) -> None:
+        supervisor = psutil.Process(self.service.process.pid)
+        for process in [supervisor, *supervisor.children(recursive=True)]:
+            process.kill()
+        self._start()
+
+
+class _Replicated:
+    """Two workers that wait for one replica. The primary's port passes to its successor."""
+
+    def __init__(self, directory: str, stack: ExitStack) -> None:
+        self._folders, self._stack = (Path(directory, str(at)) for at in itertools.count()), stack
+        self._primary = self._server()
+        self._port, url = self._primary.port, self._primary.url
+        self._replica = self._server("--replicaof", "127.0.0.1", self._port)
+        service = Service("--redis-url", url, "--workers", 2, PRSTREAM_WAIT_REPLICAS="1")
+        self.service = stack.enter_context(service)
+        self.faults: list[Callable[[], None]] = [self.replica_promoted, self.worker_killed]
+
+    def _server(self, *settings: object) -> RedisServer:
+        quick = ("--repl-diskless-sync-delay", 0)
+        return self._stack.enter_context(RedisServer(next(self._folders), *quick, *settings))
+
+    worker_killed = _Embedded.worker_killed
+
+    def replica_promoted(self) -> None:
+        self._primary.kill()
+        self._primary = self._replica
+        self._primary.client.replicaof("NO", "ONE")
+        self._primary.client.config_set("port", self._port)
+        self._replica = self._server("--replicaof", "127.0.0.1", self._port)
+
+
+def _soak(kind: type[_Embedded | _Replicated]) -> list[object]:
+    happened: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory() as directory, ExitStack() as stack:
+        system = kind(directory, stack)
+        for path in PATHS:
+            wait_until(lambda path=path: system.service.http.put(path, json=AUDITED).is_success)
+        faults = itertools.cycle(system.faults)
+        with Writers(system.service.url, PATHS, 16, longest_batch=60) as writers:
+            while len(writers.acknowledged) < OBSERVATIONS:
+                writers.wait_for(BETWEEN_FAULTS)
+                (fault := next(faults))()
+                happened[fault.__name__.replace("_", " ")] += 1
+        audit = writers.audit(system.service.http)
+    print(f"Faults: {dict(happened)}. Retries: {dict(writers.failures)}.")
+    report.target("observations lost, doubled or misplaced", sum(audit.values()), most=0)
+    report.target("requests that never succeeded", writers.failures["gave up"], most=0)
+    return [happened.total(), len(writers.acknowledged), *audit.values()]
 
 
 def _api_tests(kind: str) -> None:
@@ -65,8 +141,12 @@ def _api_tests(kind: str) -> None:
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as directory:
-        _kills(directory)
+    rows = [["A primary and a replica", *_soak(_Replicated)]]
+    if psutil.LINUX and os.geteuid() == 0:
+        rows.append(["Its own", *_soak(_Embedded)])
+    else:
+        print("Skipped the service's own store: only root can mount a small disk.")
+    report.table(["Store", "Faults", "Observations", "Lost", "Doubled", "Misplaced"], rows)
     _api_tests("valkey")
     _api_tests("cluster")
     try:

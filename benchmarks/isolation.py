@@ -1,9 +1,13 @@
 """What one model's heavy work costs the others, and a worker's memory with 10,000 models."""
 
+import socket
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import httpx
 import numpy as np
@@ -62,6 +66,48 @@ def _latency(directory: str) -> None:
     report.target("the others' worst p99, in ms", max(row[3] for row in rows), most=100)
 
 
+def _newcomer(directory: str) -> None:
+    """The worst of five new models, each sent its first 80 points one request at a time."""
+    busy = [f"busy-{index}" for index in range(12)]
+    interval = "GET /v1/models/{}/predictive?level=0.95 HTTP/1.1\r\n\r\n"
+    refit = "POST /v1/models/{}/refit?permutations=1000 HTTP/1.1\r\n\r\n"
+    loads = {
+        "Nothing": ([], False),
+        "40 abandoned interval reads": ([interval.format(busy[0])] * 40, True),
+        "40 interval reads of 12 models, still awaited": (
+            [interval.format(busy[at % 12]) for at in range(40)],
+            False,
+        ),
+        "12 long refits": ([refit.format(name) for name in busy], False),
+    }
+    rows = []
+    with RedisServer(directory) as store, Service("--redis-url", store.url) as service:
+        fill(service, busy, SPEC, two_modes(20_000))
+        address = urlsplit(service.url)
+        for name, (requests, is_abandoned) in loads.items():
+            with ExitStack() as clients:
+                for request in requests:
+                    client = socket.create_connection((address.hostname, address.port))
+                    clients.enter_context(client).sendall(request.encode())
+                time.sleep(1)
+                if is_abandoned:
+                    clients.close()
+                rows.append((name, max(_first_points(service, seed) for seed in range(5))))
+        for name in busy:
+            service.http.delete(f"/v1/models/{name}")
+    report.table(["Outstanding", "A new model's first 80 points, s"], rows)
+    report.target("the slowest, in s", max(row[1] for row in rows), most=3)
+
+
+def _first_points(service: Service, seed: int) -> float:
+    start = time.perf_counter()
+    for x in two_modes(80, seed):
+        service.http.post("/v1/models/new/observations?create=density", json=x).raise_for_status()
+    seconds = time.perf_counter() - start
+    service.http.delete("/v1/models/new")
+    return seconds
+
+
 def _memory(directory: str) -> None:
     names = [f"model-{index}" for index in range(MODELS)]
     budget = {"PRSTREAM_MAX_CACHE_BYTES": str(CACHE_MB * MB)}
@@ -105,7 +151,7 @@ def _sizes(directory: str) -> None:
 
 
 def run() -> None:
-    for part in (_latency, _memory, _sizes):
+    for part in (_newcomer, _latency, _memory, _sizes):
         if part is _latency and not has_wrk():
             print(NO_WRK)
             continue

@@ -1,5 +1,6 @@
 """Reading an exported model that may have been made by anyone."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -27,10 +28,11 @@ def check_import(data: bytes, limits: Limits) -> Cost:
         within(limits, "spec_bytes", "the values in the model's header", values)
         method = method_for(validate_spec(container.unpack(data)["spec"]))
     check_model(limits, method, is_new=False)
-    costs = costs_of(method)
-    cost = costs.of_diagnosis(CAPACITY).plus(Cost(memory=_COPIES * len(data)))
-    check_cost(limits, "this import", cost._replace(work=0))
-    return cost
+    # Whatever could be created can be imported again, since its state is far larger than its file.
+    learning = costs_of(method).of_learning(math.inf).model_memory
+    cost = Cost(memory=max(learning, _COPIES * len(data)))
+    check_cost(limits, "this import", cost)
+    return cost._replace(work=costs_of(method).of_diagnosis(CAPACITY).work)
 
 
 def read_import(data: bytes) -> State:

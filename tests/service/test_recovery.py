@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -12,10 +13,12 @@ from prstream_service.embedded.binary import Build, EmbeddedServerError, server_
 from tests.support.servers import (
     RedisServer,
     Service,
+    filled,
     is_gone,
     post,
     redis_7,
     run_command,
+    small_disk,
     wait_until,
 )
 from tests.support.specs import TWO_POINTS
@@ -75,26 +78,25 @@ def test_damage_before_the_end_is_left_for_a_person(tmp_path, two_transactions, 
 
 
 @pytest.fixture
-def small_disk(tmp_path):
-    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "none", tmp_path])
-    if mounted.returncode:
-        pytest.skip("only root can mount a small disk")
-    yield tmp_path
-    subprocess.run(["umount", "--lazy", tmp_path], check=True)
+def disk(tmp_path):
+    with ExitStack() as stack:
+        try:
+            mounted = stack.enter_context(small_disk(tmp_path, 4))
+        except (OSError, subprocess.CalledProcessError):
+            pytest.skip("only root can mount a small disk")
+        yield mounted
 
 
-def test_the_store_comes_back_after_a_full_disk(small_disk, path):
-    with Service("--data-dir", small_disk / "data") as service:
+def test_the_store_comes_back_after_a_full_disk(disk, path):
+    with Service("--data-dir", disk / "data") as service:
         service.http.put(path, json=TWO_POINTS)
         insist(service, path, 1)
-        with (small_disk / "ballast").open("wb", buffering=0) as ballast:
-            ballast.write(bytes(2**23))
-        assert post(service, path, [2] * 5000, "large").status_code == 503
-        wait_until(lambda: "is full" in service.output)
-        wait_until(lambda: service.http.get(path).json().get("n") == 1)
-        (small_disk / "ballast").unlink()
+        with filled(disk):
+            assert post(service, path, [2] * 5000, "large").status_code == 503
+            wait_until(lambda: "is full" in service.output)
+            wait_until(lambda: service.http.get(path).json().get("n") == 1)
         assert wait_until(lambda: post(service, path, [2] * 5000, "large").json().get("n")) == 5001
-    with Service("--data-dir", small_disk / "data") as service:
+    with Service("--data-dir", disk / "data") as service:
         assert service.http.get(path).json()["n"] == 5001
 
 

@@ -1,5 +1,6 @@
-"""Clients that post distinct values and retry by key, and the audit of what became of them."""
+"""Clients that post distinct, labelled values and retry by key, and the audit of what became of them."""
 
+import random
 import threading
 import time
 from collections import Counter
@@ -15,27 +16,32 @@ AUDITED = {**LOCATION_SCALE, "history": 1_000_000}
 
 
 class Writers:
-    def __init__(self, url, paths, count=8):
-        self._url, self._paths = url, paths
+    def __init__(self, url, paths, count=8, longest_batch=1):
+        self._url, self._paths, self._longest_batch = url, paths, longest_batch
         self._stop = threading.Event()
         self._threads = [threading.Thread(target=self._write, args=[at]) for at in range(count)]
-        self.acknowledged = []  # (path, value, the reply's n)
+        self.acknowledged = []  # (path, value, its place according to the reply)
         self.failures = Counter()
 
     def _write(self, writer):
-        path, sent = self._paths[writer % len(self._paths)], 0
+        path, sent, sizes = self._paths[writer % len(self._paths)], 0, random.Random(writer)
         with httpx.Client(base_url=self._url, timeout=30, trust_env=False) as http:
             while not self._stop.is_set():
-                sent += 1
-                value = writer / 8 + sent / 2**30
-                if n := self._insist(http, path, value):
-                    self.acknowledged.append((path, value, n))
+                size = sizes.randint(1, self._longest_batch)
+                values = [writer / 8 + (sent + at) / 2**30 for at in range(size)]
+                sent += size
+                if n := self._insist(http, path, values):
+                    places = range(n - size + 1, n + 1)
+                    self.acknowledged += [
+                        (path, *each) for each in zip(values, places, strict=True)
+                    ]
 
-    def _insist(self, http, path, value):
-        key, deadline = {"Idempotency-Key": repr(value)}, time.monotonic() + 90
+    def _insist(self, http, path, values):
+        items = [{"x": value, "label": repr(value)} for value in values]
+        key, deadline = {"Idempotency-Key": repr(values[0])}, time.monotonic() + 90
         while time.monotonic() < deadline:
             try:
-                reply = http.post(f"{path}/observations", json=value, headers=key)
+                reply = http.post(f"{path}/observations", json=items, headers=key)
                 if reply.is_success:
                     return reply.json()["n"]
                 self.failures[reply.status_code] += 1
@@ -51,15 +57,17 @@ class Writers:
 
     def audit(self, http):
         """How many acknowledged values were lost, doubled, or are not where their reply said."""
-        stored = {}
+        stored, recent = {}, []
         for path in self._paths:
             tree = container.unpack(http.get(f"{path}/export").raise_for_status().content)
             stored[path] = tree["learner"]["history"]["x"][:, 0].tolist()
+            recent += http.get(f"{path}/recent?limit=1000").json()["observations"]
         counts = Counter((path, value) for path, values in stored.items() for value in values)
         return {
             "lost": sum(not counts[path, value] for path, value, _ in self.acknowledged),
             "doubled": sum(count - 1 for count in counts.values()),
-            "misplaced": sum(stored[p][n - 1 : n] != [value] for p, value, n in self.acknowledged),
+            "misplaced": sum(stored[p][n - 1 : n] != [value] for p, value, n in self.acknowledged)
+            + sum(each["label"] != repr(each["x"]) for each in recent),
         }
 
     def __enter__(self):
