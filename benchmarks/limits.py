@@ -1,4 +1,4 @@
-"""The largest requests of each kind, on a worker with the default limits: its memory, and refusals."""
+"""The largest requests of each kind under the default limits: a worker's memory, and refusals."""
 
 import tempfile
 import threading

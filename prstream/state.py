@@ -184,7 +184,7 @@ class State:
 
 
 def _in_parts(step: Callable[[Rows, Wanted], Scores], items: Rows, wanted: Wanted) -> Scores:
-    """What a learner makes for each item, such as its lags, is then never held for a whole batch."""
+    """So that what a learner makes for each item, such as its lags, is never all held at once."""
     if len(items) <= _ITEMS_AT_ONCE:
         return step(items, wanted)
     scores = Scores.blank(len(items), wanted)

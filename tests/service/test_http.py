@@ -73,7 +73,7 @@ def test_curl_can_offer_http_2(service, path):
     [
         "GET /healthz HTTP/1.1\r\nFiller: ",
         "GET /healthz?",
-        "POST /v1/models/m/score HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1\r\n1\r\n0\r\nFiller: ",
+        "POST /v1/models/m/score HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nFiller: ",
     ],
 )
 def test_headers_have_a_limit_of_size(service, start):

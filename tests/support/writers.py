@@ -1,4 +1,4 @@
-"""Clients that post distinct, labelled values and retry by key, and the audit of what became of them."""
+"""Clients that post distinct, labelled values and retry by key, and the audit of those values."""
 
 import random
 import threading

@@ -122,7 +122,7 @@ class ModelLog:
         return bool(await self._connection.call("HGET", self._keys[0], "generation") == generation)
 
     async def attempt(self, generation: bytes, position: int, holder: bytes, seconds: float) -> int:
-        """Take or renew the lease on an entry, or with 0 seconds end it. Counts the deaths on it."""
+        """Take or renew the lease on an entry, or with 0 seconds end it. Gives its deaths."""
         arguments = generation, position, holder, int(1000 * seconds)
         if (deaths := int(await self._connection.run(_ATTEMPT, self._keys, *arguments))) < 0:
             raise ModelNotFoundError(self.name)

@@ -32,7 +32,7 @@ _UNKNOWN = Outcome(
     "",
     Reply.of_error(
         StorageUnavailableError(
-            "another worker has settled this write; retry with the same Idempotency-Key to learn how"
+            "another worker has settled this write; retry with its Idempotency-Key to learn how"
         )
     ),
 )
