@@ -39,7 +39,7 @@ def broken(before, now):
 
 def _owner(demand):
     words = demand.split()[1:]
-    return " ".join(words[:2]) if len(words) > 1 else words[0].partition(".")[0]
+    return " ".join(words[:2]) if len(words) > 1 else words[0].rpartition(".")[0]
 
 
 def _shape(place, schema):

@@ -1,91 +1,136 @@
-"""Records what later releases must still honour: python -m tests.compatibility.record
+"""Records what a release stored and offered: python -m tests.compatibility.record COMMIT
 
-It writes stored models of the present format version, and the OpenAPI schema's promises. Once a
-version has been released its files must not be written again; a new version gets a new folder.
+It runs that commit's own code, and writes a folder of that name. A folder is never written twice.
 """
 
 import json
-import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from prstream import Model, container
-from prstream.model import model_at
-from prstream.state import State
-from prstream_service.app import create_app
-from prstream_service.settings import Limits, Settings
-from prstream_service.storage.applying import apply_all
-from prstream_service.storage.writes import Write
+from tests.compatibility import whole_redis
 from tests.compatibility.promises import promises
 from tests.examples import all_examples
 from tests.support.items import as_items
+from tests.support.releases import environment_of
+from tests.support.servers import RedisServer, Service, clean_environment
 
 FOLDER = Path(__file__).parent
-PROMISES = FOLDER / "openapi.txt"
+RELEASES = sorted(each.parent for each in FOLDER.glob("*/redis.json.gz"))
+SETTLED = ("density", "monitor", "gaps", "covariates", "effects", "rates", "proportions")
+SETTLED += ("bivariate", "dp", "finite-poisson", "switching")
+SMALL = {"particles": 24}
 
 
-def openapi():
-    return create_app(Settings("")).openapi()
-
-
-def answers(state, replies):
+def answers(service, path):
     """Numbers that follow from what is stored with no randomness, and so hold on any processor."""
-    found = {"n": state.learner.n, "log_evidence": state.learner.log_evidence}
-    scores = [x for reply in replies for x in json.loads(reply)["log_predictive"]]
-    found["log_predictive"] = [x for x in scores if x is not None]
-    if state.learner.status == "ready":
-        parameters = model_at(state).mixing().parameters
-        found["means"] = [float(each.mean) for each in parameters.values()]
-    return found
-
-
-def _models():
-    """Each example that is built in, part of the way through; and one still warming up."""
-    for example in all_examples():
-        if not example.name.startswith("custom"):
-            model, data = example.model(particles=24), example.data(1000)
-            model.observe(**{name: np.asarray(column)[:70] for name, column in data.items()})
-            yield example.name, model, as_items(data)[70:]
-    model = Model({"particles": 24, "alarm": {"tail_below": 0.01}})
-    model.observe([1.5, 2.5], label=["one", "two"])
-    yield "warming-up", model, [{"x": x, "label": "more"} for x in (3.5, 1, 2, 4, 0.5, 3)]
-
-
-def _write(body, key=""):
-    return Write("observe", json.dumps(body).encode(), key=key)
-
-
-def _record(folder, model, items):
-    # A revision is stored and never replayed, so find a stretch that has none.
-    for start in range(len(items) - 5):
-        state, some = State.from_bytes(model.to_bytes()), items[start : start + 6]
-        writes = [_write(some[0]), _write(some[1:4], "a key"), _write(some[4:])]
-        for write in writes:
-            write.admit(state, Limits())
-        after, outcomes = apply_all(state, writes, revisions=False)
-        if len(outcomes) == len(writes):
-            break
-        model.observe(items[start])
-    else:
-        raise RuntimeError(f"{folder.name} has no stretch without a revision")
-    folder.mkdir(parents=True)
-    (folder / "snapshot.prstream").write_bytes(model.to_bytes())
-    recorded = {
-        "log": [write.encode().decode() for write in writes],
-        "before": answers(state, []),
-        "after": answers(after, [each.reply.body for each in outcomes]),
+    found = service.http.get(path).raise_for_status().json()
+    recent = service.http.get(f"{path}/recent?limit=5").json()["observations"]
+    return {
+        "exact": [found["n"], found["status"], found["spec"], found["created_at"]]
+        + [[each["x"], each["label"], each["fields"]] for each in recent],
+        "close": [found["log_evidence"], *(each["log_predictive"] or 0 for each in recent)],
     }
-    (folder / "recorded.json").write_text(json.dumps(recorded) + "\n")
 
 
-def main():
-    version = FOLDER / f"version-{container.VERSION}"
-    shutil.rmtree(version, ignore_errors=True)
-    for name, model, items in _models():
-        _record(version / name, model, items)
-    PROMISES.write_text("".join(f"{line}\n" for line in sorted(promises(openapi()))))
+class _Recorder:
+    """For each model: its answers; its keyed writes, with their replies; and some more items."""
+
+    def __init__(self, service, store):
+        self._service, self._store, self.models = service, store, {}
+
+    def create(self, name, spec, more):
+        self._path = f"/v1/models/{name}"
+        self._service.http.put(self._path, json=spec).raise_for_status()
+        self._model = self.models[self._path] = {"keyed": [], "unanswered": [], "more": more}
+
+    def write(self, body, key=None, route="observations", encoding="utf-8"):
+        content, headers = (
+            json.dumps(body).encode(encoding),
+            {"Idempotency-Key": key} if key else {},
+        )
+        reply = self._service.http.post(f"{self._path}/{route}", content=content, headers=headers)
+        if key:
+            request = {"route": route, "body": content.decode("latin-1"), "key": key}
+            kind = "unanswered" if reply.status_code == 503 else "keyed"
+            self._model[kind].append(
+                {**request, "status": reply.status_code, "reply": reply.json()}
+            )
+        return reply
+
+    def write_without_snapshots(self, *writes):
+        """As if the worker died after each was logged: only a snapshot's script uses GETRANGE."""
+        self._store.client.execute_command("ACL", "SETUSER", "default", "-getrange")
+        for write in writes:
+            assert self.write(*write).status_code == 503
+        self._store.client.execute_command("ACL", "SETUSER", "default", "+getrange")
+
+    def finish(self, n):
+        self._model |= {"answers": answers(self._service, self._path), "n": n}
+
+
+def _write_models(record):
+    examples = {example.name: example for example in all_examples()}
+    for name in SETTLED:
+        items = as_items(examples[name].data(140))
+        record.create(name, {**examples[name].spec, **SMALL}, items[120:])
+        record.write(items[:100], "in the snapshot")
+        record.write(items[100])
+        record.write(items[101:110], "in the log", "observations?include=posterior")
+        record.write(items[110:120], encoding="utf-16")
+        record.finish(120)
+
+    x = np.random.default_rng(0).normal(size=200).round(3).tolist()
+    record.create("refused", {"kernel": "uniform", "parameters": {"edge": 2}}, [0.5])
+    record.write([{"x": 1, "label": "één"}, 1.5])
+    assert record.write([1, 3], "impossible").status_code == 422
+    record.write([])
+    record.write(0.25, "after")
+    record.finish(3)
+
+    record.create("across-a-warm-up", {"preset": "density", **SMALL}, x[70:90])
+    record.write(x[:45], "warming")
+    record.write_without_snapshots((x[45:60], "ends it"), (x[60:70], "behind it"))
+    record.finish(70)
+
+    record.create("across-a-rebalance", {"preset": "monitor", "particles": 256}, x[130:150])
+    record.write(x[:100])
+    jump = [1e4 + each for each in x[100:130]]
+    record.write_without_snapshots((jump, "triggers it"), ({}, "asks for it", "rebalance"))
+    record.finish(130)
+
+    record.create("across-a-refit", {"preset": "density", **SMALL}, x[61:80])
+    record.write(x[:60])
+    record.write_without_snapshots(({"epochs": 2}, "refit", "refit"), (x[60], "behind it"))
+    record.finish(61)
+
+
+def _lines(found):
+    return "".join(f"{line}\n" for line in sorted(found))
+
+
+def main(commit):
+    if (folder := FOLDER / commit).exists():
+        sys.exit(f"{folder.name} has been recorded, and what a release stored never changes.")
+    environment = environment_of(commit)
+    script = [sys.executable, FOLDER / "surface.py"]
+    files = {"python.txt": subprocess.check_output(script, env=clean_environment(**environment))}
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        RedisServer(directory) as store,
+        Service("--redis-url", store.url, **environment) as service,
+    ):
+        _write_models(record := _Recorder(service, store))
+        files["openapi.txt"] = _lines(promises(service.http.get("/openapi.json").json())).encode()
+        files["redis.json.gz"] = whole_redis.dump(store.client)
+        files["models.json"] = json.dumps(record.models).encode() + b"\n"
+    folder.mkdir()
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

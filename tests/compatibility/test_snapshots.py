@@ -1,19 +1,29 @@
-"""What earlier releases stored still opens, and what they offered over HTTP is still there."""
+"""A snapshot of every kind of model, in each format, opens and goes on with its log."""
 
-import copy
 import json
 
 import pytest
 
 from prstream import container
+from prstream.model import model_at
 from prstream.spec.parse import SPECS
 from prstream.state import State
 from prstream_service.storage.applying import apply_all
 from prstream_service.storage.writes import Write
-from tests.compatibility.promises import broken, promises
-from tests.compatibility.record import FOLDER, PROMISES, answers, openapi
+from tests.compatibility.record import FOLDER
 
 STORED = sorted(FOLDER.glob("version-*/*"))
+
+
+def answers(state, replies):
+    """Numbers that follow from what is stored with no randomness, and so hold on any processor."""
+    found = {"n": state.learner.n, "log_evidence": state.learner.log_evidence}
+    scores = [x for reply in replies for x in json.loads(reply)["log_predictive"]]
+    found["log_predictive"] = [x for x in scores if x is not None]
+    if state.learner.status == "ready":
+        parameters = model_at(state).mixing().parameters
+        found["means"] = [float(each.mean) for each in parameters.values()]
+    return found
 
 
 def assert_close(found, recorded):
@@ -35,25 +45,3 @@ def test_a_stored_model_gives_its_recorded_answers(folder):
 def test_every_method_has_a_stored_model():
     trees = [container.unpack((folder / "snapshot.prstream").read_bytes()) for folder in STORED]
     assert len({tree["spec"]["method"] for tree in trees}) == len(SPECS)
-
-
-def test_the_openapi_schema_has_lost_nothing():
-    assert broken(set(PROMISES.read_text().splitlines()), promises(openapi())) == []
-
-
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda paths, schemas: paths.pop("/readyz"),
-        lambda paths, schemas: paths["/v1/models"]["get"]["parameters"].pop(),
-        lambda paths, schemas: paths["/v1/models"]["get"]["parameters"][0].update(required=True),
-        lambda paths, schemas: schemas["Scored"]["properties"].pop("cdf"),
-        lambda paths, schemas: schemas["Scored"]["required"].pop(),
-        lambda paths, schemas: schemas["Item"]["required"].append("se"),
-    ],
-)
-def test_a_loss_would_be_noticed(spoil):
-    schema = openapi()
-    spoiled = copy.deepcopy(schema)
-    spoil(spoiled["paths"], spoiled["components"]["schemas"])
-    assert broken(promises(schema), promises(spoiled))

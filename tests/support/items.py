@@ -1,4 +1,4 @@
-"""An example's columns as the items of a request."""
+"""An example's columns as the items of a request, and the scores in a reply."""
 
 import math
 
@@ -13,3 +13,9 @@ def as_items(columns):
 
 def _without_nan(value):
     return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def assert_same_scores(reply, expected):
+    """To the digits that hold on any processor, with null equal to null."""
+    scores = (np.array(each.get("log_predictive", []), float) for each in (reply, expected))
+    np.testing.assert_allclose(*scores, rtol=1e-7)
