@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 SEEDS = range(200, 210)
 COUNT = 5000

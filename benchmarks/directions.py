@@ -11,7 +11,7 @@ from benchmarks.reproductions.prticle_example_2 import kernel as angular_gaussia
 from benchmarks.support import report
 from benchmarks.support.data import load
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def unit_vectors(latitude: Floats, longitude: Floats) -> Floats:

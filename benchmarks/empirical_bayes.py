@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks.support import report
 from benchmarks.support.data import load
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 Columns = dict[str, Floats]
 

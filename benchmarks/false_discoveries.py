@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats, Mask
+from prstream.numerics.arrays import Floats, Mask
 
 # The share of effects that are not zero, and how those are drawn.
 SPARSE = {

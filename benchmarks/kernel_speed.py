@@ -12,7 +12,7 @@ from scipy import special
 from benchmarks.support import report
 from benchmarks.support.timing import fastest
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 # Writes something in proportion to k(item i | particle) into its second argument.
 Evaluate = Callable[[int, Floats], None]

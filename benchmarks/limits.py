@@ -16,7 +16,8 @@ import orjson
 import psutil
 
 from benchmarks.support import report
-from prstream import Model, container
+from prstream import Model
+from prstream.format import container
 from prstream_service.settings import Limits
 from tests.support.servers import RedisServer, Service
 from tests.support.specs import discrete

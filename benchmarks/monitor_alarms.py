@@ -9,7 +9,7 @@ from benchmarks.support import report, streams
 from benchmarks.support.datasets import NAB_STEPS, nab
 from benchmarks.support.forecasters import START
 from prstream import Model
-from prstream.arrays import Floats, Mask
+from prstream.numerics.arrays import Floats, Mask
 
 
 def alarms(values: Floats) -> Mask:

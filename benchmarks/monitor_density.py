@@ -10,7 +10,7 @@ from benchmarks.support import report, streams
 from benchmarks.support.datasets import NAB_STEPS, dithered, dithered_nab
 from benchmarks.support.forecasters import FORECASTERS, START, baseline_scores
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def monitor(values: Floats, **changes: object) -> float:

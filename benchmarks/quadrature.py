@@ -10,7 +10,7 @@ from scipy import stats
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 from tests.support.oracle import gauss_legendre, quadrature_pr
 
 SD = 0.5**0.5

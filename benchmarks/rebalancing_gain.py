@@ -12,7 +12,7 @@ from benchmarks.support import report
 from benchmarks.support.baselines import bayesian_mixture
 from benchmarks.support.data import load
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def held_out(fit: Floats, test: Floats, method: str, seed: int) -> float:

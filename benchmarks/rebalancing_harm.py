@@ -15,7 +15,7 @@ from benchmarks.quadrature import example_1, example_1_spec
 from benchmarks.support import report
 from benchmarks.support.datasets import NAB_STEPS, Example3, dithered_nab
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 SPECS: dict[str, dict[str, Any]] = {
     "defaults": {},

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.support import marron_wand, report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def divergence(model: Model) -> float:

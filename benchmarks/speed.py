@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.support import report
 from benchmarks.support.timing import fastest
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def make(dim: int, particles: int) -> Model:

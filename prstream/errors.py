@@ -62,6 +62,10 @@ class UnreadableModelError(PrstreamError, ValueError):
     code = "unreadable_model"
 
 
+def invalid(option: str, problem: str) -> InvalidRequestError:
+    return InvalidRequestError(f"{option}: {problem}", field=option)
+
+
 def quoted(value: object) -> str:
     """A user's value for a message: short, and with control characters escaped."""
     text = repr(value)

@@ -6,13 +6,14 @@ from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
-from prstream import options, reads, results
-from prstream.errors import quoted
-from prstream.queries import NextItem
-from prstream.randomness import Purpose, generator
-from prstream.scores import NOTHING_MORE, Wanted
-from prstream.spec.parse import parse_spec
-from prstream.state import State
+from prstream import results
+from prstream.engine import options, reads
+from prstream.engine.specs.parsing import parse_spec
+from prstream.engine.state import State
+from prstream.errors import invalid, quoted
+from prstream.numerics.randomness import Purpose, generator
+from prstream.summaries.queries import NextItem
+from prstream.summaries.scores import NOTHING_MORE, Wanted
 
 Observations = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
@@ -197,7 +198,7 @@ class Model:
         if of == "mixing":
             return results.Samples(n, state.learner.member(None)[1].mixing().sample(count, random))
         if of != "predictive":
-            raise options.invalid("of", f"must be predictive or mixing, not {quoted(of)}")
+            raise invalid("of", f"must be predictive or mixing, not {quoted(of)}")
         drawn = state.learner.sample(count, state.fields_of_next(fields), random)
         return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from prstream import results
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

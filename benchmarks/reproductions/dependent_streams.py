@@ -13,7 +13,7 @@ from scipy import signal, stats
 from benchmarks.support import report
 from benchmarks.support.streams import autoregression
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 SEEDS = range(20)
 Row = tuple[str, str, float]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from benchmarks.support import report
 from benchmarks.support.data import load
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 PLACES = {(81, 120): "large", (100, 100): "large", (105, 140): "small", (185, 87): "small"}
 CORRELATIONS = {"9 parameters": "auto", "6 parameters": 0}

@@ -12,7 +12,7 @@ from scipy.optimize import isotonic_regression
 from benchmarks.support import report
 from benchmarks.support.data import load
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 # The last is not the paper's. It has a step, which suits Grenander's estimator.
 TRUTHS = {"Exp(1)": stats.expon(), "Half-normal": stats.halfnorm(), "U(0, 3)": stats.uniform(0, 3)}

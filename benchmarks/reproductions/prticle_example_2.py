@@ -11,7 +11,7 @@ from scipy import stats
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 from tests.support.oracle import gauss_legendre, quadrature_pr
 
 MODES = np.array([[0.6, 0, 0.8], [-0.36, 0.48, 0.8]])

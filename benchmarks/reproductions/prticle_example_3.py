@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 COUNT, DATA_SETS = 500, 10
 TRUTH = {

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.support import clustered, report
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 REPEATS = {2: 10, 5: 10, 10: 5, 25: 3}
 SWEEPS = 40

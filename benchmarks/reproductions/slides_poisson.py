@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 RATES, SHARES, COUNT = np.array([1, 6, 15, 30]), np.array([0.3, 0.3, 0.25, 0.15]), 300
 BASE = {"shape": 1, "rate": 0.1}

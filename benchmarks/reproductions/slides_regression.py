@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks.support import report
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 COUNT, DATA_SETS = 500, 8
 GRID = np.linspace(-2, 2, 21)

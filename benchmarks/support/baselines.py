@@ -5,7 +5,7 @@ import warnings
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import BayesianGaussianMixture
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def bayesian_mixture(data: Floats, components: int, seed: int) -> BayesianGaussianMixture:

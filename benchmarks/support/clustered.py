@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from prstream import Model
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 
 def draw(dim: int, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:

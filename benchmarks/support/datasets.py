@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.support.data import load
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 # The step that each stream's values are rounded to.
 NAB_STEPS = {

@@ -13,7 +13,7 @@ from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 START = 200
 _WINDOW = 500

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 DENSITIES: dict[str, list[tuple[float, float, float]]] = {
     "Gaussian": [(1, 0, 1)],

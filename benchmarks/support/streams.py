@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 
 Random = np.random.Generator
 LENGTH = 3000

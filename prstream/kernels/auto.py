@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prstream.arrays import LARGEST, SMALLEST, Floats
+from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 from prstream.spec.distributions import WideLocation, WideScale
 
 _WINSORISED_SHARE = 0.05

@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from prstream.arrays import Floats, Indices
+from prstream.data.items import ItemShape
+from prstream.data.rows import Rows
 from prstream.errors import InvalidSpecError, NotApplicableError, choices, quoted
-from prstream.initial import InitialDistribution, Values
-from prstream.items import ItemShape
+from prstream.kernels.initial import InitialDistribution, Values
 from prstream.kernels.parameters import Parameter, is_auto, points_of
-from prstream.rows import Rows
+from prstream.numerics.arrays import Floats, Indices
 from prstream.spec.distributions import Choice, Continuous, Discrete
 from prstream.spec.schema import MOST_PARTICLES, Entry, Spec, spread_over
 

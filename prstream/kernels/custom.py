@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from prstream.arrays import LARGEST, LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices
+from prstream.data.items import ItemShape, refuse
+from prstream.data.rows import Rows
 from prstream.errors import InvalidSpecError, NotApplicableError, quoted
-from prstream.initial import Values
-from prstream.items import ItemShape, refuse
 from prstream.kernels.auto import location_and_scale
 from prstream.kernels.base import KERNELS, Components, Kernel
+from prstream.kernels.initial import Values
 from prstream.kernels.parameters import POSITIVE, Domain, Parameter
-from prstream.rows import Rows
+from prstream.numerics.arrays import LARGEST, LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices
 from prstream.spec.distributions import Choice, WideEdge
 
 _DISTRIBUTION: TypeAdapter[Choice] = TypeAdapter(Choice)

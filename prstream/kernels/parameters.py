@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import NoReturn
 
-from prstream.arrays import LARGEST, SMALLEST
 from prstream.errors import InvalidSpecError
-from prstream.initial import Fixed, Listed, Piece, Spread
+from prstream.kernels.initial import Fixed, Listed, Piece, Spread
+from prstream.numerics.arrays import LARGEST, SMALLEST
 from prstream.spec.distributions import Auto, Continuous, Discrete
 from prstream.spec.schema import Entry, spread_over
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field
 
-from prstream.arrays import LARGEST, SMALLEST
+from prstream.numerics.arrays import LARGEST, SMALLEST
 
 
 class Document(BaseModel):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 from prstream.spec.base import Document, NonNegative, Number, Positive, require_order
 
 # Beyond this the special functions that invert a cdf lose their accuracy.

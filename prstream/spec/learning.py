@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, NoReturn, Self
 import numpy as np
 from pydantic import Field, Tag, ValidationInfo, field_validator
 
-from prstream.arrays import Floats
 from prstream.errors import InvalidSpecError
+from prstream.numerics.arrays import Floats
 from prstream.spec.base import Document, Number, Positive, Whole, branch_by
 from prstream.spec.distributions import Gamma
 from prstream.spec.schema import MixtureSpec

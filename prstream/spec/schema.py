@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 from prstream.spec import distributions as dist
 from prstream.spec.base import Document, NonNegative, Number, Positive, Whole, branch_by
 from prstream.spec.transforms import Log, Logit, Transform

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from prstream.arrays import Floats
+from prstream.numerics.arrays import Floats
 from prstream.spec.base import Document, Number, require_order
 
 _LARGEST_EXPONENT = 700

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prstream.arrays import Floats
-from prstream.axes import Axis, wrapped
+from prstream.kernels.axes import Axis, wrapped
+from prstream.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from prstream.arrays import Floats
-from prstream.axes import wrapped
+from prstream.kernels.axes import wrapped
+from prstream.numerics.arrays import Floats
 from prstream.summaries.predictive import Distribution, InverseCdf
 
 _KNOT_LEVELS = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 81))  # closer together in the tails

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from prstream.arrays import Floats, Indices, Mask
-from prstream.axes import Axis
+from prstream.data.rows import Rows
 from prstream.errors import InvalidRequestError, choices, quoted
-from prstream.pacing import checkpoint
+from prstream.kernels.axes import Axis
+from prstream.numerics.arrays import Floats, Indices, Mask
+from prstream.numerics.pacing import checkpoint
 from prstream.results import Atom, ParameterSummary, Posterior
-from prstream.rows import Rows
 from prstream.summaries.circular import unroll
 
 DEFAULT_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)

@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from prstream.arrays import Floats, Indices, aligned_empty, block_length, blocks
-from prstream.compiled import dot, exponentiate, jit, maximum
+from prstream.data.measurement import Measurement
+from prstream.data.rows import Rows
 from prstream.errors import InvalidRequestError
 from prstream.kernels.base import Components
-from prstream.measurement import Measurement
-from prstream.queries import Fields, NextItem
-from prstream.rows import Rows
-from prstream.scores import Scores
+from prstream.numerics.arrays import Floats, Indices, aligned_empty, block_length, blocks
+from prstream.numerics.compiled import dot, exponentiate, jit, maximum
 from prstream.summaries.directional import CutCircle, Sampled
 from prstream.summaries.mixing import DEFAULT_LEVELS, Support
 from prstream.summaries.predictive import Distribution
+from prstream.summaries.queries import Fields, NextItem
+from prstream.summaries.scores import Scores
 
 _SPHERE_DRAWS = 2**18
 

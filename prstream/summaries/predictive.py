@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from prstream.arrays import LARGEST, SMALLEST, Floats
+from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 
 _PLOTTED_TAIL = 5e-4
 _FARTHEST_RANK = int(np.float64(LARGEST**2).view(np.int64))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
-from prstream.arrays import SMALLEST, Floats
+from prstream.numerics.arrays import SMALLEST, Floats
 from prstream.summaries.mixing import MixingDistribution
 
 _LEAST_TAIL = 1e-3  # of each tail, left off the grid

@@ -17,9 +17,8 @@ from starlette.exceptions import HTTPException
 from starlette.types import Receive, Scope, Send
 
 import prstream
-from prstream.errors import PrstreamError, quoted
-from prstream.options import invalid
-from prstream.spec.parse import SPECS
+from prstream.engine.specs.parsing import SPECS
+from prstream.errors import PrstreamError, invalid, quoted
 from prstream_service.compiling import load_compiled_code
 from prstream_service.front import Front
 from prstream_service.lifetime import on_stop_signal, stop_with_supervisor

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from prstream.arrays import slices
+from prstream.data.items import Batch, ItemShape
+from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError, counting_from
-from prstream.items import Batch, ItemShape
-from prstream.rows import Rows
+from prstream.numerics.arrays import slices
 from prstream_service.encoding import decode
 from prstream_service.errors import MalformedJsonError
 from prstream_service.outline import PIECE_BYTES, outline_of

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from prstream.engine.state import State
 from prstream.results import RebalanceEvent, RecentObservation
-from prstream.scores import two_sided
-from prstream.state import State
+from prstream.summaries.scores import two_sided
 
 
 def recent_alarms(state: State) -> int:

@@ -20,9 +20,9 @@ from filelock import FileLock, Timeout
 from numba.core import event
 
 from prstream import Model
-from prstream.compiled import cache_folder
 from prstream.errors import InvalidRequestError, NotApplicableError
-from prstream.kernels import KERNELS
+from prstream.kernels.registry import KERNELS
+from prstream.numerics.compiled import cache_folder
 from prstream_service.outline import outline_of
 
 _ITEMS = 24

@@ -7,9 +7,9 @@ benchmarks/limits.py holds the figures for memory to the truth.
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from prstream.method import Extent, Method
-from prstream.recent import CAPACITY
-from prstream.scores import Wanted
+from prstream.engine.recent import CAPACITY
+from prstream.methods.shared.method import Extent, Method
+from prstream.summaries.scores import Wanted
 
 # In passes over the particles.
 _PASSES_TO_BUILD = 80  # new particles from their coordinates, with the drawing of those

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from prstream import container
+from prstream.engine.recent import CAPACITY
+from prstream.engine.specs.parsing import validate_spec
+from prstream.engine.state import State
 from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError
-from prstream.methods import method_for
+from prstream.format import container
+from prstream.methods.registry import method_for
 from prstream.model import model_at
-from prstream.recent import CAPACITY
-from prstream.spec.parse import validate_spec
-from prstream.state import State
 from prstream_service.costs import Cost, costs_of
 from prstream_service.encoding import encode
 from prstream_service.errors import InvalidImportError, TooLargeError

@@ -2,9 +2,9 @@
 
 import math
 
-from prstream.method import Method
-from prstream.scores import Wanted
-from prstream.state import State
+from prstream.engine.state import State
+from prstream.methods.shared.method import Method
+from prstream.summaries.scores import Wanted
 from prstream_service.batches import Body
 from prstream_service.costs import Cost, costs_of
 from prstream_service.errors import TooLargeError

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prstream.arrays import Indices
-from prstream.compiled import jit
+from prstream.numerics.arrays import Indices
+from prstream.numerics.compiled import jit
 
 PIECE_BYTES = 2**18  # which are parsed in a few milliseconds
 

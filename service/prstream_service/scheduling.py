@@ -16,7 +16,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, TypeVar
 
-from prstream.pacing import pacer
+from prstream.numerics.pacing import pacer
 from prstream_service.costs import Cost
 from prstream_service.errors import QueueFullError, StorageUnavailableError
 from prstream_service.settings import Limits

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from prstream import container
+from prstream.engine.specs.parsing import SPECS
+from prstream.engine.state import State
+from prstream.format import container
 from prstream.model import model_at
-from prstream.spec.parse import SPECS
-from prstream.state import State
 from prstream_service.storage.applying import apply_all
 from prstream_service.storage.writes import Write
 from tests.compatibility.record import FOLDER

@@ -2,7 +2,8 @@ import copy
 
 import pytest
 
-from prstream import Model, UnreadableModelError, container
+from prstream import Model, UnreadableModelError
+from prstream.format import container
 from tests.support.specs import LOCATION_SCALE
 
 SAVED = Model(LOCATION_SCALE).to_bytes()

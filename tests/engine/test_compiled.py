@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from prstream import compiled
+from prstream.numerics import compiled
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import zlib
 
 import pytest
 
-from prstream import UnreadableModelError, container
+from prstream import UnreadableModelError
+from prstream.format import container
 
 
 def sealed(header, arrays=b"", length=None):

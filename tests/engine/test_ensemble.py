@@ -9,12 +9,12 @@ from prstream import (
     Model,
     UnreadableModelError,
     WarmingUpError,
-    container,
 )
-from prstream.ensemble.weighing import PENALTY
-from prstream.methods import method_for
-from prstream.spec.expand import expanded_size
-from prstream.spec.parse import parse_spec
+from prstream.engine.specs.expansion import expanded_size
+from prstream.engine.specs.parsing import parse_spec
+from prstream.format import container
+from prstream.methods.ensemble.weighing import PENALTY
+from prstream.methods.registry import method_for
 from prstream.spec.presets import PRESETS
 from tests.support.specs import LOCATION_SCALE, uniform
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from prstream import InvalidObservationError, Model
-from prstream.kernels import KERNELS
 from prstream.kernels.custom import Adapter
+from prstream.kernels.registry import KERNELS
 from tests.examples import all_examples
 
 COUNT = 300

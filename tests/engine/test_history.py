@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from prstream.rows import History, Rows
+from prstream.data.rows import History, Rows
 
 
 def rows(*values):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from prstream import InvalidObservationError, Model
-from prstream.pacing import pacer
+from prstream.numerics.pacing import pacer
 from tests.examples import all_examples
 from tests.support.specs import discrete
 

@@ -9,8 +9,8 @@ from prstream import (
     Model,
     NotApplicableError,
     UnreadableModelError,
-    container,
 )
+from prstream.format import container
 from prstream.spec.learning import LearningSpec, NormalBase
 
 X = np.random.default_rng(0).normal(size=(80, 2))

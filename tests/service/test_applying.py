@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from prstream import Model
-from prstream.state import State
+from prstream.engine.state import State
 from prstream_service.storage.applying import apply_all
 from prstream_service.storage.writes import Write
 from tests.examples import all_examples

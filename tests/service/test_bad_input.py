@@ -2,7 +2,7 @@
 
 import pytest
 
-from prstream import container
+from prstream.format import container
 from tests.support.specs import LOCATION_SCALE
 
 

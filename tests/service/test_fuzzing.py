@@ -14,7 +14,7 @@ import schemathesis
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from prstream import container
+from prstream.format import container
 from tests.examples import all_examples
 from tests.support.items import as_items
 from tests.support.servers import Service

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from prstream import Model
-from prstream.spec.parse import parse_spec
-from prstream.state import State
+from prstream.engine.specs.parsing import parse_spec
+from prstream.engine.state import State
 from prstream_service.settings import Settings
 from prstream_service.storage.connection import Connection
 from prstream_service.storage.log import Mark, ModelLog

@@ -26,9 +26,9 @@ def test_the_engine_runs_where_nothing_can_be_written():
         import tempfile
         def refuse(*_, **__): raise PermissionError
         tempfile.TemporaryFile = refuse
-        import prstream, prstream.compiled
+        import prstream, prstream.numerics.compiled
         model = prstream.Model({"parameters": {"mean": 0, "sd": 1}})
-        print(prstream.compiled.cache_folder(), model.observe(0).log_predictive.round(3))
+        print(prstream.numerics.compiled.cache_folder(), model.observe(0).log_predictive.round(3))
     """
     assert python(code) == "None [-0.919]"
 

@@ -7,7 +7,7 @@ from collections import Counter
 
 import httpx
 
-from prstream import container
+from prstream.format import container
 from tests.support.servers import wait_until
 from tests.support.specs import LOCATION_SCALE
 

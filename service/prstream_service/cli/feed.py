@@ -145,9 +145,9 @@ def _spec_to_put(
 def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> None:
     """Find a row that the service would refuse, before it has made a model or learned a part."""
     from prstream import InvalidObservationError, InvalidSpecError, Model, UnreadableModelError
-    from prstream.methods import method_for
-    from prstream.scores import NOTHING_MORE
-    from prstream.spec.parse import parse_spec
+    from prstream.engine.specs.parsing import parse_spec
+    from prstream.methods.registry import method_for
+    from prstream.summaries.scores import NOTHING_MORE
 
     try:
         method = method_for(parse_spec(spec))

@@ -9,8 +9,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from starlette.responses import StreamingResponse
 
+from prstream.engine.state import State
 from prstream.results import Result, Status
-from prstream.state import State
 from prstream_service.changes import new_alarms, new_rebalances
 from prstream_service.costs import Cost
 from prstream_service.encoding import encode

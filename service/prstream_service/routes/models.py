@@ -8,13 +8,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from prstream.methods import method_for
+from prstream.engine.specs.expansion import expanded_size
+from prstream.engine.specs.parsing import SPECS, parse_spec
+from prstream.engine.state import State
+from prstream.methods.registry import method_for
 from prstream.model import model_at
 from prstream.results import Description, Result, Status
-from prstream.spec.expand import expanded_size
-from prstream.spec.parse import SPECS, parse_spec
 from prstream.spec.schema import BaseSpec
-from prstream.state import State
 from prstream_service.changes import recent_alarms
 from prstream_service.costs import Cost, cost_of_spec, costs_of
 from prstream_service.encoding import decode

@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from prstream.state import State
+from prstream.engine.state import State
 from prstream_service import metrics
 from prstream_service.changes import recent_alarms
 from prstream_service.errors import StorageUnavailableError

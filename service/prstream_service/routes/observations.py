@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
-from prstream.items import LONGEST_LABEL, Batch
+from prstream.data.items import LONGEST_LABEL, Batch
+from prstream.engine.specs.parsing import parse_spec
+from prstream.engine.state import State
 from prstream.model import model_at
 from prstream.results import Allocations, Scored
-from prstream.scores import NOTHING_MORE, Wanted
-from prstream.spec.parse import parse_spec
-from prstream.state import State
+from prstream.summaries.scores import NOTHING_MORE, Wanted
 from prstream_service.batches import Body
 from prstream_service.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
 from prstream_service.encoding import encode

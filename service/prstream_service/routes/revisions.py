@@ -6,8 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, ValidationError
 
 from prstream import results
-from prstream.errors import quoted
-from prstream.options import invalid
+from prstream.errors import invalid, quoted
 from prstream_service.encoding import decode, encode
 from prstream_service.limits import within
 from prstream_service.routes.common import (

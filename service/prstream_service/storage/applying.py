@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from prstream.engine.state import State
 from prstream.errors import PrstreamError
-from prstream.scores import RevisionDue, Scores
-from prstream.state import State
+from prstream.summaries.scores import RevisionDue, Scores
 from prstream_service.batches import joined
 from prstream_service.encoding import decode, fields_of
 from prstream_service.errors import InternalError

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from prstream.recent import CAPACITY
+from prstream.engine.recent import CAPACITY
 from prstream_service.costs import costs_of
 from prstream_service.storage.replica import Replica
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import NamedTuple
 
-from prstream.state import State
+from prstream.engine.state import State
 from prstream_service.replies import Reply
 from prstream_service.storage.applying import apply_all
 from prstream_service.storage.log import Entry, Mark, Meta, Missed

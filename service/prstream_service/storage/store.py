@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
+from prstream.engine.state import State
 from prstream.errors import PrstreamError, UnreadableModelError
-from prstream.state import State
 from prstream_service import metrics
 from prstream_service.costs import cost_of_parsing, costs_of
 from prstream_service.encoding import encode

@@ -13,10 +13,10 @@ from typing import Any
 
 import orjson
 
+from prstream.data.items import Batch
+from prstream.engine.state import State
 from prstream.errors import PrstreamError, UnreadableModelError
-from prstream.items import Batch
-from prstream.scores import Wanted
-from prstream.state import State
+from prstream.summaries.scores import Wanted
 from prstream_service.batches import Body
 from prstream_service.costs import Cost, costs_of
 from prstream_service.encoding import decode

@@ -1,0 +1,1 @@
+"""Observations: reading them, holding them, and their transforms and rounding."""

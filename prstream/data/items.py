@@ -1,0 +1,221 @@
+"""Reading observations, from JSON or from arrays, into checked columns."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from prstream.data.rows import Rows
+from prstream.errors import InvalidObservationError, choices, quoted
+from prstream.numerics.arrays import Floats, Mask
+
+LONGEST_LABEL = 256
+
+
+@dataclass(frozen=True)
+class Batch:
+    items: Rows
+    labels: list[str | None] | None = None
+
+
+@dataclass(frozen=True)
+class ItemField:
+    """Something that an item carries beside x."""
+
+    default: float | None = None  # None makes it required
+    length: int | None = None  # None makes it a scalar
+
+
+@dataclass(frozen=True)
+class ItemShape:
+    """What a model's items look like. In what it reads, NaN stands for a null coordinate."""
+
+    dim: int
+    fields: Mapping[str, ItemField]
+
+    @property
+    def values(self) -> int:
+        """How many numbers an item has."""
+        return self.dim + sum(field.length or 1 for field in self.fields.values())
+
+    def no_items(self) -> Rows:
+        return self.read_json([]).items
+
+    def read_json(self, body: object) -> Batch:
+        """One item, or a list of them. An item is an object with "x", or a bare x."""
+        listed = body if isinstance(body, list) else [body]
+        values: dict[str, list[Any]] = {"x": [], **{name: [] for name in self.fields}}
+        labels: list[str | None] = []
+        for index, given in enumerate(listed):
+            item = given if isinstance(given, dict) else {"x": given}
+            for name in item:
+                if name not in values and name != "label":
+                    raise self._unknown(name, index)
+            if "x" not in item:
+                raise InvalidObservationError("x is required", field="x", index=index)
+            values["x"].append(self._coordinates(item["x"], index))
+            for name, field in self.fields.items():
+                if item["x"] is None and field.length and item.get(name) is None:
+                    values[name].append([0.0] * field.length)  # a gap needs no covariates
+                else:
+                    values[name].append(_field_value(name, field, item.get(name), index))
+            labels.append(checked_label(item.get("label"), index))
+        columns = {name: np.array(column, dtype=np.float64) for name, column in values.items()}
+        columns["x"] = columns["x"].reshape(len(listed), self.dim)
+        for name, field in self.fields.items():
+            if field.length is not None:
+                columns[name] = columns[name].reshape(len(listed), field.length)
+        return Batch(Rows(columns), labels if any(labels) else None)
+
+    def read_arrays(self, x: object, fields: Mapping[str, object], label: object = None) -> Batch:
+        """A scalar, list, array or pandas object of x, with its other fields alongside."""
+        if isinstance(x, dict) or (isinstance(x, list) and any(type(each) is dict for each in x)):
+            if fields or label is not None:
+                raise InvalidObservationError("give fields inside the items, or beside plain x")
+            return self.read_json(x)
+        for name in fields:
+            if name not in self.fields:
+                raise self._unknown(name, None)
+        columns = {"x": self._x_column(_numbers("x", x))}
+        count = len(columns["x"])
+        for name, field in self.fields.items():
+            columns[name] = _field_column(name, field, fields.get(name), columns["x"])
+        return Batch(Rows(columns), None if label is None else _labels(label, count))
+
+    def _unknown(self, name: object, index: int | None) -> InvalidObservationError:
+        cure = choices(name, ["x", *self.fields, "label"])
+        return InvalidObservationError(
+            f"this model's items have no field {quoted(name)}; {cure}",
+            field=name if isinstance(name, str) and name.isidentifier() else None,
+            index=index,
+        )
+
+    def _coordinates(self, x: object, index: int) -> list[float]:
+        listed = x if isinstance(x, list) else [x]
+        if len(listed) != self.dim:
+            cure = "a batch is a list of items" if self.dim == 1 else 'one item is {"x": [1, 2, …]}'
+            raise InvalidObservationError(
+                f"x has length {len(listed)} but the model's dim is {self.dim}; {cure}",
+                field="x",
+                index=index,
+            )
+        return [math.nan if value is None else _number("x", value, index) for value in listed]
+
+    def _x_column(self, x: Floats) -> Floats:
+        if x.ndim < 2 and (self.dim == 1 or x.size in (0, self.dim)):
+            x = x.reshape(-1, self.dim)
+        if x.ndim != 2 or x.shape[1] != self.dim:
+            raise InvalidObservationError(
+                f"x has shape {x.shape} but the model's dim is {self.dim}; "
+                f"a batch has shape (n, {self.dim})",
+                field="x",
+            )
+        refuse("x", x, np.isinf(x), "it must be finite")
+        return x
+
+
+def refuse(field: str, column: Floats, wrong: Mask, reason: str | Callable[[int], str]) -> None:
+    """Raise for the first wrong entry of a column, if there is one."""
+    if not np.count_nonzero(wrong):
+        return
+    place = tuple(np.argwhere(wrong)[0].tolist())
+    name = f"{field}[{place[1]}]" if column.ndim > 1 and column.shape[1] > 1 else field
+    value = "missing" if math.isnan(column[place]) else f"{column[place]:.15g}"
+    why = reason if isinstance(reason, str) else reason(place[-1])
+    raise InvalidObservationError(f"{name} is {value}, but {why}", field=field, index=place[0])
+
+
+def _number(field: str, value: object, index: int, *, allow_nan: bool = False) -> float:
+    if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        if math.isfinite(number) or (allow_nan and math.isnan(number)):
+            return number
+        problem = f"is {number}, but it must be finite"
+    else:
+        problem = f"is {quoted(value)}, but it must be a number"
+    raise InvalidObservationError(f"{field} {problem}", field=field, index=index)
+
+
+def _field_value(name: str, field: ItemField, value: object, index: int) -> float | list[float]:
+    if value is None:
+        if field.default is None:
+            raise InvalidObservationError(f"{name} is required", field=name, index=index)
+        return field.default
+    if field.length is None:
+        return _number(name, value, index)
+    if not isinstance(value, list) or len(value) != field.length:
+        raise InvalidObservationError(
+            f"{name} must be a list of {field.length} numbers", field=name, index=index
+        )
+    return [_number(name, entry, index) for entry in value]
+
+
+def _numbers(field: str, values: object) -> Floats:
+    """A fresh float array. NumPy would read "1" and True as numbers; they are refused."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InvalidObservationError(f"{field} has rows of unequal length", field=field) from None
+    if array.dtype.kind not in "fiu":
+        cells = np.asarray(values, dtype=object)
+        array = np.full(cells.shape, math.nan)
+        for place, cell in np.ndenumerate(cells):
+            if cell is not None:
+                array[place] = _number(field, cell, place[0] if place else 0, allow_nan=True)
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(values), math.nan, array)
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def _field_column(name: str, field: ItemField, values: object, x: Floats) -> Floats:
+    count, gaps = len(x), np.isnan(x[:, 0])
+    shape = (count,) if field.length is None else (count, field.length)
+    if values is None:
+        if field.default is None and not gaps.all():
+            raise InvalidObservationError(f"{name} is required", field=name)
+        return np.full(shape, field.default or 0.0)
+    column = _numbers(name, values)
+    if column.shape == shape[1:]:
+        column = np.full(shape, column)
+    elif field.length == 1 and column.size == count:
+        column = column.reshape(shape)
+    if column.shape != shape:
+        raise InvalidObservationError(
+            f"{name} has shape {column.shape}; give one for all items, or shape {shape}", field=name
+        )
+    if field.length:
+        column[gaps[:, np.newaxis] & np.isnan(column)] = 0
+    refuse(name, column, ~np.isfinite(column), "it must be a finite number")
+    return column
+
+
+def checked_label(value: object, index: int) -> str | None:
+    if value is None:
+        return None
+    if not isinstance(value, str) or len(value) > LONGEST_LABEL or not _is_unicode(value):
+        raise InvalidObservationError(
+            f"label is {quoted(value)}, but it must be text of at most {LONGEST_LABEL} characters",
+            field="label",
+            index=index,
+        )
+    return str(value) or None
+
+
+def _is_unicode(text: str) -> bool:
+    # JSON can spell half of a surrogate pair, which has no UTF-8.
+    return text.isascii() or not any("\ud800" <= character <= "\udfff" for character in text)
+
+
+def _labels(values: Any, count: int) -> list[str | None]:
+    listed: Sequence[object] = [values] * count if np.ndim(values) == 0 else list(values)
+    if len(listed) != count:
+        raise InvalidObservationError(
+            f"there are {count} items but {len(listed)} labels", field="label"
+        )
+    return [checked_label(value, index) for index, value in enumerate(listed)]

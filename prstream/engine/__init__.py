@@ -1,0 +1,1 @@
+"""A whole model: its spec, its learner and its stream."""

@@ -1,0 +1,79 @@
+"""Checks on the options of reads, with errors that name the option."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from prstream.errors import invalid, quoted
+from prstream.numerics.arrays import Floats
+from prstream.summaries.mixing import DEFAULT_LEVELS
+from prstream.summaries.queries import Confidence
+
+
+def numbers(option: str, values: Any) -> Floats:
+    """One finite number, or a flat list of them."""
+    try:
+        array = np.array(values, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        array = np.array([math.nan])
+    if array.ndim > 1 or not np.isfinite(array).all():
+        raise invalid(option, f"must be finite numbers, not {quoted(values)}")
+    return array
+
+
+def levels(q: Any) -> list[float]:
+    if q is None:
+        return list(DEFAULT_LEVELS)
+    listed: list[float] = numbers("q", q).tolist()
+    for level in listed:
+        if not 0 < level < 1:
+            raise invalid("q", f"must be strictly between 0 and 1, not {level:g}")
+    return listed
+
+
+def whole(option: str, value: object, least: int, most: float = math.inf) -> int:
+    if isinstance(value, Integral) and least <= int(value) <= most:
+        return int(value)
+    allowed = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+    raise invalid(option, f"must be a whole number {allowed}, not {quoted(value)}")
+
+
+def closed_range(low: float | None, high: float | None) -> tuple[float, float]:
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    if not low <= high:
+        raise invalid(
+            "low", f"must be a number no greater than high, but they are {low} and {high}"
+        )
+    return low, high
+
+
+def conditioning(
+    coordinate: int | None, given: Mapping[int, float] | None, dim: int
+) -> tuple[int, dict[int, float]]:
+    """The coordinate to predict, by default the first that is not given, and the given values."""
+    known = {
+        whole("given", index, 0, dim - 1): float(numbers("given", value)[0])
+        for index, value in sorted((given or {}).items())
+    }
+    if coordinate is None:
+        coordinate = next((index for index in range(dim) if index not in known), 0)
+    if whole("coordinate", coordinate, 0, dim - 1) in known:
+        raise invalid("given", f"coordinate {coordinate} cannot be both given and predicted")
+    return int(coordinate), known
+
+
+def confidence(level: float | None, method: str | None) -> Confidence | None:
+    if level is None and method is not None:
+        raise invalid("interval_method", "needs a level, such as 0.95")
+    if level is not None and not 0 < level < 1:
+        raise invalid("level", f"must be strictly between 0 and 1, not {level:g}")
+    return None if level is None else Confidence(level, method)
+
+
+def rebalance_method(method: object) -> str | None:
+    if method is None or method in ("move", "student_t"):
+        return method
+    raise invalid("method", f"must be move or student_t, not {quoted(method)}")

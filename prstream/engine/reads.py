@@ -1,0 +1,90 @@
+"""The reads that take some assembling, from a learner to their results."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prstream import results
+from prstream.engine import options
+from prstream.errors import invalid
+from prstream.methods.shared.learner import Learner
+from prstream.summaries.mixing import level_key
+from prstream.summaries.queries import Confidence, NextItem
+from prstream.summaries.smoothing import smoothed_density
+
+
+def mixing_density(
+    learner: Learner, parameter: str | Sequence[str] | None, points: int | None
+) -> results.MixingDensity:
+    mixing = learner.mixing()
+    labels = [parameter] if parameter is None or isinstance(parameter, str) else parameter
+    indices = [mixing.support.index_of(label) for label in labels]
+    if len(indices) not in (1, 2) or len(set(indices)) < len(indices):
+        raise invalid("parameter", "give one, or two different ones for a surface")
+    single = len(indices) == 1
+    count = (200 if single else 64) if points is None else options.whole("points", points, 2)
+    grids, density = smoothed_density(mixing, indices, count)
+    return results.MixingDensity(
+        n=learner.n,
+        parameters=[mixing.support.labels[index] for index in indices],
+        grid=grids[0] if single else grids,
+        density=density,
+        atoms=mixing.atoms(indices[0]) if single else [],
+    )
+
+
+def mixing_probability(
+    learner: Learner,
+    parameter: str | None,
+    low: float | None,
+    high: float | None,
+    confidence: Confidence | None,
+) -> results.MixingProbability:
+    mixing = learner.mixing()
+    index = mixing.support.index_of(parameter)
+    low, high = options.closed_range(low, high)
+    label, probability = mixing.support.labels[index], mixing.probability(index, low, high)
+    if confidence is None:
+        return results.MixingProbability(learner.n, label, probability)
+    bounds = learner.probability_bounds(index, low, high, confidence)
+    interval = [max(float(bounds.low[0]), 0.0), min(float(bounds.high[0]), 1.0)]
+    return results.MixingProbability(
+        learner.n, label, probability, interval, bounds.method, bounds.note
+    )
+
+
+def predictive(
+    learner: Learner,
+    item: NextItem,
+    x: ArrayLike | None,
+    points: int,
+    levels: Sequence[float],
+    confidence: Confidence | None,
+) -> results.Predictive:
+    points = options.whole("points", points, 2)
+    distribution = learner.predictive(item)
+    grid = distribution.grid(points) if x is None else options.numbers("x", x)
+    found = results.Predictive(
+        n=learner.n,
+        x=grid,
+        density=distribution.density(grid),
+        cdf=distribution.tail(grid, upper=False),
+        quantiles=dict(
+            zip(map(level_key, levels), distribution.quantiles(levels).tolist(), strict=True)
+        ),
+        mean=distribution.mean(),
+        assumed={name: np.asarray(value).tolist() for name, value in item.fields.items()},
+    )
+    if confidence is None:
+        return found
+    bounds = learner.predictive_bounds(item, grid, confidence)
+    of_mean = [float(bounds.low[-1]), float(bounds.high[-1])]
+    return replace(
+        found,
+        band=results.Band(np.maximum(bounds.low[:-1], 0), bounds.high[:-1]),
+        mean_interval=of_mean if found.mean is not None and np.isfinite(of_mean).all() else None,
+        interval_method=bounds.method,
+        interval_note=bounds.note,
+    )

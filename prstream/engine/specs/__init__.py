@@ -1,0 +1,1 @@
+"""From a submitted document to a whole spec."""

@@ -1,0 +1,123 @@
+"""An ensemble as a method."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from prstream.data.items import ItemField, ItemShape
+from prstream.data.rows import Rows
+from prstream.errors import InvalidObservationError, InvalidSpecError, quoted
+from prstream.format.checks import Stored
+from prstream.kernels.custom import Adapter
+from prstream.kernels.registry import KERNELS
+from prstream.methods.ensemble.learner import Ensemble, Panel
+from prstream.methods.ensemble.seat import Seat
+from prstream.methods.shared.learner import Learner
+from prstream.methods.shared.method import Extent, Method
+from prstream.numerics.pacing import checkpoint
+from prstream.spec.ensemble import EnsembleSpec
+from prstream.spec.schema import BaseSpec, MixtureSpec
+from prstream.summaries.queries import Fields
+from prstream.summaries.scores import NOTHING_MORE, Wanted
+
+# A mass cannot be weighed against a density, nor a density on a sphere against one in space.
+_SPACES = {
+    "poisson": "counts",
+    "binomial": "counts",
+    "angular_gaussian": "unit vectors",
+    "von_mises_fisher": "unit vectors",
+    "von_mises": "angles",
+}
+
+
+class Ensembling(Method):
+    def __init__(self, spec: EnsembleSpec, members: Mapping[str, Method]) -> None:
+        self.spec = spec
+        self.shape = _common_shape(members)
+        self._members = members
+        self._panel = Panel(tuple(members), tuple(map(Seat, members.values())), spec.switch)
+        self._no_items = self.shape.no_items()
+        self._allowed: set[tuple[bool, bool, bool]] = set()
+
+    @cached_property
+    def extents(self) -> list[Extent]:
+        return [each for member in self._members.values() for each in member.extents]
+
+    def start(self) -> Learner:
+        return Ensemble.start(self._panel)
+
+    def load(self, kind: str, stored: Stored) -> Learner:
+        if kind != Ensemble.kind:
+            raise ValueError("an ensemble's spec is stored with another kind of state")
+        return Ensemble.load(self._panel, stored)
+
+    def member(self, name: str) -> Method:
+        return self._members[name]
+
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        """An option must suit every member, and an item at least one."""
+        options = wanted.cdf, wanted.tail_probability, wanted.posterior
+        if options not in self._allowed:
+            for seat in self._panel.seats:
+                seat.method.check(seat.own(self._no_items), wanted, learning=learning)
+            self._allowed.add(options)
+        self._check_items(items, 0, learning=learning)
+
+    def _check_items(self, items: Rows, start: int, *, learning: bool) -> None:
+        checkpoint()
+        refusals = []
+        for seat in self._panel.seats:
+            try:
+                return seat.method.check(seat.own(items), NOTHING_MORE, learning=learning)
+            except InvalidObservationError as error:
+                refusals.append(error)
+        if len(items) == 1:
+            raise InvalidObservationError(refusals[0].reason, field=refusals[0].field, index=start)
+        half = len(items) // 2
+        self._check_items(items[:half], start, learning=learning)
+        return self._check_items(items[half:], start + half, learning=learning)
+
+    def check_fields(self, items: Rows) -> None:
+        for seat in self._panel.seats:
+            seat.method.check_fields(seat.own(items))
+
+    def typical_fields(self, recent: Rows) -> Fields:
+        """A field's default, unless some member needs another value."""
+        fields = {}
+        for member in self._members.values():
+            for name, value in member.typical_fields(recent).items():
+                if name not in fields or np.any(value != member.shape.fields[name].default):
+                    fields[name] = value
+        return fields
+
+
+def _space(spec: BaseSpec) -> str:
+    if isinstance(spec, EnsembleSpec):
+        return _space(next(iter(spec.members.values())))
+    assert isinstance(spec, MixtureSpec)
+    kernel = KERNELS[spec.kernel]
+    is_custom_count = issubclass(kernel, Adapter) and kernel.adapted.discrete
+    space = _SPACES.get(spec.kernel, "counts" if is_custom_count else "real numbers")
+    return f"{space} with dim {spec.dim}"
+
+
+def _common_shape(members: Mapping[str, Method]) -> ItemShape:
+    """Items carry every field that some member takes."""
+    first, model = next(iter(members.items()))
+    fields: dict[str, ItemField] = {}
+    for name, member in members.items():
+        if _space(member.spec) != _space(model.spec):
+            raise InvalidSpecError(
+                f"members: {quoted(first)} takes {_space(model.spec)} but {quoted(name)} takes "
+                f"{_space(member.spec)}; all must take the same observations",
+                field="members",
+            )
+        for label, field in member.shape.fields.items():
+            if fields.setdefault(label, field) != field:
+                raise InvalidSpecError(
+                    f"members: {quoted(name)} and an earlier member take different {label}; "
+                    "all that take it must agree",
+                    field="members",
+                )
+    return ItemShape(model.shape.dim, fields)

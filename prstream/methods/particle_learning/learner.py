@@ -1,0 +1,205 @@
+"""Particle learning as a learner: the particles, and their diagnostics."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from prstream import results
+from prstream.data import resolution
+from prstream.data.rows import History, Rows
+from prstream.errors import NotApplicableError, PrstreamError
+from prstream.format.checks import Stored
+from prstream.methods.particle_learning import bands, moves, parameters, storage
+from prstream.methods.particle_learning.particles import Particles
+from prstream.methods.particle_learning.setting import AnySpec, Setting
+from prstream.methods.shared.learner import Learner, Vitals
+from prstream.methods.shared.trace import Trace
+from prstream.numerics.arrays import Floats, count_distinct
+from prstream.numerics.compiled import effective_size, running_total
+from prstream.spec.transforms import Log
+from prstream.summaries.mixing import MixingDistribution, Support
+from prstream.summaries.mixture import ScalarMixture
+from prstream.summaries.predictive import Distribution
+from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
+from prstream.summaries.scores import TAILS, Scores, Wanted
+
+_LEAST_ESS = 7
+_DIAGNOSED_CLUSTERS = 256
+_NO_SUPPORT = Support((), np.empty((0, 0)), np.empty(0))
+
+
+@dataclass(frozen=True)
+class ParticleLearner(Learner):
+    kind = "pl"
+
+    particles: Particles
+    recent: History  # for finding the resolution, and empty where that is given
+    trace: Trace
+    n: int
+    log_evidence: float
+
+    @classmethod
+    def start(cls, spec: AnySpec, warmup: Rows) -> "ParticleLearner":
+        setting = Setting.choose(spec, warmup)
+        recent = History.of(warmup[:0], storage.window(setting))
+        return cls(moves.start(setting), recent, Trace(), 0, 0.0)
+
+    def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleLearner", Scores]:
+        scores = Scores.blank(len(items), wanted)
+        log_predictive, ess = scores.columns["log_predictive"], scores.columns["ess"]
+        particles, recent = self.particles, self.recent
+        while (done := particles.n - self.n) < len(items):
+            # Runs stop at counts fixed in advance, so that batching changes nothing.
+            setting = particles.setting
+            review_at = resolution.next_review(particles.n)
+            move_at = moves.next_move(particles.n) if moves.has_moves(setting) else review_at
+            run = items[done : done + 1 if wanted else min(move_at, review_at) - self.n]
+            if wanted:
+                scores.place(done, _scores(particles, run, wanted))
+            rows = setting.measurement.rows(run)
+            packed = setting.family.packed(rows, setting.measurement.blur)
+            particles = particles.after(packed, log_predictive[done:], ess[done:])
+            if "log_jacobian" in rows.columns:
+                log_predictive[done : done + len(run)] += rows.columns["log_jacobian"]
+            if particles.n == move_at and moves.has_moves(setting):
+                if setting.family.learns:
+                    wanted.begin_revision()
+                particles = moves.moved(particles)
+            if recent.capacity:
+                recent = recent.extended(run)
+                if particles.n == review_at:
+                    roundings = resolution.review(setting.roundings, recent.items.x)
+                    particles = replace(particles, setting=replace(setting, roundings=roundings))
+        log_evidence = running_total(self.log_evidence, log_predictive)
+        trace = self.trace.extended(self.n, ess)
+        return ParticleLearner(particles, recent, trace, particles.n, log_evidence), scores
+
+    def score(self, items: Rows, wanted: Wanted) -> Scores:
+        return _scores(self.particles, items, wanted)
+
+    def recent_tails(self, recent: Rows) -> Scores:
+        # Each particle is a whole mixture, and they differ by far less than a diagnostic can see.
+        return _scores(self.particles.thinned(_DIAGNOSED_CLUSTERS), recent, TAILS)
+
+    @property
+    def ess(self) -> float:
+        return effective_size(self.particles.weights)
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        particles, setting = self.particles, self.particles.setting
+        chosen: dict[str, Any] = {
+            "base": setting.family.base,
+            "resolution": [each.model_dump() for each in setting.roundings],
+        }
+        if not isinstance(setting.spec.concentration, float):
+            alpha = particles.alpha
+            chosen["concentration"] = {"mean": float(alpha.mean()), "sd": float(alpha.std())}
+        return chosen
+
+    @property
+    def vitals(self) -> Vitals:
+        return Vitals(len(self.particles.table))
+
+    @property
+    def warnings(self) -> list[str]:
+        setting = self.particles.setting
+        if setting.gamma or self.particles.counts.max() < setting.cap:
+            return []
+        return [
+            f"the number of clusters has reached max_clusters, {setting.cap}, so observations "
+            "that need a new one join an old one; raise it, widen the base's scale, or for a "
+            "stream that drifts use the monitor preset"
+        ]
+
+    @cached_property
+    def _mixing(self) -> MixingDistribution:
+        return parameters.mixing(self.particles)
+
+    def mixing(self) -> MixingDistribution:
+        return self._mixing
+
+    def probability_bounds(
+        self, index: int, low: float, high: float, confidence: Confidence
+    ) -> Bounds:
+        return bands.probability_bounds(self.particles, index, low, high, confidence)
+
+    def predictive(self, item: NextItem) -> Distribution:
+        mixture = self.particles.mixture.conditional(item.coordinate, item.given)
+        kind = _WithoutMean if isinstance(mixture.measurement.transforms[0], Log) else ScalarMixture
+        return kind(mixture, item.fields, 0.0)
+
+    def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
+        return bands.predictive_bounds(self.particles, item, x, confidence)
+
+    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
+        return self.particles.mixture.sample(count, fields, random)
+
+    def attrition(self) -> results.Attrition:
+        particles, count = self.particles, len(self.particles.table)
+        trace = self.trace.points(self.n, self.ess)
+        verdict, advice = _judge(float(np.median([point.ess for point in trace[-8:]])), count)
+        return results.Attrition(
+            n=self.n,
+            particles=count,
+            ess=self.ess,
+            ess_fraction=min(self.ess / count, 1.0),
+            distinct_particles=count_distinct([*particles.table.T, particles.alpha]),
+            max_mass=float(particles.weights.max()),
+            rebalances=0,
+            trace=trace,
+            events=[],
+            verdict=verdict,
+            advice=advice,
+        )
+
+    def clusters(self) -> results.Clusters:
+        return parameters.clusters(self.particles)
+
+    def allocations(self, items: Rows) -> results.Allocations:
+        return parameters.allocations(self.particles, items)
+
+    def cannot(self, what: str) -> PrstreamError:
+        method = self.particles.setting.spec.method
+        return NotApplicableError(f"this model's method, {method}, does not offer {what}")
+
+    def dump(self) -> Stored:
+        return storage.dump(self.particles, self.recent, self.trace, self.log_evidence)
+
+    @classmethod
+    def load(cls, spec: AnySpec, stored: Stored, items: Rows) -> "ParticleLearner":
+        particles, recent, trace, log_evidence = storage.load(spec, stored, items)
+        return cls(particles, recent, trace, particles.n, log_evidence)
+
+
+class _WithoutMean(ScalarMixture):
+    """The exponential of Student's t has no mean."""
+
+    def mean(self) -> None:
+        return None
+
+
+def _judge(typical_ess: float, count: int) -> tuple[str, str]:
+    """Few distinct particles prove nothing: clusters that are far apart leave no doubt."""
+    if typical_ess < max(_LEAST_ESS, 0.15 * count):
+        return "too few particles", (
+            f"A typical recent value left {typical_ess:.1f} particles' worth of weight. "
+            "Use more particles, or a base that suits the data better."
+        )
+    return "healthy", (
+        "Resampling is gentle. Even so, the particles come to share their early allocations, so "
+        "the posterior of the number of clusters is too sure; compare a few seeds."
+    )
+
+
+def _scores(particles: Particles, items: Rows, wanted: Wanted) -> Scores:
+    scores = Scores.blank(len(items), wanted)
+    # The mixture's components are clusters rather than parameter values, so it has no posteriors.
+    plain = replace(scores, wanted=replace(wanted, posterior=False))
+    particles.mixture.score(items, plain, _NO_SUPPORT)
+    for index in range(len(scores.posteriors)):
+        item = items[index : index + 1]
+        scores.posteriors[index] = parameters.posterior(particles, item, wanted.above)
+    return scores

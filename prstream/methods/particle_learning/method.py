@@ -1,0 +1,84 @@
+"""Particle learning as a method."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from prstream.data.items import ItemShape, refuse
+from prstream.data.measurement import check_transforms
+from prstream.data.rows import Rows
+from prstream.format.checks import Stored
+from prstream.kernels.families.counts import check_whole
+from prstream.kernels.families.poisson import COUNTS, check_exposures
+from prstream.methods.particle_learning.learner import ParticleLearner
+from prstream.methods.particle_learning.normal import NormalFamily
+from prstream.methods.particle_learning.parameters import MIXING_DRAWS
+from prstream.methods.particle_learning.setting import AnySpec, cluster_cap
+from prstream.methods.shared.learner import Learner
+from prstream.methods.shared.method import Extent, Method
+from prstream.methods.shared.warmup import WarmUp
+from prstream.spec.learning import NormalBase
+from prstream.summaries.queries import Fields
+from prstream.summaries.scores import NOTHING_MORE, Wanted
+
+# About how many clusters a particle has that no other shares, and where the base is learned.
+_OWN_CLUSTERS, _OWN_CLUSTERS_IF_LEARNED = 4, 32
+
+
+class ParticleLearning(Method):
+    def __init__(self, spec: AnySpec) -> None:
+        self.spec = self._spec = spec
+        self._counts = spec.kernel == "poisson"
+        self._transforms = spec.transforms
+        self.shape = COUNTS if self._counts else ItemShape(spec.dim, {})
+
+    @cached_property
+    def extents(self) -> list[Extent]:
+        spec = self._spec
+        base, cap = spec.whole_base, cluster_cap(spec)
+        width = NormalFamily.width(base, spec.dim) if isinstance(base, NormalBase) else 4
+        own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
+        size, parameters = spec.particles * (cap + own * width), spec.dim * (spec.dim + 3) // 2
+        # Through a transform, the predictive's mean takes a quadrature for each cluster.
+        for_each = 2600 if any(self._transforms) else 300
+        extent = Extent(
+            size=size,
+            parameters=parameters,
+            item_values=self.shape.values,
+            state_bytes=20 * size + 200 * spec.particles,
+            scratch_bytes=10 * size + for_each * spec.particles + 64 * MIXING_DRAWS * parameters,
+            warmup=spec.warmup,
+        )
+        return [extent]
+
+    def start(self) -> Learner:
+        if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:
+            return self._warmup(self.shape.no_items())
+        return ParticleLearner.start(self._spec, self.shape.no_items())
+
+    def load(self, kind: str, stored: Stored) -> Learner:
+        like = self.shape.no_items()
+        warming = kind == WarmUp.kind
+        items = Rows.stored(stored["items" if warming else "recent"], like)
+        self.check(items, NOTHING_MORE, learning=True)
+        return self._warmup(items) if warming else ParticleLearner.load(self._spec, stored, items)
+
+    def _warmup(self, items: Rows) -> WarmUp:
+        return WarmUp.holding(items, self._spec.warmup, partial(ParticleLearner.start, self._spec))
+
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        if self.shape.dim > 1:
+            wanted.refuse_tails()
+        if learning or self.shape.dim == 1:
+            refuse("x", items.x, np.isnan(items.x), "it must be a number")
+        check_transforms(self._transforms, items)
+        self.check_fields(items)
+        if self._counts:
+            check_whole("x", items.x, 0)
+
+    def check_fields(self, items: Rows) -> None:
+        if self._counts:
+            check_exposures(items)
+
+    def typical_fields(self, recent: Rows) -> Fields:
+        return {"exposure": 1.0} if self._counts else {}

@@ -1,0 +1,92 @@
+"""A set of particles: everything about them but their current masses."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from prstream.data.measurement import Measurement
+from prstream.data.resolution import Rounding, initial_roundings, review
+from prstream.data.rows import Rows
+from prstream.kernels.base import Components, Kernel
+from prstream.kernels.initial import InitialDistribution, Values
+from prstream.methods.prticle.recursion import LEAST_MASS
+from prstream.methods.prticle.resolving import ResolvingSupport
+from prstream.numerics.arrays import Floats, aligned_copy
+from prstream.numerics.randomness import Purpose, generator
+from prstream.spec.distributions import Choice
+from prstream.summaries.mixing import Support
+
+
+@dataclass(frozen=True)
+class Cloud:
+    kernel: Kernel
+    chosen: Mapping[str, Choice]
+    roundings: Sequence[Rounding]
+    z: Floats  # (width, particles), the initial distribution's coordinates
+    initial_masses: Floats
+
+    @classmethod
+    def draw(cls, kernel: Kernel, warmup: Rows) -> "Cloud":
+        """Choose whatever is "auto" from the warm-up's items, and draw the particles."""
+        spec = kernel.spec
+        roundings = review(initial_roundings(spec.resolutions), warmup.x)
+        chosen = {}
+        if labels := kernel.left_to_choose:
+            offered = kernel.choose(_measurement(kernel, roundings).rows(warmup))
+            chosen = {label: offered[label] for label in labels}
+        random = generator(spec.seed, Purpose.PARTICLES)
+        z, masses = kernel.initial(chosen).draw(spec.particles, spec.sampling, random)
+        return cls(kernel, chosen, roundings, z, aligned_copy(np.maximum(masses, LEAST_MASS)))
+
+    @cached_property
+    def initial(self) -> InitialDistribution:
+        return self.kernel.initial(self.chosen)
+
+    @cached_property
+    def _values(self) -> tuple[Values, Floats]:
+        return self.initial.values(self.z)
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        return _measurement(self.kernel, self.roundings)
+
+    @cached_property
+    def components(self) -> Components:
+        return self.kernel.components(self._values[0], self.measurement.blur)
+
+    @cached_property
+    def support(self) -> Support:
+        support = Support(self.initial.axes, self._values[1], self.initial_masses)
+        pieces = [
+            piece
+            for name in self.initial.pieces
+            for _, piece in self.initial.spreads(name).values()
+        ]
+        if len(support.axes) == len(pieces) == self.kernel.shape.dim == 1 and not support.is_curved:
+            # Bound to a copy, so that this cloud is not kept alive by a cycle.
+            return ResolvingSupport(support, pieces[0], replace(self).log_kernel_at)
+        return support
+
+    def log_kernel_at(self, item: Rows, z: Floats) -> Floats:
+        block = np.empty((1, z.shape[1]))
+        self.components_at(z).log_density(self.measurement.rows(item), block)
+        return block.ravel()
+
+    def components_at(self, z: Floats) -> Components:
+        return self.kernel.components(self.initial.values(z)[0], self.measurement.blur)
+
+    def placed(self, z: Floats, masses: Floats) -> "Cloud":
+        """Other particles, with initial masses in proportion to these."""
+        initial_masses = aligned_copy(np.maximum(masses / masses.sum(), LEAST_MASS))
+        return replace(self, z=np.ascontiguousarray(z), initial_masses=initial_masses)
+
+    def reviewed(self, recent: Rows) -> "Cloud":
+        """With the resolution that these items show."""
+        roundings = review(self.roundings, recent.x)
+        return self if roundings == self.roundings else replace(self, roundings=roundings)
+
+
+def _measurement(kernel: Kernel, roundings: Sequence[Rounding]) -> Measurement:
+    return Measurement(kernel.spec.transforms, np.array([each.step for each in roundings]))

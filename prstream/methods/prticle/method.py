@@ -1,0 +1,110 @@
+"""Predictive recursion as a method."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from prstream.data.items import refuse
+from prstream.data.measurement import check_transforms
+from prstream.data.rows import Rows
+from prstream.format.checks import Stored, stored_count
+from prstream.kernels.registry import kernel_for
+from prstream.methods.prticle.filter import ParticleFilter
+from prstream.methods.prticle.rebalancing.move import count_of_moves
+from prstream.methods.shared.lagged import Lagged, with_lag_columns
+from prstream.methods.shared.learner import Learner
+from prstream.methods.shared.method import Extent, Method
+from prstream.methods.shared.trace import Trace
+from prstream.methods.shared.warmup import WarmUp
+from prstream.spec.schema import Spec
+from prstream.summaries.queries import Fields
+from prstream.summaries.scores import NOTHING_MORE, Wanted
+
+_REPLAYS_BESIDE_MOVES = 4
+
+
+class PredictiveRecursion(Method):
+    def __init__(self, spec: Spec) -> None:
+        self.spec = self._spec = spec
+        self._kernel = kernel_for(spec)
+        self._transforms = spec.transforms
+        self._takes_gaps = spec.kernel == "regression"
+        self.shape = self._kernel.shape
+
+    @cached_property
+    def extents(self) -> list[Extent]:
+        spec, count = self._spec, self._kernel.particle_count
+        entries = sum(len(parameter.labels) for parameter in self._kernel.parameters)
+        moves = self._kernel.grid_size is None
+        extent = Extent(
+            size=count * entries,
+            parameters=entries,
+            item_values=self.shape.values + len(spec.lags),
+            state_bytes=count * (50 * entries + 40),
+            # Through a transform, the predictive's mean takes a quadrature for each particle.
+            scratch_bytes=count * (60 * entries + (1000 if any(self._transforms) else 200)),
+            warmup=spec.warmup,
+            history=spec.history,
+            atoms=self._kernel.atom_count,
+            rebalance_passes=count_of_moves(entries) + _REPLAYS_BESIDE_MOVES if moves else 0,
+            rebalances_itself=moves and spec.rebalance.method != "none",
+        )
+        return [extent]
+
+    def start(self) -> Learner:
+        if self._kernel.left_to_choose or "auto" in self._spec.resolutions:
+            learner: Learner = self._warmup(self._no_items)
+        else:
+            learner = ParticleFilter.start(self._kernel, self._no_items)
+        if not self._takes_gaps:
+            return learner
+        unknown = np.full((max(self._spec.lags, default=0), 1), np.nan)
+        return Lagged.around(learner, self._spec.lags, unknown, Trace(), 0)
+
+    def load(self, kind: str, stored: Stored) -> Learner:
+        if not self._takes_gaps:
+            return self._load_inner(kind, stored)
+        inner, n = self._load_inner(stored["kind"], stored["learner"]), stored_count(stored, "n")
+        memory = Rows.stored(stored["memory"], Rows({"x": np.empty((0, 1))}), allow_nan=True)
+        if len(memory) != max(self._spec.lags, default=0) or n < inner.n:
+            raise ValueError("the remembered values do not match the lags")
+        check_transforms(self._transforms, memory)
+        return Lagged.around(inner, self._spec.lags, memory.x, Trace.stored(stored["trace"], n), n)
+
+    def _load_inner(self, kind: str, stored: Stored) -> Learner:
+        if kind == WarmUp.kind:
+            items = Rows.stored(stored["items"], self._no_items)
+            learner: Learner = self._warmup(items)
+        else:
+            learner = filtered = ParticleFilter.load(self._kernel, stored, self._no_items)
+            items = filtered.history.items
+        self.check(items, NOTHING_MORE, learning=True)
+        if "lagged" in items.columns:
+            check_transforms(self._transforms, Rows({"x": items.columns["lagged"].reshape(-1, 1)}))
+        return learner
+
+    @property
+    def _no_items(self) -> Rows:
+        """The columns that the filter's items have."""
+        items = self.shape.no_items()
+        if not self._takes_gaps:
+            return items
+        return with_lag_columns(items, np.empty((0, len(self._spec.lags))), np.empty(0))
+
+    def _warmup(self, items: Rows) -> WarmUp:
+        return WarmUp.holding(items, self._spec.warmup, partial(ParticleFilter.start, self._kernel))
+
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        if not self._kernel.on_real_line:
+            wanted.refuse_tails()
+        if not self._takes_gaps and (learning or self.shape.dim == 1):
+            refuse("x", items.x, np.isnan(items.x), "it must be a number")
+        check_transforms(self._transforms, items)
+        self._kernel.check_fields(items)
+        self._kernel.check_values(items)
+
+    def check_fields(self, items: Rows) -> None:
+        self._kernel.check_fields(items)
+
+    def typical_fields(self, recent: Rows) -> Fields:
+        return self._kernel.typical_fields(recent)

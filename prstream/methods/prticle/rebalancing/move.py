@@ -1,0 +1,159 @@
+"""Resample, move and replay: new particles for the same estimator.
+
+The particles are drawn from a density π, given the initial masses p_0/π, and taken through the
+window again. Four fifths come by Metropolis moves, half aimed at the estimate p_0 · Δ and half at
+the flatter p_0 · Δ^0.6. A tenth come from P_0 and its far tails, where the next regime will appear,
+and a tenth are scouts, which a regime that has just begun will need.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from prstream.kernels.initial import FARTHEST_Z
+from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.rebalancing.replay import DensityRatio, Window
+from prstream.methods.prticle.rebalancing.scouts import Scouts
+from prstream.methods.prticle.rebalancing.triggers import unexplained
+from prstream.numerics.arrays import Floats, Indices, Mask
+from prstream.numerics.compiled import jit
+from prstream.summaries.scores import Scores
+
+_TEMPER = 0.6
+_SIDE_SHARE = 0.1
+_FEWEST = 20  # particles; with fewer, all are moved
+_MOST_MOVES = 24
+
+
+def move(
+    cloud: Cloud, window: Window, scores: Scores, random: np.random.Generator
+) -> tuple[Cloud, float]:
+    """The new cloud and the share of moves accepted, from the scores of a replay on the old."""
+    count, columns = len(cloud.initial_masses), scores.columns
+    doubtful = unexplained(columns["log_constant"], columns["coverage"], count)
+    scouts = Scouts.near(cloud, window.items, doubtful, random) if count >= _FEWEST else None
+    if scouts and len(doubtful):
+        # Without them, some D_i would be far too small, and Δ near it would swamp the rest.
+        cloud = _joined_by(scouts, cloud, random)
+        _, scores = window.replay(cloud)
+    target = _Target(DensityRatio(cloud, window, scores.columns["log_constant"]), cloud)
+
+    # Each source of particles, and the log of its density over P_0's.
+    sources: list[tuple[Floats, Callable[[Floats], Floats]]] = []
+    share = round(_SIDE_SHARE * count)
+    if count >= _FEWEST:
+        sources.append((cloud.initial.draw_tails(share, random), cloud.initial.log_tail_ratio))
+        if scouts:
+            sources.append((scouts.draw(share, random), scouts.log_ratio))
+    others = np.concatenate([cloud.z[:, :0], *(z for z, _ in sources)], axis=1)
+
+    weights = cloud.initial_masses * np.exp(target.at_start)
+    parents = _systematic(weights, count - others.shape[1], random)
+    moved, tilts, acceptance = _metropolis(
+        cloud.z.take(parents, axis=1), target.at_start[parents], target.at, random
+    )
+    z = np.concatenate([moved, others], axis=1)
+    log_proposal = np.concatenate([tilts, target.at(others)]) + math.log(len(parents))
+    for _, log_ratio in sources:
+        log_proposal = np.logaddexp(log_proposal, log_ratio(z) + math.log(share))
+    return cloud.placed(z, special.softmax(-log_proposal)), acceptance
+
+
+def _joined_by(scouts: Scouts, cloud: Cloud, random: np.random.Generator) -> Cloud:
+    count = len(cloud.initial_masses)
+    z = scouts.draw(count // 4, random)
+    # None may outweigh an ordinary particle: where P_0 is that dense, the old ones suffice.
+    log_masses = -np.logaddexp(scouts.log_ratio(z) + math.log(count // 4), math.log(4 * count))
+    masses = np.concatenate([cloud.initial_masses, np.exp(log_masses)])
+    return cloud.placed(np.concatenate([cloud.z, z], axis=1), masses)
+
+
+class _Target:
+    """The log of the density that the moves aim at, over P_0's: (Δ + Δ^0.6 / c) / 2."""
+
+    def __init__(self, ratio: DensityRatio, cloud: Cloud) -> None:
+        self._ratio = ratio
+        log_ratios, log_masses = ratio.log_at(cloud.z), np.log(cloud.initial_masses)
+        self._log_totals = [special.logsumexp(log_masses + p * log_ratios) for p in (1, _TEMPER)]
+        self.at_start = self._tilt(log_ratios)
+
+    def at(self, z: Floats) -> Floats:
+        return self._tilt(self._ratio.log_at(z))
+
+    def _tilt(self, log_ratios: Floats) -> Floats:
+        plain, tempered = self._log_totals
+        both: Floats = np.logaddexp(log_ratios - plain, _TEMPER * log_ratios - tempered)
+        return both - math.log(2)
+
+
+def _systematic(weights: Floats, count: int, random: np.random.Generator) -> Indices:
+    marks = (np.arange(count) + random.random()) / count
+    return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
+
+
+def count_of_moves(width: int) -> int:
+    return min(4 + 3 * width // 2, _MOST_MOVES)
+
+
+def _metropolis(
+    z: Floats, tilts: Floats, log_tilt: Callable[[Floats], Floats], random: np.random.Generator
+) -> tuple[Floats, Floats, float]:
+    """Moves that leave N(z; 0, I) · exp(log_tilt(z)) unchanged. They are made in place."""
+    width, count = z.shape
+    moves, accepted = count_of_moves(width), 0
+    for _ in range(moves):
+        proposed, log_prior_ratio = _propose(z, random)
+        new_tilts = log_tilt(proposed)
+        accept = np.log1p(-random.random(count)) < new_tilts - tilts + log_prior_ratio
+        _accept(accept, proposed, z)
+        tilts = np.where(accept, new_tilts, tilts)
+        accepted += int(np.count_nonzero(accept))
+    return z, tilts, accepted / (moves * count)
+
+
+def _propose(z: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Proposals, and the log of what the acceptance ratio owes to the normal density."""
+    width, count = z.shape
+    # A Crank–Nicolson step needs no such factor. The difference of two other particles has the
+    # size and the slant of the target, however narrow that is.
+    is_step = np.less(random.random(count), 0.5)
+    size = np.exp(random.uniform(math.log(0.03), 0, count))
+    proposed = random.standard_normal(z.shape)
+    others = random.integers(count, size=(2, count))
+    # Changing only some coordinates is accepted far more often in many dimensions.
+    changes = random.random(z.shape) < random.random(count)
+    changes[random.integers(width, size=count), np.arange(count)] = True
+    return proposed, _fill_proposals(z, is_step, size, others, changes, proposed)
+
+
+@jit
+def _fill_proposals(
+    z: Floats, is_step: Mask, size: Floats, others: Indices, changes: Mask, noise: Floats
+) -> Floats:
+    """Replace the noise by the proposals. One that leaves P_0's reach gets a ratio of 0."""
+    count = len(size)
+    kept, stride, log_ratios = np.empty(count), np.empty(count), np.zeros(count)
+    for t in range(count):
+        kept[t] = math.sqrt(1 - size[t] ** 2) if is_step[t] else 1.0
+        stride[t] = size[t] if is_step[t] else math.sqrt(size[t])
+    for j in range(len(z)):
+        old, new, changed = z[j], noise[j], changes[j]
+        for t in range(count):
+            difference = old[np.uintp(others[0, t])] - old[np.uintp(others[1, t])]
+            drawn, here, is_plain = new[t], old[t], is_step[t]
+            moved = kept[t] * here + stride[t] * (drawn if is_plain else difference)
+            there = new[t] = moved if changed[t] else here
+            owed = 0.0 if is_plain else 0.5 * (here * here - there * there)
+            log_ratios[t] += owed if abs(there) <= FARTHEST_Z else -np.inf
+    return log_ratios
+
+
+@jit
+def _accept(accept: Mask, proposed: Floats, z: Floats) -> None:
+    for j in range(len(z)):
+        old, new = z[j], proposed[j]
+        for t in range(len(accept)):
+            here, there = old[t], new[t]
+            old[t] = there if accept[t] else here

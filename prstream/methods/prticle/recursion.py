@@ -1,0 +1,108 @@
+"""Predictive recursion on particles: Algorithm 1 of Dixit and Martin (2022).
+
+The paper keeps a weight Δ_t for each of T particles; `masses` is Δ_t / T. For observation i:
+
+    D_i = Σ_t k(X_i | U_t) · mass_t
+    mass_t ← mass_t · (1 - w_i + w_i · k(X_i | U_t) / D_i)
+"""
+
+import math
+
+import numpy as np
+
+from prstream.numerics.arrays import Floats
+from prstream.numerics.compiled import (
+    dot,
+    effective_size,
+    exponentiate,
+    jit,
+    jit_sum,
+    maximum,
+    square_of_share,
+)
+
+# A mass of zero could never recover, and denormal numbers are slow.
+LEAST_MASS = 1e-250
+# This keeps the coverage clear of denormal numbers too, and does not change it.
+_LEAST_RATIO = 1e-50
+
+# For each row: its log density under the reported masses; log D_i; the effective sample size
+# after its step; and that of its posterior, which is how many particles explain it.
+RESULTS = ("log_predictive", "log_constant", "ess", "coverage")
+
+
+@jit
+def recurse(
+    log_kernel: Floats,
+    weights: Floats,
+    refresh: float,
+    averaging: Floats,
+    initial: Floats,
+    masses: Floats,
+    averaged: Floats,
+    results: Floats,
+    before: Floats,
+) -> int:
+    """Take one step for each row, in place. Return the first row of zero probability, or -1.
+
+    Args:
+        log_kernel: (rows, particles) log k(X_i | U_t); left as k divided by its row's maximum.
+        weights: (rows,) w_i.
+        refresh: after step i, a share refresh · w_i of the mass returns to `initial`.
+        averaging: (rows,) the running average's steps; empty if there is no average.
+        initial: (particles,) the masses before any data.
+        masses: (particles,) updated.
+        averaged: (particles,) the running average of `masses`, updated.
+        results: (rows, 4) filled with the columns named in RESULTS.
+        before: (rows, particles) filled with the masses that scored each row, unless empty.
+    """
+    for i in range(len(log_kernel)):
+        kernel, weight = log_kernel[i], weights[i]
+
+        # Only k / D matters, so scale k to a maximum of 1 and it cannot underflow everywhere.
+        peak = maximum(kernel)
+        if peak == -np.inf:
+            return i
+        normaliser = exponentiate(kernel, peak, masses)
+
+        density = dot(kernel, averaged) if len(averaging) else normaliser
+        if len(before):
+            _copy(averaged if len(averaging) else masses, before[i])
+
+        coverage = _reweight(masses, kernel, weight, normaliser)
+        if refresh:
+            _move_toward(masses, initial, refresh * weight)
+        if len(averaging):
+            _move_toward(averaged, masses, averaging[i])
+
+        results[i, 0] = peak + math.log(density)
+        results[i, 1] = peak + math.log(normaliser)
+        results[i, 2] = effective_size(masses)
+        results[i, 3] = coverage
+    return -1
+
+
+@jit_sum
+def _reweight(masses: Floats, kernel: Floats, weight: float, normaliser: float) -> float:
+    """Multiply each mass by 1 - w + w·k/D. Return the posterior's effective sample size."""
+    kept, inverse = 1 - weight, 1 / normaliser
+    squares = 0.0
+    for t in range(len(masses)):
+        ratio = kernel[t] * inverse
+        squares += square_of_share(masses[t] * max(ratio, _LEAST_RATIO))
+        masses[t] = max(masses[t] * (kept + weight * ratio), LEAST_MASS)
+    return 1 / squares
+
+
+@jit
+def _move_toward(masses: Floats, target: Floats, share: float) -> None:
+    kept = 1 - share
+    for t in range(len(masses)):
+        masses[t] = max(kept * masses[t] + share * target[t], LEAST_MASS)
+
+
+@jit
+def _copy(source: Floats, target: Floats) -> None:
+    # numba's slice assignment is ten times slower, to run and to compile.
+    for t in range(len(source)):
+        target[t] = source[t]

@@ -1,0 +1,48 @@
+"""Averaging the recursion over random orders of the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from prstream.data.rows import Rows
+from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.estimate import Estimate
+from prstream.results import Refit
+from prstream.summaries.scores import NOTHING_MORE, Scores
+
+
+def shuffled(items: Rows, random: np.random.Generator) -> Rows:
+    """Sorted first, so that the result is the same whatever order the items came in."""
+    keys = np.column_stack(
+        [items.columns[name] for name in sorted(items.columns.keys() - {"position"})]
+    )
+    reordered = items[np.lexsort(keys.T)[random.permutation(len(items))]]
+    if "position" in items.columns:  # places in the stream, of which the last must stay last
+        reordered.columns["position"] = items.columns["position"]
+    return reordered
+
+
+def in_random_orders(
+    cloud: Cloud, items: Rows, permutations: int, epochs: int, random: np.random.Generator
+) -> Iterator[Estimate]:
+    """The steps keep counting through an order's epochs, each of which is shuffled anew."""
+    scores = Scores.blank(len(items), NOTHING_MORE)
+    for _ in range(permutations):
+        estimate = Estimate.initial(cloud)
+        for _ in range(epochs):
+            estimate = estimate.after(items[random.permutation(len(items))], scores)
+        yield estimate
+
+
+def average_over_orders(
+    cloud: Cloud, items: Rows, permutations: int, epochs: int, random: np.random.Generator
+) -> tuple[Estimate, Refit]:
+    masses = np.zeros(len(cloud.initial_masses))
+    log_likelihoods = []
+    for estimate in in_random_orders(cloud, items, permutations, epochs, random):
+        masses += estimate.reported / permutations
+        log_likelihoods.append(estimate.mixture.log_density(items).sum())
+    averaged = masses if cloud.kernel.spec.weights.average else np.empty(0)
+    estimate = Estimate(cloud, masses, averaged, len(items))
+    spread = float(np.hypot.reduce(log_likelihoods - np.mean(log_likelihoods))) / permutations**0.5
+    return estimate, Refit(len(items), float(estimate.mixture.log_density(items).sum()), spread)

@@ -1,0 +1,1 @@
+"""What a method must provide, and the parts that several use."""

@@ -1,0 +1,156 @@
+"""A learner that remembers the latest values, and gives them to the one inside it as lags."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from prstream import results
+from prstream.data.rows import History, Rows
+from prstream.errors import InvalidObservationError, NotApplicableError, PrstreamError
+from prstream.format.checks import Stored
+from prstream.methods.shared.learner import Learner, Vitals
+from prstream.methods.shared.trace import Trace
+from prstream.numerics.arrays import Floats, Indices
+from prstream.summaries.mixing import MixingDistribution
+from prstream.summaries.predictive import Distribution
+from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
+from prstream.summaries.scores import Scores, Wanted
+
+
+def with_lag_columns(items: Rows, lagged: Floats, positions: Floats) -> Rows:
+    """Items that stand alone, so that a replay needs to know nothing of lags or gaps."""
+    return Rows({**items.columns, "lagged": lagged, "position": positions})
+
+
+@dataclass(frozen=True)
+class Lagged(Learner):
+    """A gap, or an item with an unknown lag, counts in n but takes no step."""
+
+    kind = "lagged"
+
+    lags: Indices
+    memory: History  # of x alone, with NaN where it is unknown
+    inner: Learner
+    trace: Trace  # by the count of all items, with 0 for the ESS during a warm-up
+    n: int
+    log_evidence: float
+
+    @classmethod
+    def around(
+        cls, inner: Learner, lags: Sequence[int], memory: Floats, trace: Trace, n: int
+    ) -> "Lagged":
+        kept = History.of(Rows({"x": memory}), len(memory))
+        return cls(np.array(lags, dtype=np.intp), kept, inner, trace, n, inner.log_evidence)
+
+    def _holding(self, inner: Learner) -> "Lagged":
+        return replace(self, inner=inner, log_evidence=inner.log_evidence)
+
+    def learn(self, items: Rows, wanted: Wanted) -> tuple["Lagged", Scores]:
+        past, count = self.memory.items.x[:, 0], len(items)
+        places = np.arange(count)
+        lagged = np.concatenate([past, items.x[:, 0]])[
+            len(past) + places[:, np.newaxis] - self.lags
+        ]
+        whole = with_lag_columns(items, lagged, np.arange(1.0, count + 1) + self.n)
+        usable = np.flatnonzero(~np.isnan(lagged).any(axis=1) & ~np.isnan(items.x[:, 0]))
+        try:
+            inner, learned = self.inner.learn(
+                whole if len(usable) == count else whole[usable], wanted
+            )
+        except InvalidObservationError as error:
+            index = None if error.index is None else int(usable[error.index])
+            raise InvalidObservationError(error.reason, field=error.field, index=index) from None
+        scores = learned.spread(usable, count)
+        if len(usable) < count:
+            ess = np.r_[self.inner.ess or math.nan, learned.columns["ess"]]
+            scores.columns["ess"][:] = ess[usable.searchsorted(places, side="right")]
+        memory = self.memory.extended(Rows({"x": items.x}))
+        trace = self.trace.extended(self.n, np.fmax(scores.columns["ess"], 0))
+        return Lagged(self.lags, memory, inner, trace, self.n + count, inner.log_evidence), scores
+
+    @property
+    def _next_lags(self) -> Floats:
+        return self.memory.items.x[:, 0].take(-self.lags)
+
+    def score(self, items: Rows, wanted: Wanted) -> Scores:
+        lagged = self._next_lags
+        usable = np.flatnonzero(~np.isnan(items.x[:, 0]) & ~np.isnan(lagged).any())
+        whole = with_lag_columns(items, np.tile(lagged, (len(items), 1)), np.zeros(len(items)))
+        return self.inner.score(whole[usable], wanted).spread(usable, len(items))
+
+    def _fields(self, fields: Fields) -> Fields:
+        if self.status == "ready" and np.isnan(self._next_lags).any():
+            lag = self.lags[np.isnan(self._next_lags)][0]
+            raise NotApplicableError(
+                f"the next value depends on the one {lag} back, which is unknown; post more first"
+            )
+        return {**fields, "lagged": self._next_lags}
+
+    def predictive(self, item: NextItem) -> Distribution:
+        return self.inner.predictive(replace(item, fields=self._fields(item.fields)))
+
+    def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
+        item = replace(item, fields=self._fields(item.fields))
+        return self.inner.predictive_bounds(item, x, confidence)
+
+    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
+        return self.inner.sample(count, self._fields(fields), random)
+
+    def rebalance(self, method: str | None) -> tuple["Lagged", results.RebalanceEvent]:
+        inner, event = self.inner.rebalance(method)
+        return self._holding(inner), event
+
+    def refit(self, permutations: int, epochs: int) -> tuple["Lagged", results.Refit]:
+        inner, refit = self.inner.refit(permutations, epochs)
+        return self._holding(inner), replace(refit, n=self.n)
+
+    def attrition(self) -> results.Attrition:
+        found = self.inner.attrition()
+        trace = [point for point in self.trace.points(self.n, found.ess) if point.ess]
+        return replace(found, n=self.n, trace=trace)
+
+    def mixing(self) -> MixingDistribution:
+        return self.inner.mixing()
+
+    def probability_bounds(
+        self, index: int, low: float, high: float, confidence: Confidence
+    ) -> Bounds:
+        return self.inner.probability_bounds(index, low, high, confidence)
+
+    def recent_tails(self, recent: Rows) -> Scores:
+        return self.inner.recent_tails(recent)
+
+    @property
+    def status(self) -> results.Status:
+        return self.inner.status
+
+    @property
+    def ess(self) -> float | None:
+        return self.inner.ess
+
+    @property
+    def chosen(self) -> dict[str, Any] | None:
+        return self.inner.chosen
+
+    @property
+    def vitals(self) -> Vitals | None:
+        return self.inner.vitals
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.inner.warnings
+
+    def cannot(self, what: str) -> PrstreamError:
+        return self.inner.cannot(what)
+
+    def dump(self) -> Stored:
+        inner = {"kind": self.inner.kind, "learner": self.inner.dump()}
+        return {
+            "memory": self.memory.items.columns,
+            "trace": asdict(self.trace),
+            "n": self.n,
+            **inner,
+        }

@@ -1,0 +1,68 @@
+"""What a spec's method takes as items, and how its learner is started and loaded."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from prstream.data.items import ItemShape
+from prstream.data.rows import Rows
+from prstream.format.checks import Stored
+from prstream.methods.shared.learner import Learner
+from prstream.spec.schema import BaseSpec
+from prstream.summaries.queries import Fields
+from prstream.summaries.scores import Wanted
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How large one mixture is, in the terms that its time and memory follow from."""
+
+    size: int  # roughly how many numbers the particles hold, and so what one observation costs
+    parameters: int  # the numbers that describe one component
+    item_values: int  # the numbers that are kept of an item, its lags included
+    state_bytes: int  # with what is derived from the particles, and without the history
+    scratch_bytes: int  # the most that a read or a rebalance needs beside that
+    warmup: int
+    history: int = 0
+    atoms: int = 0  # the exact values that a summary lists
+    rebalance_passes: int = 0  # how often a rebalance builds particles and replays them
+    rebalances_itself: bool = False
+
+
+class Method(ABC):
+    """The part of a model that depends on its spec alone."""
+
+    spec: BaseSpec
+    shape: ItemShape
+
+    @property
+    @abstractmethod
+    def extents(self) -> Sequence[Extent]:
+        """One for each mixture in the model."""
+
+    @cached_property
+    def size(self) -> int:
+        return sum(each.size for each in self.extents)
+
+    @abstractmethod
+    def start(self) -> Learner: ...
+
+    @abstractmethod
+    def load(self, kind: str, stored: Stored) -> Learner: ...
+
+    @abstractmethod
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        """Refuse items, or options, that no state of the model could take."""
+
+    @abstractmethod
+    def check_fields(self, items: Rows) -> None:
+        """The part of `check` that does not look at x."""
+
+    @abstractmethod
+    def typical_fields(self, recent: Rows) -> Fields:
+        """The fields that a prediction assumes when it is given none."""
+
+    def member(self, name: str) -> "Method":
+        """The method of an ensemble's member."""
+        raise KeyError(name)

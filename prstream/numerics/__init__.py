@@ -1,0 +1,1 @@
+"""Arrays, compiled functions and randomness, which know nothing of models."""

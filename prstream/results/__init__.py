@@ -1,0 +1,346 @@
+"""What a model returns. The service sends the same fields as JSON, with null for NaN."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import GetJsonSchemaHandler
+
+from prstream.numerics.arrays import Floats, Mask
+from prstream.results.documenting import documented_as, field_descriptions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+Vector = Annotated[Floats, documented_as(list[float])]
+Column = Annotated[Floats, documented_as(list[float | None])]
+Matrix = Annotated[Floats, documented_as(list[list[float]])]
+VectorOrMatrix = Annotated[Floats, documented_as(list[float] | list[list[float]])]
+Flags = Annotated[Mask, documented_as(list[bool])]
+Status = Literal["warming_up", "ready"]
+
+
+class Result:
+    """A field whose default is None is left out of the JSON when it was not asked for."""
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        schema = handler(core)
+        properties = handler.resolve_ref_schema(schema)["properties"]
+        for name, description in field_descriptions(cls).items():
+            properties[name]["description"] = description
+        return schema
+
+
+class Plottable(Result):
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw it on these axes, or on those of a new figure. It needs matplotlib."""
+        from prstream import plots
+
+        return plots.plot(self, ax)
+
+
+@dataclass(frozen=True)
+class Atom(Result):
+    """A value with a probability of its own."""
+
+    at: float
+    mass: float
+
+
+@dataclass(frozen=True)
+class ParameterSummary(Result):
+    """The distribution of one parameter."""
+
+    mean: float
+    sd: float
+    quantiles: dict[str, float]
+    """Keyed by probability, such as "0.975"."""
+    atoms: list[Atom]
+    probability_above: float | None = None
+    """In a posterior, the probability of exceeding `above`."""
+
+
+Posterior = dict[str, ParameterSummary]
+
+
+@dataclass(frozen=True)
+class Scored(Plottable):
+    """Each column has one entry for each item, computed before that item was learned."""
+
+    n: int
+    """How many observations the model now holds."""
+    status: Status
+    ess: float | None
+    """The effective sample size: how many equal particles the unequal ones are worth."""
+    rebalanced: bool
+    log_predictive: Column
+    """The log predictive density; null during the warm-up."""
+    cdf: Column | None = None
+    tail_probability: Column | None = None
+    """Twice the smaller of P(X ≤ x) and P(X ≥ x), at most 1."""
+    alarm: Flags | None = None
+    """Whether the tail probability is below the spec's `alarm`; false for an unscored item."""
+    posterior: list[Posterior | None] | None = None
+    """The item's own parameters, given its value."""
+    intensity: Column | None = None
+    """For a point process: the predictive density times the count of items before this one."""
+
+
+@dataclass(frozen=True)
+class Calibration(Result):
+    """Whether values have fallen where they were predicted to."""
+
+    histogram: Vector
+    """The share of values in each tenth of their predictive distributions; ideally 0.1."""
+    coverage: dict[str, float]
+    """The share inside the central 50%, 90% and 99% intervals, keyed "0.5", "0.9" and "0.99"."""
+
+
+@dataclass(frozen=True)
+class Diagnostics(Result):
+    """Checks on up to 1,000 recent predictions."""
+
+    count: int
+    calibration: Calibration
+    autocorrelation: Vector
+    """Of the prediction errors, as normal scores, at lags 1 to 10; ideally 0."""
+    suggested_lags: list[int]
+    """Lags at which much is left."""
+
+
+@dataclass(frozen=True)
+class Description(Result):
+    """A model's spec and where it stands."""
+
+    status: Status
+    n: int
+    spec: dict[str, Any]
+    """The submitted spec with its preset and defaults filled in. It never changes."""
+    chosen: dict[str, Any] | None
+    """What the warm-up chose. Its form may change between releases."""
+    log_evidence: float
+    """The sum of the one-step-ahead log predictive densities."""
+    warnings: list[str]
+    diagnostics: Diagnostics | None
+    """Null until 50 items have scores, and where an observation is not one number."""
+
+
+@dataclass(frozen=True)
+class Mixing(Plottable):
+    """The mixing distribution: how the kernel's parameters vary between observations."""
+
+    n: int
+    parameters: dict[str, ParameterSummary]
+    correlation: Matrix
+    """Between the parameters, in the order of `parameters`."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class MixingDensity(Plottable):
+    """A smoothed density of one parameter, or a surface over two."""
+
+    n: int
+    parameters: list[str]
+    grid: VectorOrMatrix
+    """Evenly spaced values; for a surface, a list of them for each parameter."""
+    density: VectorOrMatrix
+    """Integrates to 1 minus the atoms. A surface is indexed [first][second]."""
+    atoms: list[Atom]
+    """Empty for a surface, which spreads them with the rest."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class MixingProbability(Result):
+    """The probability that a parameter lies in a closed range."""
+
+    n: int
+    parameter: str
+    probability: float
+    interval: list[float] | None = None
+    """Low and high, at the `level` asked for."""
+    interval_method: str | None = None
+    interval_note: str | None = None
+    """A reason to doubt the interval's coverage."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Particles(Plottable):
+    """The mixing distribution as weighted points."""
+
+    n: int
+    values: dict[str, Vector]
+    masses: Vector
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Band(Result):
+    low: Vector
+    high: Vector
+
+
+@dataclass(frozen=True)
+class Predictive(Plottable):
+    """The distribution of one coordinate of the next observation, in the user's units."""
+
+    n: int
+    x: Vector
+    density: Vector
+    cdf: Vector
+    quantiles: dict[str, float]
+    mean: float | None
+    """Null if the distribution has none."""
+    assumed: dict[str, float | list[float]]
+    """The item fields, such as se, that the prediction is for."""
+    band: Band | None = None
+    """Pointwise bounds on the density, at the `level` asked for."""
+    mean_interval: list[float] | None = None
+    interval_method: str | None = None
+    interval_note: str | None = None
+    """A reason to doubt the intervals' coverage."""
+
+
+@dataclass(frozen=True)
+class Samples(Plottable):
+    """Random draws."""
+
+    n: int
+    samples: VectorOrMatrix | dict[str, Vector]
+    """Observations, or a list of values for each mixed parameter."""
+
+
+@dataclass(frozen=True)
+class Refit(Result):
+    """The outcome of a refit."""
+
+    n: int
+    log_likelihood: float
+    """Of the data under the new estimate."""
+    order_spread: float | None
+    """The sd of that log-likelihood between single orders; null if the data were not reordered."""
+
+
+@dataclass(frozen=True)
+class TracePoint(Result):
+    n: int
+    ess: float
+
+
+@dataclass(frozen=True)
+class RebalanceEvent(Result):
+    """One rebalance."""
+
+    n: int
+    trigger: str
+    method: str
+    ess_before: float
+    ess_after: float
+    acceptance: float | None
+    """The share of proposed moves that were taken, where the method makes any."""
+
+
+@dataclass(frozen=True)
+class Attrition(Plottable):
+    """How far the mass has gathered on a few particles."""
+
+    n: int
+    particles: int
+    ess: float
+    ess_fraction: float
+    distinct_particles: int
+    max_mass: float
+    rebalances: int
+    trace: list[TracePoint]
+    """Evenly spaced over the model's whole life."""
+    events: list[RebalanceEvent]
+    """The latest rebalances."""
+    verdict: str = "healthy"
+    """healthy, concentrated but fitting, or too few particles."""
+    advice: str = ""
+    """Why, and what to do about it."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class RecentObservation(Result):
+    """An observation, with the scores that it got before it was learned."""
+
+    n: int
+    """Its place in the stream, from 1."""
+    x: float | list[float] | None
+    label: str | None
+    fields: dict[str, float | list[float]]
+    """What else it carried, such as se."""
+    log_predictive: float | None
+    tail_probability: float | None
+    """Null unless the model has an `alarm`."""
+    alarm: bool
+
+
+@dataclass(frozen=True)
+class Recent(Plottable):
+    """The latest observations, oldest first."""
+
+    n: int
+    observations: list[RecentObservation]
+
+
+@dataclass(frozen=True)
+class Cluster(Result):
+    size: float
+    """How many observations it holds."""
+    weight: float
+    """The probability that the next observation joins it."""
+    parameters: dict[str, float]
+    """Posterior means, named as in `mixing`."""
+
+
+@dataclass(frozen=True)
+class Clusters(Plottable):
+    """The clusters of a Dirichlet process or finite mixture."""
+
+    n: int
+    count: dict[str, float]
+    """The posterior of the number of clusters, keyed by number."""
+    clusters: list[Cluster]
+    """Those of one representative particle, largest first."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Allocations(Result):
+    """Which of the listed `clusters` each point would join."""
+
+    n: int
+    probabilities: Matrix
+    """A row for each point: one column for each cluster, and a last for a new one."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class Member(Result):
+    log_evidence: float
+    """Over the items that every member scored."""
+    weight: float
+    log_bayes_factor: float
+    """Against the member with the most evidence."""
+
+
+@dataclass(frozen=True)
+class Members(Plottable):
+    """An ensemble's members, by name."""
+
+    n: int
+    members: dict[str, Member]
+    leader: str

@@ -1,0 +1,131 @@
+"""Per-item results, as learners produce them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from prstream.errors import InvalidRequestError, choices, quoted
+from prstream.numerics.arrays import Floats, Indices
+from prstream.results import Posterior
+
+_INCLUDABLE = ("cdf", "tail_probability", "posterior", "intensity")
+
+
+class RevisionDue(Exception):  # noqa: N818
+    """Learning stopped short of a revision, such as the end of a warm-up, as it was asked to."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to compute beside the log predictive density, and whether revisions may run."""
+
+    cdf: bool = False
+    tail_probability: bool = False
+    posterior: bool = False
+    above: float | None = None
+    revisions: bool = True
+    intensity: bool = False
+
+    @classmethod
+    def parse(cls, include: str | Iterable[str] | None, above: float | None) -> "Wanted":
+        listed = [include] if isinstance(include, str) else include or ()
+        names = {name.strip() for each in listed for name in each.split(",")} - {""}
+        if unknown := sorted(names.difference(_INCLUDABLE)):
+            raise InvalidRequestError(
+                f"include: {quoted(unknown[0])} is unknown; {choices(unknown[0], _INCLUDABLE)}",
+                field="include",
+            )
+        if above is not None and not (
+            isinstance(above, Real) and math.isfinite(above) and "posterior" in names
+        ):
+            raise InvalidRequestError(
+                "above: must be a finite number, and needs include=posterior", field="above"
+            )
+        return cls(
+            "cdf" in names,
+            "tail_probability" in names,
+            "posterior" in names,
+            above,
+            intensity="intensity" in names,
+        )
+
+    def refuse_tails(self) -> None:
+        """For a model whose observations have no cdf."""
+        if self.cdf or self.tail_probability:
+            raise InvalidRequestError(
+                "include: cdf and tail_probability need one number on the real line",
+                field="include",
+            )
+
+    def begin_revision(self) -> None:
+        """Call before any step that is slow, or that another machine might not reproduce."""
+        if not self.revisions:
+            raise RevisionDue
+
+    def __bool__(self) -> bool:
+        """Whether a learner has more to compute. An intensity follows from the density alone."""
+        return self.cdf or self.tail_probability or self.posterior
+
+
+NOTHING_MORE = Wanted()
+TAILS = Wanted(tail_probability=True)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Columns to be filled in, one entry for each item. NaN stands for no score.
+
+    The columns are "log_predictive"; "ess"; "rebalanced", 1 where a rebalance followed the item;
+    "log_constant" and "coverage", which the PRticle filter keeps for its own use;
+    and where wanted "cdf", and "at_most" and "at_least", the two tails that include the
+    item's own rounding step.
+    """
+
+    wanted: Wanted
+    columns: dict[str, Floats]
+    posteriors: list[Posterior | None]
+
+    @classmethod
+    def blank(cls, count: int, wanted: Wanted) -> "Scores":
+        names = ["log_predictive", "ess", "rebalanced", "log_constant", "coverage"]
+        if wanted.cdf:
+            names.append("cdf")
+        if wanted.tail_probability:
+            names += ["at_most", "at_least"]
+        table = np.empty((len(names), count))
+        table.fill(math.nan)
+        columns = {name: table[index] for index, name in enumerate(names)}
+        return cls(wanted, columns, [None] * count if wanted.posterior else [])
+
+    def place(self, start: int, part: "Scores") -> None:
+        stop = start + len(part.columns["ess"])
+        for name, column in part.columns.items():
+            self.columns[name][start:stop] = column
+        self.posteriors[start:stop] = part.posteriors
+
+    def spread(self, places: Indices, count: int) -> "Scores":
+        """These, as the scores at some places among `count` items."""
+        if len(places) == count:
+            return self
+        whole = Scores.blank(count, self.wanted)
+        for name, column in self.columns.items():
+            whole.columns[name][places] = column
+        for place, posterior in zip(places, self.posteriors, strict=False):
+            whole.posteriors[place] = posterior
+        return whole
+
+    @property
+    def rebalanced(self) -> bool:
+        return bool(np.count_nonzero(self.columns["rebalanced"] == 1))
+
+    @property
+    def tail_probability(self) -> Floats | None:
+        return two_sided(self.columns) if self.wanted.tail_probability else None
+
+
+def two_sided(columns: dict[str, Floats]) -> Floats:
+    smaller: Floats = np.minimum(columns["at_most"], columns["at_least"])
+    return np.minimum(2 * smaller, 1)
