@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.support import report
-from prstream_service.embedded.binary import EmbeddedServerError
+from prstream_service.process.embedded.binary import EmbeddedServerError
 from tests.support.servers import (
     RedisServer,
     Service,

@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.support import report
 from benchmarks.support.load import NO_WRK, fill, has_wrk, post, two_modes
-from prstream_service.storage.log import keys_of
+from prstream_service.redis.model_log import keys_of
 from tests.support.servers import RedisServer, Service
 
 SPEC = {"preset": "density"}

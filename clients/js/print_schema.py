@@ -2,7 +2,8 @@
 
 import json
 
-from prstream_service.app import create_app
+from prstream_service.http.app import create_app
+from prstream_service.settings import Settings
 
 if __name__ == "__main__":
-    print(json.dumps(create_app().openapi()))
+    print(json.dumps(create_app(Settings("")).openapi()))

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import prstream
-from prstream_service.app import create_app
+from prstream_service.http.app import create_app
 from prstream_service.settings import Settings
 from tests.compatibility.promises import broken, promises
 from tests.compatibility.record import RELEASES

@@ -7,8 +7,8 @@ import pytest
 
 from prstream import Model
 from prstream.engine.state import State
-from prstream_service.storage.applying import apply_all
-from prstream_service.storage.writes import Write
+from prstream_service.models.applying import apply_all
+from prstream_service.wire.writes import Write
 from tests.examples import all_examples
 from tests.support.items import as_items
 from tests.support.specs import discrete

@@ -16,8 +16,8 @@ from prstream import Model
 from prstream_client import AsyncClient, Client, results
 from prstream_client._decoding import decode
 from prstream_client._writes import _merged
-from prstream_service.routes import events as event_routes
-from prstream_service.routes import models as model_routes
+from prstream_service.http.routes import events as event_routes
+from prstream_service.http.routes import models as model_routes
 from tests.examples import all_examples
 from tests.support.proxy import FaultyProxy
 from tests.support.servers import free_port

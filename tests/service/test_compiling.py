@@ -5,7 +5,7 @@ import sys
 _SCRIPT = """
 import gc
 from numba.core.dispatcher import Dispatcher
-from prstream_service.compiling import compile_everything, load_compiled_code
+from prstream_service.process.compiling import compile_everything, load_compiled_code
 from tests.examples import all_examples
 
 def loaded():

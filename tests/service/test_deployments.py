@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from prstream_service.embedded.binary import EmbeddedServerError
-from prstream_service.storage.inspection import COMMANDS, UnsuitableStoreError, inspect
+from prstream_service.process.embedded.binary import EmbeddedServerError
+from prstream_service.redis.inspection import COMMANDS, UnsuitableStoreError, inspect
 from tests.support.servers import (
     RedisCluster,
     RedisServer,

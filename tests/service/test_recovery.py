@@ -8,8 +8,8 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from prstream_service.embedded import files
-from prstream_service.embedded.binary import Build, EmbeddedServerError, server_binary
+from prstream_service.process.embedded import files
+from prstream_service.process.embedded.binary import Build, EmbeddedServerError, server_binary
 from tests.support.servers import (
     RedisServer,
     Service,

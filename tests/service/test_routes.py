@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from prstream import Model
-from prstream_service.encoding import encode
+from prstream_service.wire.encoding import encode
 from tests.support.specs import LOCATION_SCALE, TWO_POINTS
 
 

@@ -10,11 +10,11 @@ import pytest
 from prstream import Model
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
+from prstream_service.models.store import Store
+from prstream_service.redis.connection import Connection
+from prstream_service.redis.model_log import Mark, ModelLog
 from prstream_service.settings import Settings
-from prstream_service.storage.connection import Connection
-from prstream_service.storage.log import Mark, ModelLog
-from prstream_service.storage.store import Store
-from prstream_service.storage.writes import Write
+from prstream_service.wire.writes import Write
 from tests.support.servers import post
 from tests.support.specs import LOCATION_SCALE, TWO_POINTS
 

@@ -37,7 +37,7 @@ def test_serving_from_redis_needs_no_fcntl():
     code = """if True:
         import sys
         sys.modules["fcntl"] = None
-        import prstream_service.serving, prstream_service.app
+        import prstream_service.process.serving, prstream_service.process.worker
         print("imported")
     """
     assert python(code) == "imported"

@@ -16,7 +16,7 @@ import redis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS as SLOTS
 from redis.crc import key_slot
 
-from prstream_service.embedded.binary import installed, server_binary
+from prstream_service.process.embedded.binary import installed, server_binary
 
 COMMAND = [sys.executable, "-m", "prstream_service"]
 

@@ -86,7 +86,7 @@ def fit(
         wanted = inputs.implied_spec(reader) or {"preset": "density"}
 
     from prstream import PrstreamError
-    from prstream_service.compiling import announcing_compilation
+    from prstream_service.process.compiling import announcing_compilation
 
     try:
         with announcing_compilation():
@@ -177,7 +177,7 @@ def _refit(model: "Model", permutations: int | None, epochs: int) -> "results.Re
 
 
 def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> bytes:
-    from prstream_service.encoding import encode
+    from prstream_service.wire.encoding import encode
 
     description = model.describe()
     return encode(

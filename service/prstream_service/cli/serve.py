@@ -65,7 +65,7 @@ def run_service(
     if redis_url and data_dir:
         fail("give --redis-url or --data-dir, not both")
     gc.disable()  # start-up makes much and frees little; it is turned on again before serving
-    from prstream_service import serving
+    from prstream_service.process import serving
 
     store = redis_url or data_dir or user_data_path("prstream")
 

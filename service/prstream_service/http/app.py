@@ -1,0 +1,128 @@
+"""The FastAPI application."""
+
+from functools import cached_property
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import TypeAdapter
+from starlette.exceptions import HTTPException
+from starlette.types import Lifespan, Receive, Scope, Send
+
+import prstream
+from prstream.engine.specs.parsing import SPECS
+from prstream.errors import PrstreamError, invalid, quoted
+from prstream_service.http.front import Front
+from prstream_service.http.routes import (
+    estimates,
+    events,
+    health,
+    models,
+    monitoring,
+    observations,
+    revisions,
+    transfer,
+)
+from prstream_service.http.routes.common import PROBLEMS
+from prstream_service.http.routes.pages import add_pages
+from prstream_service.settings import Settings
+from prstream_service.wire.replies import Problem, Reply
+
+_ROUTES = (observations, estimates, revisions, models, transfer, events, health, monitoring)
+
+# Routes read these bodies themselves, so FastAPI does not find them.
+_EXTRA_SCHEMAS: tuple[Any, ...] = (
+    *SPECS,
+    observations.Observations,
+    revisions.RebalanceOptions,
+    revisions.RefitOptions,
+    events.Update,
+    Problem,
+)
+
+
+class Application(FastAPI):
+    @cached_property
+    def _front(self) -> Front:
+        return Front(super().__call__, self.state.settings)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        scope["app"] = self
+        await self._front(scope, receive, send)
+
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is not None:
+            return self.openapi_schema
+        schema = super().openapi()
+        _, extra = TypeAdapter.json_schemas(
+            [(each, "validation", TypeAdapter(each)) for each in _EXTRA_SCHEMAS],
+            ref_template="#/components/schemas/{model}",
+        )
+        schema["components"]["schemas"] |= extra["$defs"]
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"key": []}, {}]
+        return schema
+
+
+def create_app(settings: Settings, lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
+    """The `lifespan` gives the application's state a `store` and a `watcher`."""
+    app = Application(
+        title="prstream",
+        version=prstream.__version__,
+        summary="Live estimates of the distribution behind a stream of numbers.",
+        lifespan=lifespan,
+        responses=PROBLEMS,
+        servers=[{"url": "."}],
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings = settings
+    for module in _ROUTES:
+        app.include_router(module.router)
+    add_pages(app)
+    for kind in (PrstreamError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _problem)
+    return app
+
+
+async def _problem(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        code = HTTPStatus(error.status_code).name.lower()
+        detail = f"there is no route {request.method} {quoted(request.url.path)}; see /docs"
+        response = Reply.of_problem(error.status_code, code, detail).response()
+        response.headers.update(error.headers or {})
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            response.headers["allow"] = ", ".join(_methods_of(request.scope["path"]))
+        return response
+    if isinstance(error, RequestValidationError):
+        error = _invalid_option(error.errors()[0])
+    reply = Reply.of_error(error) if isinstance(error, PrstreamError) else Reply.of_failure()
+    return reply.response()
+
+
+def _methods_of(path: str) -> list[str]:
+    """The router knows only those of the first route that has the path."""
+    methods = {
+        method
+        for module in _ROUTES
+        for route in module.router.routes
+        if route.path_regex.match(path)
+        for method in route.methods
+    }
+    return sorted(methods | {"GET", "HEAD"} if "GET" in methods or not methods else methods)
+
+
+def _invalid_option(problem: dict[str, Any]) -> PrstreamError:
+    option, given = str(problem["loc"][1])[:60], quoted(problem["input"])
+    if problem["type"] == "extra_forbidden":
+        return invalid(option, "this route has no such option; see /docs")
+    if problem["type"] == "string_pattern_mismatch":
+        return invalid(
+            option,
+            "must be up to 128 letters, digits, dots, dashes and underscores, "
+            f"starting with a letter or digit, not {given}",
+        )
+    return invalid(option, f"{problem['msg'].replace('Input should', 'must')}; got {given}")

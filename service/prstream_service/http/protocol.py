@@ -1,0 +1,143 @@
+"""uvicorn's HTTP/1.1, with limits on a request's head and on stalling, and with no upgrades."""
+
+import asyncio
+from typing import Any
+
+import httptools
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+
+from prstream_service.settings import Limits, Settings
+from prstream_service.wire.replies import PROBLEM_TYPE, Reply
+
+_UPGRADING = (b"upgrade", b"http2-settings")
+
+
+class _HeadTooLargeError(Exception):
+    pass
+
+
+class Protocol(HttpToolsProtocol):
+    _limits: Limits | None = None
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        limits = Protocol._limits = Protocol._limits or Settings.from_environment().limits
+        self._most_bytes, self._most_seconds = limits.header_bytes, limits.stall_seconds
+        self._held = 0  # at most this many bytes of headers or trailers are being collected
+        self._is_receiving = True  # whether the client owes the rest of a request
+        self._progress = 0  # bytes of body so far
+        self._deadline: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._watch()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._unwatch()
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        self._is_receiving, self._held = True, self._held + len(data)
+        try:
+            self._feed(data)
+        except _HeadTooLargeError:
+            variable = Limits.variable("header_bytes")
+            detail = f"the URL and headers are over {self._most_bytes} bytes, which is {variable}"
+            self._refuse(431, "too_large", detail)
+        except httptools.HttpParserError:
+            self._refuse(400, "bad_request", "this is not valid HTTP/1.1, or its URL is too long")
+        if self._is_receiving:
+            self._watch()
+
+    def _feed(self, data: bytes) -> None:
+        while data:
+            try:
+                self.parser.feed_data(data)
+                data = b""
+            except httptools.HttpParserUpgrade as offer:
+                # The parser has taken the body for another protocol, so start the request again.
+                data = self._head_without_upgrade() + data[offer.args[0] :]
+                self.parser = httptools.HttpRequestParser(self)
+            except httptools.HttpParserCallbackError as error:
+                is_ours = isinstance(error.__context__, _HeadTooLargeError)
+                raise _HeadTooLargeError if is_ours else error from None
+        if self._held > self._most_bytes:
+            raise _HeadTooLargeError
+
+    def _head_without_upgrade(self) -> bytes:
+        kept = [b"%b: %b" % header for header in self.headers if header[0] not in _UPGRADING]
+        if len(kept) == len(self.headers):  # CONNECT
+            raise httptools.HttpParserError
+        version = self.parser.get_http_version().encode()
+        start = b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, version)
+        return b"\r\n".join([start, *kept, b"", b""])
+
+    def on_message_begin(self) -> None:
+        self._is_receiving = True
+        super().on_message_begin()
+
+    def on_headers_complete(self) -> None:
+        if self._held > self._most_bytes:
+            size = len(self.url) + sum(len(name) + len(value) + 4 for name, value in self.headers)
+            if size > self._most_bytes:
+                raise _HeadTooLargeError
+        self._held = 0
+        if not self.parser.should_upgrade():
+            super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._held, self._progress = 0, self._progress + len(body)
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        if self.parser.should_upgrade():
+            return
+        # After an early refusal nothing else would close the connection, so the clock runs on.
+        self._held, self._is_receiving = 0, self.cycle.response_complete
+        if not self.flow.write_paused:
+            self._unwatch()
+        super().on_message_complete()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._watch()
+
+    def _watch(self) -> None:
+        if self._deadline is None:
+            before = self._progress, self.transport.get_write_buffer_size()
+            self._deadline = self.loop.call_later(self._most_seconds, self._check, *before)
+
+    def _unwatch(self) -> None:
+        if self._deadline is not None:
+            self._deadline.cancel()
+            self._deadline = None
+
+    def _check(self, received: int, unsent: int) -> None:
+        """A head must arrive whole in the time allowed. A body or a reply need only keep moving."""
+        self._deadline = None
+        if left := self.transport.get_write_buffer_size():
+            if left == unsent:
+                return self.transport.abort()
+        elif not self._is_receiving:
+            return None
+        elif received == self._progress and not self.flow.read_paused:
+            variable = Limits.variable("stall_seconds")
+            detail = f"the request stalled for {self._most_seconds} seconds, which is {variable}"
+            return self._refuse(408, "request_timeout", detail)
+        return self._watch()
+
+    def _refuse(self, status: int, code: str, detail: str) -> None:
+        """And close. A reply is sent only where it could not be taken for another request's."""
+        cycle = self.cycle
+        if cycle is None or (
+            not cycle.response_started if cycle.more_body else cycle.response_complete
+        ):
+            body = Reply.of_problem(status, code, detail).body
+            headers = f"content-type: {PROBLEM_TYPE}\r\ncontent-length: {len(body)}\r\n"
+            self.transport.write(
+                STATUS_LINE[status] + f"{headers}connection: close\r\n\r\n".encode()
+            )
+            self.transport.write(body)
+        self._is_receiving = False
+        self.transport.close()

@@ -1,0 +1,140 @@
+"""What the routes share: names, bodies, limits, and running a read."""
+
+import io
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Header, Path, Request, Response
+from pydantic import BaseModel, ConfigDict
+from starlette.types import Receive
+
+from prstream import Model
+from prstream.model import model_at
+from prstream_service.models.replica import Replica
+from prstream_service.models.store import Store
+from prstream_service.settings import Limits
+from prstream_service.wire.costs import Cost, Costs, costs_of
+from prstream_service.wire.encoding import encode
+from prstream_service.wire.errors import ClientGoneError, MalformedJsonError
+from prstream_service.wire.limits import check_cost, within
+from prstream_service.wire.replies import PROBLEM_TYPE, Reply
+
+Result = TypeVar("Result")
+
+MODEL = "/v1/models/{name}"
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+LONGEST_KEY = 255
+
+Name = Annotated[str, Path(pattern=NAME_PATTERN, examples=["latency"])]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=LONGEST_KEY,
+        description="A retry with the same key returns the first reply, and applies nothing.",
+    ),
+]
+
+_PROBLEM = {PROBLEM_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+PROBLEMS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"description": "Refused; nothing was changed.", "content": _PROBLEM},
+    "503": {"description": "The store is unavailable; retry.", "content": _PROBLEM},
+}
+
+
+class Options(BaseModel):
+    """A query string. An unknown option is refused, since it is likely to be a misspelt one."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class MemberOptions(Options):
+    member: str | None = None
+    """In an ensemble, the member to read."""
+
+
+def json_body(
+    schema: str | list[str], examples: dict[str, Any], *, required: bool = True
+) -> dict[str, Any]:
+    """OpenAPI for a body that the route reads itself, whatever its Content-Type says."""
+    names = [schema] if isinstance(schema, str) else schema
+    choices = [{"$ref": f"#/components/schemas/{name}"} for name in names]
+    content = {
+        "schema": choices[0] if len(choices) == 1 else {"anyOf": choices},
+        "examples": {name: {"value": value} for name, value in examples.items()},
+    }
+    return {"requestBody": {"required": required, "content": {"application/json": content}}}
+
+
+def example(reply: dict[str, Any]) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {"application/json": {"example": reply}}}}
+
+
+def store_of(request: Request) -> Store:
+    store: Store = request.app.state.store
+    return store
+
+
+def limits_of(request: Request) -> Limits:
+    limits: Limits = request.app.state.settings.limits
+    return limits
+
+
+async def body_of(request: Request, limit: str = "body_bytes") -> bytes:
+    declared = int(request.headers.get("content-length", 0))
+    return await read_body(request.receive, declared, limits_of(request), limit)
+
+
+async def read_body(receive: Receive, declared: int, limits: Limits, limit: str) -> bytes:
+    within(limits, limit, "the body's length in bytes", declared)
+    body = io.BytesIO()  # which gives up its contents without a copy
+    while (message := await receive())["type"] == "http.request":
+        body.write(message.get("body", b""))
+        if body.tell() > declared:
+            within(limits, limit, "the body's length in bytes", body.tell())
+        if not message.get("more_body"):
+            return body.getvalue()
+    raise MalformedJsonError("the body was cut short")
+
+
+async def compute(
+    request: Request,
+    name: str,
+    work: Callable[[], Result],
+    cost: Cost,
+    replica: Replica | None = None,
+) -> Result:
+    """Work that changes nothing. It stops if its client goes, or the model that it reads."""
+    store = store_of(request)
+
+    async def check_wanted() -> None:
+        if await request.is_disconnected():
+            raise ClientGoneError("the client has gone")
+        if replica:
+            await store.check_exists(name, replica)
+
+    return await store.scheduler.read(name, work, cost, check_wanted)
+
+
+async def compute_reply(
+    request: Request, name: str, replica: Replica, work: Callable[[], bytes], cost: Cost
+) -> bytes:
+    body = await compute(request, name, work, cost, replica)
+    request.scope["exchange"].check_room(len(body))
+    return body
+
+
+async def answer(
+    request: Request,
+    name: str,
+    read: Callable[[Model], object],
+    price: Callable[[Costs, int], Cost] = Costs.of_read,
+) -> Response:
+    """Read the current model, if the `price` at its count of observations is within the limits."""
+    replica = await store_of(request).read(name)
+    cost = price(costs_of(replica.state.method), replica.state.learner.n)
+    check_cost(limits_of(request), "this read", cost)
+    model = model_at(replica.state)
+    body = await compute_reply(request, name, replica, lambda: encode(read(model)), cost)
+    return Reply(HTTPStatus.OK, body).response()

@@ -1,0 +1,206 @@
+"""Creating, describing, listing and deleting models."""
+
+import asyncio
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
+
+from prstream.engine.specs.expansion import expanded_size
+from prstream.engine.specs.parsing import SPECS, parse_spec
+from prstream.engine.state import State
+from prstream.methods.registry import method_for
+from prstream.model import model_at
+from prstream.results import Description, Result, Status
+from prstream.spec.schema import BaseSpec
+from prstream_service.http.routes.common import (
+    MODEL,
+    NAME_PATTERN,
+    MemberOptions,
+    Name,
+    Options,
+    body_of,
+    compute,
+    json_body,
+    limits_of,
+    store_of,
+)
+from prstream_service.models.changes import recent_alarms
+from prstream_service.models.replica import Replica
+from prstream_service.models.store import Store
+from prstream_service.wire.costs import Cost, cost_of_spec, costs_of
+from prstream_service.wire.encoding import decode
+from prstream_service.wire.errors import ModelExistsError
+from prstream_service.wire.limits import check_model, within
+from prstream_service.wire.replies import Reply
+
+router = APIRouter(tags=["models"])
+
+_LISTED_AT_ONCE = 4
+_SPECS = {
+    "a preset": {"preset": "density"},
+    "two coordinates": {"preset": "density", "dim": 2},
+    "the paper's Example 1": {
+        "parameters": {"mean": {"dist": "uniform", "low": 0, "high": 10}, "sd": 0.7071},
+        "particles": 1000,
+        "weights": {"exponent": 1},
+    },
+}
+
+
+@dataclass(frozen=True)
+class ModelDescription(Description):
+    """A model's spec and where it stands."""
+
+    name: str
+    created_at: datetime
+    updated_at: datetime
+
+
+@dataclass(frozen=True)
+class ModelSummary(Result):
+    """A model in a list. One that cannot be loaded has only its name and status."""
+
+    name: str
+    status: Status | Literal["unreadable"]
+    n: int | None = None
+    ess: float | None = None
+    preset: str | None = None
+    method: str | None = None
+    kernel: str | None = None
+    """An ensemble has none."""
+    recent_alarms: int | None = None
+    """Among the observations that `recent` keeps."""
+    updated_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class ModelList(Result):
+    """A page of models, in order of name."""
+
+    models: list[ModelSummary]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class Page(Options):
+    limit: int = Field(100, ge=1, le=1000)
+    cursor: str | None = Field(None, pattern=NAME_PATTERN)
+
+
+@router.put(
+    MODEL,
+    status_code=201,
+    response_model=ModelDescription,
+    responses={200: {"model": ModelDescription, "description": "It exists, with this spec."}},
+    openapi_extra=json_body([spec.__name__ for spec in SPECS], _SPECS),
+)
+async def create_model(request: Request, name: Name) -> Response:
+    """Create a model. Sending the same spec again changes nothing."""
+    store = store_of(request)
+    submitted, spec = await _spec_in(request)
+    existing = await store.specs(name)
+    created = not existing and await store.create(
+        name, submitted, await new_state(request, name, spec)
+    )
+    if not created:
+        known = [decode(each) for each in existing or await store.specs(name)]
+        if submitted not in known and spec.model_dump() not in known:
+            raise ModelExistsError(
+                f"{name!r} exists with another spec; choose another name, or delete it first"
+            )
+    return await described(request, name, status=201 if created else 200)
+
+
+async def _spec_in(request: Request) -> tuple[object, BaseSpec]:
+    """As it was sent, and whole. All specs share a lane, since parsing has no checkpoints."""
+    body, limits = await body_of(request, "spec_bytes"), limits_of(request)
+
+    def measure() -> tuple[object, int]:
+        members, values = expanded_size(submitted := decode(body))
+        within(limits, "members", "members", members)
+        within(limits, "spec_bytes", "the spec's values, once each member has its own", values)
+        return submitted, values
+
+    submitted, values = await compute(request, "", measure, cost_of_spec(len(body) // 2))
+    return submitted, await compute(
+        request, "", lambda: parse_spec(submitted), cost_of_spec(values)
+    )
+
+
+async def new_state(request: Request, name: str, spec: BaseSpec) -> State:
+    method = await compute(request, name, lambda: method_for(spec), Cost())
+    check_model(limits_of(request), method)
+    await store_of(request).check_room()
+    return await compute(request, name, lambda: State.new(spec), costs_of(method).of_read(0))
+
+
+@router.get(MODEL, response_model=ModelDescription)
+async def describe_model(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
+    """The model's spec, its count of observations, and any warnings."""
+    return await described(request, name, options.member)
+
+
+@router.delete(MODEL, status_code=204)
+async def delete_model(request: Request, name: Name) -> Response:
+    """Delete the model and everything stored for it."""
+    await store_of(request).delete(name)
+    return Response(status_code=204)
+
+
+@router.get("/v1/models", response_model=ModelList)
+async def list_models(request: Request, page: Annotated[Page, Query()]) -> Response:
+    """List models, a page at a time."""
+    store = store_of(request)
+    names = await store.index.names_after(page.cursor, page.limit + 1)
+    shown, summaries = names[: page.limit], []
+    for start in range(0, len(shown), _LISTED_AT_ONCE):
+        some = shown[start : start + _LISTED_AT_ONCE]
+        summaries += await asyncio.gather(*(_summarise(store, name) for name in some))
+    cursor = names[page.limit - 1] if len(names) > page.limit else None
+    return Reply.of(ModelList([each for each in summaries if each], cursor)).response()
+
+
+def _time(milliseconds: int) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
+
+
+async def described(
+    request: Request, name: str, member: str | None = None, status: int = 200
+) -> Response:
+    replica = await store_of(request).read(name)
+
+    def describe() -> Reply:
+        description = ModelDescription(
+            **vars(model_at(replica.state).describe(member=member)),
+            name=name,
+            created_at=_time(replica.meta.created),
+            updated_at=_time(replica.updated),
+        )
+        return Reply.of(description, status)
+
+    cost = costs_of(replica.state.method).of_diagnosis(replica.state.learner.n)
+    # The reply to a write is never turned away.
+    if request.method == "PUT":
+        return (await store_of(request).scheduler.write(name, describe, cost)).response()
+    return (await compute(request, name, describe, cost, replica)).response()
+
+
+async def _summarise(store: Store, name: str) -> ModelSummary | None:
+    replica = await store.read_listed(name)
+    if not isinstance(replica, Replica):
+        return None if replica is None else ModelSummary(name, "unreadable")
+    learner, spec = replica.state.learner, replica.state.spec
+    return ModelSummary(
+        name,
+        learner.status,
+        learner.n,
+        learner.ess,
+        **spec.model_dump(include={"preset", "method", "kernel"}),
+        recent_alarms=recent_alarms(replica.state),
+        updated_at=_time(replica.updated),
+    )

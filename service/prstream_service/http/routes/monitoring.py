@@ -1,0 +1,78 @@
+"""Metrics for Prometheus."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import suppress
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from prstream.engine.state import State
+from prstream_service.http.routes.common import limits_of, store_of
+from prstream_service.models import metrics
+from prstream_service.models.changes import recent_alarms
+from prstream_service.models.replica import Replica
+from prstream_service.wire.errors import StorageUnavailableError
+
+router = APIRouter(tags=["health"])
+
+_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_PER_MODEL = {
+    "observations": (CounterMetricFamily, "The model's n."),
+    "recent_alarms": (GaugeMetricFamily, "Alarms among its recent observations."),
+    "ess": (GaugeMetricFamily, "Its effective sample size."),
+    "ess_fraction": (GaugeMetricFamily, "Its effective sample size over its particles."),
+    "rebalances": (CounterMetricFamily, "How often it has been rebalanced."),
+}
+
+
+class _Stored(Collector):
+    """What the store holds, which is the same from every worker and host."""
+
+    def __init__(self) -> None:
+        self.reachable = False
+        self.count = self.unreadable = 0
+        self.models: dict[str, dict[str, float]] = {}
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("prstream_store_up", "Whether Redis answered.", self.reachable)
+        if not self.reachable:
+            return
+        yield GaugeMetricFamily("prstream_models", "How many models there are.", self.count)
+        yield GaugeMetricFamily(
+            "prstream_unreadable_models", "Among those that have series.", self.unreadable
+        )
+        for figure, (kind, meaning) in _PER_MODEL.items():
+            family = kind(f"prstream_model_{figure}", meaning, labels=["model"])
+            for name, figures in self.models.items():
+                if figure in figures:
+                    family.add_metric([name], figures[figure])
+            yield family
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def prometheus_metrics(request: Request) -> Response:
+    """Latency and counts for this host, and series for the first models by name."""
+    store, stored = store_of(request), _Stored()
+    with suppress(StorageUnavailableError):
+        for name in await store.index.names_after(None, limits_of(request).metric_models):
+            found = await store.read_listed(name)
+            if isinstance(found, Replica):
+                stored.models[name] = _figures(found.state)
+            stored.unreadable += isinstance(found, Exception)
+        stored.count, stored.reachable = await store.index.count(), True
+    text = await asyncio.to_thread(lambda: metrics.exposition() + generate_latest(stored))
+    return Response(text, media_type=_MEDIA_TYPE)
+
+
+def _figures(state: State) -> dict[str, float]:
+    figures: dict[str, float] = {
+        "observations": state.learner.n,
+        "recent_alarms": recent_alarms(state),
+    }
+    if (vitals := state.learner.vitals) and (ess := state.learner.ess):
+        fraction = min(ess / vitals.particles, 1.0)
+        figures |= {"ess": ess, "ess_fraction": fraction, "rebalances": vitals.rebalances}
+    return figures

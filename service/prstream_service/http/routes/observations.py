@@ -1,0 +1,196 @@
+"""Posting observations, to learn them or only to score them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from http import HTTPStatus
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field, RootModel
+
+from prstream.data.items import LONGEST_LABEL, Batch
+from prstream.engine.specs.parsing import parse_spec
+from prstream.engine.state import State
+from prstream.model import model_at
+from prstream.results import Allocations, Scored
+from prstream.summaries.scores import NOTHING_MORE, Wanted
+from prstream_service.http.routes.common import (
+    MODEL,
+    IdempotencyKey,
+    MemberOptions,
+    Name,
+    Options,
+    body_of,
+    compute,
+    compute_reply,
+    example,
+    json_body,
+    limits_of,
+    store_of,
+)
+from prstream_service.http.routes.models import new_state
+from prstream_service.wire.batches import Body
+from prstream_service.wire.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
+from prstream_service.wire.encoding import encode
+from prstream_service.wire.errors import ModelNotFoundError
+from prstream_service.wire.limits import check_batch, check_cost, within
+from prstream_service.wire.replies import Reply
+from prstream_service.wire.writes import Write
+
+router = APIRouter(tags=["observations"])
+
+X = float | list[float | None] | None
+
+
+class Item(BaseModel):
+    """An observation, with the fields that its model's kernel takes."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+    x: X
+    se: float | None = None
+    """The standard error of x, for the normal kernel."""
+    exposure: float | None = None
+    """For the Poisson kernel: how much time or space the count covers. By default 1."""
+    trials: int | None = None
+    """For the binomial kernel."""
+    covariates: list[float] | None = None
+    """For the regression kernel."""
+    label: str | None = Field(None, max_length=LONGEST_LABEL)
+    """Short text, such as a time or an id."""
+
+
+class Observations(RootModel[Item | float | list[Item | X]]):
+    """One item or an array of items. An array is always a batch: one vector is [[1, 2]]."""
+
+
+_BODY = json_body(
+    "Observations",
+    {
+        "one value": {"x": 45.9},
+        "a batch": [45.9, 44.1, 47.3],
+        "vectors": [[3.6, 79], [1.8, 54]],
+        "with standard errors": [{"x": 0.65, "se": 0.26}, {"x": -0.75, "se": 0.35}],
+    },
+)
+_REPLY = example(
+    {"n": 812, "status": "ready", "ess": 1930.4, "rebalanced": False, "log_predictive": [-1.52]}
+)
+
+
+class ColumnOptions(Options):
+    include: list[str] = []
+    """More columns, comma-separated: cdf, tail_probability, posterior, intensity."""
+    above: float | None = None
+    """Adds to each posterior the probability of exceeding this."""
+
+
+class ScoreOptions(ColumnOptions, MemberOptions):
+    pass
+
+
+class ObserveOptions(ColumnOptions):
+    create: str | None = None
+    """A preset. If the model is missing it is created, with `dim` from the first item."""
+
+    @cached_property
+    def logged(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"create"}, exclude_defaults=True)
+
+
+@router.post(f"{MODEL}/observations", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
+async def observe(
+    request: Request,
+    name: Name,
+    options: Annotated[ObserveOptions, Query()],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Score each item, and then learn it. A batch is applied in order, whole or not at all.
+
+    A late retry whose large reply is no longer kept gets null scores and `scores_forgotten`.
+    """
+    body, key = await body_of(request), idempotency_key or ""
+    return (await write_observations(request, name, body, options, key)).response()
+
+
+async def write_observations(
+    request: Request, name: str, body: bytes, options: ObserveOptions, key: str
+) -> Reply:
+    store = store_of(request)
+    write = Write("observe", body, options.logged, key)
+    try:
+        return await store.write(name, write)
+    except ModelNotFoundError:
+        if options.create is None:
+            raise
+    limits, parsing = limits_of(request), cost_of_parsing(len(body))
+    dim = await compute(request, name, lambda: _dim_of(Body(body).first), parsing)
+    submitted = {"preset": options.create, **({"dim": dim} if dim > 1 else {})}
+    state = await new_state(request, name, parse_spec(submitted))
+    # First, so that a refusal creates nothing.
+    await compute(request, name, lambda: write.admit(state, limits), parsing)
+    await store.create(name, submitted, state)
+    return await store.write(name, write)
+
+
+def _dim_of(item: object) -> int:
+    x = item.get("x") if isinstance(item, dict) else item
+    return len(x) if isinstance(x, list) else 1
+
+
+@router.post(f"{MODEL}/score", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
+async def score(
+    request: Request, name: Name, options: Annotated[ScoreOptions, Query()]
+) -> Response:
+    """Score each item as if it came next; learn nothing. A null coordinate is integrated out."""
+    wanted, member = Wanted.parse(options.include, options.above), options.member
+
+    def read(state: State, batch: Batch) -> Scored:
+        return (state if member is None else state.member(member)[1]).score(batch, wanted)
+
+    return await _evaluate(request, name, wanted, read)
+
+
+@router.post(f"{MODEL}/allocations", response_model=Allocations, openapi_extra=_BODY)
+async def allocations(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
+    """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+
+    def price(state: State, count: int) -> Cost:
+        cells = count * (len(model_at(state).clusters(member=options.member).clusters) + 1)
+        within(limits_of(request), "allocations", "items times clusters", cells)
+        return Cost(memory=BYTES_PER_REPLY_VALUE * cells)
+
+    def read(state: State, batch: Batch) -> Allocations:
+        return state.allocations(batch, options.member)
+
+    return await _evaluate(request, name, NOTHING_MORE, read, price)
+
+
+async def _evaluate(
+    request: Request,
+    name: str,
+    wanted: Wanted,
+    read: Callable[[State, Batch], object],
+    price: Callable[[State, int], Cost] = lambda state, count: Cost(),
+) -> Response:
+    """`price` is what the reply costs beside so many items' scores."""
+    text, limits = await body_of(request), limits_of(request)
+    replica = await store_of(request).read(name)
+    state = replica.state
+    reading = costs_of(state.method).of_read(state.learner.n)
+
+    def admit() -> tuple[Body, Cost]:
+        body = Body(text)
+        cost = check_batch(limits, state, body, wanted, learning=False)
+        cost = cost.plus(reading).plus(price(state, body.count))
+        check_cost(limits, "this batch", cost)
+        return body, cost
+
+    body, cost = await compute(request, name, admit, reading)
+
+    def work() -> bytes:
+        return encode(read(state, body.read(state.method.shape)))
+
+    return Reply(HTTPStatus.OK, await compute_reply(request, name, replica, work, cost)).response()

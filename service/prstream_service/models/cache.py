@@ -1,0 +1,63 @@
+"""The copies that a worker holds, within a budget of memory."""
+
+from collections import OrderedDict
+
+from prstream.engine.recent import CAPACITY
+from prstream_service.models.replica import Replica
+from prstream_service.wire.costs import costs_of
+
+# Measured with benchmarks/isolation.py, and rounded up.
+_BYTES_PER_MODEL = 48 * 2**10
+_BYTES_PER_PARTICLE_VALUE = 56  # with what is derived from the particles, and kept
+_BYTES_PER_HISTORY_VALUE = 20  # with its scores, and room to grow
+_BYTES_PER_RECENT_ITEM = 64
+_BYTES_PER_LABEL = 64
+_BYTES_PER_KEY = 400
+
+
+class Cache:
+    """A copy is checked against the log at every use, so a stale one is slow but never wrong."""
+
+    def __init__(self, budget: int) -> None:
+        self._budget = budget
+        self._held: OrderedDict[str, tuple[Replica, int]] = OrderedDict()
+        self.size = 0
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def get(self, name: str) -> Replica | None:
+        held = self._held.get(name)
+        return held[0] if held else None
+
+    def drop(self, name: str) -> None:
+        self.size -= self._held.pop(name, (None, 0))[1]
+
+    def keep(self, name: str, replica: Replica) -> None:
+        """The least recently used make room. One too large for the budget is held alone."""
+        before, size = self._held.pop(name, (None, 0))
+        self.size -= size
+        if before is None or _scale(before) != _scale(replica):
+            size = _footprint(replica)
+        self._held[name] = replica, size
+        self.size += size
+        while self.size > self._budget and len(self._held) > 1:
+            self.drop(next(iter(self._held)))
+
+
+def _scale(replica: Replica) -> object:
+    """Unchanged by a few small writes, which are not worth weighing the model again for."""
+    return replica.meta.snapshot, replica.backlog.items >> 5, replica.backlog.size >> 12
+
+
+def _footprint(replica: Replica) -> int:
+    state, backlog = replica.state, replica.backlog
+    n, labels = state.learner.n, state.recent.labels
+    estimated = (
+        _BYTES_PER_PARTICLE_VALUE * state.method.size
+        + _BYTES_PER_HISTORY_VALUE * costs_of(state.method).history_values(n)
+        + _BYTES_PER_RECENT_ITEM * min(n, CAPACITY)
+        + sum(_BYTES_PER_LABEL + len(label) for label in labels if label)
+    )
+    replies = backlog.size + _BYTES_PER_KEY * len(backlog.keyed) if backlog.keyed else 0
+    return _BYTES_PER_MODEL + max(estimated, 2 * replica.snapshot_size) + replies

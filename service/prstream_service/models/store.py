@@ -1,0 +1,178 @@
+"""Reads and writes of models, as one worker does them."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+from prstream.engine.state import State
+from prstream.errors import PrstreamError, UnreadableModelError
+from prstream_service.models import metrics
+from prstream_service.models.copies import Copies
+from prstream_service.models.groups import GroupCommitter
+from prstream_service.models.replica import Replica
+from prstream_service.models.scheduling import Scheduler
+from prstream_service.redis.connection import Connection
+from prstream_service.redis.index import Index
+from prstream_service.redis.model_log import ModelLog
+from prstream_service.settings import Settings
+from prstream_service.wire.costs import cost_of_parsing, costs_of
+from prstream_service.wire.encoding import encode
+from prstream_service.wire.errors import ModelNotFoundError, StorageUnavailableError
+from prstream_service.wire.limits import within
+from prstream_service.wire.outcomes import Outcome
+from prstream_service.wire.replies import Reply
+from prstream_service.wire.writes import Write
+
+_ATTEMPTS = 3
+_QUICK_BYTES = 2**16  # which take a few milliseconds at most to check
+_GROUP_BYTES = 32 * 2**20
+_UNKNOWN = Outcome(
+    "",
+    Reply.of_error(
+        StorageUnavailableError(
+            "another worker has settled this write; retry with its Idempotency-Key to learn how"
+        )
+    ),
+)
+
+_logger = logging.getLogger("prstream")
+
+
+class Store:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._connection = Connection(settings.redis_url, settings.wait_replicas)
+        self.scheduler = Scheduler(settings.limits)
+        self._copies = Copies(settings.limits.cache_bytes, self.scheduler)
+        self._groups = GroupCommitter(self._commit, settings.limits)
+        self.index = Index(self._connection)
+
+    async def close(self) -> None:
+        self.scheduler.close()
+        await self._groups.drain()
+        await self._copies.close()
+        await self._connection.close()
+
+    async def specs(self, name: str) -> list[bytes]:
+        if specs := await self._log(name).specs():
+            await self.index.add(name)  # in case the request that created it was cut short
+        return specs
+
+    async def check_room(self) -> None:
+        """For one more model. Requests at the same moment can each find the last place."""
+        limits = self._settings.limits
+        if await self.index.count() >= limits.models:
+            await self.index.sweep()
+            within(limits, "models", "the number of models", await self.index.count() + 1)
+
+    async def create(self, name: str, submitted: object, state: State) -> bool:
+        """False if the name is taken."""
+        snapshot = await self.scheduler.write(
+            name, state.to_bytes, costs_of(state.method).of_read(state.learner.n)
+        )
+        spec = encode(state.spec.model_dump())
+        # Indexed on both sides: before, in case this worker dies, and after, in case a delete
+        # of the same name ran in between.
+        await self.index.add(name)
+        created = await self._log(name).create(encode(submitted), spec, snapshot)
+        await self.index.add(name)
+        if created:
+            _logger.info("model created", extra={"model": name, "n": state.learner.n})
+        return created
+
+    async def delete(self, name: str) -> None:
+        self._copies.cache.drop(name)
+        deleted = await self._log(name).delete()
+        await self.index.remove(name)
+        if not deleted:
+            raise ModelNotFoundError(name)
+        _logger.info("model deleted", extra={"model": name})
+
+    async def read(self, name: str) -> Replica:
+        """The model, with every acknowledged write."""
+        return await self._copies.read(self._log(name))
+
+    async def read_listed(self, name: str) -> Replica | UnreadableModelError | None:
+        """For a name from the index. None if its model is gone."""
+        try:
+            return await self.read(name)
+        except ModelNotFoundError:
+            await self.index.remove(name)
+            return None
+        except UnreadableModelError as error:
+            return error
+
+    async def check_exists(self, name: str, replica: Replica) -> None:
+        """Raise if the model that this is a copy of is known to be gone."""
+        with suppress(StorageUnavailableError):
+            if not await self._log(name).exists(replica.meta.generation):
+                raise ModelNotFoundError(name)
+
+    def write(self, name: str, write: Write) -> asyncio.Future[Reply]:
+        return self._groups.submit(name, write)
+
+    def _log(self, name: str) -> ModelLog:
+        return ModelLog(self._connection, self._settings, name)
+
+    async def _commit(self, name: str, writes: Sequence[Write]) -> list[Reply]:
+        """Validate, log, apply and answer a group of writes, or as many as may go together."""
+        log, cache = self._log(name), self._copies.cache
+        for _ in range(_ATTEMPTS):
+            known = cache.get(name) or await self.read(name)
+            if (replies := await self._commit_to(log, known, writes)) is not None:
+                return replies
+            cache.drop(name)
+        raise StorageUnavailableError("the model keeps being replaced; retry")
+
+    async def _commit_to(
+        self, log: ModelLog, known: Replica, writes: Sequence[Write]
+    ) -> list[Reply] | None:
+        """None if `known` is a copy of a model that has since been replaced."""
+        copies = self._copies
+        admit, size = partial(self._admit, writes, known.state), sum(len(w.body) for w in writes)
+        if size <= _QUICK_BYTES:
+            refusals = admit()
+        else:
+            refusals = await self.scheduler.write(log.name, admit, cost_of_parsing(size))
+        valid = [write for write, refusal in zip(writes, refusals, strict=False) if not refusal]
+        async with copies.lock(log.name):
+            replica = copies.cache.get(log.name) or known
+            # Even with nothing to log, this confirms that the refusals came from the right spec.
+            appended = await log.append(replica.mark, known.meta.generation, valid)
+            if appended is None:
+                return None
+            progress = await copies.catch_up(log, replica, appended.missed)
+
+        outcomes, earlier = progress.outcomes, progress.replica.backlog.keyed
+        if progress.deferred:
+            last = max((each for each in appended.answers if isinstance(each, int)), default=0)
+            outcomes |= await copies.revise(log, progress, last)
+        else:
+            copies.save_if_due(log, progress.replica)
+        metrics.count_writes([outcomes[at] for at in appended.new if at in outcomes])
+        answers = (
+            (outcomes.get(each) or earlier.get(each, _UNKNOWN)).reply
+            if isinstance(each, int)
+            else each
+            for each in appended.answers
+        )
+        return [refusal or next(answers) for refusal in refusals]
+
+    def _admit(self, writes: Sequence[Write], state: State) -> list[Reply | None]:
+        """For each write its refusal, if it has one, until their replies would be too large."""
+        refusals: list[Reply | None] = []
+        memory = 0
+        for write in writes:
+            try:
+                memory += write.admit(state, self._settings.limits).memory
+                refusals.append(None)
+            except PrstreamError as error:
+                refusals.append(Reply.of_error(error))
+            except Exception:  # which must not fail the rest of the group
+                _logger.exception("a write could not be checked")
+                refusals.append(Reply.of_failure())
+            if memory > _GROUP_BYTES:
+                break
+        return refusals

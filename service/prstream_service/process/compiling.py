@@ -1,0 +1,138 @@
+"""Compiling the engine before it is needed, so that no request waits for that.
+
+What the default model needs is ready before the first request. The rest is compiled once on each
+machine, by a process of its own, into numba's cache; a worker loads it from there as it is needed.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+from numba.core import event
+
+from prstream import Model
+from prstream.errors import InvalidRequestError, NotApplicableError
+from prstream.kernels.registry import KERNELS
+from prstream.numerics.compiled import cache_folder
+from prstream_service.wire.outline import outline_of
+
+_ITEMS = 24
+
+_logger = logging.getLogger("prstream")
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            self.said = True
+            message = "Compiling the filter for this machine."
+            message += " This happens once." if cache_folder() else ""
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[_Announcer]:
+    """Say so if anything has to be compiled, rather than loaded from numba's cache."""
+    announcer = _Announcer()
+    with event.install_listener("numba:compile", announcer):
+        yield announcer
+
+
+@cache
+def load_compiled_code() -> None:
+    with announcing_compilation() as announcer:
+        model = Model({"preset": "density", "particles": 32, "warmup": 4, "sampling": "iid"})
+        model.observe(np.random.default_rng(0).normal(size=8), include="tail_probability")
+        model.rebalance()
+        model.predictive(0, q=[0.5])
+        outline_of(b"[]")
+    if announcer.said and (finished := _finished()):
+        finished.unlink(missing_ok=True)
+
+
+@contextmanager
+def compiling_the_rest() -> Iterator[None]:
+    """For the length of the block at most. The next start goes on from where this one stopped."""
+    if not (finished := _finished()):
+        _logger.warning("compiled code cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
+    if not finished or finished.exists():
+        yield
+        return
+    command = [sys.executable, "-m", __name__]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, process_group=0) as process:
+        threading.Thread(target=process.wait, daemon=True).start()  # or it would stay a zombie
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _finished() -> Path | None:
+    """A file that is kept in numba's cache, so that it goes when the cache does."""
+    folder = cache_folder()
+    return folder / "prstream-compiled" if folder else None
+
+
+def _rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Specs that between them reach all compiled code, with observations for each."""
+    random = np.random.default_rng(0)
+    points, counts = random.normal(size=(_ITEMS, 3)), random.poisson(3, _ITEMS)
+    line, directions = points[:, 0], points / np.linalg.norm(points, axis=1, keepdims=True)
+    special: dict[str, dict[str, Any]] = {
+        "poisson": {"x": counts},
+        "binomial": {"x": counts, "trials": counts + 2},
+        "angular_gaussian": {"x": directions},
+        "von_mises_fisher": {"x": directions},
+    }
+    yield {"dim": 2}, {"x": points[:, :2]}
+    yield {"preset": "monitor"}, {"x": line}
+    yield {"kernel": "regression", "lags": [1], "parameters": {"df": 4}}, {"x": line}
+    yield {"preset": "effects"}, {"x": line, "se": 1}
+    for kernel in KERNELS:
+        items = special.get(kernel, {"x": line})
+        yield {"kernel": kernel, "dim": items["x"][0].size}, items
+    yield {"parameters": {"sd": {"candidates": [1, 2]}}}, {"x": line}
+    yield {"method": "dp"}, {"x": line}
+    yield {"method": "dp", "dim": 2, "base": {"learn": True}}, {"x": points[:, :2]}
+    yield {"method": "finite", "kernel": "poisson", "components": 2}, {"x": counts}
+
+
+def compile_everything() -> None:
+    for spec, items in _rehearsals():
+        model = Model({**spec, "particles": 32, "warmup": 8})
+        for use in (
+            partial(model.observe, **items, include="posterior"),
+            partial(model.observe, **items, include="cdf,tail_probability"),
+            partial(model.score, **items, include="posterior"),
+            partial(model.score, **items, include="cdf,tail_probability"),
+            partial(model.allocations, **items),
+            partial(model.predictive, level=0.9),
+            partial(model.refit, permutations=2),
+            *(model.predictive, model.mixing, model.sample, model.clusters),
+            *(model.attrition, model.rebalance),
+        ):
+            with suppress(InvalidRequestError, NotApplicableError):  # not all offer everything
+                use()
+
+
+if __name__ == "__main__" and (marker := _finished()):
+    if hasattr(os, "nice"):
+        os.nice(19)
+    with suppress(Timeout), FileLock(marker.with_suffix(".lock"), timeout=0):
+        compile_everything()
+        marker.touch()

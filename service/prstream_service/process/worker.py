@@ -1,0 +1,51 @@
+"""The application as a worker process runs it."""
+
+import gc
+import importlib
+import sys
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+
+from prstream_service.http.app import create_app
+from prstream_service.models.store import Store
+from prstream_service.models.watching import Watcher
+from prstream_service.process.compiling import load_compiled_code
+from prstream_service.process.lifetime import on_stop_signal, stop_with_supervisor
+from prstream_service.settings import Settings
+
+_SETTLE_SECONDS = 0.5  # requests that waited for the start go first
+# The event loop gives up the interpreter at each socket call, and a busy thread then keeps it
+# this long. At the default of 5 ms, one long batch would slow every other request.
+_SWITCH_SECONDS = 0.0005
+
+
+def application() -> FastAPI:
+    return create_app(Settings.from_environment(), _lifespan)
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    stop_with_supervisor()
+    load_compiled_code()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    app.state.store = Store(app.state.settings)
+    app.state.watcher = Watcher(app.state.store)
+    on_stop_signal(app.state.watcher.stop)
+    gc.freeze()
+    gc.enable()
+    settling = threading.Timer(_SETTLE_SECONDS, _settle_in)
+    settling.start()
+    yield
+    settling.cancel()
+    await app.state.watcher.close()
+    await app.state.store.close()
+
+
+def _settle_in() -> None:
+    """What need not hold up the first request."""
+    importlib.import_module("scipy.stats")  # for Sobol points, when a model is created
+    # Otherwise each full collection walks all of numba and SciPy, and stalls requests for 100 ms.
+    gc.freeze()

@@ -1,0 +1,123 @@
+"""Talking to Redis, or to a cluster. A command is sent again only if it has surely not run."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+from redis.exceptions import (
+    AskError,
+    AuthenticationError,
+    NoPermissionError,
+    NoScriptError,
+    OutOfMemoryError,
+    ReadOnlyError,
+    RedisError,
+    TryAgainError,
+)
+
+from prstream_service.redis.cluster import SCHEMES, Cluster
+from prstream_service.redis.pipeline import TIMEOUT_SECONDS, Argument, Pipeline, UnconfirmedError
+from prstream_service.wire.errors import StorageUnavailableError
+
+_MIGRATION_PAUSE_SECONDS = 0.05
+_CAUSES: dict[type, str] = {
+    OutOfMemoryError: "is full",
+    ReadOnlyError: "has become a replica",
+    NoPermissionError: "refuses this service a command, and its ACL must be mended",
+    AuthenticationError: "refuses this service's password",
+    UnconfirmedError: "has too few replicas in step",
+}
+_logger = logging.getLogger("prstream")
+
+
+class Script:
+    """A Lua file of this package, with `common.lua` put in after its first line."""
+
+    def __init__(self, name: str) -> None:
+        folder = resources.files(__package__) / "scripts"
+        flags, body = (folder / f"{name}.lua").read_text(encoding="utf-8").split("\n", 1)
+        self.source = "\n".join([flags, (folder / "common.lua").read_text(encoding="utf-8"), body])
+        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest().encode()
+
+
+class Connection:
+    """A `durable` command waits for `replicas`. It must write, or the wait would prove nothing."""
+
+    def __init__(self, url: str, replicas: int = 0) -> None:
+        self._url = url
+        self._replicas = replicas
+        self._pipelines: dict[tuple[str, int], Pipeline] = {}
+        self._complained_at = 0.0
+        self.cluster: Cluster | None = None
+        if url.partition("://")[0] in SCHEMES:
+            self.cluster = Cluster(url, lambda node: self.ask(node, "CLUSTER", "SLOTS"))
+        for node in self.cluster.seeds if self.cluster else [url]:
+            self._pipeline(node, 0)  # which checks the URL
+
+    async def close(self) -> None:
+        for pipeline in self._pipelines.values():
+            await pipeline.close()
+
+    async def primaries(self) -> list[str]:
+        return await self.cluster.primaries() if self.cluster else [self._url]
+
+    async def ask(self, node: str, *command: Argument) -> Any:
+        """For one node, and with redis-py's own errors."""
+        return await self._pipeline(node, 0).send(command)
+
+    async def call(self, name: str, key: str, *arguments: Argument, durable: bool = False) -> Any:
+        return await self._send(key, (name, key, *arguments), durable)
+
+    async def run(
+        self, script: Script, keys: Sequence[str], *arguments: Argument, durable: bool = False
+    ) -> Any:
+        rest = (len(keys), *keys, *arguments)
+        try:
+            return await self._send(keys[0], (b"EVALSHA", script.sha, *rest), durable)
+        except NoScriptError:
+            return await self._send(keys[0], (b"EVAL", script.source, *rest), durable)
+
+    def _pipeline(self, node: str, replicas: int) -> Pipeline:
+        if (pipeline := self._pipelines.get((node, replicas))) is None:
+            pipeline = self._pipelines[node, replicas] = Pipeline(node, replicas)
+        return pipeline
+
+    async def _send(self, key: str, command: Sequence[Argument], durable: bool) -> Any:
+        replicas = self._replicas if durable else 0
+        try:
+            if self.cluster:
+                return await self._send_to_owner(self.cluster, key, command, replicas)
+            return await self._pipeline(self._url, replicas).send(command)
+        except NoScriptError:
+            raise
+        except (RedisError, OSError) as error:
+            if self.cluster:
+                self.cluster.doubt()
+            raise self._unavailable(error) from error
+
+    async def _send_to_owner(
+        self, cluster: Cluster, key: str, command: Sequence[Argument], replicas: int
+    ) -> Any:
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while True:
+            try:
+                return await self._pipeline(await cluster.owner(key), replicas).send(command)
+            except (AskError, TryAgainError):  # MOVED is a kind of ASK
+                # A model's keys are of no use while split between two nodes, so let them arrive.
+                if time.monotonic() > deadline:
+                    raise
+                cluster.doubt()
+                await asyncio.sleep(_MIGRATION_PAUSE_SECONDS)
+
+    def _unavailable(self, error: Exception) -> StorageUnavailableError:
+        if time.monotonic() - self._complained_at > 1:
+            self._complained_at = time.monotonic()
+            _logger.warning("Redis failed", extra={"cause": f"{type(error).__name__}: {error}"})
+        cause = _CAUSES.get(type(error), "is unavailable")
+        return StorageUnavailableError(
+            f"the store {cause}; retry, with the same Idempotency-Key if this was a write"
+        )

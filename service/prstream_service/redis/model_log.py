@@ -1,0 +1,176 @@
+"""A model's keys in Redis, and the scripts that read and write them."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from prstream.errors import UnreadableModelError
+from prstream_service.redis.connection import Connection, Script
+from prstream_service.redis.pipeline import Argument
+from prstream_service.settings import Settings
+from prstream_service.wire.errors import KeyReusedError, ModelNotFoundError
+from prstream_service.wire.outcomes import Outcome, recalled
+from prstream_service.wire.replies import Reply
+from prstream_service.wire.writes import Write
+
+_CREATE, _CONFIRM, _READ, _APPEND, _ATTEMPT, _SAVE = map(
+    Script, ("create", "confirm", "read", "append", "attempt", "save")
+)
+_KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-order")
+_KEY_REUSED = Reply.of_error(
+    KeyReusedError(
+        "this Idempotency-Key was used with another body; use a new key", field="Idempotency-Key"
+    )
+)
+
+
+def keys_of(name: str) -> list[str]:
+    # The braces are a hash tag, which keeps a model's keys on one node of a cluster.
+    return [f"prstream:{{{name}}}:{suffix}" for suffix in _KEY_SUFFIXES]
+
+
+def new_token() -> bytes:
+    return secrets.token_hex(8).encode()
+
+
+class Mark(NamedTuple):
+    """Which state a copy is. It is current only while the log and the revision still match."""
+
+    position: int = 0
+    token: bytes = b""  # of the entry at that position
+    revision: bytes = b""  # changes whenever a snapshot holds what is not to be replayed
+
+
+class Entry(NamedTuple):
+    position: int
+    token: bytes
+    write: Write
+    time: int  # milliseconds since 1970
+
+
+class Meta(NamedTuple):
+    generation: bytes  # changes when a name is deleted and created again
+    created: int
+    changed: int  # when the last write in the snapshot was logged
+    snapshot: Mark
+    given_up: int  # the position of the latest entry that was left out; 0 for none
+
+
+class Missed(NamedTuple):
+    """What a copy lacks: entries to apply to it, or to the snapshot if there is one."""
+
+    meta: Meta
+    snapshot: bytes | None
+    entries: list[Entry]
+
+
+class Appended(NamedTuple):
+    missed: Missed  # the new entries included
+    answers: list[int | Reply]  # for each write its position, or its reply if that is known
+    new: list[int]  # the positions that were added
+
+
+class ModelLog:
+    def __init__(self, connection: Connection, settings: Settings, name: str) -> None:
+        self._connection = connection
+        self._settings = settings
+        self.name = name
+        self._keys = keys_of(name)
+
+    async def create(self, submitted: bytes, spec: bytes, snapshot: bytes) -> bool:
+        """False if the name is taken."""
+        arguments = (new_token(), submitted, spec, snapshot, self._settings.idle_seconds)
+        return bool(await self._connection.run(_CREATE, self._keys, *arguments, durable=True))
+
+    async def delete(self) -> bool:
+        """False if there was no such model."""
+        return bool(await self._connection.call("UNLINK", *self._keys, durable=True))
+
+    async def specs(self) -> list[bytes]:
+        """The spec as first submitted and as stored; nothing if there is no such model."""
+        found = await self._connection.run(_CONFIRM, self._keys, durable=True)
+        return [each for each in found if each is not None]
+
+    async def read(self, mark: Mark, seen: bytes = b"") -> Missed:
+        return self._missed(await self._connection.run(_READ, self._keys, *mark, seen))
+
+    async def append(
+        self, mark: Mark, generation: bytes, writes: Sequence[Write]
+    ) -> Appended | None:
+        """Log the writes whose keys are new, or nothing if the model has been replaced."""
+        token = new_token()
+        arguments: list[Argument] = [*mark, generation, token, self._settings.idle_seconds]
+        for write in writes:
+            arguments += (write.encode(), write.identity)
+        found = await self._connection.run(_APPEND, self._keys, *arguments, durable=True)
+        if found[0] == b"replaced":
+            return None
+        appended = Appended(self._missed(found), [], [])
+        for write, outcome in zip(writes, found[4], strict=True):
+            if isinstance(outcome, int):
+                appended.missed.entries.append(Entry(outcome, token, write, int(found[5])))
+                appended.new.append(outcome)
+                appended.answers.append(outcome)
+            elif outcome[0] == b"logged":
+                appended.answers.append(int(outcome[1]))
+            else:
+                answered = outcome[0] == b"answered"
+                appended.answers.append(recalled(outcome[1]) if answered else _KEY_REUSED)
+        return appended
+
+    async def exists(self, generation: bytes) -> bool:
+        return bool(await self._connection.call("HGET", self._keys[0], "generation") == generation)
+
+    async def attempt(self, generation: bytes, position: int, holder: bytes, seconds: float) -> int:
+        """Take or renew the lease on an entry, or with 0 seconds end it. Gives its deaths."""
+        arguments = generation, position, holder, int(1000 * seconds)
+        if (deaths := int(await self._connection.run(_ATTEMPT, self._keys, *arguments))) < 0:
+            raise ModelNotFoundError(self.name)
+        return deaths
+
+    async def forfeit(self, generation: bytes) -> None:
+        """Count the attempt that is under way as a death."""
+        await self._connection.run(_ATTEMPT, self._keys, generation)
+
+    async def save(
+        self,
+        mark: Mark,
+        revision: bytes,
+        replaces: Mark,
+        snapshot: bytes,
+        keyed: Iterable[Outcome],
+        changed: int,
+        given_up: int,
+    ) -> bool:
+        """Store a snapshot. False if another worker's came first."""
+        settings, limits = self._settings, self._settings.limits
+        arguments: list[Argument] = [*mark, revision, replaces.position, snapshot]
+        arguments += (settings.key_seconds, limits.remembered_keys, limits.remembered_reply_bytes)
+        arguments += (changed, given_up)
+        for outcome in keyed:
+            arguments += (outcome.key, *outcome.stored())
+        result = await self._connection.run(_SAVE, self._keys, *arguments, durable=True)
+        if result == b"foreign":
+            raise UnreadableModelError(
+                "this model's stored snapshot is damaged, or is from a later release; "
+                "upgrade prstream, or restore the model from a backup"
+            )
+        return bool(result == b"saved")
+
+    def _missed(self, found: Any) -> Missed:
+        if found[0] == b"missing":
+            raise ModelNotFoundError(self.name)
+        if found[0] == b"incomplete":
+            raise UnreadableModelError(
+                "some of this model's keys are gone from Redis, as they would be after an "
+                "eviction; restore it from a backup, or delete it"
+            )
+        generation, revision, token, *numbers = found[1].split()
+        created, updated, changed, position, given_up = map(int, numbers)
+        meta = Meta(generation, created, changed, Mark(position, token, revision), given_up)
+        entries = [
+            # An entry with no time of its own is no later than the last.
+            Entry(int(at.partition(b"-")[0]), own, Write.decode(text), int([updated, *time][-1]))
+            for at, (_, own, _, text, *time) in found[3]
+        ]
+        return Missed(meta, found[2] or None, entries)

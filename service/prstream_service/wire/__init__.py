@@ -1,0 +1,1 @@
+"""What crosses a socket or enters a log: bodies, entries, replies, and their limits."""

@@ -1,0 +1,36 @@
+"""What a write came to, and how its reply is remembered for a retry."""
+
+from typing import NamedTuple
+
+import orjson
+
+from prstream_service.wire.replies import Reply
+
+_LONGEST_SHORT_REPLY = 400
+_ABRIDGED = b"~"
+_COLUMNS = b',"log_predictive":'
+
+
+class Outcome(NamedTuple):
+    key: str
+    reply: Reply
+    items: int = 0
+    alarms: int = 0
+    rebalances: int = 0
+
+    def stored(self) -> tuple[bytes, bytes]:
+        """What is kept as long as the key is, and the whole reply if that is less than all."""
+        whole = b"%d%b" % self.reply
+        if len(whole) <= _LONGEST_SHORT_REPLY or not self.items:
+            return whole, b""
+        start = self.reply.body[: self.reply.body.index(_COLUMNS)]
+        return b"%b%d %b}" % (_ABRIDGED, self.items, start), whole
+
+
+def recalled(stored: bytes) -> Reply:
+    """An abridged reply is still a success: an error would invite sending the batch again."""
+    if not stored.startswith(_ABRIDGED):
+        return Reply(int(stored[:3]), stored[3:])
+    count, _, start = stored[1:].partition(b" ")
+    scores = {"log_predictive": [None] * int(count), "scores_forgotten": True}
+    return Reply.of(orjson.loads(start) | scores)
