@@ -11,6 +11,8 @@ from prstream.engine import options, reads
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import invalid, quoted
+from prstream.methods.shared.capabilities import Clusters, Mixes, Predicts, ReportsAttrition
+from prstream.methods.shared.learner import Learner
 from prstream.numerics.randomness import Purpose, generator
 from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE, Wanted
@@ -111,8 +113,8 @@ class Model:
 
     def mixing(self, q: ArrayLike | None = None, *, member: str | None = None) -> results.Mixing:
         """Each mixed parameter's mean, sd, atoms and quantiles, at the levels `q`."""
-        member, learner = self._state.learner.member(member)
-        levels, mixing = options.levels(q), learner.mixing()
+        member, learner = self._learner_of(member)
+        levels, mixing = options.levels(q), learner.offering(Mixes).mixing()
         return results.Mixing(learner.n, mixing.summaries(levels), mixing.correlation(), member)
 
     def mixing_density(
@@ -123,7 +125,7 @@ class Model:
         member: str | None = None,
     ) -> results.MixingDensity:
         """A smoothed density of one parameter on 200 points, or of two on 64 by 64."""
-        member, learner = self._state.learner.member(member)
+        member, learner = self._learner_of(member)
         return replace(reads.mixing_density(learner, parameter, points), member=member)
 
     def mixing_probability(
@@ -137,15 +139,15 @@ class Model:
         member: str | None = None,
     ) -> results.MixingProbability:
         """The probability that low ≤ parameter ≤ high, with an interval if given a `level`."""
-        member, learner = self._state.learner.member(member)
+        member, learner = self._learner_of(member)
         confidence = options.confidence(level, interval_method)
         found = reads.mixing_probability(learner, parameter, low, high, confidence)
         return replace(found, member=member)
 
     def particles(self, *, member: str | None = None) -> results.Particles:
         """The mixing distribution as weighted points."""
-        member, learner = self._state.learner.member(member)
-        mixing = learner.mixing()
+        member, learner = self._learner_of(member)
+        mixing = learner.offering(Mixes).mixing()
         values = dict(zip(mixing.support.labels, mixing.support.values.copy(), strict=True))
         return results.Particles(learner.n, values, mixing.masses.copy(), member)
 
@@ -196,16 +198,16 @@ class Model:
         key = (n, 0) if seed is None else (options.whole("seed", seed, 0), 1)
         random = generator(state.spec.seed, Purpose.SAMPLES, *key)
         if of == "mixing":
-            return results.Samples(n, state.learner.member(None)[1].mixing().sample(count, random))
+            return results.Samples(n, state.learner.offering(Mixes).mixing().sample(count, random))
         if of != "predictive":
             raise invalid("of", f"must be predictive or mixing, not {quoted(of)}")
-        drawn = state.learner.sample(count, state.fields_of_next(fields), random)
+        drawn = state.learner.offering(Predicts).sample(count, state.fields_of_next(fields), random)
         return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn)
 
     def attrition(self, *, member: str | None = None) -> results.Attrition:
         """How far the mass has gathered on a few particles."""
-        member, learner = self._state.learner.member(member)
-        return replace(learner.attrition(), member=member)
+        member, learner = self._learner_of(member)
+        return replace(learner.offering(ReportsAttrition).attrition(), member=member)
 
     def recent(self, limit: int = 100) -> results.Recent:
         """Up to 1,000 of the latest observations, with the scores that they got on arrival."""
@@ -213,8 +215,8 @@ class Model:
 
     def clusters(self, *, member: str | None = None) -> results.Clusters:
         """For `dp` and `finite`: how many clusters there are, and what they are like."""
-        member, learner = self._state.learner.member(member)
-        return replace(learner.clusters(), member=member)
+        member, learner = self._learner_of(member)
+        return replace(learner.offering(Clusters).clusters(), member=member)
 
     def allocations(
         self, x: Observations, *, member: str | None = None, **fields: ArrayLike
@@ -224,7 +226,11 @@ class Model:
 
     def members(self) -> results.Members:
         """For an ensemble: each member's evidence and weight."""
-        return self._state.learner.members()
+        return self._state.members()
+
+    def _learner_of(self, member: str | None) -> tuple[str | None, Learner]:
+        member, state = self._state.member(member)
+        return member, state.learner
 
     def _whole_or(self, member: str | None) -> State:
         return self._state if member is None else self._state.member(member)[1]

@@ -1,22 +1,23 @@
 """Drawing results, for their `plot` methods. matplotlib is imported only when it is needed."""
 
-from functools import singledispatch
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from prstream import results
 from prstream.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from prstream import results
 
 NEEDS_MATPLOTLIB = "plots need matplotlib; install it, or prstream's plot extra"
 
 _LINE, _ACCENT, _FAINT = "C0", "C3", "0.75"
 
 
-def plot(result: results.Result, ax: "Axes | None" = None) -> "Axes":
+def plot(result: "results.Result", ax: "Axes | None" = None) -> "Axes":
     """Draw on these axes, or on those of a new figure."""
     if ax is None:
         try:
@@ -24,7 +25,8 @@ def plot(result: results.Result, ax: "Axes | None" = None) -> "Axes":
         except ImportError:
             raise ImportError(NEEDS_MATPLOTLIB, name="matplotlib") from None
         ax = pyplot.figure(layout="constrained").add_subplot()
-    _draw(result, ax)
+    kind = next(each.__name__ for each in type(result).__mro__ if each.__name__ in _DRAWN_BY)
+    _DRAWN_BY[kind](result, ax)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -34,13 +36,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-@singledispatch
-def _draw(result: results.Result, ax: "Axes") -> None:
-    raise TypeError(f"{type(result).__name__} has no plot")
-
-
-@_draw.register(results.Predictive)
-def _predictive(result: results.Predictive, ax: "Axes") -> None:
+def _predictive(result: "results.Predictive", ax: "Axes") -> None:
     order = np.argsort(result.x)
     x, density = result.x[order], result.density[order]
     # The cdf of a count jumps by its mass, from one whole number to the next.
@@ -59,8 +55,7 @@ def _predictive(result: results.Predictive, ax: "Axes") -> None:
     ax.set_ylim(bottom=0)
 
 
-@_draw.register(results.MixingDensity)
-def _mixing_density(result: results.MixingDensity, ax: "Axes") -> None:
+def _mixing_density(result: "results.MixingDensity", ax: "Axes") -> None:
     if len(result.parameters) == 2:
         first, second = result.grid
         ax.pcolormesh(first, second, result.density.T, cmap="Blues", shading="gouraud")
@@ -81,8 +76,7 @@ def _mixing_density(result: results.MixingDensity, ax: "Axes") -> None:
         stems.spines["top"].set_visible(False)
 
 
-@_draw.register(results.Mixing)
-def _mixing(result: results.Mixing, ax: "Axes") -> None:
+def _mixing(result: "results.Mixing", ax: "Axes") -> None:
     for row, summary in enumerate(result.parameters.values()):
         quantiles = sorted(summary.quantiles.values())
         for depth in range(len(quantiles) // 2):
@@ -93,13 +87,11 @@ def _mixing(result: results.Mixing, ax: "Axes") -> None:
     ax.set(xlabel="mean and quantiles", ylim=(len(result.parameters) - 0.5, -0.5))
 
 
-@_draw.register(results.Particles)
-def _particles(result: results.Particles, ax: "Axes") -> None:
+def _particles(result: "results.Particles", ax: "Axes") -> None:
     _points(result.values, result.masses, ax)
 
 
-@_draw.register(results.Samples)
-def _samples(result: results.Samples, ax: "Axes") -> None:
+def _samples(result: "results.Samples", ax: "Axes") -> None:
     drawn = result.samples
     if not isinstance(drawn, dict):
         drawn = {"x": drawn} if drawn.ndim == 1 else {"x[0]": drawn[:, 0], "x[1]": drawn[:, 1]}
@@ -121,8 +113,7 @@ def _points(values: dict[str, Floats], masses: Floats | None, ax: "Axes") -> Non
         ax.set(xlabel=names[0], ylabel="density")
 
 
-@_draw.register(results.Attrition)
-def _attrition(result: results.Attrition, ax: "Axes") -> None:
+def _attrition(result: "results.Attrition", ax: "Axes") -> None:
     ax.plot([each.n for each in result.trace], [each.ess for each in result.trace], color=_LINE)
     if events := result.events:
         at, after = [each.n for each in events], [each.ess_after for each in events]
@@ -131,8 +122,7 @@ def _attrition(result: results.Attrition, ax: "Axes") -> None:
     ax.set(xlabel="observations", ylabel="effective sample size", ylim=(0, result.particles * 1.05))
 
 
-@_draw.register(results.Recent)
-def _recent(result: results.Recent, ax: "Axes") -> None:
+def _recent(result: "results.Recent", ax: "Axes") -> None:
     at = np.array([each.n for each in result.observations])
     values = [np.array(each.x, dtype=float, ndmin=1) for each in result.observations]
     x = np.array(np.broadcast_arrays(*values))
@@ -143,8 +133,7 @@ def _recent(result: results.Recent, ax: "Axes") -> None:
     ax.set(xlabel="observation", ylabel="x")
 
 
-@_draw.register(results.Scored)
-def _scored(result: results.Scored, ax: "Axes") -> None:
+def _scored(result: "results.Scored", ax: "Axes") -> None:
     scores = result.log_predictive
     ax.plot(scores, ".", color=_LINE, markersize=3)
     if result.alarm is not None and result.alarm.any():
@@ -154,17 +143,30 @@ def _scored(result: results.Scored, ax: "Axes") -> None:
     ax.set(xlabel="item", ylabel="log predictive density")
 
 
-@_draw.register(results.Clusters)
-def _clusters(result: results.Clusters, ax: "Axes") -> None:
+def _clusters(result: "results.Clusters", ax: "Axes") -> None:
     ax.bar([int(count) for count in result.count], list(result.count.values()), color=_LINE)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set(xlabel="number of clusters", ylabel="probability")
 
 
-@_draw.register(results.Members)
-def _members(result: results.Members, ax: "Axes") -> None:
+def _members(result: "results.Members", ax: "Axes") -> None:
     rows = range(len(result.members))
     colours = [_LINE if name == result.leader else _FAINT for name in result.members]
     ax.barh(rows, [member.weight for member in result.members.values()], color=colours)
     ax.set_yticks(rows, [literal(name) for name in result.members])
     ax.set(xlabel="weight", xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
+
+
+# By name, since the results import this module.
+_DRAWN_BY: dict[str, Callable[[Any, "Axes"], None]] = {
+    "Predictive": _predictive,
+    "MixingDensity": _mixing_density,
+    "Mixing": _mixing,
+    "Particles": _particles,
+    "Samples": _samples,
+    "Attrition": _attrition,
+    "Recent": _recent,
+    "Scored": _scored,
+    "Clusters": _clusters,
+    "Members": _members,
+}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from prstream.errors import InvalidObservationError, choices, quoted
 from prstream.numerics.arrays import Floats, Mask
 
 LONGEST_LABEL = 256
+
+# Densities can be weighed against each other only within one kind.
+Kind = Literal["real numbers", "counts", "angles", "unit vectors"]
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,24 @@ class ItemShape:
 
     dim: int
     fields: Mapping[str, ItemField]
+    kind: Kind = "real numbers"
 
     @property
     def values(self) -> int:
         """How many numbers an item has."""
         return self.dim + sum(field.length or 1 for field in self.fields.values())
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {
+            name: each.default for name, each in self.fields.items() if each.default is not None
+        }
+
+    def own(self, items: Rows) -> Rows:
+        """Without any other columns, such as the fields that only other members take."""
+        if len(items.columns) == len(self.fields) + 1:
+            return items
+        return Rows({name: items.columns[name] for name in ("x", *self.fields)})
 
     def no_items(self) -> Rows:
         return self.read_json([]).items
@@ -84,6 +100,17 @@ class ItemShape:
         for name, field in self.fields.items():
             columns[name] = _field_column(name, field, fields.get(name), columns["x"])
         return Batch(Rows(columns), None if label is None else _labels(label, count))
+
+    def read_columns(self, columns: dict[str, Floats], labels: list[str | None] | None) -> Batch:
+        """Items that were checked before they were stored. A field since added has its default."""
+        count = len(columns["x"])
+        absent = {name: np.full(count, default) for name, default in self.defaults.items()}
+        like: dict[str, tuple[int, ...]] = {"x": (count, self.dim)}
+        like |= {name: (count, *filter(None, [each.length])) for name, each in self.fields.items()}
+        whole = absent | columns
+        if {name: column.shape for name, column in whole.items()} != like:
+            raise ValueError(f"its columns are {', '.join(columns)}, and not {', '.join(like)}")
+        return Batch(Rows({name: whole[name] for name in like}), labels)
 
     def _unknown(self, name: object, index: int | None) -> InvalidObservationError:
         cure = choices(name, ["x", *self.fields, "label"])

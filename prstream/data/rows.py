@@ -102,12 +102,13 @@ class History:
         return self._buffer.rows[self._stop - min(count, len(self)) : self._stop]
 
     def extended(self, items: Rows) -> "History":
+        """Any columns that it does not keep are ignored."""
         if self._buffer.write(self._stop, items):
             return History(self.capacity, self._buffer, self._stop + len(items))
         new = items[max(0, len(items) - self.capacity) :]
         old = self.latest(self.capacity - len(new))
         length = len(old) + len(new)
-        buffer = _Buffer(items, length + length // 2 + 64)
+        buffer = _Buffer(self._buffer.rows, length + length // 2 + 64)
         buffer.write(0, old)
         buffer.write(len(old), new)
         return History(self.capacity, buffer, length)

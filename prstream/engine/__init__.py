@@ -1,1 +1,58 @@
-"""A whole model: its spec, its learner and its stream."""
+"""A whole model: its spec, its learner and its stream.
+
+The names here are all that the service may take from the engine, beside the public ones. They are
+not public, and may change between releases.
+"""
+
+from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
+from prstream.data.rows import Rows
+from prstream.engine.events import MOST_ALARMS, Alarmed, Event, Rebalanced
+from prstream.engine.options import rebalance_method
+from prstream.engine.rehearsal import rehearsals
+from prstream.engine.specs.expansion import expanded_size
+from prstream.engine.specs.parsing import SPECS, parse_spec, validate_spec
+from prstream.engine.state import State
+from prstream.engine.stream import RECENT_ITEMS
+from prstream.format import container, versions
+from prstream.methods.registry import method_for
+from prstream.methods.shared.method import Extent, Method
+from prstream.numerics.arrays import Floats, Indices, slices
+from prstream.numerics.compiled import cache_folder, jit
+from prstream.numerics.pacing import pacer
+from prstream.spec.schema import BaseSpec
+from prstream.summaries.scores import NOTHING_MORE, RevisionDue, Scores, Wanted
+
+__all__ = [
+    "LONGEST_LABEL",
+    "MOST_ALARMS",
+    "NOTHING_MORE",
+    "RECENT_ITEMS",
+    "SPECS",
+    "Alarmed",
+    "BaseSpec",
+    "Batch",
+    "Event",
+    "Extent",
+    "Floats",
+    "Indices",
+    "ItemShape",
+    "Method",
+    "Rebalanced",
+    "RevisionDue",
+    "Rows",
+    "Scores",
+    "State",
+    "Wanted",
+    "cache_folder",
+    "container",
+    "expanded_size",
+    "jit",
+    "method_for",
+    "pacer",
+    "parse_spec",
+    "rebalance_method",
+    "rehearsals",
+    "slices",
+    "validate_spec",
+    "versions",
+]

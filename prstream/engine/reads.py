@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from prstream import results
 from prstream.engine import options
 from prstream.errors import invalid
+from prstream.methods.shared.capabilities import BoundsMixing, BoundsPredictions, Mixes, Predicts
 from prstream.methods.shared.learner import Learner
 from prstream.summaries.mixing import level_key
 from prstream.summaries.queries import Confidence, NextItem
@@ -18,7 +19,7 @@ from prstream.summaries.smoothing import smoothed_density
 def mixing_density(
     learner: Learner, parameter: str | Sequence[str] | None, points: int | None
 ) -> results.MixingDensity:
-    mixing = learner.mixing()
+    mixing = learner.offering(Mixes).mixing()
     labels = [parameter] if parameter is None or isinstance(parameter, str) else parameter
     indices = [mixing.support.index_of(label) for label in labels]
     if len(indices) not in (1, 2) or len(set(indices)) < len(indices):
@@ -42,13 +43,13 @@ def mixing_probability(
     high: float | None,
     confidence: Confidence | None,
 ) -> results.MixingProbability:
-    mixing = learner.mixing()
+    mixing = learner.offering(Mixes).mixing()
     index = mixing.support.index_of(parameter)
     low, high = options.closed_range(low, high)
     label, probability = mixing.support.labels[index], mixing.probability(index, low, high)
     if confidence is None:
         return results.MixingProbability(learner.n, label, probability)
-    bounds = learner.probability_bounds(index, low, high, confidence)
+    bounds = learner.offering(BoundsMixing).probability_bounds(index, low, high, confidence)
     interval = [max(float(bounds.low[0]), 0.0), min(float(bounds.high[0]), 1.0)]
     return results.MixingProbability(
         learner.n, label, probability, interval, bounds.method, bounds.note
@@ -64,7 +65,7 @@ def predictive(
     confidence: Confidence | None,
 ) -> results.Predictive:
     points = options.whole("points", points, 2)
-    distribution = learner.predictive(item)
+    distribution = learner.offering(Predicts).predictive(item)
     grid = distribution.grid(points) if x is None else options.numbers("x", x)
     found = results.Predictive(
         n=learner.n,
@@ -79,7 +80,7 @@ def predictive(
     )
     if confidence is None:
         return found
-    bounds = learner.predictive_bounds(item, grid, confidence)
+    bounds = learner.offering(BoundsPredictions).predictive_bounds(item, grid, confidence)
     of_mean = [float(bounds.low[-1]), float(bounds.high[-1])]
     return replace(
         found,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,17 +11,30 @@ from prstream import results
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine import options
-from prstream.engine.recent import RecentLog
+from prstream.engine.events import Event, Rebalanced
 from prstream.engine.specs.parsing import validate_spec
+from prstream.engine.stream import Stream
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
     InvalidSpecError,
+    NotApplicableError,
     UnreadableModelError,
+    WarmingUpError,
     counting_from,
 )
-from prstream.format import container
+from prstream.format import container, versions
+from prstream.format.checks import Stored
 from prstream.methods.registry import method_for
+from prstream.methods.shared.capabilities import (
+    Clusters,
+    CountsParticles,
+    HasMembers,
+    LooksBack,
+    ParticleCounts,
+    Rebalances,
+    Refits,
+)
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.arrays import Floats, slices
@@ -36,8 +50,8 @@ _ITEMS_AT_ONCE = 4096
 class State:
     method: Method
     learner: Learner
-    recent: RecentLog
-    is_member: bool = False  # if so, the scores in `recent` are the whole ensemble's
+    stream: Stream
+    is_member: bool = False  # if so, the stream's scores are the whole ensemble's
 
     @classmethod
     def new(cls, spec: BaseSpec) -> "State":
@@ -45,7 +59,7 @@ class State:
         if spec.alarm and not _has_tails(method):
             problem = "alarm: needs observations that are single numbers on the real line"
             raise InvalidSpecError(problem, field="alarm")
-        return cls(method, method.start(), _empty_log(method))
+        return cls(method, method.start(), _empty_stream(method))
 
     @property
     def spec(self) -> BaseSpec:
@@ -65,24 +79,23 @@ class State:
             learner, scores = learner.learn(items, wanted)
             return scores
 
-        scores = _in_parts(step, batch.items, self._with_alarms(wanted))
-        kept = {name: scores.columns[name] for name in _kept_scores(self.spec)}
-        return State(self.method, learner, self.recent.extended(batch, kept)), scores
+        scores = _in_parts(step, batch.items, self.stream.needing(wanted))
+        return State(self.method, learner, self.stream.extended(batch, scores)), scores
+
+    def events(self, batch: Batch, scores: Scores) -> list[Event]:
+        """Those of the batch that led to this state."""
+        return [
+            *self.stream.events(batch, scores, self.learner.n),
+            *map(Rebalanced, scores.rebalances),
+        ]
 
     def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
-        items = self._own(batch.items)
+        items = self.method.shape.own(batch.items)
         self.method.check(items, wanted, learning=False)
-        scores = _in_parts(self.learner.score, items, self._with_alarms(wanted))
+        scores = _in_parts(self.learner.score, items, self.stream.needing(wanted))
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
         return self.reply(scores, learned=False)
-
-    def _own(self, items: Rows) -> Rows:
-        """Without any scores, or fields that only other members of an ensemble take."""
-        return Rows({name: items.columns[name] for name in ("x", *self.method.shape.fields)})
-
-    def _with_alarms(self, wanted: Wanted) -> Wanted:
-        return replace(wanted, tail_probability=True) if self.spec.alarm else wanted
 
     def reply(self, scores: Scores, *, learned: bool = True) -> results.Scored:
         n, log_predictive = self.learner.n, scores.columns["log_predictive"]
@@ -90,7 +103,6 @@ class State:
         if scores.wanted.intensity:
             before = np.arange(n - len(log_predictive), n, 1.0) if learned else float(n)
             intensity = np.exp(np.minimum(log_predictive, 600)) * before
-        tails, alarm = scores.tail_probability, self.spec.alarm
         return results.Scored(
             n=n,
             status=self.learner.status,
@@ -98,33 +110,54 @@ class State:
             rebalanced=scores.rebalanced,
             log_predictive=log_predictive,
             cdf=scores.columns.get("cdf"),
-            tail_probability=tails,
-            alarm=None if alarm is None or tails is None else tails < alarm.tail_below,
+            tail_probability=scores.tail_probability,
+            alarm=self.stream.alarms(scores.columns),
             posterior=scores.posteriors if scores.wanted.posterior else None,
             intensity=intensity,
         )
 
     def rebalance(self, method: str | None) -> tuple["State", results.RebalanceEvent]:
-        learner, event = self.learner.rebalance(options.rebalance_method(method))
+        learner, event = self.learner.offering(Rebalances).rebalance(
+            options.rebalance_method(method)
+        )
         return replace(self, learner=learner), event
 
     def refit(self, permutations: int, epochs: int) -> tuple["State", results.Refit]:
         counts = options.whole("permutations", permutations, 1), options.whole("epochs", epochs, 1)
-        learner, refit = self.learner.refit(*counts)
+        learner, refit = self.learner.offering(Refits).refit(*counts)
         return replace(self, learner=learner), refit
 
     def member(self, name: str | None) -> tuple[str | None, "State"]:
         """An ensemble's member, by default its leader. Any other model stands for itself."""
-        name, learner = self.learner.member(name)
-        if name is None:
-            return None, self
-        return name, State(self.method.member(name), learner, self.recent, is_member=True)
+        if isinstance(self.learner, HasMembers):
+            name, learner = self.learner.member(name)
+            return name, State(self.method.member(name), learner, self.stream, is_member=True)
+        if name is not None:
+            raise NotApplicableError("member: this model is not an ensemble", field="member")
+        return None, self
+
+    @property
+    def _leader(self) -> "State":
+        """The single model that speaks for it, through any ensembles within ensembles."""
+        name, state = self.member(None)
+        return self if name is None else state._leader
+
+    def members(self) -> results.Members:
+        if not isinstance(self.learner, HasMembers):
+            raise NotApplicableError("this model is not an ensemble")
+        return self.learner.members()
 
     def allocations(self, batch: Batch, member: str | None) -> results.Allocations:
         member, state = self.member(member)
-        items = state._own(batch.items)
+        state = state._leader
+        items = state.method.shape.own(batch.items)
         state.method.check(items, NOTHING_MORE, learning=True)
-        return replace(state.learner.allocations(items), member=member)
+        return replace(state.learner.offering(Clusters).allocations(items), member=member)
+
+    def particle_counts(self) -> ParticleCounts | None:
+        with suppress(NotApplicableError, WarmingUpError):
+            return self.learner.offering(CountsParticles).particle_counts()
+        return None
 
     def describe(self) -> results.Description:
         learner, diagnostics = self.learner, self._diagnose()
@@ -142,21 +175,23 @@ class State:
     def _diagnose(self) -> results.Diagnostics | None:
         if self.learner.status != "ready" or not _has_tails(self.method):
             return None
-        items = self.recent.history.items
-        columns = items.columns
-        if self.is_member or not self.spec.alarm:
-            columns = self.learner.recent_tails(self._own(items)).columns
+        recent = self.stream.recent.items
+        columns = recent.columns
+        if self.is_member or not self.stream.alarm_below:
+            learner, items = self._leader.learner, self._leader.method.shape.own(recent)
+            try:
+                columns = learner.offering(LooksBack).recent_tails(items).columns
+            except NotApplicableError:
+                return None
         return diagnose(columns["at_most"], columns["at_least"])
 
     def latest(self, limit: int) -> results.Recent:
-        n, alarm = self.learner.n, self.spec.alarm
-        below = alarm.tail_below if alarm else None
-        return results.Recent(n, self.recent.latest(limit, n, self.method.shape, below))
+        return results.Recent(self.learner.n, self.stream.latest(limit, self.learner.n))
 
     def fields_of_next(self, given: Mapping[str, object]) -> Fields:
         """The fields that a prediction is for: those given, and typical ones for the rest."""
         shape = self.method.shape
-        fields = {**self.method.typical_fields(self.recent.history.items), **given}
+        fields = {**self.method.typical_fields(self.stream.recent.items), **given}
         try:
             item = shape.read_arrays(np.zeros(shape.dim), fields).items
             self.method.check_fields(item)
@@ -165,24 +200,28 @@ class State:
         return {name: item.columns[name][0] for name in shape.fields}
 
     def to_bytes(self) -> bytes:
-        return container.pack(
-            {
-                "spec": self.spec.model_dump(),
-                "kind": self.learner.kind,
-                "learner": self.learner.dump(),
-                "recent": self.recent.dump(),
-            }
-        )
+        return versions.to_bytes(self._tree())
+
+    def _tree(self) -> Stored:
+        return {
+            "spec": self.spec.model_dump(),
+            "kind": self.learner.kind,
+            "learner": self.learner.dump(),
+            "stream": self.stream.dump(),
+        }
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "State":
-        tree = container.unpack(data)
+        tree = versions.from_bytes(data)
         try:
             method = method_for(validate_spec(tree["spec"]))
             learner = method.load(tree["kind"], tree["learner"])
-            return cls(method, learner, _empty_log(method).loaded(tree["recent"]))
+            state = cls(method, learner, _empty_stream(method).loaded(tree["stream"]))
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
+        if container.version_of(data) > 1:
+            versions.require_all_kept(tree, state._tree())
+        return state
 
 
 def _in_parts(step: Callable[[Rows, Wanted], Scores], items: Rows, wanted: Wanted) -> Scores:
@@ -204,10 +243,5 @@ def _has_tails(method: Method) -> bool:
     return True
 
 
-def _kept_scores(spec: BaseSpec) -> list[str]:
-    # Tails cost several times what learning does, so only a model with an alarm works them out.
-    return ["log_predictive", "at_most", "at_least"] if spec.alarm else ["log_predictive"]
-
-
-def _empty_log(method: Method) -> RecentLog:
-    return RecentLog.empty(method.shape, _kept_scores(method.spec))
+def _empty_stream(method: Method) -> Stream:
+    return Stream.empty(method.shape, method.spec.alarm.tail_below if method.spec.alarm else None)

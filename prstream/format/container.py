@@ -17,8 +17,6 @@ import numpy as np
 
 from prstream.errors import UnreadableModelError
 
-VERSION = 1
-
 _MAGIC = b"PRSTREAM"
 _PREFIX = struct.Struct("<8sII")
 _CHECKSUM = struct.Struct("<I")
@@ -27,7 +25,7 @@ _LONGEST_AXIS = 2**31
 _FLOAT = np.dtype("<f8")
 
 
-def pack(tree: dict[str, Any]) -> bytes:
+def pack(tree: dict[str, Any], version: int = 1) -> bytes:
     arrays: list[np.ndarray] = []
 
     def set_aside(array: np.ndarray) -> dict[str, Any]:
@@ -35,30 +33,30 @@ def pack(tree: dict[str, Any]) -> bytes:
         return {"$array": array.shape}
 
     header = json.dumps(tree, default=set_aside, separators=(",", ":"), allow_nan=False).encode()
-    parts: list[Any] = [_PREFIX.pack(_MAGIC, VERSION, len(header)), header, *arrays]
+    parts: list[Any] = [_PREFIX.pack(_MAGIC, version, len(header)), header, *arrays]
     checksum = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)
     return b"".join([*parts, _CHECKSUM.pack(checksum)])
 
 
-def header_of(data: bytes) -> memoryview:
-    """The JSON, unread."""
+def version_of(data: bytes) -> int:
     if len(data) < _PREFIX.size + _CHECKSUM.size or data[: len(_MAGIC)] != _MAGIC:
         raise UnreadableModelError("these bytes are not a prstream model")
+    return int(_PREFIX.unpack_from(data)[1])
+
+
+def header_of(data: bytes) -> memoryview:
+    """The JSON, unread."""
+    version_of(data)
     return memoryview(data)[_PREFIX.size : _PREFIX.size + _PREFIX.unpack_from(data)[2]]
 
 
 def unpack(data: bytes) -> dict[str, Any]:
+    """The tree as it was stored, in whichever version."""
     header = bytes(header_of(data))
-    _, version, header_length = _PREFIX.unpack_from(data)
-    if version > VERSION:
-        raise UnreadableModelError(
-            f"the model has format version {version}, and this release reads up to {VERSION}; "
-            "upgrade prstream"
-        )
     body = memoryview(data)[: -_CHECKSUM.size]
     if _CHECKSUM.unpack_from(data, len(body))[0] != zlib.crc32(body):
         raise UnreadableModelError("the model's checksum is wrong: it is damaged or cut short")
-    position = _PREFIX.size + header_length
+    position = _PREFIX.size + len(header)
 
     def fetch(node: dict[str, Any]) -> Any:
         nonlocal position

@@ -14,7 +14,7 @@ from prstream.kernels.initial import InitialDistribution, Values
 from prstream.kernels.parameters import Parameter, is_auto, points_of
 from prstream.numerics.arrays import Floats, Indices
 from prstream.spec.distributions import Choice, Continuous, Discrete
-from prstream.spec.schema import MOST_PARTICLES, Entry, Spec, spread_over
+from prstream.spec.schema import ENTRY_FORMS, MOST_PARTICLES, Entry, Spec, spread_over
 
 # Where one observation lies.
 Space = Literal["line", "counts", "circle", "sphere"]
@@ -79,6 +79,11 @@ class Kernel(ABC):
     untransformable: ClassVar[str | None] = None
     # The lengths that an observation may have, if not all.
     dims: ClassVar[range | None] = None
+    # Whether it takes lags and covariates, and so gaps.
+    takes_regressors: ClassVar[bool] = False
+    has_bounded_support: ClassVar[bool] = False
+    # The parameters that it can do without. A spec shows them as null.
+    optional: ClassVar[tuple[str, ...]] = ()
 
     parameters: Sequence[Parameter]
     shape: ItemShape
@@ -111,8 +116,7 @@ class Kernel(ABC):
 
     def typical_fields(self, recent: Rows) -> dict[str, float | Floats]:
         """The fields that a prediction assumes when it is given none."""
-        fields = self.shape.fields.items()
-        return {name: field.default for name, field in fields if field.default is not None}
+        return {**self.shape.defaults}
 
     def entries(self, name: str) -> list[Entry]:
         """What the spec says of a parameter: one entry for all, or one for each coordinate."""
@@ -139,8 +143,15 @@ class Kernel(ABC):
             raise InvalidSpecError(
                 f"dim: must be {allowed} for the {spec.kernel} kernel, not {spec.dim}", field="dim"
             )
+        for field in () if self.takes_regressors else ("lags", "covariates"):
+            if getattr(spec, field):
+                takers = " or ".join(f'"{k}"' for k, v in KERNELS.items() if v.takes_regressors)
+                raise InvalidSpecError(f'{field}: needs "kernel": {takers}', field=field)
         names = [parameter.name for parameter in self.parameters]
-        for name in spec.parameters:
+        for name in [*spec.parameters, *(each for each in spec.nulls if each not in self.optional)]:
+            if name in spec.nulls and name in names:
+                field = f"parameters.{name}"
+                raise InvalidSpecError(f"{field}: {ENTRY_FORMS}, not null", field=field)
             if name not in names:
                 raise InvalidSpecError(
                     f"parameters: the {spec.kernel} kernel with dim {spec.dim} has no parameter "
@@ -161,7 +172,7 @@ class Kernel(ABC):
         update: dict[str, Any] = {"parameters": filled}
         if "resolution" not in spec.model_fields_set:
             update["resolution"] = self._default_resolution()
-        whole = spec.model_copy(update=update)
+        whole = spec.model_copy(update=update).with_nulls(self.optional)
         self._check_measurement(whole)
         return whole
 

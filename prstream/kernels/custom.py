@@ -72,7 +72,7 @@ def _register(custom: CustomKernel) -> None:
         dims = range(custom.dim, custom.dim + 1)
         untransformable = "its observations are whole numbers" if custom.discrete else None
         parameters = adapted_parameters
-        shape = ItemShape(custom.dim, {})
+        shape = ItemShape(custom.dim, {}, "counts" if custom.discrete else "real numbers")
         adapted = custom
 
 
@@ -98,6 +98,7 @@ class Adapter(Kernel):
     """A custom kernel, as the engine sees it."""
 
     adapted: ClassVar[CustomKernel]
+    has_bounded_support = True
 
     @property
     def on_real_line(self) -> bool:

@@ -1,19 +1,36 @@
-"""The methods, by the specs that ask for them."""
+"""The methods, by the names that specs give them. This is the one place that lists them."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.methods.ensemble.method import Ensembling
-from prstream.methods.particle_learning.method import ParticleLearning
+from prstream.methods.particle_learning.method import DirichletProcess, FiniteMixture
 from prstream.methods.prticle.method import PredictiveRecursion
 from prstream.methods.shared.method import Method
-from prstream.spec.ensemble import EnsembleSpec
-from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
-from prstream.spec.schema import BaseSpec, Spec
+from prstream.spec.schema import BaseSpec
+
+METHODS: dict[str, type[Method]] = {
+    "pr": PredictiveRecursion,
+    "dp": DirichletProcess,
+    "finite": FiniteMixture,
+    "ensemble": Ensembling,
+}
+
+
+def method_named_in(document: Mapping[str, Any]) -> type[Method]:
+    name = document.get("method", "pr")
+    if not isinstance(name, str) or name not in METHODS:
+        raise InvalidSpecError(
+            f"method: {quoted(name)} is unknown; {choices(name, METHODS)}", field="method"
+        )
+    return METHODS[name]
+
+
+def spec_class(document: Mapping[str, Any]) -> type[BaseSpec]:
+    return method_named_in(document).spec_type
 
 
 def method_for(spec: BaseSpec) -> Method:
     """Allocates nothing large, so that a spec's size can be refused first."""
-    if isinstance(spec, EnsembleSpec):
-        return Ensembling(spec, {name: method_for(each) for name, each in spec.members.items()})
-    if isinstance(spec, DirichletProcessSpec | FiniteSpec):
-        return ParticleLearning(spec)
-    assert isinstance(spec, Spec)
-    return PredictiveRecursion(spec)
+    return method_named_in(vars(spec)).of(spec, method_for)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import GetJsonSchemaHandler
 
+from prstream import plots
 from prstream.numerics.arrays import Floats, Mask
 from prstream.results.documenting import documented_as, field_descriptions
 
@@ -35,8 +36,6 @@ class Result:
 class Plottable(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw it on these axes, or on those of a new figure. It needs matplotlib."""
-        from prstream import plots
-
         return plots.plot(self, ax)
 
 

@@ -50,6 +50,11 @@ class NormalBase(Document):
     def is_auto(self) -> bool:
         return "auto" in (self.mean, self.scale)
 
+    @property
+    def is_rounded(self) -> bool:
+        """Whether the resolution is by default found from the data."""
+        return self.scale == "auto"
+
     def completed(self, dim: int) -> Self:
         defaults: dict[str, Any] = {"df": 2 * dim + 1.0 if self.scale == "auto" else dim + 2.0}
         for field, default in (("mean_covariance", "auto"), ("scale_df", dim + 2.0)):
@@ -86,6 +91,16 @@ class GammaBase(Document):
     def is_auto(self) -> bool:
         return self.rate == "auto"
 
+    @property
+    def is_rounded(self) -> bool:
+        return False
+
+    def completed(self, dim: int) -> Self:
+        return self
+
+
+BASES: dict[str, type[NormalBase | GammaBase]] = {"normal": NormalBase, "poisson": GammaBase}
+
 
 class LearningSpec(MixtureSpec):
     """What `dp` and `finite` share."""
@@ -101,35 +116,21 @@ class LearningSpec(MixtureSpec):
             return value
         if not isinstance(value, dict):
             raise ValueError('must be "auto" or an object')
-        kind = GammaBase if info.data.get("kernel") == "poisson" else NormalBase
-        return kind.model_validate(value)
+        return BASES.get(info.data.get("kernel", ""), NormalBase).model_validate(value)
 
     @property
     def whole_base(self) -> NormalBase | GammaBase:
         """The base, with a plain "auto" spelled out."""
-        if self.base != "auto":
-            return self.base
-        return GammaBase() if self.kernel == "poisson" else NormalBase().completed(self.dim)
+        return BASES[self.kernel]().completed(self.dim) if self.base == "auto" else self.base
 
     def completed(self) -> Self:
-        """Checked against its kernel, and with its defaults filled in."""
-        base, update = self.whole_base, dict[str, Any]()
-        if isinstance(self.base, NormalBase):
+        """With its defaults filled in."""
+        update: dict[str, Any] = {}
+        if self.base != "auto":
             update["base"] = self.base.completed(self.dim)
         if "resolution" not in self.model_fields_set:
-            rounded = isinstance(base, NormalBase) and base.scale == "auto"
-            update["resolution"] = "auto" if rounded else 0.0
-        whole = self.model_copy(update=update)
-        if self.kernel == "poisson":
-            if self.dim != 1:
-                _fail("dim", f"must be 1 for the poisson kernel, not {self.dim}")
-            for field, given in (
-                ("transform", whole.transforms),
-                ("resolution", whole.resolutions),
-            ):
-                if any(given):
-                    _fail(field, "the poisson kernel takes none, since its observations are counts")
-        return whole
+            update["resolution"] = "auto" if self.whole_base.is_rounded else 0.0
+        return self.model_copy(update=update)
 
 
 class DirichletProcessSpec(LearningSpec):

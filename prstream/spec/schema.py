@@ -1,14 +1,15 @@
 """The shape of a spec. What depends on the kernel is checked in `parse`."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import (
     Discriminator,
     Field,
+    ModelWrapValidatorHandler,
     SerializerFunctionWrapHandler,
     Tag,
-    ValidationInfo,
     field_serializer,
     field_validator,
     model_validator,
@@ -20,6 +21,11 @@ from prstream.spec.base import Document, NonNegative, Number, Positive, Whole, b
 from prstream.spec.transforms import Log, Logit, Transform
 
 MOST_PARTICLES = 2**22
+
+ENTRY_FORMS = (
+    'must be a number, "auto", or an object whose "dist" is one of auto, uniform, loguniform, '
+    "normal, lognormal, student_t, gamma, beta, discrete, lkj"
+)
 
 Item = TypeVar("Item")
 
@@ -41,11 +47,7 @@ Entry = Annotated[
     | Annotated[dist.Beta, Tag("<beta>")]
     | Annotated[dist.Discrete, Tag("<discrete>")]
     | Annotated[dist.LKJ, Tag("<lkj>")],
-    branch_by(
-        "dist",
-        'must be a number, "auto", or an object whose "dist" is one of auto, uniform, '
-        "loguniform, normal, lognormal, student_t, gamma, beta, discrete, lkj",
-    ),
+    branch_by("dist", ENTRY_FORMS),
 ]
 _OneTransform = Annotated[
     Annotated[None, Tag("<null>")]
@@ -159,32 +161,38 @@ class Spec(MixtureSpec):
     covariates: Annotated[int, Field(ge=0, le=64), Whole] = 0
     """For the regression kernel: how many each item carries."""
 
+    _nulls: tuple[str, ...] = ()
+
     @property
     def follows_order(self) -> bool:
         """Whether the model is meant to depend on the order of its observations."""
         return bool(self.lags or self.weights.floor)
 
-    @model_validator(mode="before")
+    @property
+    def nulls(self) -> tuple[str, ...]:
+        """The parameters that are null, and so are not in `parameters`."""
+        return self._nulls
+
+    def with_nulls(self, names: Iterable[str]) -> Self:
+        spec = self.model_copy()
+        spec._nulls = tuple(name for name in names if name not in self.parameters)
+        return spec
+
+    @model_validator(mode="wrap")
     @classmethod
-    def _drop_null_df(cls, document: Any) -> Any:
-        """A regression's null df, for normal errors, is held as no df at all."""
-        if isinstance(document, dict) and document.get("kernel") == "regression":
-            given = document.get("parameters")
-            if isinstance(given, dict) and given.get("df") is None:
-                kept = {name: entry for name, entry in given.items() if name != "df"}
-                return {**document, "parameters": kept}
-        return document
+    def _set_nulls_aside(cls, document: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not (isinstance(document, dict) and isinstance(document.get("parameters"), dict)):
+            return validate(document)
+        kept = {name: each for name, each in document["parameters"].items() if each is not None}
+        return validate({**document, "parameters": kept}).with_nulls(document["parameters"])
 
     @field_serializer("parameters", mode="wrap")
-    def _show_null_df(self, parameters: Any, serialize: SerializerFunctionWrapHandler) -> Any:
-        shown = serialize(parameters)
-        return {**shown, "df": shown.get("df")} if self.kernel == "regression" else shown
+    def _show_nulls(self, parameters: Any, serialize: SerializerFunctionWrapHandler) -> Any:
+        return {**serialize(parameters), **dict.fromkeys(self._nulls)}
 
-    @field_validator("lags", "covariates")
+    @field_validator("lags")
     @classmethod
-    def _check_regressors(cls, value: list[int] | int, info: ValidationInfo) -> list[int] | int:
-        if value and info.data.get("kernel") != "regression":
-            raise ValueError('needs "kernel": "regression"')
-        if isinstance(value, list) and len(set(value)) < len(value):
+    def _check_lags(cls, lags: list[int]) -> list[int]:
+        if len(set(lags)) < len(lags):
             raise ValueError("names a lag twice")
-        return value
+        return lags

@@ -9,7 +9,7 @@ import numpy as np
 
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.numerics.arrays import Floats, Indices
-from prstream.results import Posterior
+from prstream.results import Posterior, RebalanceEvent
 
 _INCLUDABLE = ("cdf", "tail_probability", "posterior", "intensity")
 
@@ -87,6 +87,7 @@ class Scores:
     wanted: Wanted
     columns: dict[str, Floats]
     posteriors: list[Posterior | None]
+    rebalances: list[RebalanceEvent]
 
     @classmethod
     def blank(cls, count: int, wanted: Wanted) -> "Scores":
@@ -98,13 +99,14 @@ class Scores:
         table = np.empty((len(names), count))
         table.fill(math.nan)
         columns = {name: table[index] for index, name in enumerate(names)}
-        return cls(wanted, columns, [None] * count if wanted.posterior else [])
+        return cls(wanted, columns, [None] * count if wanted.posterior else [], [])
 
     def place(self, start: int, part: "Scores") -> None:
         stop = start + len(part.columns["ess"])
         for name, column in part.columns.items():
             self.columns[name][start:stop] = column
         self.posteriors[start:stop] = part.posteriors
+        self.rebalances.extend(part.rebalances)
 
     def spread(self, places: Indices, count: int) -> "Scores":
         """These, as the scores at some places among `count` items."""
@@ -115,6 +117,7 @@ class Scores:
             whole.columns[name][places] = column
         for place, posterior in zip(places, self.posteriors, strict=False):
             whole.posteriors[place] = posterior
+        whole.rebalances.extend(self.rebalances)
         return whole
 
     @property

@@ -95,9 +95,11 @@ def test_what_has_no_meaning_says_so():
     model = Model(dp())
     model.observe(X[:10, 0])
     assert model.refit().n == 10
-    for call in (model.rebalance, model.refit, model.members):
+    for call in (model.rebalance, model.refit):
         with pytest.raises(NotApplicableError, match="method, dp, does not offer"):
             call()
+    with pytest.raises(NotApplicableError, match="not an ensemble"):
+        model.members()
     with pytest.raises(NotApplicableError, match="offers stick_breaking"):
         model.predictive(level=0.9, interval_method="bootstrap")
 

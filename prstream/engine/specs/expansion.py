@@ -7,8 +7,8 @@ from typing import Any
 
 from prstream.engine.specs.candidates import candidates_in, variants
 from prstream.errors import InvalidSpecError, quoted
+from prstream.methods.registry import spec_class
 from prstream.spec.ensemble import MOST_LEVELS, MOST_MEMBERS, EnsembleSpec
-from prstream.spec.methods import spec_class
 from prstream.spec.presets import preset_named
 
 Draft = dict[str, Any]  # a spec that has not been validated

@@ -9,13 +9,11 @@ from pydantic_core import ErrorDetails
 
 from prstream.engine.specs.expansion import check_level, expand, has_members, inside_member
 from prstream.errors import InvalidSpecError, choices, quoted
-from prstream.kernels.registry import kernel_for
+from prstream.methods.registry import METHODS, method_named_in, spec_class
 from prstream.spec.ensemble import EnsembleSpec
-from prstream.spec.learning import LearningSpec
-from prstream.spec.methods import SPEC_OF, spec_class
 from prstream.spec.schema import BaseSpec, MixtureSpec, Spec
 
-SPECS = tuple(SPEC_OF.values())
+SPECS = tuple(method.spec_type for method in METHODS.values())
 
 _DEEPEST = 16
 
@@ -33,9 +31,9 @@ def validate_spec(document: Mapping[str, Any], level: int = 0) -> BaseSpec:
     """Validate a document whose shorthands are already written out, as a stored one's are."""
     if not has_members(document):
         spec = _validated(document)
-        assert isinstance(spec, Spec | LearningSpec)
-        _check_lengths(spec)
-        return kernel_for(spec).complete(spec) if isinstance(spec, Spec) else spec.completed()
+        if isinstance(spec, MixtureSpec):
+            _check_lengths(spec)
+        return method_named_in(document).completed(spec)
     check_level(level)
     # The ensemble's own fields first, so that a fault in one is not blamed on a member.
     ensemble = _validated({**document, "members": dict.fromkeys(document["members"], BaseSpec())})
@@ -91,7 +89,7 @@ def _path(problem: ErrorDetails) -> str:
 
 
 def _unknown(field: object, kind: type[BaseSpec]) -> str:
-    others = [method for method, spec in SPEC_OF.items() if field in spec.model_fields]
+    others = [name for name, method in METHODS.items() if field in method.spec_type.model_fields]
     if others:
         return f"unknown field for this method; it belongs to {' and '.join(others)}"
     known = [*kind.model_fields, *(Spec.model_fields if kind is EnsembleSpec else ())]

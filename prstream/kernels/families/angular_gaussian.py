@@ -28,7 +28,7 @@ class AngularGaussianKernel(SphericalKernel):
     name = "angular_gaussian"
     dims = range(3, 4)
     parameters = (Direction("direction", length=3, geometry="axis"), Parameter("beta", POSITIVE))
-    shape = ItemShape(3, {})
+    shape = ItemShape(3, {}, "unit vectors")
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
         return {"beta": from_diffuse_to(typical_reach(unit_vectors(rows.x), axial=True) / 2)}

@@ -34,7 +34,7 @@ class BinomialKernel(Kernel):
     untransformable = "its observations are counts"
     dims = range(1, 2)
     parameters = (Parameter("p", _PROBABILITY, natural=Uniform(dist="uniform", low=0, high=1)),)
-    shape = ItemShape(1, {"trials": ItemField()})
+    shape = ItemShape(1, {"trials": ItemField()}, "counts")
 
     def check_fields(self, items: Rows) -> None:
         trials = items.columns["trials"]

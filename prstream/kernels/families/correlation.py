@@ -35,6 +35,9 @@ class Correlation(Parameter):
     def labels(self) -> list[str]:
         return [f"{self.name}[{i},{j}]" for i, j in combinations(range(self.dim), 2)]
 
+    def length_as(self, given: Given) -> int:
+        return 0 if given == 0 else len(self.labels)
+
     def check(self, given: Given) -> None:
         if given not in (0, "auto") and not isinstance(given, LKJ):
             self.fail('must be 0 (diagonal), "auto" or {"dist": "lkj", "eta": 1}')

@@ -30,7 +30,7 @@ from prstream.numerics.arrays import (
 from prstream.numerics.compiled import exp, jit, normal_cdf
 from prstream.spec.distributions import Choice, WideScale
 
-COUNTS = ItemShape(1, {"exposure": ItemField(default=1.0)})
+COUNTS = ItemShape(1, {"exposure": ItemField(default=1.0)}, "counts")
 
 _LARGEST_SAMPLED_MEAN = 1e15  # past this, a draw is from the normal approximation
 

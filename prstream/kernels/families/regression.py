@@ -30,6 +30,8 @@ class RegressionKernel(LocatedKernel):
     location_parameter = "intercept"
     scale_parameter = "sd"
     dims = range(1, 2)
+    takes_regressors = True
+    optional = ("df",)
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)

@@ -31,6 +31,7 @@ class UniformKernel(Kernel):
 
     name = "uniform"
     dims = range(1, 2)
+    has_bounded_support = True
     parameters = (Parameter("mode", default=0.0), Parameter("edge"))
     shape = ItemShape(1, {})
 

@@ -45,7 +45,7 @@ class VonMisesKernel(Kernel):
         length = spec.dim if spec.dim > 1 else None
         self._kappa = Parameter("kappa", NON_NEGATIVE, length)
         self.parameters = [_Angle("angle", length=length, natural=_CIRCLE), self._kappa]
-        self.shape = ItemShape(spec.dim, {})
+        self.shape = ItemShape(spec.dim, {}, "angles")
 
     @property
     def on_real_line(self) -> bool:

@@ -40,7 +40,7 @@ class VonMisesFisherKernel(SphericalKernel):
             Direction("direction", length=spec.dim),
             Parameter("kappa", NON_NEGATIVE),
         ]
-        self.shape = ItemShape(spec.dim, {})
+        self.shape = ItemShape(spec.dim, {}, "unit vectors")
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
         reach = typical_reach(unit_vectors(rows.x))

@@ -22,10 +22,16 @@ from prstream.format.checks import Stored, stored_array, stored_count, stored_nu
 from prstream.methods.ensemble.blend import blend
 from prstream.methods.ensemble.seat import Seat
 from prstream.methods.ensemble.weighing import weigh
-from prstream.methods.shared.learner import Learner, Vitals
+from prstream.methods.shared.capabilities import (
+    BoundsPredictions,
+    HasMembers,
+    Predicts,
+    Rebalances,
+    Refits,
+)
+from prstream.methods.shared.learner import Learner, Offered
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import running_total
-from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
@@ -47,7 +53,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Ensemble(Learner):
+class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMembers):
     kind = "ensemble"
 
     panel: Panel
@@ -83,10 +89,6 @@ class Ensemble(Learner):
         return {"members": dict(chosen)} if self.status == "ready" else None
 
     @property
-    def vitals(self) -> Vitals | None:
-        return self.learners[self._leader].vitals if self.status == "ready" else None
-
-    @property
     def warnings(self) -> list[str]:
         found = []
         refusals = self.standing[_REFUSALS]
@@ -111,6 +113,8 @@ class Ensemble(Learner):
                 ensemble = replace(ensemble, standing=standing)._counting_warmup()
                 scores.columns["rebalanced"][done] = found.rebalanced
                 scores.columns["ess"][done] = ensemble.ess
+                if ensemble.status == "ready":
+                    scores.rebalances.extend(found.rebalances)
                 done += 1
             if done < len(items):
                 ensemble, found = ensemble._feed(items[done:], wanted, learning=True)
@@ -148,13 +152,16 @@ class Ensemble(Learner):
         posteriors = (
             [parts[m].posteriors[i] for i, m in enumerate(leaders)] if wanted.posterior else []
         )
-        scores = Scores(wanted, {name: combined[at] for at, name in enumerate(names)}, posteriors)
+        rebalances = parts[standing[_LOG_WEIGHT].argmax()].rebalances  # the leader's
+        scores = Scores(wanted, dict(zip(names, combined, strict=True)), posteriors, rebalances)
         log_evidence = running_total(self.log_evidence, combined[0])
         return Ensemble(self.panel, learners, standing, self.n + count, log_evidence), scores
 
     def rebalance(self, method: str | None) -> tuple["Ensemble", results.RebalanceEvent]:
         self._require_ready()
-        ensemble, event = self._revised(lambda learner: learner.rebalance(method))
+        ensemble, event = self._revised(
+            lambda learner: learner.offering(Rebalances).rebalance(method)
+        )
         return ensemble, replace(event, n=self.n)
 
     def refit(self, permutations: int, epochs: int) -> tuple["Ensemble", results.Refit]:
@@ -164,7 +171,9 @@ class Ensemble(Learner):
                     f"member {quoted(name)} has refused every observation, so it has nothing to "
                     "choose from; post some that it takes, or leave it out of the spec"
                 )
-        ensemble, refit = self._revised(lambda learner: learner.refit(permutations, epochs))
+        ensemble, refit = self._revised(
+            lambda learner: learner.offering(Refits).refit(permutations, epochs)
+        )
         if self.status != "ready":
             ensemble = ensemble._counting_warmup()
         return ensemble, replace(refit, n=self.n)
@@ -213,12 +222,18 @@ class Ensemble(Learner):
         return list(answers.values()), weights / weights.sum()
 
     def predictive(self, item: NextItem) -> Distribution:
-        parts, weights = self._average(lambda each, own: each.predictive(own), item, _NEGLIGIBLE)
+        parts, weights = self._average(
+            lambda each, own: each.offering(Predicts).predictive(own), item, _NEGLIGIBLE
+        )
         return blend(parts, weights)
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         parts, weights = self._average(
-            lambda each, own: each.predictive_bounds(own, x, confidence), item, _MINOR
+            lambda each, own: each.offering(BoundsPredictions).predictive_bounds(
+                own, x, confidence
+            ),
+            item,
+            _MINOR,
         )
         if len(parts) == 1:
             return parts[0]
@@ -231,9 +246,9 @@ class Ensemble(Learner):
         )
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
-        def able(learner: Learner, item: NextItem) -> tuple[Learner, Fields]:
-            learner.sample(0, item.fields, random)
-            return learner, item.fields
+        def able(learner: Learner, item: NextItem) -> tuple[Predicts, Fields]:
+            (sampler := learner.offering(Predicts)).sample(0, item.fields, random)
+            return sampler, item.fields
 
         parts, weights = self._average(able, NextItem(0, {}, fields), _NEGLIGIBLE)
         shares = zip(
@@ -263,27 +278,9 @@ class Ensemble(Learner):
             )
         return name, self.learners[names.index(name)]
 
-    # An ensemble that is itself a member answers these through its own leader.
-
-    def mixing(self) -> MixingDistribution:
-        return self.member(None)[1].mixing()
-
-    def probability_bounds(
-        self, index: int, low: float, high: float, confidence: Confidence
-    ) -> Bounds:
-        return self.member(None)[1].probability_bounds(index, low, high, confidence)
-
-    def recent_tails(self, recent: Rows) -> Scores:
-        return self.member(None)[1].recent_tails(self.panel.seats[self._leader].own(recent))
-
-    def attrition(self) -> results.Attrition:
-        return self.member(None)[1].attrition()
-
-    def clusters(self) -> results.Clusters:
-        return self.member(None)[1].clusters()
-
-    def allocations(self, items: Rows) -> results.Allocations:
-        return self.member(None)[1].allocations(self.panel.seats[self._leader].own(items))
+    def offering(self, capability: type[Offered]) -> Offered:
+        """What it does not average over its members, its leader answers."""
+        return self if isinstance(self, capability) else self.member(None)[1].offering(capability)
 
     def _require_ready(self) -> None:
         for name, learner in zip(self.panel.names, self.learners, strict=True):

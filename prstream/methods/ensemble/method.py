@@ -1,7 +1,8 @@
 """An ensemble as a method."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,36 +10,37 @@ from prstream.data.items import ItemField, ItemShape
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError, InvalidSpecError, quoted
 from prstream.format.checks import Stored
-from prstream.kernels.custom import Adapter
-from prstream.kernels.registry import KERNELS
 from prstream.methods.ensemble.learner import Ensemble, Panel
 from prstream.methods.ensemble.seat import Seat
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.numerics.pacing import checkpoint
 from prstream.spec.ensemble import EnsembleSpec
-from prstream.spec.schema import BaseSpec, MixtureSpec
+from prstream.spec.schema import BaseSpec
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, Wanted
 
-# A mass cannot be weighed against a density, nor a density on a sphere against one in space.
-_SPACES = {
-    "poisson": "counts",
-    "binomial": "counts",
-    "angular_gaussian": "unit vectors",
-    "von_mises_fisher": "unit vectors",
-    "von_mises": "angles",
-}
-
 
 class Ensembling(Method):
+    spec_type = EnsembleSpec
+
     def __init__(self, spec: EnsembleSpec, members: Mapping[str, Method]) -> None:
         self.spec = spec
         self.shape = _common_shape(members)
+        self.has_bounded_support = any(each.has_bounded_support for each in members.values())
         self._members = members
         self._panel = Panel(tuple(members), tuple(map(Seat, members.values())), spec.switch)
         self._no_items = self.shape.no_items()
         self._allowed: set[tuple[bool, bool, bool]] = set()
+
+    @classmethod
+    def of(cls, spec: BaseSpec, method_for: Callable[[BaseSpec], Method]) -> Method:
+        assert isinstance(spec, EnsembleSpec)
+        return cls(spec, {name: method_for(each) for name, each in spec.members.items()})
+
+    @classmethod
+    def rehearsals(cls) -> list[dict[str, Any]]:
+        return [{"parameters": {"sd": {"candidates": [1, 2]}}}]
 
     @cached_property
     def extents(self) -> list[Extent]:
@@ -92,14 +94,8 @@ class Ensembling(Method):
         return fields
 
 
-def _space(spec: BaseSpec) -> str:
-    if isinstance(spec, EnsembleSpec):
-        return _space(next(iter(spec.members.values())))
-    assert isinstance(spec, MixtureSpec)
-    kernel = KERNELS[spec.kernel]
-    is_custom_count = issubclass(kernel, Adapter) and kernel.adapted.discrete
-    space = _SPACES.get(spec.kernel, "counts" if is_custom_count else "real numbers")
-    return f"{space} with dim {spec.dim}"
+def _takes(method: Method) -> str:
+    return f"{method.shape.kind} with dim {method.shape.dim}"
 
 
 def _common_shape(members: Mapping[str, Method]) -> ItemShape:
@@ -107,10 +103,10 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
     first, model = next(iter(members.items()))
     fields: dict[str, ItemField] = {}
     for name, member in members.items():
-        if _space(member.spec) != _space(model.spec):
+        if _takes(member) != _takes(model):
             raise InvalidSpecError(
-                f"members: {quoted(first)} takes {_space(model.spec)} but {quoted(name)} takes "
-                f"{_space(member.spec)}; all must take the same observations",
+                f"members: {quoted(first)} takes {_takes(model)} but {quoted(name)} takes "
+                f"{_takes(member)}; all must take the same observations",
                 field="members",
             )
         for label, field in member.shape.fields.items():
@@ -120,4 +116,4 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
                     "all that take it must agree",
                     field="members",
                 )
-    return ItemShape(model.shape.dim, fields)
+    return ItemShape(model.shape.dim, fields, model.shape.kind)

@@ -7,6 +7,7 @@ import numpy as np
 
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError, PrstreamError
+from prstream.methods.shared.capabilities import Predicts
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.pacing import checkpoint
@@ -19,15 +20,10 @@ class Seat:
 
     def __init__(self, method: Method) -> None:
         self.method = method
-        self._names = ("x", *method.shape.fields)
-
-    def own(self, items: Rows) -> Rows:
-        if len(items.columns) == len(self._names):
-            return items
-        return Rows({name: items.columns[name] for name in self._names})
+        self.own = method.shape.own
 
     def own_fields(self, fields: Fields) -> Fields:
-        return {name: fields[name] for name in self._names[1:]}
+        return {name: fields[name] for name in self.method.shape.fields}
 
     def own_item(self, item: NextItem) -> NextItem:
         return NextItem(item.coordinate, item.given, self.own_fields(item.fields))
@@ -61,10 +57,10 @@ class Seat:
             return scores  # another member's gap, which says nothing against this one
         scores.columns["log_predictive"][0] = -math.inf
         if wanted.cdf or wanted.tail_probability:
-            fields = {name: item.columns[name][0] for name in self._names[1:]}
+            fields = {name: item.columns[name][0] for name in self.method.shape.fields}
             with suppress(PrstreamError):
                 self.method.check_fields(item)
-                predictive = learner.predictive(NextItem(0, {}, fields))
+                predictive = learner.offering(Predicts).predictive(NextItem(0, {}, fields))
                 for name in scores.columns.keys() & {"cdf", "at_most", "at_least"}:
                     scores.columns[name][:] = predictive.tail(item.x[0], upper=name == "at_least")
         return scores

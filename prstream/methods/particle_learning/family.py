@@ -12,10 +12,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from prstream.data.items import ItemShape
 from prstream.data.rows import Rows
 from prstream.kernels.axes import Axis
 from prstream.kernels.base import Components
 from prstream.numerics.arrays import Floats, Indices
+from prstream.spec.schema import MixtureSpec
 
 SIZE = 0  # in every record, how many observations it holds
 
@@ -26,11 +28,34 @@ class Family(ABC):
     """A kernel with its conjugate base. Records have shape (records, width)."""
 
     code: ClassVar[int]
+    chosen_rows: ClassVar[int]  # of what `choose` gives
 
     dim: int
     axes: Sequence[Axis]
     prior: Floats  # (width,) the base's record
     learns: bool  # whether the base is itself learned
+
+    @abstractmethod
+    def __init__(self, base: Any, dim: int, chosen: Floats) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def shape_for(spec: MixtureSpec) -> ItemShape:
+        """Raises for a spec that the family cannot take."""
+
+    @staticmethod
+    @abstractmethod
+    def width(base: Any, dim: int) -> int:
+        """Of a record."""
+
+    @staticmethod
+    @abstractmethod
+    def choose(base: Any, rows: Rows) -> Floats:
+        """(chosen_rows, dim) what stands for "auto" in the base. The last row is a scale."""
+
+    @staticmethod
+    def check_fields(items: Rows) -> None:
+        """Refuse an item for a field other than x."""
 
     @property
     @abstractmethod

@@ -9,12 +9,22 @@ import numpy as np
 from prstream import results
 from prstream.data import resolution
 from prstream.data.rows import History, Rows
-from prstream.errors import NotApplicableError, PrstreamError
 from prstream.format.checks import Stored
 from prstream.methods.particle_learning import bands, moves, parameters, storage
 from prstream.methods.particle_learning.particles import Particles
 from prstream.methods.particle_learning.setting import AnySpec, Setting
-from prstream.methods.shared.learner import Learner, Vitals
+from prstream.methods.shared.capabilities import (
+    BoundsMixing,
+    BoundsPredictions,
+    Clusters,
+    CountsParticles,
+    LooksBack,
+    Mixes,
+    ParticleCounts,
+    Predicts,
+    ReportsAttrition,
+)
+from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.trace import Trace
 from prstream.numerics.arrays import Floats, count_distinct
 from prstream.numerics.compiled import effective_size, running_total
@@ -31,7 +41,17 @@ _NO_SUPPORT = Support((), np.empty((0, 0)), np.empty(0))
 
 
 @dataclass(frozen=True)
-class ParticleLearner(Learner):
+class ParticleLearner(
+    Learner,
+    Predicts,
+    BoundsPredictions,
+    Mixes,
+    BoundsMixing,
+    Clusters,
+    ReportsAttrition,
+    CountsParticles,
+    LooksBack,
+):
     kind = "pl"
 
     particles: Particles
@@ -84,6 +104,10 @@ class ParticleLearner(Learner):
         return _scores(self.particles.thinned(_DIAGNOSED_CLUSTERS), recent, TAILS)
 
     @property
+    def name(self) -> str:
+        return self.particles.setting.spec.method
+
+    @property
     def ess(self) -> float:
         return effective_size(self.particles.weights)
 
@@ -98,10 +122,6 @@ class ParticleLearner(Learner):
             alpha = particles.alpha
             chosen["concentration"] = {"mean": float(alpha.mean()), "sd": float(alpha.std())}
         return chosen
-
-    @property
-    def vitals(self) -> Vitals:
-        return Vitals(len(self.particles.table))
 
     @property
     def warnings(self) -> list[str]:
@@ -137,6 +157,9 @@ class ParticleLearner(Learner):
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.particles.mixture.sample(count, fields, random)
 
+    def particle_counts(self) -> ParticleCounts:
+        return ParticleCounts(len(self.particles.table))
+
     def attrition(self) -> results.Attrition:
         particles, count = self.particles, len(self.particles.table)
         trace = self.trace.points(self.n, self.ess)
@@ -160,10 +183,6 @@ class ParticleLearner(Learner):
 
     def allocations(self, items: Rows) -> results.Allocations:
         return parameters.allocations(self.particles, items)
-
-    def cannot(self, what: str) -> PrstreamError:
-        method = self.particles.setting.spec.method
-        return NotApplicableError(f"this model's method, {method}, does not offer {what}")
 
     def dump(self) -> Stored:
         return storage.dump(self.particles, self.recent, self.trace, self.log_evidence)

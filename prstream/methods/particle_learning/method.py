@@ -1,23 +1,22 @@
 """Particle learning as a method."""
 
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from prstream.data.items import ItemShape, refuse
+from prstream.data.items import refuse
 from prstream.data.measurement import check_transforms
 from prstream.data.rows import Rows
 from prstream.format.checks import Stored
 from prstream.kernels.families.counts import check_whole
-from prstream.kernels.families.poisson import COUNTS, check_exposures
 from prstream.methods.particle_learning.learner import ParticleLearner
-from prstream.methods.particle_learning.normal import NormalFamily
 from prstream.methods.particle_learning.parameters import MIXING_DRAWS
-from prstream.methods.particle_learning.setting import AnySpec, cluster_cap
+from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, cluster_cap
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.methods.shared.warmup import WarmUp
-from prstream.spec.learning import NormalBase
+from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, Wanted
 
@@ -28,15 +27,20 @@ _OWN_CLUSTERS, _OWN_CLUSTERS_IF_LEARNED = 4, 32
 class ParticleLearning(Method):
     def __init__(self, spec: AnySpec) -> None:
         self.spec = self._spec = spec
-        self._counts = spec.kernel == "poisson"
+        self._family = FAMILIES[spec.kernel]
         self._transforms = spec.transforms
-        self.shape = COUNTS if self._counts else ItemShape(spec.dim, {})
+        self.shape = self._family.shape_for(spec)
+
+    @classmethod
+    def completed(cls, spec: AnySpec) -> AnySpec:
+        FAMILIES[spec.kernel].shape_for(whole := spec.completed())
+        return whole
 
     @cached_property
     def extents(self) -> list[Extent]:
         spec = self._spec
         base, cap = spec.whole_base, cluster_cap(spec)
-        width = NormalFamily.width(base, spec.dim) if isinstance(base, NormalBase) else 4
+        width = self._family.width(base, spec.dim)
         own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
         size, parameters = spec.particles * (cap + own * width), spec.dim * (spec.dim + 3) // 2
         # Through a transform, the predictive's mean takes a quadrature for each cluster.
@@ -46,7 +50,8 @@ class ParticleLearning(Method):
             parameters=parameters,
             item_values=self.shape.values,
             state_bytes=20 * size + 200 * spec.particles,
-            scratch_bytes=10 * size + for_each * spec.particles + 64 * MIXING_DRAWS * parameters,
+            reading_bytes=10 * size + for_each * spec.particles + 64 * MIXING_DRAWS * parameters,
+            learning_bytes=10 * size + 300 * spec.particles,
             warmup=spec.warmup,
         )
         return [extent]
@@ -73,12 +78,27 @@ class ParticleLearning(Method):
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
         check_transforms(self._transforms, items)
         self.check_fields(items)
-        if self._counts:
+        if self.shape.kind == "counts":
             check_whole("x", items.x, 0)
 
     def check_fields(self, items: Rows) -> None:
-        if self._counts:
-            check_exposures(items)
+        self._family.check_fields(items)
 
     def typical_fields(self, recent: Rows) -> Fields:
-        return {"exposure": 1.0} if self._counts else {}
+        return self.shape.defaults
+
+
+class DirichletProcess(ParticleLearning):
+    spec_type = DirichletProcessSpec
+
+    @classmethod
+    def rehearsals(cls) -> list[dict[str, Any]]:
+        return [{"method": "dp"}, {"method": "dp", "dim": 2, "base": {"learn": True}}]
+
+
+class FiniteMixture(ParticleLearning):
+    spec_type = FiniteSpec
+
+    @classmethod
+    def rehearsals(cls) -> list[dict[str, Any]]:
+        return [{"method": "finite", "kernel": name, "components": 2} for name in FAMILIES]

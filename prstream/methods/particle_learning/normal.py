@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from prstream.data.items import ItemShape
 from prstream.data.rows import Rows
 from prstream.kernels.auto import center_and_spread
 from prstream.kernels.axes import Axis
@@ -24,6 +25,7 @@ from prstream.methods.particle_learning.normal_records import (
 from prstream.methods.particle_learning.students import Students
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats, Indices
 from prstream.spec.learning import NormalBase, cholesky_of
+from prstream.spec.schema import MixtureSpec
 
 # Where the base is learned, in units of its given scale: the farthest that an observation is
 # taken to be, since beyond it the Gibbs step has no digits left; and the least that the scale
@@ -34,6 +36,11 @@ _NARROWEST = 1e-4
 
 class NormalFamily(Family):
     code = NORMAL
+    chosen_rows = 2
+
+    @staticmethod
+    def shape_for(spec: MixtureSpec) -> ItemShape:
+        return ItemShape(spec.dim, {})
 
     @staticmethod
     def choose(base: NormalBase, rows: Rows) -> Floats:

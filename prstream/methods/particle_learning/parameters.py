@@ -8,7 +8,8 @@ from prstream.methods.particle_learning import step
 from prstream.methods.particle_learning.family import SIZE
 from prstream.methods.particle_learning.particles import Particles
 from prstream.methods.particle_learning.setting import READS
-from prstream.numerics.arrays import Floats, Indices, portions
+from prstream.methods.shared.resampling import resample
+from prstream.numerics.arrays import Floats, portions
 from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution, Support
 from prstream.summaries.mixture import Mixture
 
@@ -20,7 +21,7 @@ def mixing(particles: Particles) -> MixingDistribution:
     """The posterior mean of the mixing distribution, as draws from it."""
     records, masses = particles.weighted_records
     random = particles.setting.random(READS, particles.n)
-    return _drawn(particles, records[_systematic(masses, MIXING_DRAWS, random)], random)
+    return _drawn(particles, records[resample(masses, MIXING_DRAWS, random)], random)
 
 
 def posterior(particles: Particles, item: Rows, above: float | None) -> results.Posterior | None:
@@ -32,18 +33,12 @@ def posterior(particles: Particles, item: Rows, above: float | None) -> results.
     records, masses = particles.weighted_records
     _, kernel, _ = next(particles.mixture.marginal(known).evaluate(item.with_x(item.x[:, known])))
     random = setting.random(READS, particles.n)
-    joined = records[_systematic(masses * kernel[0], _POSTERIOR_DRAWS, random)]
+    joined = records[resample(masses * kernel[0], _POSTERIOR_DRAWS, random)]
     row = setting.measurement.rows(item)
     rows = row[np.zeros(len(joined), np.intp)].with_x(family.imputed(joined, row.x[0], random))
     step.absorb_each(family.code, joined, family.packed(rows, setting.measurement.blur))
     found = _drawn(particles, joined, random)
     return found.support.summarise(found.masses[np.newaxis], np.zeros(1), DEFAULT_LEVELS, above)[0]
-
-
-def _systematic(weights: Floats, count: int, random: np.random.Generator) -> Indices:
-    reached = np.cumsum(weights)
-    points = (np.arange(count) + random.random()) * (reached[-1] / count)
-    return np.asarray(reached[:-1].searchsorted(points, side="right"))
 
 
 def _drawn(

@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from prstream.data.items import ItemShape
 from prstream.data.rows import Rows
+from prstream.errors import InvalidSpecError
 from prstream.kernels.axes import Axis
 from prstream.kernels.base import Components
 from prstream.kernels.families.counts import deviance, is_count, log_peak
-from prstream.kernels.families.poisson import Poissons
+from prstream.kernels.families.poisson import COUNTS, Poissons, check_exposures
 from prstream.methods.particle_learning.family import POISSON, SIZE, Family, by_owner
 from prstream.numerics.arrays import LARGEST, LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices
 from prstream.numerics.compiled import jit
 from prstream.spec.learning import GammaBase
+from prstream.spec.schema import MixtureSpec
 
 _SHAPE, _RATE, _EXPOSURE = range(1, 4)
 
@@ -28,6 +31,23 @@ class PoissonFamily(Family):
     code = POISSON
     dim = 1
     axes = (Axis("rate"),)
+    chosen_rows = 1
+    check_fields = staticmethod(check_exposures)
+
+    @staticmethod
+    def shape_for(spec: MixtureSpec) -> ItemShape:
+        if spec.dim != 1:
+            problem = f"dim: must be 1 for the poisson kernel, not {spec.dim}"
+            raise InvalidSpecError(problem, field="dim")
+        for field, given in (("transform", spec.transforms), ("resolution", spec.resolutions)):
+            if any(given):
+                problem = "the poisson kernel takes none, since its observations are counts"
+                raise InvalidSpecError(f"{field}: {problem}", field=field)
+        return COUNTS
+
+    @staticmethod
+    def width(base: GammaBase, dim: int) -> int:
+        return 4
 
     @staticmethod
     def choose(base: GammaBase, rows: Rows) -> Floats:
@@ -36,7 +56,7 @@ class PoissonFamily(Family):
         rate = base.shape * rows.columns["exposure"].sum() / total
         return np.full((1, 1), np.clip(rate, SMALLEST, LARGEST))
 
-    def __init__(self, base: GammaBase, chosen: Floats) -> None:
+    def __init__(self, base: GammaBase, dim: int, chosen: Floats) -> None:
         self.learns, self._base = base.learn, base
         rate = chosen[0, 0] if base.rate == "auto" else base.rate
         self.prior = np.array([0.0, base.shape, rate, 0.0])

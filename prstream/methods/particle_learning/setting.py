@@ -18,6 +18,8 @@ from prstream.spec.learning import DirichletProcessSpec, FiniteSpec, GammaBase, 
 
 AnySpec = DirichletProcessSpec | FiniteSpec
 
+FAMILIES: dict[str, type[Family]] = {"normal": NormalFamily, "poisson": PoissonFamily}
+
 # Streams of randomness. Stored models depend on these numbers.
 STEPS, MOVES, READS = range(3)
 
@@ -40,15 +42,11 @@ class Setting:
         if not base.is_auto:
             return setting
         rows = setting.measurement.rows(warmup)
-        if isinstance(base, NormalBase):
-            return replace(setting, chosen=NormalFamily.choose(base, rows))
-        return replace(setting, chosen=PoissonFamily.choose(base, rows))
+        return replace(setting, chosen=FAMILIES[spec.kernel].choose(base, rows))
 
     @cached_property
     def family(self) -> Family:
-        if isinstance(self.base, NormalBase):
-            return NormalFamily(self.base, self.spec.dim, self.chosen)
-        return PoissonFamily(self.base, self.chosen)
+        return FAMILIES[self.spec.kernel](self.base, self.spec.dim, self.chosen)
 
     @cached_property
     def measurement(self) -> Measurement:

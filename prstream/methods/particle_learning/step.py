@@ -21,6 +21,7 @@ from prstream.methods.particle_learning.sharing import (
     held_first,
     replace_chosen,
 )
+from prstream.methods.shared.resampling import systematic
 from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.compiled import effective_size, exp, inline, jit, maximum
 
@@ -159,15 +160,11 @@ def _terms(pool: Floats, live: Indices, logs: Floats, gamma: float, terms: Float
 
 @jit
 def _resample(weights: Floats, uniform: float, parents: Indices) -> None:
-    """Systematic resampling. A survivor keeps its place, so only its extra copies are made."""
+    """A survivor keeps its place, so only its extra copies are made."""
     particles = len(weights)
     offspring = np.zeros(particles, np.intp)
-    p, reached = 0, weights[0]
-    for drawn in range(particles):
-        while reached <= (drawn + uniform) / particles and p < particles - 1:
-            p += 1
-            reached += weights[p]
-        offspring[p] += 1
+    for parent in systematic(weights, 1.0, particles, uniform):
+        offspring[parent] += 1
     donor = 0
     for p in range(particles):
         parents[p] = p

@@ -11,11 +11,11 @@ from prstream.format.checks import Stored, stored_array
 from prstream.methods.particle_learning.family import SIZE
 from prstream.methods.particle_learning.moves import ALPHA_LIMITS
 from prstream.methods.particle_learning.particles import Particles
-from prstream.methods.particle_learning.setting import AnySpec, Setting
+from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, Setting
 from prstream.methods.particle_learning.sharing import NOTHING
 from prstream.methods.shared.trace import Trace
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats, Indices
-from prstream.spec.learning import GammaBase, NormalBase
+from prstream.spec.learning import BASES, GammaBase, NormalBase
 
 
 class _Header(BaseModel):
@@ -71,15 +71,13 @@ def load(spec: AnySpec, stored: Stored, recent: Rows) -> tuple[Particles, Histor
 def _base(spec: AnySpec, stored: Stored) -> NormalBase | GammaBase:
     if spec.base != "auto":
         return spec.base
-    if spec.kernel == "poisson":
-        return GammaBase.model_validate(stored["base"])
-    return NormalBase.model_validate(stored["base"]).completed(spec.dim)
+    return BASES[spec.kernel].model_validate(stored["base"]).completed(spec.dim)
 
 
 def _chosen(spec: AnySpec, stored: Stored) -> Floats:
     if not spec.whole_base.is_auto:
         return stored_array(stored, "chosen", 0, 0)
-    chosen = stored_array(stored, "chosen", 2 if spec.kernel == "normal" else 1, spec.dim)
+    chosen = stored_array(stored, "chosen", FAMILIES[spec.kernel].chosen_rows, spec.dim)
     if np.abs(chosen).max() > LARGEST or chosen[-1].min() < SMALLEST:
         raise ValueError("the chosen base is out of range")
     return chosen

@@ -21,7 +21,19 @@ from prstream.methods.prticle.rebalancing.rebalance import RENEWAL_ROWS, by_rene
 from prstream.methods.prticle.rebalancing.replay import Window
 from prstream.methods.prticle.rebalancing.triggers import Triggers
 from prstream.methods.prticle.refit import average_over_orders, shuffled
-from prstream.methods.shared.learner import Learner, Vitals
+from prstream.methods.shared.capabilities import (
+    BoundsMixing,
+    BoundsPredictions,
+    CountsParticles,
+    LooksBack,
+    Mixes,
+    ParticleCounts,
+    Predicts,
+    Rebalances,
+    Refits,
+    ReportsAttrition,
+)
+from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.ordering import order_warnings
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import running_total
@@ -38,7 +50,18 @@ _REFIT_FADES_AT = 4  # times the observations that it saw
 
 
 @dataclass(frozen=True)
-class ParticleFilter(Learner):
+class ParticleFilter(
+    Learner,
+    Predicts,
+    BoundsPredictions,
+    Mixes,
+    BoundsMixing,
+    Rebalances,
+    Refits,
+    ReportsAttrition,
+    CountsParticles,
+    LooksBack,
+):
     kind = "pr"
 
     estimate: Estimate
@@ -72,7 +95,8 @@ class ParticleFilter(Learner):
                 learner = learner._with_resolution_reviewed()
             if trigger:
                 wanted.begin_revision()
-                learner, _ = learner._rebalanced(trigger, self.spec.rebalance.method)
+                learner, event = learner._rebalanced(trigger, self.spec.rebalance.method)
+                scores.rebalances.append(event)
                 scores.columns["ess"][learner.n - self.n - 1] = learner.ess
                 scores.columns["rebalanced"][learner.n - self.n - 1] = 1
         return learner, scores
@@ -230,10 +254,6 @@ class ParticleFilter(Learner):
         return storage.dump_chosen(self.estimate.cloud)
 
     @property
-    def vitals(self) -> Vitals:
-        return Vitals(len(self.estimate.masses), self.record.rebalances, self.record.events)
-
-    @property
     def warnings(self) -> list[str]:
         return [] if self.spec.follows_order else order_warnings(self.history.items)
 
@@ -269,6 +289,9 @@ class ParticleFilter(Learner):
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.estimate.mixture.sample(count, fields, random)
+
+    def particle_counts(self) -> ParticleCounts:
+        return ParticleCounts(len(self.estimate.masses), self.record.rebalances)
 
     def attrition(self) -> Attrition:
         return report(self.estimate, self.record, self.history.latest(RENEWAL_ROWS))

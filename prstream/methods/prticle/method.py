@@ -1,6 +1,7 @@
 """Predictive recursion as a method."""
 
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from prstream.data.items import refuse
 from prstream.data.measurement import check_transforms
 from prstream.data.rows import Rows
 from prstream.format.checks import Stored, stored_count
-from prstream.kernels.registry import kernel_for
+from prstream.kernels.registry import KERNELS, kernel_for
 from prstream.methods.prticle.filter import ParticleFilter
 from prstream.methods.prticle.rebalancing.move import count_of_moves
 from prstream.methods.shared.lagged import Lagged, with_lag_columns
@@ -24,17 +25,33 @@ _REPLAYS_BESIDE_MOVES = 4
 
 
 class PredictiveRecursion(Method):
+    spec_type = Spec
+
     def __init__(self, spec: Spec) -> None:
         self.spec = self._spec = spec
         self._kernel = kernel_for(spec)
         self._transforms = spec.transforms
-        self._takes_gaps = spec.kernel == "regression"
+        self._takes_gaps = self._kernel.takes_regressors
+        self.has_bounded_support = self._kernel.has_bounded_support
         self.shape = self._kernel.shape
+
+    @classmethod
+    def completed(cls, spec: Spec) -> Spec:
+        return kernel_for(spec).complete(spec)
+
+    @classmethod
+    def rehearsals(cls) -> list[dict[str, Any]]:
+        lengths = {name: (kernel.dims or range(1, 3))[:2] for name, kernel in KERNELS.items()}
+        specs = [{"kernel": name, "dim": dim} for name in lengths for dim in lengths[name]]
+        monitor = {"preset": "monitor"}
+        return [*specs, monitor, {**monitor, "parameters": {"df": 4}}, {"preset": "effects"}]
 
     @cached_property
     def extents(self) -> list[Extent]:
         spec, count = self._spec, self._kernel.particle_count
-        entries = sum(len(parameter.labels) for parameter in self._kernel.parameters)
+        entries = sum(
+            each.length_as(spec.parameters[each.name]) for each in self._kernel.parameters
+        )
         moves = self._kernel.grid_size is None
         extent = Extent(
             size=count * entries,
@@ -42,7 +59,8 @@ class PredictiveRecursion(Method):
             item_values=self.shape.values + len(spec.lags),
             state_bytes=count * (50 * entries + 40),
             # Through a transform, the predictive's mean takes a quadrature for each particle.
-            scratch_bytes=count * (60 * entries + (1000 if any(self._transforms) else 200)),
+            reading_bytes=count * (50 * entries + (1000 if any(self._transforms) else 160)),
+            learning_bytes=count * 60 * entries,
             warmup=spec.warmup,
             history=spec.history,
             atoms=self._kernel.atom_count,

@@ -9,12 +9,18 @@ import numpy as np
 
 from prstream import results
 from prstream.data.rows import History, Rows
-from prstream.errors import InvalidObservationError, NotApplicableError, PrstreamError
+from prstream.errors import InvalidObservationError, NotApplicableError
 from prstream.format.checks import Stored
-from prstream.methods.shared.learner import Learner, Vitals
+from prstream.methods.shared.capabilities import (
+    BoundsPredictions,
+    Predicts,
+    Rebalances,
+    Refits,
+    ReportsAttrition,
+)
+from prstream.methods.shared.learner import Learner, Offered
 from prstream.methods.shared.trace import Trace
 from prstream.numerics.arrays import Floats, Indices
-from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
@@ -26,7 +32,7 @@ def with_lag_columns(items: Rows, lagged: Floats, positions: Floats) -> Rows:
 
 
 @dataclass(frozen=True)
-class Lagged(Learner):
+class Lagged(Learner, Predicts, BoundsPredictions, Rebalances, Refits, ReportsAttrition):
     """A gap, or an item with an unknown lag, counts in n but takes no step."""
 
     kind = "lagged"
@@ -82,7 +88,7 @@ class Lagged(Learner):
         return self.inner.score(whole[usable], wanted).spread(usable, len(items))
 
     def _fields(self, fields: Fields) -> Fields:
-        if self.status == "ready" and np.isnan(self._next_lags).any():
+        if np.isnan(self._next_lags).any():
             lag = self.lags[np.isnan(self._next_lags)][0]
             raise NotApplicableError(
                 f"the next value depends on the one {lag} back, which is unknown; post more first"
@@ -90,38 +96,33 @@ class Lagged(Learner):
         return {**fields, "lagged": self._next_lags}
 
     def predictive(self, item: NextItem) -> Distribution:
-        return self.inner.predictive(replace(item, fields=self._fields(item.fields)))
+        return self.inner.offering(Predicts).predictive(
+            replace(item, fields=self._fields(item.fields))
+        )
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         item = replace(item, fields=self._fields(item.fields))
-        return self.inner.predictive_bounds(item, x, confidence)
+        return self.inner.offering(BoundsPredictions).predictive_bounds(item, x, confidence)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
-        return self.inner.sample(count, self._fields(fields), random)
+        return self.inner.offering(Predicts).sample(count, self._fields(fields), random)
 
     def rebalance(self, method: str | None) -> tuple["Lagged", results.RebalanceEvent]:
-        inner, event = self.inner.rebalance(method)
+        inner, event = self.inner.offering(Rebalances).rebalance(method)
         return self._holding(inner), event
 
     def refit(self, permutations: int, epochs: int) -> tuple["Lagged", results.Refit]:
-        inner, refit = self.inner.refit(permutations, epochs)
+        inner, refit = self.inner.offering(Refits).refit(permutations, epochs)
         return self._holding(inner), replace(refit, n=self.n)
 
     def attrition(self) -> results.Attrition:
-        found = self.inner.attrition()
+        found = self.inner.offering(ReportsAttrition).attrition()
         trace = [point for point in self.trace.points(self.n, found.ess) if point.ess]
         return replace(found, n=self.n, trace=trace)
 
-    def mixing(self) -> MixingDistribution:
-        return self.inner.mixing()
-
-    def probability_bounds(
-        self, index: int, low: float, high: float, confidence: Confidence
-    ) -> Bounds:
-        return self.inner.probability_bounds(index, low, high, confidence)
-
-    def recent_tails(self, recent: Rows) -> Scores:
-        return self.inner.recent_tails(recent)
+    def offering(self, capability: type[Offered]) -> Offered:
+        inner = self.inner.offering(capability)
+        return self if isinstance(self, capability) else inner
 
     @property
     def status(self) -> results.Status:
@@ -136,15 +137,8 @@ class Lagged(Learner):
         return self.inner.chosen
 
     @property
-    def vitals(self) -> Vitals | None:
-        return self.inner.vitals
-
-    @property
     def warnings(self) -> list[str]:
         return self.inner.warnings
-
-    def cannot(self, what: str) -> PrstreamError:
-        return self.inner.cannot(what)
 
     def dump(self) -> Stored:
         inner = {"kind": self.inner.kind, "learner": self.inner.dump()}

@@ -1,28 +1,22 @@
-"""What every way of learning provides."""
+"""What every way of learning provides. What only some do is in `capabilities`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, TypeVar
 
-import numpy as np
-
-from prstream import results
 from prstream.data.rows import Rows
-from prstream.errors import NotApplicableError, PrstreamError
+from prstream.errors import NotApplicableError
 from prstream.format.checks import Stored
-from prstream.numerics.arrays import Floats
-from prstream.summaries.mixing import MixingDistribution
-from prstream.summaries.predictive import Distribution
-from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
-from prstream.summaries.scores import TAILS, Scores, Wanted
+from prstream.results import Status
+from prstream.summaries.scores import Scores, Wanted
 
 
-class Vitals(NamedTuple):
-    """What is known of the particles without a pass over the data."""
+class Capability(ABC):
+    """Something that only some learners offer. They inherit it."""
 
-    particles: int
-    rebalances: int = 0
-    events: Sequence[results.RebalanceEvent] = ()  # the latest rebalances
+    gives: ClassVar[str]  # for the error where it is lacking
+
+
+Offered = TypeVar("Offered", bound=Capability)
 
 
 class Learner(ABC):
@@ -37,27 +31,6 @@ class Learner(ABC):
     n: int
     log_evidence: float
 
-    @property
-    def status(self) -> results.Status:
-        return "ready"
-
-    @property
-    @abstractmethod
-    def ess(self) -> float | None: ...
-
-    @property
-    def chosen(self) -> dict[str, Any] | None:
-        """What the warm-up chose, as JSON."""
-        return None
-
-    @property
-    def vitals(self) -> Vitals | None:
-        return None
-
-    @property
-    def warnings(self) -> list[str]:
-        return []
-
     @abstractmethod
     def learn(self, items: Rows, wanted: Wanted) -> tuple["Learner", Scores]:
         """The state after these items, and their scores. How they are batched changes nothing."""
@@ -69,52 +42,33 @@ class Learner(ABC):
     @abstractmethod
     def dump(self) -> Stored: ...
 
-    def recent_tails(self, recent: Rows) -> Scores:
-        """For diagnostics: the tails of the latest items, as nearly as they can now be told."""
-        return self.score(recent, TAILS)
+    def offering(self, capability: type[Offered]) -> Offered:
+        """What answers for a capability: this learner, or one inside it. Raises if none does."""
+        if isinstance(self, capability):
+            return self
+        raise NotApplicableError(
+            f"this model's method, {self.name}, does not offer {capability.gives}"
+        )
 
-    def rebalance(self, method: str | None) -> tuple["Learner", results.RebalanceEvent]:
-        raise self.cannot("rebalancing")
+    # What `describe` and errors show.
 
-    def refit(self, permutations: int, epochs: int) -> tuple["Learner", results.Refit]:
-        raise self.cannot("a refit")
+    @property
+    def name(self) -> str:
+        return self.kind
 
-    def mixing(self) -> MixingDistribution:
-        raise self.cannot("a mixing distribution")
+    @property
+    @abstractmethod
+    def ess(self) -> float | None: ...
 
-    def probability_bounds(
-        self, index: int, low: float, high: float, confidence: Confidence
-    ) -> Bounds:
-        """For one quantity: the probability that the parameter at `index` is in a range."""
-        raise self.cannot("intervals")
+    @property
+    def status(self) -> Status:
+        return "ready"
 
-    def predictive(self, item: NextItem) -> Distribution:
-        raise self.cannot("a predictive distribution")
+    @property
+    def chosen(self) -> dict[str, Any] | None:
+        """What the warm-up chose, as JSON."""
+        return None
 
-    def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
-        """For the density at each x, and last for the mean: NaN if there is none."""
-        raise self.cannot("intervals")
-
-    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
-        raise self.cannot("samples")
-
-    def attrition(self) -> results.Attrition:
-        raise self.cannot("attrition")
-
-    def clusters(self) -> results.Clusters:
-        raise self.cannot("clusters")
-
-    def allocations(self, items: Rows) -> results.Allocations:
-        raise self.cannot("clusters")
-
-    def members(self) -> results.Members:
-        raise self.cannot("members")
-
-    def member(self, name: str | None) -> tuple[str | None, "Learner"]:
-        """An ensemble's member, by default its leader. Any other learner stands for itself."""
-        if name is not None:
-            raise NotApplicableError("member: this model is not an ensemble", field="member")
-        return None, self
-
-    def cannot(self, what: str) -> PrstreamError:
-        return NotApplicableError(f"this model's method, {self.kind}, does not offer {what}")
+    @property
+    def warnings(self) -> list[str]:
+        return []

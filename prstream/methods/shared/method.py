@@ -1,9 +1,10 @@
 """What a spec's method takes as items, and how its learner is started and loaded."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar, cast
 
 from prstream.data.items import ItemShape
 from prstream.data.rows import Rows
@@ -22,7 +23,8 @@ class Extent:
     parameters: int  # the numbers that describe one component
     item_values: int  # the numbers that are kept of an item, its lags included
     state_bytes: int  # with what is derived from the particles, and without the history
-    scratch_bytes: int  # the most that a read or a rebalance needs beside that
+    reading_bytes: int  # the most that a read needs beside that
+    learning_bytes: int  # and a write or a rebalance, beside two states
     warmup: int
     history: int = 0
     atoms: int = 0  # the exact values that a summary lists
@@ -33,8 +35,30 @@ class Extent:
 class Method(ABC):
     """The part of a model that depends on its spec alone."""
 
+    spec_type: ClassVar[type[BaseSpec]]
+
     spec: BaseSpec
     shape: ItemShape
+    # Whether an item that passes `check` can still have zero probability.
+    has_bounded_support = False
+
+    @abstractmethod
+    def __init__(self, spec: Any) -> None: ...
+
+    @classmethod
+    def of(cls, spec: BaseSpec, method_for: Callable[[BaseSpec], "Method"]) -> "Method":
+        """`method_for` serves a method that is made of others."""
+        return cls(spec)
+
+    @classmethod
+    def completed(cls, spec: Any) -> BaseSpec:
+        """A spec that fits its schema, checked further and with its defaults filled in."""
+        return cast(BaseSpec, spec)
+
+    @classmethod
+    @abstractmethod
+    def rehearsals(cls) -> list[dict[str, Any]]:
+        """Specs that between them reach all of the method's compiled code."""
 
     @property
     @abstractmethod

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prstream.data.rows import History, Rows
-from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError, counting_from
+from prstream.errors import NotApplicableError, WarmingUpError, counting_from
 from prstream.format.checks import Stored
-from prstream.methods.shared.learner import Learner
-from prstream.results import Members, Refit, Status
+from prstream.methods.shared.capabilities import Refits
+from prstream.methods.shared.learner import Learner, Offered
+from prstream.results import Refit, Status
 from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
 
 
 @dataclass(frozen=True)
-class WarmUp(Learner):
+class WarmUp(Learner, Refits):
     kind = "warmup"
 
     length: int
@@ -47,6 +48,7 @@ class WarmUp(Learner):
         learner, first = fuller.ended()
         scores.columns["ess"][taken - 1] = learner.ess
         scores.columns["rebalanced"][taken - 1] = first.rebalanced
+        scores.rebalances.extend(first.rebalances)
         with counting_from(taken):
             learner, later = learner.learn(items[taken:], wanted)
         scores.place(taken, later)
@@ -60,7 +62,7 @@ class WarmUp(Learner):
     def refit(self, permutations: int, epochs: int) -> tuple[Learner, Refit]:
         learner, _ = self.ended()
         try:
-            return learner.refit(permutations, epochs)
+            return learner.offering(Refits).refit(permutations, epochs)
         except NotApplicableError:
             scores = learner.score(self.held.items, NOTHING_MORE).columns["log_predictive"]
             return learner, Refit(learner.n, float(np.nansum(scores)), order_spread=None)
@@ -71,11 +73,10 @@ class WarmUp(Learner):
     def dump(self) -> Stored:
         return {"items": self.held.items.columns}
 
-    def members(self) -> Members:
-        raise NotApplicableError("this model is not an ensemble")
-
-    def cannot(self, what: str) -> PrstreamError:
-        return WarmingUpError(
+    def offering(self, capability: type[Offered]) -> Offered:
+        if isinstance(self, capability):
+            return self
+        raise WarmingUpError(
             f"the model is warming up, with {self.n} of {self.length} observations; "
             "post more, or end the warm-up now with a refit"
         )

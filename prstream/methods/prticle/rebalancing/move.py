@@ -17,6 +17,7 @@ from prstream.methods.prticle.cloud import Cloud
 from prstream.methods.prticle.rebalancing.replay import DensityRatio, Window
 from prstream.methods.prticle.rebalancing.scouts import Scouts
 from prstream.methods.prticle.rebalancing.triggers import unexplained
+from prstream.methods.shared.resampling import resample
 from prstream.numerics.arrays import Floats, Indices, Mask
 from prstream.numerics.compiled import jit
 from prstream.summaries.scores import Scores
@@ -50,7 +51,7 @@ def move(
     others = np.concatenate([cloud.z[:, :0], *(z for z, _ in sources)], axis=1)
 
     weights = cloud.initial_masses * np.exp(target.at_start)
-    parents = _systematic(weights, count - others.shape[1], random)
+    parents = resample(weights, count - others.shape[1], random)
     moved, tilts, acceptance = _metropolis(
         cloud.z.take(parents, axis=1), target.at_start[parents], target.at, random
     )
@@ -86,11 +87,6 @@ class _Target:
         plain, tempered = self._log_totals
         both: Floats = np.logaddexp(log_ratios - plain, _TEMPER * log_ratios - tempered)
         return both - math.log(2)
-
-
-def _systematic(weights: Floats, count: int, random: np.random.Generator) -> Indices:
-    marks = (np.arange(count) + random.random()) / count
-    return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
 
 
 def count_of_moves(width: int) -> int:

@@ -1,0 +1,28 @@
+"""Small models that between them reach all compiled code, so that it can be compiled ahead."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from prstream.engine.specs.parsing import parse_spec
+from prstream.methods.registry import METHODS, method_for
+
+_ITEMS = 24
+
+
+def rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Specs, each with the arguments of `observe`."""
+    random = np.random.default_rng(0)
+    for method in METHODS.values():
+        for spec in method.rehearsals():
+            shape = method_for(parse_spec(spec)).shape
+            x = random.normal(size=(_ITEMS, shape.dim))
+            if shape.kind == "counts":
+                x = np.floor(np.abs(x) * 2)
+            elif shape.kind == "unit vectors":
+                x /= np.linalg.norm(x, axis=1, keepdims=True)
+            yield (
+                {**spec, "particles": 32, "warmup": 8},
+                {"x": x, **dict.fromkeys(shape.fields, 20)},
+            )

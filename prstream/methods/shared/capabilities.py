@@ -1,0 +1,117 @@
+"""What a learner may offer beside learning and scoring.
+
+Callers ask with `learner.offering(...)`. So a learner that wraps others passes on whatever it
+does not change, and need not know what there is.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from prstream import results
+from prstream.data.rows import Rows
+from prstream.methods.shared.learner import Capability, Learner
+from prstream.numerics.arrays import Floats
+from prstream.summaries.mixing import MixingDistribution
+from prstream.summaries.predictive import Distribution
+from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
+from prstream.summaries.scores import Scores
+
+
+class Predicts(Capability):
+    gives = "a predictive distribution"
+
+    @abstractmethod
+    def predictive(self, item: NextItem) -> Distribution: ...
+
+    @abstractmethod
+    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats: ...
+
+
+class BoundsPredictions(Capability):
+    gives = "intervals"
+
+    @abstractmethod
+    def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
+        """For the density at each x, and last for the mean: NaN if there is none."""
+
+
+class Mixes(Capability):
+    gives = "a mixing distribution"
+
+    @abstractmethod
+    def mixing(self) -> MixingDistribution: ...
+
+
+class BoundsMixing(Capability):
+    gives = "intervals"
+
+    @abstractmethod
+    def probability_bounds(
+        self, index: int, low: float, high: float, confidence: Confidence
+    ) -> Bounds:
+        """For one quantity: the probability that the parameter at `index` is in a range."""
+
+
+class Rebalances(Capability):
+    gives = "rebalancing"
+
+    @abstractmethod
+    def rebalance(self, method: str | None) -> tuple[Learner, results.RebalanceEvent]: ...
+
+
+class Refits(Capability):
+    gives = "a refit"
+
+    @abstractmethod
+    def refit(self, permutations: int, epochs: int) -> tuple[Learner, results.Refit]: ...
+
+
+class ReportsAttrition(Capability):
+    gives = "attrition"
+
+    @abstractmethod
+    def attrition(self) -> results.Attrition: ...
+
+
+class ParticleCounts(NamedTuple):
+    particles: int
+    rebalances: int = 0
+
+
+class CountsParticles(Capability):
+    gives = "particles"
+
+    @abstractmethod
+    def particle_counts(self) -> ParticleCounts:
+        """The part of attrition that takes no pass over the data."""
+
+
+class LooksBack(Capability):
+    gives = "diagnostics"
+
+    @abstractmethod
+    def recent_tails(self, recent: Rows) -> Scores:
+        """The tails of the latest items, as nearly as they can now be told."""
+
+
+class Clusters(Capability):
+    gives = "clusters"
+
+    @abstractmethod
+    def clusters(self) -> results.Clusters: ...
+
+    @abstractmethod
+    def allocations(self, items: Rows) -> results.Allocations: ...
+
+
+class HasMembers(Capability):
+    gives = "members"
+
+    @abstractmethod
+    def members(self) -> results.Members: ...
+
+    @abstractmethod
+    def member(self, name: str | None) -> tuple[str, Learner]:
+        """By default the leader."""
