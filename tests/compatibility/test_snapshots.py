@@ -9,7 +9,7 @@ from prstream.engine.state import State
 from prstream.format import container
 from prstream.model import model_at
 from prstream_service.models.applying import apply_all
-from prstream_service.wire.writes import Write
+from prstream_service.wire.entries import Write
 from tests.compatibility.record import FOLDER
 
 STORED = sorted(FOLDER.glob("version-*/*"))

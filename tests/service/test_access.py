@@ -72,3 +72,15 @@ def test_with_no_keys_a_page_from_elsewhere_is_refused(http, path, headers, stat
     assert http.post(f"{path}/observations", content="1", headers=headers).status_code == status
     assert http.get(path, headers=headers).status_code == status
     assert http.get(path).json()["n"] == (status == 200)
+
+
+def test_a_route_that_changes_a_model_never_declares_less(guarded):
+    readers = {"/v1/models/{name}/score", "/v1/models/{name}/allocations"}
+    for route, operations in guarded.http.get("/openapi.json").json()["paths"].items():
+        for method in operations:
+            statuses = [
+                guarded.http.request(method, route.format(name="absent"), headers=key).status_code
+                for key in ({}, bearer("read-one"))
+            ]
+            assert (statuses[0] == 401) == (route not in ("/healthz", "/readyz"))
+            assert (statuses[1] == 403) == (method != "get" and route not in readers)

@@ -8,7 +8,7 @@ import pytest
 from prstream import Model
 from prstream.engine.state import State
 from prstream_service.models.applying import apply_all
-from prstream_service.wire.writes import Write
+from prstream_service.wire.entries import Write
 from tests.examples import all_examples
 from tests.support.items import as_items
 from tests.support.specs import discrete
@@ -44,7 +44,9 @@ def test_an_impossible_item_fails_only_its_own_write():
 
     writes = [Write("observe", body) for body in (b"1", b"[2, 3]", b"[]", b"2")]
     model = Model({"kernel": "uniform", "parameters": {"edge": discrete(1.5, 2.5)}})
-    state, outcomes = apply_all(State.from_bytes(model.to_bytes()), writes, revisions=False)
+    start = State.from_bytes(model.to_bytes())
+    assert len(apply_all(start, writes, revisions=False)[1]) == 1  # a refusal must be stored
+    state, outcomes = apply_all(start, writes, revisions=True)
     assert [each.reply.status for each in outcomes] == [200, 422, 200, 200]
     assert json.loads(outcomes[1].reply.body)["index"] == 1
     model.observe([1, 2])

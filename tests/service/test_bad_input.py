@@ -154,3 +154,8 @@ def test_what_would_exhaust_a_worker_is_refused_and_stores_nothing(
 def test_an_imports_header_is_measured_before_it_is_parsed(http, path):
     junk = container.pack({"spec": [[]] * 2_000_000})
     assert_problem(http.put(f"{path}/import", content=junk), 413, "header")
+
+
+def test_a_diagonal_model_is_not_charged_for_correlations(http, path):
+    spec = {"preset": "density", "dim": 64, "parameters": {"corr": 0}}
+    assert http.put(path, json=spec).status_code == 201

@@ -1,8 +1,9 @@
 import json
 from contextlib import contextmanager
+from itertools import takewhile
 
 from tests.support.servers import Service
-from tests.support.specs import LOCATION_SCALE
+from tests.support.specs import LOCATION_SCALE, TWO_POINTS
 
 WATCHFUL = {**LOCATION_SCALE, "alarm": {"tail_below": 0.001}}
 
@@ -74,3 +75,25 @@ def test_a_stream_outlasts_warm_ups_of_different_lengths(service, path):
             service.http.post(f"{path}/observations", json=[at / 7 for at in range(30)])
             update = next(data for kind, data in events if kind == "update")
             assert (update["n"], update["status"]) == (n, status)
+
+
+def test_every_alarm_of_a_long_batch_reaches_another_worker_and_the_metrics(
+    service, other_service, path
+):
+    def counted():
+        return float(
+            service.http.get("/metrics").text.split("\nprstream_alarms_total ")[1].split()[0]
+        )
+
+    service.http.put(path, json={**TWO_POINTS, "alarm": {"tail_below": 1e-9}})
+    before = counted()
+    with listening(other_service, path) as events:
+        next(events)
+        for batch, sent in (
+            ([50, *[1] * 12_000, -50], [1, 12_002]),
+            ([50] * 1500, range(12_503, 13_503)),
+        ):
+            service.http.post(f"{path}/observations", json=batch)
+            alarms = takewhile(lambda event: event[0] == "alarm", events)
+            assert [alarm["n"] for _, alarm in alarms] == [*sent]
+    assert counted() - before == 1502

@@ -1,5 +1,6 @@
 """Heavy work takes turns, is turned away when too much waits, and stops when nobody wants it."""
 
+import signal
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -137,3 +138,75 @@ def test_a_write_that_runs_out_of_memory_is_left_out(store, path):
         assert post(service, path, [1] * 2400, include="posterior").status_code == 413
         assert "left out" in service.output
         assert post(service, path, 2.5).json()["n"] == 21
+
+
+def test_outages_of_redis_are_not_taken_for_deaths(tmp_path, full_model, path):
+    with (
+        RedisServer(tmp_path) as store,
+        Service("--redis-url", store.url) as first,
+        Service("--redis-url", store.url) as second,
+        ThreadPoolExecutor(2) as pool,
+    ):
+        first.http.put(f"{path}/import", content=full_model)
+        refit = pool.submit(first.http.post, f"{path}/refit", json=ENDLESS_REFIT)
+        wait_until(lambda: head_of(store, path))
+        pool.submit(post, second, path, 1)
+        meta = f"prstream:{{{path.rpartition('/')[2]}}}:meta"
+        wait_until(lambda: head_of(store, path) == 2 and store.client.hget(meta, "attempt"))
+        for _ in range(2):
+            # So that the worker without the lease is the first to find that it has run out.
+            first.process.send_signal(signal.SIGSTOP)
+            store.kill()
+            time.sleep(2.2)
+            store.start()
+            wait_until(lambda: store.client.hget(meta, "attempt").endswith(b"grace"))
+            first.process.send_signal(signal.SIGCONT)
+            wait_until(lambda: store.client.hget(meta, "attempt").endswith(b"held"))
+        assert (store.client.hget(meta, "attempt").split()[1], refit.done()) == (b"0", False)
+        first.http.delete(path)
+
+
+SLOW_TAILS = {"kernel": "student_t", "rebalance": {"method": "none"}, "particles": 2048}
+
+
+def test_reads_that_prove_slow_make_way_for_short_ones(service, path):
+    service.http.put(path, json=SLOW_TAILS)
+    post(service, path, VALUES[:60])
+    with ThreadPoolExecutor(4) as pool:
+        slow = [
+            pool.submit(service.http.post, f"{path}/score?include=cdf", json=VALUES * 4)
+            for _ in range(4)
+        ]
+        time.sleep(0.5)
+        assert service.http.get(f"{path}/recent").is_success
+        assert not any(each.done() for each in slow)
+        service.http.delete(path)
+        assert {each.result().status_code for each in slow} == {404}
+
+
+def test_a_batch_that_proves_slow_holds_up_no_read(service, store, path):
+    service.http.put(path, json={**SLOW_TAILS, "particles": 16_384, "alarm": {"tail_below": 0.01}})
+    post(service, path, VALUES[:60])
+    with ThreadPoolExecutor(1) as pool:
+        slow = pool.submit(post, service, path, VALUES[:9000])
+        wait_until(lambda: head_of(store, path) == 2)
+        assert service.http.get(f"{path}/recent?limit=0").json()["n"] == 60
+        service.http.delete(path)
+        assert slow.result().status_code == 404
+
+
+def test_large_jobs_always_leave_memory_for_smaller_ones(store, path):
+    small = {"PRSTREAM_MAX_REQUEST_BYTES": str(256 * 2**20)}
+    with Service("--redis-url", store.url, **small) as service, ThreadPoolExecutor(3) as pool:
+        sizes = {f"{path}.{particles}": particles for particles in (600_000, 160_000, 150_000)}
+        for each, particles in sizes.items():
+            service.http.put(each, json={"particles": particles, "warmup": 4}).raise_for_status()
+            post(service, each, VALUES[:6])
+        refits = [
+            pool.submit(service.http.post, f"{each}/refit?permutations=9999") for each in sizes
+        ]
+        wait_until(lambda: all(head_of(store, each) == 2 for each in sizes))
+        others_are_served(service, path)
+        assert not any(each.done() for each in refits)
+        for each in sizes:
+            service.http.delete(each)

@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import time
+from contextlib import ExitStack
 from urllib.parse import urljoin, urlsplit
 
 import pytest
@@ -85,6 +86,33 @@ def test_headers_have_a_limit_of_size(service, start):
         reply = rest_of(connection)
     assert reply.startswith(b"HTTP/1.1 431")
     assert b"PRSTREAM_MAX_HEADER_BYTES" in reply
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["GET /?" + "a" * 70_000 + " HTTP/1.1\r\n\r\n", "GET / HTTP/1.1\r\n" + "a:b\r\n" * 300],
+    ids=["url", "count"],
+)
+def test_so_have_the_url_and_the_count_of_headers(service, head):
+    with connected(service) as connection:
+        connection.sendall(head.encode())
+        assert rest_of(connection).startswith(b"HTTP/1.1 431")
+
+
+def test_unfinished_heads_share_one_budget(service):
+    with ExitStack() as stack:
+        clients = [stack.enter_context(connected(service)) for _ in range(200)]
+        for client in clients:
+            client.sendall(b"GET / HTTP/1.1\r\nFiller: " + b"a" * 120_000)
+        assert rest_of(clients[-1]).startswith(b"HTTP/1.1 431")
+        assert service.http.get("/healthz").is_success
+
+
+@pytest.mark.parametrize(("sent", "answered"), [(60, 60), (5000, 65)])
+def test_only_so_many_requests_may_be_pipelined(impatient, sent, answered):
+    with connected(impatient) as connection:
+        connection.sendall(b"GET /healthz HTTP/1.1\r\n\r\n" * sent)
+        assert answered // 2 < rest_of(connection).count(b"HTTP/1.1 200") <= answered
 
 
 def test_headers_are_measured_apart_from_the_body(service, path):

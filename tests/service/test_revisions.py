@@ -63,11 +63,11 @@ def test_reads_go_on_during_a_rebalance_and_a_crash_in_it_loses_nothing(
     service.http.put(path, json=SLOW)
     post(service, path, VALUES)
     store, meta = redis_server.client_for(name), f"prstream:{{{name}}}:meta"
-    head, revision = store.hmget(meta, "head", "revision")
+    revision = store.hget(meta, "revision")
     with Service("--redis-url", redis_server.url) as doomed, ThreadPoolExecutor(1) as pool:
         doomed.http.get(f"{path}/attrition")
         pending = pool.submit(post, doomed, path, JUMP, "jump")
-        wait_until(lambda: store.hget(meta, "head") != head)
+        wait_until(lambda: (store.hget(meta, "unanswered") or b"").startswith(revision))
         assert doomed.http.get(f"{path}/recent?limit=1").json()["n"] == 2000
         doomed.kill()
         with pytest.raises(httpx.TransportError):

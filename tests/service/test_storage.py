@@ -14,7 +14,8 @@ from prstream_service.models.store import Store
 from prstream_service.redis.connection import Connection
 from prstream_service.redis.model_log import Mark, ModelLog
 from prstream_service.settings import Settings
-from prstream_service.wire.writes import Write
+from prstream_service.wire.entries import Write
+from prstream_service.wire.submissions import Submission
 from tests.support.servers import post
 from tests.support.specs import LOCATION_SCALE, TWO_POINTS
 
@@ -118,8 +119,9 @@ def test_a_revision_left_by_a_dead_worker_holds_up_no_read_and_is_finished_once(
         settings = Settings(redis_server.url)
         connection = Connection(settings.redis_url)
         log = ModelLog(connection, settings, name)
-        write = Write("rebalance", b'{"method":null}', key="key")
-        await log.append(Mark(), (await log.read(Mark())).meta.generation, [write])
+        request = "rebalance", b'{"method":null}', {}, "key"
+        logged = Write(*request), Submission(*request).identity
+        await log.append(Mark(), (await log.read(Mark())).meta.generation, [logged])
         await connection.close()
 
     asyncio.run(log_and_die())
@@ -139,15 +141,17 @@ def test_keys_are_forgotten_by_age_except_the_latest_thousand(
         store = Store(Settings(redis_server.url, key_seconds=key_seconds))
 
         def write(index):
-            return store.write(name, Write("observe", b"1", key=str(index)))
+            return store.write(name, Submission("observe", b"1", key=str(index)))
 
         await store.create(name, TWO_POINTS, State.new(parse_spec(TWO_POINTS)))
         await asyncio.gather(*map(write, range(1001)))
-        await store.write(name, Write("rebalance", b'{"method":null}'))  # which stores a snapshot
+        await store.write(
+            name, Submission("rebalance", b'{"method":null}')
+        )  # which stores a snapshot
         await asyncio.gather(write(0), write(1))
-        replica = await store.read(name)
+        copy = await store.read(name)
         await store.close()
-        return replica.state.learner.n
+        return copy.state.learner.n
 
     assert asyncio.run(n_after_retries()) == 1001 + oldest_is_applied_again
 

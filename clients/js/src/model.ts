@@ -15,7 +15,7 @@ function keyOfPart(key: string, start: number): string {
   const own = start ? `${key}+${start}` : key;
   if (own.length <= LONGEST_KEY) return own;
   const field = "idempotencyKey";
-  const detail = `${field}: must be up to ${LONGEST_KEY} characters, counting a later request's +start`;
+  const detail = `${field}: must be up to ${LONGEST_KEY} characters; a split batch adds up to 10`;
   throw new RefusedError({ status: 422, code: "invalid_request", detail, field });
 }
 

@@ -34,8 +34,8 @@ def path_of(name: str) -> str:
 def checked_key(key: str) -> str:
     if not (isinstance(key, str) and len(key) <= _LONGEST_KEY and _KEY.fullmatch(key)):
         reason = (
-            f"idempotency_key: must be up to {_LONGEST_KEY} printable ASCII characters, counting "
-            f"the +start of a later request's, with no space at either end, not {key!r:.60}"
+            f"idempotency_key: must be up to {_LONGEST_KEY} printable ASCII characters with no "
+            f"space at either end, not {key!r:.60}; a batch that is split adds up to 10 of its own"
         )
         raise errors.InvalidRequestError(422, "invalid_request", reason, "idempotency_key")
     return key

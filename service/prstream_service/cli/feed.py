@@ -145,9 +145,7 @@ def _spec_to_put(
 def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> None:
     """Find a row that the service would refuse, before it has made a model or learned a part."""
     from prstream import InvalidObservationError, InvalidSpecError, Model, UnreadableModelError
-    from prstream.engine.specs.parsing import parse_spec
-    from prstream.methods.registry import method_for
-    from prstream.summaries.scores import NOTHING_MORE
+    from prstream.engine import NOTHING_MORE, method_for, parse_spec
 
     try:
         method = method_for(parse_spec(spec))
@@ -155,8 +153,7 @@ def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> Non
         rows = inputs.to_post(rows, whole)
         items = [row.item for row in rows]
         method.check(method.shape.read_json(items).items, NOTHING_MORE, learning=True)
-        if "uniform" in inputs.setting(whole, "kernel"):
-            # Its density can be zero, and where that is depends on what it has learned.
+        if method.has_bounded_support:  # where its density is zero depends on what it has learned
             (Model.from_bytes(existing.to_bytes()) if existing else Model(spec)).observe(items)
     except (InvalidSpecError, UnreadableModelError):
         pass  # the service says why, or is of a later release and takes it

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from prstream import Model, plots, results
-from prstream.numerics.arrays import Floats
+from prstream.engine import Floats
 from prstream_service.cli import inputs
 from prstream_service.cli.report import assumptions, if_offered
 from prstream_service.cli.tables import Row

@@ -4,18 +4,14 @@ import hashlib
 import hmac
 import ipaddress
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 from prstream.errors import PrstreamError, quoted
-from prstream_service.http.routes.pages import STATIC
+from prstream_service.http.table import Access, Headers
 from prstream_service.settings import Settings
 from prstream_service.wire.errors import ForbiddenError, UnauthorizedError
 
-Headers = Mapping[bytes, bytes]
-
-_OPEN_PATHS = frozenset({"/", "/docs", "/openapi.json", "/healthz", "/readyz"})
-_READING_POST = re.compile(r"/v1/models/[^/]+/(score|allocations)")
 _PORT = re.compile(r":\d*$")
 
 
@@ -26,12 +22,12 @@ class Guard:
         self._read_keys = [_digest(key.encode()) for key in settings.read_keys]
         self._hosts = frozenset(map(_name_in, settings.allowed_hosts))
 
-    def refusal(self, method: str, path: str, headers: Headers) -> PrstreamError | None:
-        if path in _OPEN_PATHS or path.startswith(f"{STATIC}/"):
+    def refusal(self, needed: Access, headers: Headers) -> PrstreamError | None:
+        if needed is Access.OPEN:
             return None
-        return self._by_key(method, path, headers) if self._has_keys else self._by_source(headers)
+        return self._by_key(needed, headers) if self._has_keys else self._by_source(headers)
 
-    def _by_key(self, method: str, path: str, headers: Headers) -> PrstreamError | None:
+    def _by_key(self, needed: Access, headers: Headers) -> PrstreamError | None:
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         if scheme.lower() != b"bearer":
             return UnauthorizedError("this service needs a key; send 'Authorization: Bearer KEY'")
@@ -40,7 +36,7 @@ class Guard:
             return None
         if not _is_among(offered, self._read_keys):
             return UnauthorizedError("the key is not one of this service's")
-        if method == "GET" or (method == "POST" and _READING_POST.fullmatch(path)):
+        if needed is Access.READ:
             return None
         return ForbiddenError("this is a read key, and the request would change a model")
 

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Lifespan, Receive, Scope, Send
 
 import prstream
-from prstream.engine.specs.parsing import SPECS
+from prstream.engine import SPECS
 from prstream.errors import PrstreamError, invalid, quoted
 from prstream_service.http.front import Front
 from prstream_service.http.routes import (
@@ -21,15 +21,21 @@ from prstream_service.http.routes import (
     models,
     monitoring,
     observations,
+    pages,
     revisions,
     transfer,
 )
 from prstream_service.http.routes.common import PROBLEMS
-from prstream_service.http.routes.pages import add_pages
+from prstream_service.http.table import Table
 from prstream_service.settings import Settings
 from prstream_service.wire.replies import Problem, Reply
 
-_ROUTES = (observations, estimates, revisions, models, transfer, events, health, monitoring)
+_ROUTERS = (
+    *(observations.writing, observations.reading, estimates.router, revisions.router),
+    *(models.writing, models.reading, transfer.reading, transfer.writing, events.router),
+    *(health.router, monitoring.router, pages.router),
+)
+_TABLE = Table(_ROUTERS)
 
 # Routes read these bodies themselves, so FastAPI does not find them.
 _EXTRA_SCHEMAS: tuple[Any, ...] = (
@@ -45,7 +51,7 @@ _EXTRA_SCHEMAS: tuple[Any, ...] = (
 class Application(FastAPI):
     @cached_property
     def _front(self) -> Front:
-        return Front(super().__call__, self.state.settings)
+        return Front(super().__call__, _TABLE, self.state.settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["app"] = self
@@ -74,15 +80,13 @@ def create_app(settings: Settings, lifespan: Lifespan[FastAPI] | None = None) ->
         lifespan=lifespan,
         responses=PROBLEMS,
         servers=[{"url": "."}],
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,  # served with the other pages
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in _ROUTES:
-        app.include_router(module.router)
-    add_pages(app)
+    for router in _ROUTERS:
+        app.include_router(router)
     for kind in (PrstreamError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _problem)
     return app
@@ -95,24 +99,12 @@ async def _problem(request: Request, error: Exception) -> Response:
         response = Reply.of_problem(error.status_code, code, detail).response()
         response.headers.update(error.headers or {})
         if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
-            response.headers["allow"] = ", ".join(_methods_of(request.scope["path"]))
+            response.headers["allow"] = ", ".join(_TABLE.methods_of(request.scope["path"]))
         return response
     if isinstance(error, RequestValidationError):
         error = _invalid_option(error.errors()[0])
     reply = Reply.of_error(error) if isinstance(error, PrstreamError) else Reply.of_failure()
     return reply.response()
-
-
-def _methods_of(path: str) -> list[str]:
-    """The router knows only those of the first route that has the path."""
-    methods = {
-        method
-        for module in _ROUTES
-        for route in module.router.routes
-        if route.path_regex.match(path)
-        for method in route.methods
-    }
-    return sorted(methods | {"GET", "HEAD"} if "GET" in methods or not methods else methods)
 
 
 def _invalid_option(problem: dict[str, Any]) -> PrstreamError:

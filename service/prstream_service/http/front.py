@@ -1,33 +1,26 @@
-"""What every request passes first: the access check, timing, and a short cut for observations."""
+"""What every request passes first: the access check, timing, and the short cut to direct routes."""
 
 import logging
-import re
 import time
-from functools import lru_cache
 
-from starlette.datastructures import QueryParams
-from starlette.requests import Request
+from fastapi import Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from prstream.errors import PrstreamError
-from prstream_service.http.access import Guard, Headers
-from prstream_service.http.routes.common import LONGEST_KEY, NAME_PATTERN, read_body
-from prstream_service.http.routes.observations import ObserveOptions, write_observations
+from prstream_service.http.access import Guard
+from prstream_service.http.table import Access, Table
 from prstream_service.http.transit import Exchange, Transit
 from prstream_service.models import metrics
 from prstream_service.settings import Settings
 from prstream_service.wire.replies import Reply
 
-_OBSERVATIONS = re.compile(f"/v1/models/({NAME_PATTERN.strip('^$')})/observations")
-
 _logger = logging.getLogger("prstream")
 
 
 class Front:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, table: Table, settings: Settings) -> None:
+        self._app, self._table = app, table
         self._guard = Guard(settings)
-        self._limits = settings.limits
         self._transit = Transit(settings.limits)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -43,45 +36,36 @@ class Front:
             exchange.close()
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        start, headers = time.perf_counter(), dict(scope["headers"])
+        start = time.perf_counter()
+        if answered := await self._answer(scope, receive):
+            route, response = answered
+            _record(scope, route, response.status_code, start)
+            return await response(scope, receive, send)
 
-        if refusal := self._guard.refusal(scope["method"], scope["path"], headers):
-            route, reply = "refused", Reply.of_error(refusal)
-        elif shortcut := await self._observe(scope, headers, receive):
-            route, reply = "observe", shortcut
-        else:
+        async def send_timed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                name = getattr(scope.get("route"), "name", None) or "other"
+                _record(scope, name, message["status"], start)
+            await send(message)
 
-            async def send_timed(message: Message) -> None:
-                if message["type"] == "http.response.start":
-                    name = getattr(scope.get("route"), "name", None) or "other"
-                    _record(scope, name, message["status"], start)
-                await send(message)
+        return await self._app(scope, receive, send_timed)
 
-            return await self._app(scope, receive, send_timed)
-        _record(scope, route, reply.status, start)
-        return await reply.send(send)
-
-    async def _observe(self, scope: Scope, headers: Headers, receive: Receive) -> Reply | None:
-        """FastAPI's routing costs more than an observation does, so the usual case goes round it.
-
-        None leaves the request to the route proper, which has the messages for what is wrong.
-        """
-        if scope["method"] != "POST" or not (match := _OBSERVATIONS.fullmatch(scope["path"])):
-            return None
-        options, key = _options(scope["query_string"]), headers.get(b"idempotency-key")
-        if options is None or not (key is None or 0 < len(key) <= LONGEST_KEY):
+    async def _answer(self, scope: Scope, receive: Receive) -> tuple[str, Response] | None:
+        """For a request that is refused or direct: what the metrics call it, and its response."""
+        headers, found = dict(scope["headers"]), self._table.find(scope["method"], scope["path"])
+        unknown = Access.READ if scope["method"] == "GET" else Access.WRITE
+        if refusal := self._guard.refusal(found[0].access if found else unknown, headers):
+            return "refused", Reply.of_error(refusal).response()
+        if not (found and (direct := found[0].direct)):
             return None
         try:
-            declared = int(headers.get(b"content-length", 0))
-            body = await read_body(receive, declared, self._limits, "body_bytes")
-            return await write_observations(
-                Request(scope), match[1], body, options, key.decode("latin-1") if key else ""
-            )
+            pending = direct.call(Request(scope, receive), found[1], headers)
+            return None if pending is None else (direct.name, await pending)
         except PrstreamError as error:
-            return Reply.of_error(error)
+            return direct.name, Reply.of_error(error).response()
         except Exception:
             _logger.exception("a request failed", extra={"path": scope["path"]})
-            return Reply.of_failure()
+            return direct.name, Reply.of_failure().response()
 
 
 def _bodiless(send: Send) -> Send:
@@ -93,15 +77,6 @@ def _bodiless(send: Send) -> Send:
             await send({"type": "http.response.body"})
 
     return send_headers
-
-
-@lru_cache(256)
-def _options(query: bytes) -> ObserveOptions | None:
-    given = QueryParams(query)
-    try:
-        return ObserveOptions.model_validate({**given, "include": given.getlist("include")})
-    except ValueError:
-        return None
 
 
 def _record(scope: Scope, route: str, status: int, start: float) -> None:

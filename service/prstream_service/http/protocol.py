@@ -1,23 +1,45 @@
 """uvicorn's HTTP/1.1, with limits on a request's head and on stalling, and with no upgrades."""
 
 import asyncio
-from typing import Any
+from collections.abc import Sized
+from typing import Any, ClassVar
 
 import httptools
+from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from prstream_service.settings import Limits, Settings
 from prstream_service.wire.replies import PROBLEM_TYPE, Reply
 
 _UPGRADING = (b"upgrade", b"http2-settings")
+_MOST_HEADERS = 256
+_LONGEST_URL = 2**16 - 1  # that the parser takes
+_MOST_PIPELINED = 64
+# Unfinished heads past the first size are allowed only while together they are within the second.
+_USUAL_HEAD_BYTES, _ALL_HEADS_BYTES = 2**14, 2**24
 
 
 class _HeadTooLargeError(Exception):
     pass
 
 
+class _PipelineFullError(Exception):
+    pass
+
+
+class _Flow(FlowControl):
+    """uvicorn reads on after each reply, however many requests are already waiting."""
+
+    waiting: Sized = ()
+
+    def resume_reading(self) -> None:
+        if not self.waiting:
+            super().resume_reading()
+
+
 class Protocol(HttpToolsProtocol):
     _limits: Limits | None = None
+    _long_heads: ClassVar[dict["Protocol", int]] = {}
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -25,28 +47,39 @@ class Protocol(HttpToolsProtocol):
         self._most_bytes, self._most_seconds = limits.header_bytes, limits.stall_seconds
         self._held = 0  # at most this many bytes of headers or trailers are being collected
         self._is_receiving = True  # whether the client owes the rest of a request
+        self._is_deaf = False
         self._progress = 0  # bytes of body so far
         self._deadline: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        self.flow = flow = _Flow(transport)
+        flow.waiting = self.pipeline
         self._watch()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._unwatch()
+        self._long_heads.pop(self, None)
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
+        if self._is_deaf:
+            return
         self._unset_keepalive_if_required()
         self._is_receiving, self._held = True, self._held + len(data)
         try:
             self._feed(data)
         except _HeadTooLargeError:
-            variable = Limits.variable("header_bytes")
-            detail = f"the URL and headers are over {self._most_bytes} bytes, which is {variable}"
+            detail = (
+                f"the URL and headers may have {self._most_bytes} bytes "
+                f"({Limits.variable('header_bytes')}), the URL {_LONGEST_URL}, and there may be "
+                f"{_MOST_HEADERS} headers"
+            )
             self._refuse(431, "too_large", detail)
+        except _PipelineFullError:  # those that were taken are answered, and then it closes
+            self._is_deaf, self._is_receiving, self.cycle.keep_alive = True, False, False
         except httptools.HttpParserError:
-            self._refuse(400, "bad_request", "this is not valid HTTP/1.1, or its URL is too long")
+            self._refuse(400, "bad_request", "this is not valid HTTP/1.1")
         if self._is_receiving:
             self._watch()
 
@@ -60,9 +93,15 @@ class Protocol(HttpToolsProtocol):
                 data = self._head_without_upgrade() + data[offer.args[0] :]
                 self.parser = httptools.HttpRequestParser(self)
             except httptools.HttpParserCallbackError as error:
-                is_ours = isinstance(error.__context__, _HeadTooLargeError)
-                raise _HeadTooLargeError if is_ours else error from None
-        if self._held > self._most_bytes:
+                if isinstance(error.__context__, _HeadTooLargeError | _PipelineFullError):
+                    raise error.__context__ from None
+                raise
+        self._long_heads.pop(self, None)
+        if self._held > min(_USUAL_HEAD_BYTES, self._most_bytes):
+            self._long_heads[self] = self._held
+            if self._held > self._most_bytes or sum(self._long_heads.values()) > _ALL_HEADS_BYTES:
+                raise _HeadTooLargeError
+        if self.headers and len(self.headers) > _MOST_HEADERS:
             raise _HeadTooLargeError
 
     def _head_without_upgrade(self) -> bytes:
@@ -74,10 +113,14 @@ class Protocol(HttpToolsProtocol):
         return b"\r\n".join([start, *kept, b"", b""])
 
     def on_message_begin(self) -> None:
+        if len(self.pipeline) >= _MOST_PIPELINED:
+            raise _PipelineFullError
         self._is_receiving = True
         super().on_message_begin()
 
     def on_headers_complete(self) -> None:
+        if len(self.url) > _LONGEST_URL or len(self.headers) > _MOST_HEADERS:
+            raise _HeadTooLargeError
         if self._held > self._most_bytes:
             size = len(self.url) + sum(len(name) + len(value) + 4 for name, value in self.headers)
             if size > self._most_bytes:

@@ -6,21 +6,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
-from prstream.engine.state import State
-from prstream.errors import PrstreamError
-from prstream.summaries.scores import RevisionDue, Scores
+from prstream.engine import Rebalanced, RevisionDue, State
+from prstream.errors import PrstreamError, UnreadableModelError
 from prstream_service.wire.batches import joined
-from prstream_service.wire.encoding import decode, fields_of
+from prstream_service.wire.encoding import fields_of
+from prstream_service.wire.entries import Write
 from prstream_service.wire.errors import InternalError
 from prstream_service.wire.outcomes import Outcome
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.writes import Write
 
 _MOST_JOINED = 256  # which bounds what is done again when one of them fails
+_FAILED = Reply.of_error(InternalError("the write failed; nothing of it was applied"))
 
 _logger = logging.getLogger("prstream")
 
@@ -37,7 +36,7 @@ def apply_all(
                 outcomes += together[1]
                 continue
             for write in run:
-                state, outcome = _apply(state, write, revisions)
+                state, outcome = _apply_or_refuse(state, write, revisions)
                 outcomes.append(outcome)
     return state, outcomes
 
@@ -54,56 +53,53 @@ def _apply_together(state: State, run: Sequence[Write]) -> tuple[State, list[Out
     if run[0].is_revision or state.learner.status != "ready":
         return None
     try:
-        read = [write.observations(state) for write in run]
-        learned, scores = state.learn(joined([batch for batch, _ in read]), read[0][1])
+        read = [write.observations(state.method.shape) for write in run]
+        learned, scores = state.learn(whole := joined([batch for batch, _ in read]), read[0][1])
     except Exception:  # taking them singly shows which is the cause
         return None
-    whole, outcomes, start = fields_of(learned.reply(scores)), [], 0
-    columns = [each for each in whole.items() if isinstance(each[1], np.ndarray | list)]
-    ess = scores.columns["ess"].tolist()
+    if (events := learned.events(whole, scores)) and events[0].count > 1:
+        return None
+    fields, outcomes, start = fields_of(learned.reply(scores)), [], 0
+    columns = [each for each in fields.items() if isinstance(each[1], np.ndarray | list)]
+    ess, first = scores.columns["ess"].tolist(), state.learner.n
     for write, (batch, _) in zip(run, read, strict=True):
         stop = start + len(batch.items)
         if stop == start or math.isnan(ess[stop - 1]):
             return None
         part = {name: column[start:stop] for name, column in columns}
-        own = {**whole, **part, "n": state.learner.n + stop, "ess": ess[stop - 1]}
-        outcomes.append(_outcome(write, own))
+        reply = Reply.of({**fields, **part, "n": first + stop, "ess": ess[stop - 1]})
+        own = [each for each in events if start < each.detail.n - first <= stop]
+        outcomes.append(Outcome(write.key, reply, stop - start, own))
         start = stop
     return learned, outcomes
 
 
-def _apply(state: State, write: Write, revisions: bool) -> tuple[State, Outcome]:
-    """A write that fails leaves the state as it was."""
+def _apply_or_refuse(state: State, write: Write, revisions: bool) -> tuple[State, Outcome]:
+    """A refusal is a revision too, so that no replay can ever come to apply that write."""
     if write.is_revision and not revisions:
         raise RevisionDue
     try:
-        if write.operation == "refit":
-            revised, refit = state.refit(**decode(write.body))
-            return revised, Outcome(write.key, Reply.of(refit))
-        if write.operation == "rebalance":
-            revised, event = state.rebalance(**decode(write.body))
-            return revised, Outcome(write.key, Reply.of(event), rebalances=1)
-        batch, wanted = write.observations(state)
-        learned, scores = state.learn(
-            batch, replace(wanted, revisions=True) if revisions else wanted
-        )
-        return learned, _sole_outcome(write, learned, scores)
-    except PrstreamError as error:
-        return state, Outcome(write.key, Reply.of_error(error))
-    except (RevisionDue, MemoryError, OSError):
-        raise  # these say nothing of the write itself
-    except Exception:
-        # Raising would fail every later replay too, and so lose the model.
-        _logger.exception("a logged write failed, and is skipped")
-        failure = InternalError("the write failed; nothing of it was applied")
-        return state, Outcome(write.key, Reply.of_error(failure))
+        return _apply(state, write, revisions)
+    except (RevisionDue, UnreadableModelError, MemoryError, OSError):
+        raise  # these are no verdict on the write
+    except Exception as error:
+        if not revisions:
+            raise RevisionDue from None
+        if isinstance(error, PrstreamError):
+            return state, Outcome(write.key, Reply.of_error(error))
+        _logger.exception("a logged write failed")
+        return state, Outcome(write.key, _FAILED)
 
 
-def _sole_outcome(write: Write, learned: State, scores: Scores) -> Outcome:
-    rebalances = int(np.count_nonzero(scores.columns["rebalanced"] == 1))
-    return _outcome(write, fields_of(learned.reply(scores)), rebalances)
-
-
-def _outcome(write: Write, scored: dict[str, Any], rebalances: int = 0) -> Outcome:
-    alarms = int(np.count_nonzero(scored["alarm"])) if "alarm" in scored else 0
-    return Outcome(write.key, Reply.of(scored), len(scored["log_predictive"]), alarms, rebalances)
+def _apply(state: State, write: Write, revisions: bool) -> tuple[State, Outcome]:
+    if write.operation == "refit":
+        revised, refit = state.refit(**write.arguments())
+        return revised, Outcome(write.key, Reply.of(refit))
+    if write.operation == "rebalance":
+        revised, event = state.rebalance(**write.arguments())
+        events = [Rebalanced(event)] if revised.particle_counts() != state.particle_counts() else []
+        return revised, Outcome(write.key, Reply.of(event), events=events)
+    batch, wanted = write.observations(state.method.shape)
+    learned, scores = state.learn(batch, replace(wanted, revisions=True) if revisions else wanted)
+    reply = Reply.of(learned.reply(scores))
+    return learned, Outcome(write.key, reply, len(batch.items), learned.events(batch, scores))

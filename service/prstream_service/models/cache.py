@@ -2,8 +2,8 @@
 
 from collections import OrderedDict
 
-from prstream.engine.recent import CAPACITY
-from prstream_service.models.replica import Replica
+from prstream.engine import RECENT_ITEMS
+from prstream_service.models.copy import Copy
 from prstream_service.wire.costs import costs_of
 
 # Measured with benchmarks/isolation.py, and rounded up.
@@ -20,44 +20,44 @@ class Cache:
 
     def __init__(self, budget: int) -> None:
         self._budget = budget
-        self._held: OrderedDict[str, tuple[Replica, int]] = OrderedDict()
+        self._held: OrderedDict[str, tuple[Copy, int]] = OrderedDict()
         self.size = 0
 
     def __len__(self) -> int:
         return len(self._held)
 
-    def get(self, name: str) -> Replica | None:
+    def get(self, name: str) -> Copy | None:
         held = self._held.get(name)
         return held[0] if held else None
 
     def drop(self, name: str) -> None:
         self.size -= self._held.pop(name, (None, 0))[1]
 
-    def keep(self, name: str, replica: Replica) -> None:
+    def keep(self, name: str, copy: Copy) -> None:
         """The least recently used make room. One too large for the budget is held alone."""
         before, size = self._held.pop(name, (None, 0))
         self.size -= size
-        if before is None or _scale(before) != _scale(replica):
-            size = _footprint(replica)
-        self._held[name] = replica, size
+        if before is None or _scale(before) != _scale(copy):
+            size = _footprint(copy)
+        self._held[name] = copy, size
         self.size += size
         while self.size > self._budget and len(self._held) > 1:
             self.drop(next(iter(self._held)))
 
 
-def _scale(replica: Replica) -> object:
+def _scale(copy: Copy) -> object:
     """Unchanged by a few small writes, which are not worth weighing the model again for."""
-    return replica.meta.snapshot, replica.backlog.items >> 5, replica.backlog.size >> 12
+    return copy.meta.snapshot, copy.backlog.items >> 5, copy.backlog.size >> 12
 
 
-def _footprint(replica: Replica) -> int:
-    state, backlog = replica.state, replica.backlog
-    n, labels = state.learner.n, state.recent.labels
+def _footprint(copy: Copy) -> int:
+    state, backlog = copy.state, copy.backlog
+    n, labels = state.learner.n, state.stream.labels
     estimated = (
         _BYTES_PER_PARTICLE_VALUE * state.method.size
         + _BYTES_PER_HISTORY_VALUE * costs_of(state.method).history_values(n)
-        + _BYTES_PER_RECENT_ITEM * min(n, CAPACITY)
+        + _BYTES_PER_RECENT_ITEM * min(n, RECENT_ITEMS)
         + sum(_BYTES_PER_LABEL + len(label) for label in labels if label)
     )
     replies = backlog.size + _BYTES_PER_KEY * len(backlog.keyed) if backlog.keyed else 0
-    return _BYTES_PER_MODEL + max(estimated, 2 * replica.snapshot_size) + replies
+    return _BYTES_PER_MODEL + max(estimated, 2 * copy.snapshot_size) + replies

@@ -1,12 +1,16 @@
 """A worker's copy of a model, and how log entries advance it."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from http import HTTPStatus
+from itertools import takewhile
 from typing import NamedTuple
 
-from prstream.engine.state import State
+from prstream.engine import MOST_ALARMS, RevisionDue, State, pacer
 from prstream_service.models.applying import apply_all
 from prstream_service.redis.model_log import Entry, Mark, Meta, Missed
+from prstream_service.wire.events import LoggedEvent
 from prstream_service.wire.outcomes import Outcome
 from prstream_service.wire.replies import Reply
 
@@ -14,6 +18,8 @@ from prstream_service.wire.replies import Reply
 _ENTRIES_PER_SNAPSHOT = 1024
 _ITEMS_PER_SNAPSHOT = 20_000
 _BYTES_PER_SNAPSHOT = 4 * 2**20
+_PLAIN_SECONDS = 1
+_MOST_EVENTS = 2 * MOST_ALARMS
 
 
 class Backlog(NamedTuple):
@@ -24,18 +30,41 @@ class Backlog(NamedTuple):
     # By position, each keyed write's outcome. Every worker works them out as it replays, so a
     # reply outlives the worker that first sent it.
     keyed: Mapping[int, Outcome] = {}
+    events: tuple[LoggedEvent, ...] = ()  # the latest
 
 
-class Replica(NamedTuple):
+class Stall(NamedTuple):
+    """The entries that a copy has stopped short of, since the first needs a revision."""
+
+    first: bytes = b""  # its token
+    last: bytes = b""
+    batches: tuple[int, ...] = ()  # the positions before any that is a revision for certain
+
+    @classmethod
+    def of(cls, entries: Sequence[Entry]) -> "Stall":
+        if not entries:
+            return cls()
+        batches = takewhile(lambda entry: not entry.write.is_revision, entries)
+        return cls(entries[0].token, entries[-1].token, tuple(each.position for each in batches))
+
+
+class Copy(NamedTuple):
     state: State
     mark: Mark
     meta: Meta
     snapshot_size: int
     updated: int  # when the last write that it applied was logged
     backlog: Backlog = Backlog()
-    # If the next entry is known to need a revision: its token, and that of the last one seen.
-    stalled_at: bytes = b""
-    seen: bytes = b""
+    stall: Stall = Stall()
+
+    @property
+    def in_doubt(self) -> list[int]:
+        """The entries that it lacks, and that some worker may have acknowledged.
+
+        Whether a batch needs a revision depends on the engine's tuning, and in the last bit on the
+        processor. So only the worker that logged it knows that it was not simply learned.
+        """
+        return [at for at in self.stall.batches if at not in self.meta.unanswered]
 
     @property
     def snapshot_is_due(self) -> bool:
@@ -45,73 +74,93 @@ class Replica(NamedTuple):
             or self.backlog.size >= _BYTES_PER_SNAPSHOT
         )
 
-    def saved_as(self, revision: bytes, size: int) -> "Replica":
+    def saved_as(self, revision: bytes, size: int) -> "Copy":
         mark = self.mark._replace(revision=revision)
-        return Replica(self.state, mark, self.meta._replace(snapshot=mark), size, self.updated)
+        return Copy(self.state, mark, self.meta._replace(snapshot=mark), size, self.updated)
 
 
 class Progress(NamedTuple):
-    replica: Replica
+    copy: Copy
     outcomes: dict[int, Outcome]  # by position
     deferred: Sequence[Entry]  # from the first entry that needs a revision
 
 
-def catch_up(replica: Replica | None, missed: Missed) -> Progress:
-    """Apply what a copy lacks, stopping short of a revision.
-
-    No write is acknowledged from there on until a worker has stored the revision's result,
-    so the copy reflects every acknowledged write.
-    """
+def catch_up(copy: Copy | None, missed: Missed) -> Progress:
+    """Apply what a copy lacks, stopping short of a revision."""
     meta = missed.meta
-    if replica is None or missed.snapshot is not None:
+    if copy is None or missed.snapshot is not None:
         snapshot = missed.snapshot or b""
-        replica = Replica(
-            State.from_bytes(snapshot), meta.snapshot, meta, len(snapshot), meta.changed
-        )
-    elif meta.snapshot != replica.meta.snapshot:
-        keyed = {
-            at: each for at, each in replica.backlog.keyed.items() if at > meta.snapshot.position
-        }
+        copy = Copy(State.from_bytes(snapshot), meta.snapshot, meta, len(snapshot), meta.changed)
+    elif meta.snapshot != copy.meta.snapshot:
+        keyed = {at: each for at, each in copy.backlog.keyed.items() if at > meta.snapshot.position}
         size = sum(len(each.reply.body) for each in keyed.values())
-        replica = replica._replace(meta=meta, backlog=Backlog(0, size, keyed))
+        events = tuple(
+            each for each in copy.backlog.events if each.position > meta.snapshot.position
+        )
+        copy = copy._replace(meta=meta, backlog=Backlog(0, size, keyed, events))
     else:
-        replica = replica._replace(meta=meta)
+        copy = copy._replace(meta=meta)
     if not missed.entries:
-        return Progress(replica, {}, [])
-    if missed.entries[0].token == replica.stalled_at:
-        return Progress(replica._replace(seen=missed.entries[-1].token), {}, missed.entries)
-    return advance(replica, missed.entries, revisions=False)
+        return Progress(copy, {}, [])
+    if missed.entries[0].token == copy.stall.first:
+        return Progress(copy._replace(stall=Stall.of(missed.entries)), {}, missed.entries)
+    with _at_most(_PLAIN_SECONDS):
+        return advance(copy, missed.entries, revisions=False)
 
 
-def advance(replica: Replica, entries: Sequence[Entry], *, revisions: bool) -> Progress:
-    state, applied = apply_all(replica.state, [each.write for each in entries], revisions=revisions)
-    return _having_applied(replica, entries, state, applied)
+@contextmanager
+def _at_most(seconds: float) -> Iterator[None]:
+    """Reads wait while a copy catches up, so a batch that proves slow is left for a revision."""
+    if (pace := pacer.get()) is None:  # on the event loop, which is given only what is quick
+        yield
+        return
+    deadline = time.thread_time() + seconds
+
+    def pace_until_deadline() -> None:
+        pace()
+        if time.thread_time() > deadline:
+            raise RevisionDue
+
+    token = pacer.set(pace_until_deadline)
+    try:
+        yield
+    finally:
+        pacer.reset(token)
 
 
-def skip(replica: Replica, entries: Sequence[Entry], reply: Reply) -> Progress:
+def advance(copy: Copy, entries: Sequence[Entry], *, revisions: bool) -> Progress:
+    state, applied = apply_all(copy.state, [each.write for each in entries], revisions=revisions)
+    return _having_applied(copy, entries, state, applied)
+
+
+def skip(copy: Copy, entries: Sequence[Entry], reply: Reply) -> Progress:
     """Past the first entry, which changes nothing and gets this reply."""
-    return _having_applied(replica, entries, replica.state, [Outcome(entries[0].write.key, reply)])
+    return _having_applied(copy, entries, copy.state, [Outcome(entries[0].write.key, reply)])
 
 
 def _having_applied(
-    replica: Replica, entries: Sequence[Entry], state: State, applied: Sequence[Outcome]
+    copy: Copy, entries: Sequence[Entry], state: State, applied: Sequence[Outcome]
 ) -> Progress:
-    mark, updated, (items, size, keyed) = replica.mark, replica.updated, replica.backlog
+    mark, updated, (items, size, keyed, events) = copy.mark, copy.updated, copy.backlog
     outcomes, added = {}, {}
-    for (position, _, write, time), outcome in zip(entries, applied, strict=False):
+    for (position, _, write, logged_at), outcome in zip(entries, applied, strict=False):
         outcomes[position] = outcome
         if outcome.reply.status == HTTPStatus.OK:
-            updated = time
-        if position > replica.meta.snapshot.position:
+            updated = logged_at
+        if position > copy.meta.snapshot.position:
             items, size = items + outcome.items, size + len(write.body)
+            if outcome.events:
+                new = (LoggedEvent.of(position, *each) for each in enumerate(outcome.events))
+                events = (*events, *new)[-_MOST_EVENTS:]
             if outcome.key:
                 added[position] = outcome
                 size += len(outcome.reply.body)
     if applied:
         last = entries[len(applied) - 1]
         mark = Mark(last.position, last.token, mark.revision)
-    backlog = Backlog(items, size, {**keyed, **added} if added else keyed)
+    backlog = Backlog(items, size, {**keyed, **added} if added else keyed, events)
     deferred = entries[len(applied) :]
-    stall = (deferred[0].token, deferred[-1].token) if deferred else ()
-    advanced = Replica(state, mark, replica.meta, replica.snapshot_size, updated, backlog, *stall)
+    advanced = Copy(
+        state, mark, copy.meta, copy.snapshot_size, updated, backlog, Stall.of(deferred)
+    )
     return Progress(advanced, outcomes, deferred)

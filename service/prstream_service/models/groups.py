@@ -7,14 +7,14 @@ from collections.abc import Awaitable, Callable, Sequence
 from prstream_service.settings import Limits
 from prstream_service.wire.errors import QueueFullError, StorageUnavailableError
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.writes import Write
+from prstream_service.wire.submissions import Submission
 
 _MOST_WRITES = 256
 _MOST_BYTES = 2**20
 
 # It may answer only the first few, and then the rest wait for the next.
-Commit = Callable[[str, Sequence[Write]], Awaitable[list[Reply]]]
-Waiting = tuple[Write, asyncio.Future[Reply]]
+Commit = Callable[[str, Sequence[Submission]], Awaitable[list[Reply]]]
+Waiting = tuple[Submission, asyncio.Future[Reply]]
 
 
 class _Queue:
@@ -44,7 +44,7 @@ class GroupCommitter:
         self._queues: dict[str, _Queue] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
-    def submit(self, name: str, write: Write) -> asyncio.Future[Reply]:
+    def submit(self, name: str, write: Submission) -> asyncio.Future[Reply]:
         loop, limits = asyncio.get_running_loop(), self._limits
         if (queue := self._queues.get(name)) is None:
             queue = self._queues[name] = _Queue()

@@ -4,12 +4,8 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from prstream.engine.recent import CAPACITY
-from prstream.engine.specs.parsing import validate_spec
-from prstream.engine.state import State
+from prstream.engine import RECENT_ITEMS, State, container, method_for, validate_spec, versions
 from prstream.errors import NotApplicableError, PrstreamError, WarmingUpError
-from prstream.format import container
-from prstream.methods.registry import method_for
 from prstream.model import model_at
 from prstream_service.settings import Limits
 from prstream_service.wire.costs import Cost, costs_of
@@ -26,13 +22,13 @@ def check_import(data: bytes, limits: Limits) -> Cost:
     with _blaming_the_file():
         values = outline_of(container.header_of(data)).largest_size
         within(limits, "spec_bytes", "the values in the model's header", values)
-        method = method_for(validate_spec(container.unpack(data)["spec"]))
+        method = method_for(validate_spec(versions.from_bytes(data)["spec"]))
     check_model(limits, method, is_new=False)
     # Whatever could be created can be imported again, since its state is far larger than its file.
     learning = costs_of(method).of_learning(math.inf).model_memory
     cost = Cost(memory=max(learning, _COPIES * len(data)))
     check_cost(limits, "this import", cost)
-    return cost._replace(work=costs_of(method).of_diagnosis(CAPACITY).work)
+    return cost._replace(work=costs_of(method).of_diagnosis(RECENT_ITEMS).work)
 
 
 def read_import(data: bytes) -> State:

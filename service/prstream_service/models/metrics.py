@@ -19,8 +19,10 @@ _REQUESTS = Histogram(
     registry=_registry,
 )
 _OBSERVATIONS = Counter("prstream_observations", "Observations learned.", registry=_registry)
-_ALARMS = Counter("prstream_alarms", "Observations that raised an alarm.", registry=_registry)
-_REBALANCES = Counter("prstream_rebalances", "Rebalances.", registry=_registry)
+_EVENTS = {
+    "alarm": Counter("prstream_alarms", "Observations that raised an alarm.", registry=_registry),
+    "rebalance": Counter("prstream_rebalances", "Rebalances.", registry=_registry),
+}
 
 
 def time_request(route: str, status: int, seconds: float) -> None:
@@ -36,9 +38,8 @@ def count_writes(outcomes: Sequence[Outcome]) -> None:
     """Only for the worker that logged them, so that neither replays nor retries count."""
     _OBSERVATIONS.inc(sum(each.items for each in outcomes))
     for each in outcomes:
-        if each.alarms or each.rebalances:
-            _ALARMS.inc(each.alarms)
-            _REBALANCES.inc(each.rebalances)
+        for event in each.events:
+            _EVENTS[event.kind].inc(event.count)
 
 
 def exposition() -> bytes:

@@ -5,19 +5,18 @@ it, it must be left out, or its model would never take another write.
 """
 
 import logging
-from collections.abc import Sequence
-from contextlib import suppress
-from functools import partial
+from collections.abc import Sequence, Set
+from dataclasses import dataclass
+from http import HTTPStatus
 
-from prstream_service.models.replica import Progress, Replica, advance, skip
-from prstream_service.models.scheduling import CHECK_SECONDS, Scheduler
-from prstream_service.redis.model_log import Entry, ModelLog, new_token
-from prstream_service.wire.errors import StorageUnavailableError, TooLargeError
+from prstream.errors import UnreadableModelError
+from prstream_service.models.copy import Copy, Progress, advance, skip
+from prstream_service.models.lease import HopelessError, Lease
+from prstream_service.models.scheduling import Scheduler
+from prstream_service.redis.model_log import Entry
+from prstream_service.wire.entries import cost_of_applying
+from prstream_service.wire.errors import TooLargeError
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.writes import cost_of_applying
-
-_MOST_DEATHS = 2  # one may be chance
-_LEASE_SECONDS = 8 * CHECK_SECONDS
 
 _GIVEN_UP = Reply.of_error(
     TooLargeError(
@@ -29,54 +28,55 @@ _GIVEN_UP = Reply.of_error(
 _logger = logging.getLogger("prstream")
 
 
-class _HopelessError(Exception):
-    pass
+@dataclass
+class Attempt:
+    """At some entries of a model's log, of which the first needs a revision."""
 
+    scheduler: Scheduler
+    name: str
+    lease: Lease
+    doubtful: Set[int]  # the positions that some other worker may have applied and acknowledged
 
-class Reviser:
-    def __init__(self, scheduler: Scheduler) -> None:
-        self._scheduler = scheduler
-        self._holder = new_token()
-
-    async def work_through(
-        self, log: ModelLog, replica: Replica, entries: Sequence[Entry]
-    ) -> tuple[Progress, int]:
+    async def work_through(self, copy: Copy, entries: Sequence[Entry]) -> tuple[Progress, int]:
         """As far as can be stored in one snapshot; and the position given up on, if there is one.
 
         Giving up is stored by itself, so that another worker can tell exactly what was decided.
         """
-        progress = Progress(replica, {}, entries)
+        progress = Progress(copy, {}, entries)
         while progress.deferred:
             try:
-                step = await self._attempt(log, progress.replica, progress.deferred)
-            except (_HopelessError, MemoryError):
+                step = await self._step(progress.copy, progress.deferred)
+            except (HopelessError, MemoryError):
                 if progress.outcomes:
                     break
                 _logger.error(
-                    "a write cannot be applied, and is left out", extra={"model": log.name}
+                    "a write cannot be applied, and is left out", extra={"model": self.name}
                 )
-                return skip(replica, entries, _GIVEN_UP), entries[0].position
+                return skip(copy, entries, _GIVEN_UP), entries[0].position
             progress = step._replace(outcomes=progress.outcomes | step.outcomes)
         return progress, 0
 
-    async def _attempt(self, log: ModelLog, replica: Replica, entries: Sequence[Entry]) -> Progress:
+    async def _step(self, copy: Copy, entries: Sequence[Entry]) -> Progress:
         """The first entry, and those after it up to the next revision."""
-        lease = partial(log.attempt, replica.meta.generation, entries[0].position, self._holder)
-
-        async def renew() -> None:
-            with suppress(StorageUnavailableError):
-                if await lease(_LEASE_SECONDS) >= _MOST_DEATHS:
-                    raise _HopelessError
 
         def work() -> Progress:
-            first = advance(replica, entries[:1], revisions=True)
-            rest = advance(first.replica, entries[1:], revisions=False)
+            first = advance(copy, entries[:1], revisions=True)
+            rest = advance(first.copy, entries[1:], revisions=False)
             return rest._replace(outcomes=first.outcomes | rest.outcomes)
 
-        await renew()
-        try:
-            cost = cost_of_applying([each.write for each in entries], replica.state, revisions=True)
-            return await self._scheduler.write(log.name, work, cost, renew)
-        except StorageUnavailableError:  # this worker is stopping, which is no death
-            await lease(0)
-            raise
+        await self.lease.move_to(position := entries[0].position)
+        cost = cost_of_applying([each.write for each in entries], copy.state, revisions=True)
+        step = await self.scheduler.write(self.name, work, cost, self.lease.check)
+        if position in self.doubtful:
+            self._check_applied(position, step.outcomes[position].reply)
+        return step
+
+    def _check_applied(self, position: int, reply: Reply) -> None:
+        if reply.status == HTTPStatus.INTERNAL_SERVER_ERROR:
+            raise UnreadableModelError(
+                f"entry {position} of this model's log may have been acknowledged, and fails in "
+                "this release; the service's log has the cause. Use the release that wrote it"
+            )
+        if reply.status != HTTPStatus.OK:
+            facts = {"model": self.name, "position": position, "reply": reply.body.decode()}
+            _logger.warning("a write that another worker logged is refused", extra=facts)

@@ -6,24 +6,26 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
-from prstream.engine.state import State
+from prstream.engine import State
 from prstream.errors import PrstreamError, UnreadableModelError
 from prstream_service.models import metrics
-from prstream_service.models.copies import Copies
+from prstream_service.models.copy import Copy
 from prstream_service.models.groups import GroupCommitter
-from prstream_service.models.replica import Replica
 from prstream_service.models.scheduling import Scheduler
+from prstream_service.models.syncing import Synchroniser
 from prstream_service.redis.connection import Connection
 from prstream_service.redis.index import Index
 from prstream_service.redis.model_log import ModelLog
 from prstream_service.settings import Settings
 from prstream_service.wire.costs import cost_of_parsing, costs_of
 from prstream_service.wire.encoding import encode
+from prstream_service.wire.entries import Write
 from prstream_service.wire.errors import ModelNotFoundError, StorageUnavailableError
+from prstream_service.wire.events import LoggedEvent
 from prstream_service.wire.limits import within
 from prstream_service.wire.outcomes import Outcome
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.writes import Write
+from prstream_service.wire.submissions import Submission
 
 _ATTEMPTS = 3
 _QUICK_BYTES = 2**16  # which take a few milliseconds at most to check
@@ -45,14 +47,14 @@ class Store:
         self._settings = settings
         self._connection = Connection(settings.redis_url, settings.wait_replicas)
         self.scheduler = Scheduler(settings.limits)
-        self._copies = Copies(settings.limits.cache_bytes, self.scheduler)
+        self._synchroniser = Synchroniser(settings.limits.cache_bytes, self.scheduler)
         self._groups = GroupCommitter(self._commit, settings.limits)
         self.index = Index(self._connection)
 
     async def close(self) -> None:
         self.scheduler.close()
         await self._groups.drain()
-        await self._copies.close()
+        await self._synchroniser.close()
         await self._connection.close()
 
     async def specs(self, name: str) -> list[bytes]:
@@ -83,18 +85,18 @@ class Store:
         return created
 
     async def delete(self, name: str) -> None:
-        self._copies.cache.drop(name)
+        self._synchroniser.cache.drop(name)
         deleted = await self._log(name).delete()
         await self.index.remove(name)
         if not deleted:
             raise ModelNotFoundError(name)
         _logger.info("model deleted", extra={"model": name})
 
-    async def read(self, name: str) -> Replica:
+    async def read(self, name: str) -> Copy:
         """The model, with every acknowledged write."""
-        return await self._copies.read(self._log(name))
+        return await self._synchroniser.read(self._log(name))
 
-    async def read_listed(self, name: str) -> Replica | UnreadableModelError | None:
+    async def read_listed(self, name: str) -> Copy | UnreadableModelError | None:
         """For a name from the index. None if its model is gone."""
         try:
             return await self.read(name)
@@ -104,21 +106,28 @@ class Store:
         except UnreadableModelError as error:
             return error
 
-    async def check_exists(self, name: str, replica: Replica) -> None:
+    async def events(self, name: str, copy: Copy, after: int) -> list[LoggedEvent]:
+        """Those that are still kept, of the writes after a position and up to this copy's."""
+        covered = copy.meta.snapshot.position
+        stored = await self._log(name).events() if after < covered else []
+        events = [*(each for each in stored if each.position <= covered), *copy.backlog.events]
+        return [each for each in events if each.position > after]
+
+    async def check_exists(self, name: str, copy: Copy) -> None:
         """Raise if the model that this is a copy of is known to be gone."""
         with suppress(StorageUnavailableError):
-            if not await self._log(name).exists(replica.meta.generation):
+            if not await self._log(name).exists(copy.meta.generation):
                 raise ModelNotFoundError(name)
 
-    def write(self, name: str, write: Write) -> asyncio.Future[Reply]:
+    def write(self, name: str, write: Submission) -> asyncio.Future[Reply]:
         return self._groups.submit(name, write)
 
     def _log(self, name: str) -> ModelLog:
         return ModelLog(self._connection, self._settings, name)
 
-    async def _commit(self, name: str, writes: Sequence[Write]) -> list[Reply]:
+    async def _commit(self, name: str, writes: Sequence[Submission]) -> list[Reply]:
         """Validate, log, apply and answer a group of writes, or as many as may go together."""
-        log, cache = self._log(name), self._copies.cache
+        log, cache = self._log(name), self._synchroniser.cache
         for _ in range(_ATTEMPTS):
             known = cache.get(name) or await self.read(name)
             if (replies := await self._commit_to(log, known, writes)) is not None:
@@ -127,30 +136,34 @@ class Store:
         raise StorageUnavailableError("the model keeps being replaced; retry")
 
     async def _commit_to(
-        self, log: ModelLog, known: Replica, writes: Sequence[Write]
+        self, log: ModelLog, known: Copy, writes: Sequence[Submission]
     ) -> list[Reply] | None:
         """None if `known` is a copy of a model that has since been replaced."""
-        copies = self._copies
+        synchroniser = self._synchroniser
         admit, size = partial(self._admit, writes, known.state), sum(len(w.body) for w in writes)
         if size <= _QUICK_BYTES:
-            refusals = admit()
+            admitted = admit()
         else:
-            refusals = await self.scheduler.write(log.name, admit, cost_of_parsing(size))
-        valid = [write for write, refusal in zip(writes, refusals, strict=False) if not refusal]
-        async with copies.lock(log.name):
-            replica = copies.cache.get(log.name) or known
+            admitted = await self.scheduler.write(log.name, admit, cost_of_parsing(size))
+        valid = [
+            (write, sent.identity)
+            for write, sent in zip(admitted, writes, strict=False)
+            if isinstance(write, Write)
+        ]
+        async with synchroniser.lock(log.name):
+            copy = synchroniser.cache.get(log.name) or known
             # Even with nothing to log, this confirms that the refusals came from the right spec.
-            appended = await log.append(replica.mark, known.meta.generation, valid)
+            appended = await log.append(copy.mark, known.meta.generation, valid)
             if appended is None:
                 return None
-            progress = await copies.catch_up(log, replica, appended.missed)
+            progress = await synchroniser.catch_up(log, copy, appended.missed)
 
-        outcomes, earlier = progress.outcomes, progress.replica.backlog.keyed
+        outcomes, earlier = progress.outcomes, progress.copy.backlog.keyed
         if progress.deferred:
             last = max((each for each in appended.answers if isinstance(each, int)), default=0)
-            outcomes |= await copies.revise(log, progress, last)
+            outcomes |= (await synchroniser.revise(log, progress, last, appended.new)).outcomes
         else:
-            copies.save_if_due(log, progress.replica)
+            synchroniser.save_if_due(log, progress.copy)
         metrics.count_writes([outcomes[at] for at in appended.new if at in outcomes])
         answers = (
             (outcomes.get(each) or earlier.get(each, _UNKNOWN)).reply
@@ -158,21 +171,22 @@ class Store:
             else each
             for each in appended.answers
         )
-        return [refusal or next(answers) for refusal in refusals]
+        return [each if isinstance(each, Reply) else next(answers) for each in admitted]
 
-    def _admit(self, writes: Sequence[Write], state: State) -> list[Reply | None]:
-        """For each write its refusal, if it has one, until their replies would be too large."""
-        refusals: list[Reply | None] = []
+    def _admit(self, writes: Sequence[Submission], state: State) -> list[Write | Reply]:
+        """For each, what to log or its refusal, until their replies would be too large together."""
+        admitted: list[Write | Reply] = []
         memory = 0
         for write in writes:
             try:
-                memory += write.admit(state, self._settings.limits).memory
-                refusals.append(None)
+                checked, cost = write.admit(state, self._settings.limits)
+                admitted.append(checked)
+                memory += cost.memory
             except PrstreamError as error:
-                refusals.append(Reply.of_error(error))
+                admitted.append(Reply.of_error(error))
             except Exception:  # which must not fail the rest of the group
                 _logger.exception("a write could not be checked")
-                refusals.append(Reply.of_failure())
+                admitted.append(Reply.of_failure())
             if memory > _GROUP_BYTES:
                 break
-        return refusals
+        return admitted

@@ -6,26 +6,33 @@ costs a write nothing, works the same on a cluster, and misses nothing while Red
 
 import asyncio
 import contextlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 
-from prstream_service.models.replica import Replica
+from prstream.engine import MOST_ALARMS
+from prstream_service.models.copy import Copy
 from prstream_service.models.store import Store
 from prstream_service.wire.errors import StorageUnavailableError
+from prstream_service.wire.events import LoggedEvent
 
 _POLL_SECONDS = 0.2
 
 
 class Follower:
-    """Holds only the latest copy, so a slow client skips changes and nothing piles up."""
+    """Holds only the latest copy and events, so a slow client skips some and nothing piles up."""
 
-    def __init__(self) -> None:
-        self.latest: Replica | None = None
+    def __init__(self, start: Copy) -> None:
+        self.latest = start
+        self.events: deque[LoggedEvent] = deque(maxlen=2 * MOST_ALARMS)
         self.ended = False
         self._news = asyncio.Event()
 
-    def tell(self, replica: Replica) -> None:
-        self.latest = replica
-        self._news.set()
+    def tell(self, copy: Copy, events: Sequence[LoggedEvent]) -> None:
+        if copy.meta.generation != self.latest.meta.generation:
+            return self.end()
+        self.events.extend(each for each in events if each.position > self.latest.mark.position)
+        self.latest = copy
+        return self._news.set()
 
     def end(self) -> None:
         self.ended = True
@@ -45,8 +52,8 @@ class Watcher:
         self._stopped = False
 
     @contextlib.contextmanager
-    def follow(self, name: str) -> Iterator[Follower]:
-        follower, followers = Follower(), self._followers.setdefault(name, set())
+    def follow(self, name: str, start: Copy) -> Iterator[Follower]:
+        follower, followers = Follower(start), self._followers.setdefault(name, set())
         followers.add(follower)
         if self._stopped:
             follower.end()
@@ -81,7 +88,9 @@ class Watcher:
         # One that joins during the read may already have seen a later state.
         followers = list(self._followers[name])
         try:
-            replica = await self._store.read(name)
+            copy = await self._store.read(name)
+            after = min(follower.latest.mark.position for follower in followers)
+            events = await self._store.events(name, copy, after)
         except StorageUnavailableError:
             return
         except Exception:  # such as a delete; a client that connects again is told the cause
@@ -89,4 +98,4 @@ class Watcher:
                 follower.end()
         else:
             for follower in followers:
-                follower.tell(replica)
+                follower.tell(copy, events)

@@ -13,19 +13,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 from numba.core import event
 
 from prstream import Model
+from prstream.engine import cache_folder, rehearsals
 from prstream.errors import InvalidRequestError, NotApplicableError
-from prstream.kernels.registry import KERNELS
-from prstream.numerics.compiled import cache_folder
 from prstream_service.wire.outline import outline_of
-
-_ITEMS = 24
 
 _logger = logging.getLogger("prstream")
 
@@ -88,33 +84,9 @@ def _finished() -> Path | None:
     return folder / "prstream-compiled" if folder else None
 
 
-def _rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """Specs that between them reach all compiled code, with observations for each."""
-    random = np.random.default_rng(0)
-    points, counts = random.normal(size=(_ITEMS, 3)), random.poisson(3, _ITEMS)
-    line, directions = points[:, 0], points / np.linalg.norm(points, axis=1, keepdims=True)
-    special: dict[str, dict[str, Any]] = {
-        "poisson": {"x": counts},
-        "binomial": {"x": counts, "trials": counts + 2},
-        "angular_gaussian": {"x": directions},
-        "von_mises_fisher": {"x": directions},
-    }
-    yield {"dim": 2}, {"x": points[:, :2]}
-    yield {"preset": "monitor"}, {"x": line}
-    yield {"kernel": "regression", "lags": [1], "parameters": {"df": 4}}, {"x": line}
-    yield {"preset": "effects"}, {"x": line, "se": 1}
-    for kernel in KERNELS:
-        items = special.get(kernel, {"x": line})
-        yield {"kernel": kernel, "dim": items["x"][0].size}, items
-    yield {"parameters": {"sd": {"candidates": [1, 2]}}}, {"x": line}
-    yield {"method": "dp"}, {"x": line}
-    yield {"method": "dp", "dim": 2, "base": {"learn": True}}, {"x": points[:, :2]}
-    yield {"method": "finite", "kernel": "poisson", "components": 2}, {"x": counts}
-
-
 def compile_everything() -> None:
-    for spec, items in _rehearsals():
-        model = Model({**spec, "particles": 32, "warmup": 8})
+    for spec, items in rehearsals():
+        model = Model(spec)
         for use in (
             partial(model.observe, **items, include="posterior"),
             partial(model.observe, **items, include="cdf,tail_probability"),

@@ -50,6 +50,8 @@ async def inspect(url: str, replicas: int) -> list[str]:
     connection = _connection_to(url)
     try:
         found = []
+        if url.startswith("redis") and not re.fullmatch(r"[/\d]*", urlsplit(url).path):
+            found.append("--redis-url has a path that is no number, so database 0 is used.")
         for node in await connection.primaries():
             address = urlsplit(node).netloc.rpartition("@")[2] or "its socket"
             risks = await _risks(connection, node, replicas)
@@ -59,7 +61,8 @@ async def inspect(url: str, replicas: int) -> list[str]:
     except (RedisError, OSError) as error:
         if cure := _lasting_cause(error):
             raise UnsuitableStoreError(cure) from None
-        cause = str(error) or "no answer"
+        silence = "no answer; does it use TLS?" if url.startswith("rediss") else "no answer"
+        cause = str(error) or silence
         return [f"Redis cannot be reached yet ({cause}). Requests get 503 until it can."]
     finally:
         await connection.close()

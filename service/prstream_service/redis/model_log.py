@@ -8,13 +8,14 @@ from prstream.errors import UnreadableModelError
 from prstream_service.redis.connection import Connection, Script
 from prstream_service.redis.pipeline import Argument
 from prstream_service.settings import Settings
+from prstream_service.wire.entries import Write
 from prstream_service.wire.errors import KeyReusedError, ModelNotFoundError
+from prstream_service.wire.events import LoggedEvent
 from prstream_service.wire.outcomes import Outcome, recalled
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.writes import Write
 
-_CREATE, _CONFIRM, _READ, _APPEND, _ATTEMPT, _SAVE = map(
-    Script, ("create", "confirm", "read", "append", "attempt", "save")
+_CREATE, _CONFIRM, _READ, _APPEND, _UNANSWERED, _ATTEMPT, _SAVE = map(
+    Script, ("create", "confirm", "read", "append", "unanswered", "attempt", "save")
 )
 _KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-order")
 _KEY_REUSED = Reply.of_error(
@@ -54,6 +55,7 @@ class Meta(NamedTuple):
     changed: int  # when the last write in the snapshot was logged
     snapshot: Mark
     given_up: int  # the position of the latest entry that was left out; 0 for none
+    unanswered: tuple[int, ...]  # entries whose workers have said that they wait for a revision
 
 
 class Missed(NamedTuple):
@@ -95,18 +97,18 @@ class ModelLog:
         return self._missed(await self._connection.run(_READ, self._keys, *mark, seen))
 
     async def append(
-        self, mark: Mark, generation: bytes, writes: Sequence[Write]
+        self, mark: Mark, generation: bytes, writes: Sequence[tuple[Write, bytes]]
     ) -> Appended | None:
-        """Log the writes whose keys are new, or nothing if the model has been replaced."""
+        """Log the writes whose identities are new, or nothing if the model has been replaced."""
         token = new_token()
         arguments: list[Argument] = [*mark, generation, token, self._settings.idle_seconds]
-        for write in writes:
-            arguments += (write.encode(), write.identity)
+        for write, identity in writes:
+            arguments += (write.encode(), identity)
         found = await self._connection.run(_APPEND, self._keys, *arguments, durable=True)
         if found[0] == b"replaced":
             return None
         appended = Appended(self._missed(found), [], [])
-        for write, outcome in zip(writes, found[4], strict=True):
+        for (write, _), outcome in zip(writes, found[4], strict=True):
             if isinstance(outcome, int):
                 appended.missed.entries.append(Entry(outcome, token, write, int(found[5])))
                 appended.new.append(outcome)
@@ -121,16 +123,24 @@ class ModelLog:
     async def exists(self, generation: bytes) -> bool:
         return bool(await self._connection.call("HGET", self._keys[0], "generation") == generation)
 
-    async def attempt(self, generation: bytes, position: int, holder: bytes, seconds: float) -> int:
-        """Take or renew the lease on an entry, or with 0 seconds end it. Gives its deaths."""
-        arguments = generation, position, holder, int(1000 * seconds)
-        if (deaths := int(await self._connection.run(_ATTEMPT, self._keys, *arguments))) < 0:
-            raise ModelNotFoundError(self.name)
-        return deaths
+    async def events(self) -> list[LoggedEvent]:
+        """The latest of those that the snapshots cover."""
+        lines = await self._connection.call("HGET", self._keys[0], "events")
+        return [LoggedEvent.from_line(line) for line in (lines or b"").splitlines()]
 
-    async def forfeit(self, generation: bytes) -> None:
-        """Count the attempt that is under way as a death."""
-        await self._connection.run(_ATTEMPT, self._keys, generation)
+    async def declare_unanswered(self, revision: bytes, positions: Sequence[int]) -> None:
+        listed = "".join(f",{position}" for position in positions)
+        await self._connection.run(_UNANSWERED, self._keys, revision, listed)
+
+    async def attempt(
+        self, generation: bytes, position: int, holder: bytes, seconds: float
+    ) -> int | None:
+        """Take, renew or end the lease on an entry. Gives its deaths, or None for "ask again"."""
+        arguments = generation, position, holder, int(1000 * seconds)
+        found = await self._connection.run(_ATTEMPT, self._keys, *arguments)
+        if found == b"missing":
+            raise ModelNotFoundError(self.name)
+        return None if found == b"wait" else int(found)
 
     async def save(
         self,
@@ -141,12 +151,13 @@ class ModelLog:
         keyed: Iterable[Outcome],
         changed: int,
         given_up: int,
+        events: Iterable[LoggedEvent],
     ) -> bool:
         """Store a snapshot. False if another worker's came first."""
         settings, limits = self._settings, self._settings.limits
         arguments: list[Argument] = [*mark, revision, replaces.position, snapshot]
         arguments += (settings.key_seconds, limits.remembered_keys, limits.remembered_reply_bytes)
-        arguments += (changed, given_up)
+        arguments += (changed, given_up, b"\n".join(event.line() for event in events))
         for outcome in keyed:
             arguments += (outcome.key, *outcome.stored())
         result = await self._connection.run(_SAVE, self._keys, *arguments, durable=True)
@@ -165,9 +176,11 @@ class ModelLog:
                 "some of this model's keys are gone from Redis, as they would be after an "
                 "eviction; restore it from a backup, or delete it"
             )
-        generation, revision, token, *numbers = found[1].split()
+        summary, *listed = found[1].split(b",")
+        generation, revision, token, *numbers = summary.split()
         created, updated, changed, position, given_up = map(int, numbers)
-        meta = Meta(generation, created, changed, Mark(position, token, revision), given_up)
+        snapshot, unanswered = Mark(position, token, revision), tuple(map(int, listed))
+        meta = Meta(generation, created, changed, snapshot, given_up, unanswered)
         entries = [
             # An entry with no time of its own is no later than the last.
             Entry(int(at.partition(b"-")[0]), own, Write.decode(text), int([updated, *time][-1]))

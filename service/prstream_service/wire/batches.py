@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from prstream.data.items import Batch, ItemShape
-from prstream.data.rows import Rows
+from prstream.engine import Batch, ItemShape, Rows, slices
 from prstream.errors import InvalidObservationError, counting_from
-from prstream.numerics.arrays import slices
 from prstream_service.wire.encoding import decode
 from prstream_service.wire.errors import MalformedJsonError
 from prstream_service.wire.outline import PIECE_BYTES, outline_of
@@ -40,20 +38,20 @@ class Body:
 
     @property
     def first(self) -> object:
-        return next(iter(next(self._pieces())), None)
+        return next(iter(next(self.pieces())), None)
 
     def read(self, shape: ItemShape) -> Batch:
         if self._listed is not None and self.count <= _ITEMS_AT_ONCE:
             return _read(shape, self._listed)
         batches, start = [], 0
-        for piece in self._pieces():
+        for piece in self.pieces():
             for part in slices(len(piece), _ITEMS_AT_ONCE):
                 with counting_from(start + part.start):
                     batches.append(_read(shape, piece[part]))
             start += len(piece)
         return joined(batches or [_read(shape, [])])
 
-    def _pieces(self) -> Iterator[list[object]]:
+    def pieces(self) -> Iterator[list[object]]:
         if self._listed is not None or not self._cuts:
             yield _listed(self._text) if self._listed is None else self._listed
             return

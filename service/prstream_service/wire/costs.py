@@ -7,9 +7,7 @@ benchmarks/limits.py holds the figures for memory to the truth.
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from prstream.engine.recent import CAPACITY
-from prstream.methods.shared.method import Extent, Method
-from prstream.summaries.scores import Wanted
+from prstream.engine import RECENT_ITEMS, Extent, Method, Wanted
 
 # In passes over the particles.
 _PASSES_TO_BUILD = 80  # new particles from their coordinates, with the drawing of those
@@ -42,6 +40,11 @@ class Cost(NamedTuple):
     memory: int = 0  # for what this request asks
     model_memory: int = 0  # that any such request on the model needs
 
+    @property
+    def seconds(self) -> float:
+        """A guess. A kernel with a dear cdf can take fifty times as long."""
+        return self.work * 1e-9
+
     def plus(self, other: "Cost") -> "Cost":
         """Both, one after the other on one model."""
         shared = max(self.model_memory, other.model_memory)
@@ -58,26 +61,28 @@ class Costs:
         self.parameters = max(each.parameters for each in extents)
         self._atoms = max(each.atoms for each in extents)
         self._state_bytes = sum(each.state_bytes for each in extents)
-        self._scratch_bytes = max(each.scratch_bytes for each in extents)
-        self._scratch_bytes += _BYTES_PER_ATOM * self._atoms
+        self._reading_bytes = max(each.reading_bytes for each in extents)
+        self._reading_bytes += _BYTES_PER_ATOM * self._atoms
+        self._learning_bytes = max(each.learning_bytes for each in extents)
         self._step = sum(map(_step, extents))
 
     def history_values(self, n: float = float("inf")) -> int:
         return sum(_held(each, n) * each.item_values for each in self._extents)
 
-    def _model_bytes(self, n: float, states: int) -> int:
-        one = self._state_bytes + _BYTES_PER_HISTORY_VALUE * self.history_values(n)
-        return states * one + self._scratch_bytes
+    def _model_bytes(self, n: float, *, learning: bool) -> int:
+        """Learning holds the state before, and the one after."""
+        state = self._state_bytes + _BYTES_PER_HISTORY_VALUE * self.history_values(n)
+        return state + max(self._reading_bytes, state + self._learning_bytes if learning else 0)
 
     def _replays(self, n: float) -> int:
         return sum(_held(each, n) * each.size for each in self._extents)
 
     def of_read(self, n: int, passes: int = 1, memory: int = 0) -> Cost:
-        return Cost(passes * self._size, memory, self._model_bytes(n, 1))
+        return Cost(passes * self._size, memory, self._model_bytes(n, learning=False))
 
     def of_diagnosis(self, n: int) -> Cost:
         """Going over the recent items again."""
-        return self.of_read(n, _PASSES_PER_TAIL * min(n, CAPACITY))
+        return self.of_read(n, _PASSES_PER_TAIL * min(n, RECENT_ITEMS))
 
     def of_summaries(self, n: int, quantiles: int) -> Cost:
         correlations = BYTES_PER_REPLY_VALUE * self.parameters
@@ -106,8 +111,8 @@ class Costs:
         return Cost(count * work, count * each + _BYTES_PER_BODY_BYTE * body_bytes)
 
     def of_learning(self, n: float) -> Cost:
-        """What any write needs, beside its items: the state before, and the one after."""
-        return Cost(model_memory=self._model_bytes(n, 2))
+        """What any write needs, beside its items."""
+        return Cost(model_memory=self._model_bytes(n, learning=True))
 
     def of_rebalance(self, n: int) -> Cost:
         work = sum(_rebalance(each, _held(each, n)) for each in self._extents)

@@ -1,34 +1,35 @@
 """A write as the log holds it.
 
-An entry is a line of JSON with its version, operation, options and idempotency key, and then the
-request's body as it arrived. The body of a refit or a rebalance is its checked arguments.
+An entry is a line of JSON with its version, operation, options and idempotency key, and then a
+body. That of a refit or a rebalance is its checked arguments. That of a batch is its checked items:
+
+    1   as JSON, in the form that `version_1` fixes
+    2   as named columns, in a model's container. New columns need no new version
+
+A batch takes the oldest version that holds it, so that an earlier release can replay whatever uses
+nothing new. An entry that a worker cannot wholly read stops its model, and is never skipped.
 """
 
-import hashlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
 import orjson
 
-from prstream.data.items import Batch
-from prstream.engine.state import State
+from prstream.engine import Batch, ItemShape, State, Wanted, container, rebalance_method
 from prstream.errors import PrstreamError, UnreadableModelError
-from prstream.summaries.scores import Wanted
-from prstream_service.settings import Limits
-from prstream_service.wire.batches import Body
+from prstream_service.wire import version_1
 from prstream_service.wire.costs import Cost, costs_of
-from prstream_service.wire.encoding import decode
-from prstream_service.wire.limits import check_batch, check_cost
 from prstream_service.wire.outline import outline_of
 
-VERSION = 1
-
-_OPERATIONS = ("observe", "refit", "rebalance")
-# A batch past any of these is treated like a revision: one worker learns it, and reads do not wait.
-_LONG_BATCH, _LONG_WORK, _LONG_BYTES = 10_000, 5 * 10**9, 32 * 2**20
+# For each operation, the options and the arguments that it may have.
+_KNOWN: dict[str, tuple[set[str], set[str]]] = {
+    "observe": ({"include", "above", "long"}, set()),
+    "refit": (set(), {"permutations", "epochs"}),
+    "rebalance": (set(), {"method"}),
+}
 _PLAIN = Wanted(revisions=False)
 
 
@@ -38,69 +39,80 @@ class Write:
     body: bytes
     options: dict[str, Any] = field(default_factory=dict)
     key: str = ""
-    _read: tuple[Batch, Wanted] | None = None  # kept, so that the body is read only once
+    version: int = 1
+    batch: Batch | None = None  # kept, so that the body is read at most once
 
-    @property
-    def identity(self) -> bytes:
-        """A digest of what makes a retry the same request, and then the key."""
-        if not self.key:
-            return b""
-        digest = hashlib.sha256(self.operation.encode() + b"\n" + self.body).hexdigest()[:32]
-        return (digest + self.key).encode()
+    @classmethod
+    def of_batch(cls, batch: Batch, options: dict[str, Any], key: str) -> "Write":
+        if (text := version_1.written(batch)) is not None:
+            return cls("observe", text, options, key, 1, batch)
+        body = container.pack({"columns": batch.items.columns, "labels": batch.labels})
+        return cls("observe", body, options, key, 2, batch)
 
     @property
     def is_revision(self) -> bool:
+        """Whether it is one for certain. Any batch may turn out to need one."""
         return self.operation != "observe" or "long" in self.options
 
     def encode(self) -> bytes:
-        return orjson.dumps([VERSION, self.operation, self.options, self.key]) + b"\n" + self.body
+        header = orjson.dumps([self.version, self.operation, self.options, self.key])
+        return header + b"\n" + self.body
 
     @classmethod
     def decode(cls, entry: bytes) -> "Write":
         header, _, body = entry.partition(b"\n")
-        try:
+        with _understanding():
             version, *parts = orjson.loads(header)
-            if version == VERSION and parts[0] in _OPERATIONS:
-                operation, options, key = parts
-                return cls(operation, body, dict(options), str(key))
-        except (ValueError, TypeError, IndexError):
-            raise UnreadableModelError("an entry in this model's log is damaged") from None
-        raise UnreadableModelError("this model's log is from a later release; upgrade prstream")
+            if version not in (1, 2):
+                raise ValueError(f"its version is {version}")
+            operation, options, key = parts
+            _require_among(options, _KNOWN[operation][0])
+            write = cls(operation, body, dict(options), str(key), version)
+        if operation != "observe":
+            write.arguments()
+        return write
 
-    def admit(self, state: State, limits: Limits) -> Cost:
-        """Refuse, before it is logged, whatever the spec or a limit shows to be wrong."""
-        if self.operation != "observe":
-            check_cost(limits, f"this {self.operation}", cost := self.cost(state))
-            return cost
-        body, wanted = Body(self.body), self._wanted()
-        cost = check_batch(limits, state, body, wanted, learning=True)
-        self._read = body.read(state.method.shape), wanted
-        state.method.check(self._read[0].items, wanted, learning=True)
-        if body.count >= _LONG_BATCH or cost.work > _LONG_WORK or cost.memory > _LONG_BYTES:
-            self.options = {**self.options, "long": True}
-        return cost
+    def arguments(self) -> dict[str, Any]:
+        with _understanding():
+            arguments: dict[str, Any] = orjson.loads(self.body)
+            _require_among(arguments, _KNOWN[self.operation][1])
+            rebalance_method(arguments.get("method"))
+        return arguments
+
+    def observations(self, shape: ItemShape) -> tuple[Batch, Wanted]:
+        """The batch, and what is wanted of it, with revisions forbidden."""
+        if self.batch is None or self.options:
+            with _understanding():
+                self.batch = self.batch or self._read(shape)
+                return self.batch, wanted_by(self.options)
+        return self.batch, _PLAIN
+
+    def _read(self, shape: ItemShape) -> Batch:
+        if self.version == 1:
+            return shape.read_columns(*version_1.read(self.body, shape))
+        tree = container.unpack(self.body)
+        _require_among(tree, {"columns", "labels"})
+        return shape.read_columns(tree["columns"], tree["labels"])
 
     def cost(self, state: State) -> Cost:
         costs, n = costs_of(state.method), state.learner.n
         if self.operation == "rebalance":
             return costs.of_rebalance(n)
         if self.operation == "refit":
-            arguments = decode(self.body)
+            arguments = self.arguments()
             return costs.of_refit(n, arguments["permutations"] * arguments["epochs"])
-        count = len(self._read[0].items) if self._read else outline_of(self.body).items
-        return costs.of_items(count, len(self.body), self._wanted(), learning=True)
+        if self.batch:
+            count = len(self.batch.items)
+        else:
+            count = outline_of(self.body).items if self.version == 1 else len(self.body) // 8
+        with _understanding():
+            return costs.of_items(count, len(self.body), wanted_by(self.options), learning=True)
 
-    def observations(self, state: State) -> tuple[Batch, Wanted]:
-        """The batch, and what is wanted of it, with revisions forbidden."""
-        if self._read is None:
-            self._read = Body(self.body, is_trusted=True).read(state.method.shape), self._wanted()
-        return self._read
 
-    def _wanted(self) -> Wanted:
-        if not self.options:
-            return _PLAIN
-        asked = Wanted.parse(self.options.get("include", ()), self.options.get("above"))
-        return replace(asked, revisions=False)
+def wanted_by(options: dict[str, Any]) -> Wanted:
+    if not options:
+        return _PLAIN
+    return replace(Wanted.parse(options.get("include", ()), options.get("above")), revisions=False)
 
 
 def cost_of_applying(writes: Sequence[Write], state: State, *, revisions: bool) -> Cost:
@@ -109,11 +121,23 @@ def cost_of_applying(writes: Sequence[Write], state: State, *, revisions: bool) 
     total = costs.of_learning(n)
     if revisions:
         total = costs.of_rebalance(n) if state.learner.status == "ready" else costs.of_warm_up()
-    for write in [*writes[:revisions], *takewhile(_is_plain, writes[revisions:])]:
-        with suppress(PrstreamError):  # which applying it will report
-            total = total.plus(write.cost(state))
+    plain = takewhile(lambda write: not write.is_revision, writes[revisions:])
+    for write in [*writes[:revisions], *plain]:
+        total = total.plus(write.cost(state))
     return total
 
 
-def _is_plain(write: Write) -> bool:
-    return not write.is_revision
+def _require_among(given: dict[str, Any], known: set[str]) -> None:
+    if unknown := given.keys() - known:
+        raise ValueError(f"it has {min(unknown)!r}")
+
+
+@contextmanager
+def _understanding() -> Iterator[None]:
+    try:
+        yield
+    except (PrstreamError, ValueError, TypeError, LookupError, AttributeError) as error:
+        raise UnreadableModelError(
+            f"an entry in this model's log is damaged, or from a later release ({error!s:.120}); "
+            "upgrade prstream, or restore the model from a backup"
+        ) from None

@@ -2,9 +2,7 @@
 
 import math
 
-from prstream.engine.state import State
-from prstream.methods.shared.method import Method
-from prstream.summaries.scores import Wanted
+from prstream.engine import Method, State, Wanted
 from prstream_service.settings import Limits
 from prstream_service.wire.batches import Body
 from prstream_service.wire.costs import Cost, costs_of
@@ -17,8 +15,9 @@ _SLIGHT = 1 / 16
 
 def within(limits: Limits, limit: str, field: str, size: int | None) -> None:
     if size is not None and size > (most := getattr(limits, limit)):
+        less = f"at most {100 * most // size}% as much" if 100 * most >= size else "far less"
         raise TooLargeError(
-            f"{field}: {size} is over this service's limit of {most}; ask for less, "
+            f"{field}: {size} is over this service's limit of {most}; ask for {less}, "
             f"or raise {Limits.variable(limit)}",
             field=field if field.isidentifier() else None,
         )

@@ -1,9 +1,11 @@
 """What a write came to, and how its reply is remembered for a retry."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import orjson
 
+from prstream.engine import Event
 from prstream_service.wire.replies import Reply
 
 _LONGEST_SHORT_REPLY = 400
@@ -15,8 +17,7 @@ class Outcome(NamedTuple):
     key: str
     reply: Reply
     items: int = 0
-    alarms: int = 0
-    rebalances: int = 0
+    events: Sequence[Event] = ()
 
     def stored(self) -> tuple[bytes, bytes]:
         """What is kept as long as the key is, and the whole reply if that is less than all."""

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prstream.numerics.arrays import Indices
-from prstream.numerics.compiled import jit
+from prstream.engine import Indices, jit
 
 PIECE_BYTES = 2**18  # which are parsed in a few milliseconds
 

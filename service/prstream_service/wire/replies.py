@@ -5,7 +5,6 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 from starlette.responses import Response
-from starlette.types import Send
 
 from prstream.errors import PrstreamError
 from prstream.results import Result
@@ -61,14 +60,17 @@ class Reply(NamedTuple):
         return cls.of(Problem("about:blank", title, status, code, detail, field, index), status)
 
     def response(self) -> Response:
-        media_type = "application/json" if self.status < HTTPStatus.BAD_REQUEST else PROBLEM_TYPE
-        return Response(self.body, self.status, _HEADERS.get(self.status), media_type)
+        if self.status < HTTPStatus.BAD_REQUEST:
+            return _Success(self)
+        return Response(self.body, self.status, _HEADERS.get(self.status), PROBLEM_TYPE)
 
-    async def send(self, send: Send) -> None:
-        if self.status == 200:
-            length = b"%d" % len(self.body)
-            headers = [(b"content-length", length), (b"content-type", b"application/json")]
-        else:
-            headers = self.response().raw_headers
-        await send({"type": "http.response.start", "status": self.status, "headers": headers})
-        await send({"type": "http.response.body", "body": self.body})
+
+class _Success(Response):
+    """Starlette's own way of making headers takes as long as an observation."""
+
+    background = None
+
+    def __init__(self, reply: Reply) -> None:
+        self.status_code, self.body = reply
+        length = b"%d" % len(self.body)
+        self.raw_headers = [(b"content-length", length), (b"content-type", b"application/json")]

@@ -7,11 +7,10 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Header, Path, Request, Response
 from pydantic import BaseModel, ConfigDict
-from starlette.types import Receive
 
 from prstream import Model
 from prstream.model import model_at
-from prstream_service.models.replica import Replica
+from prstream_service.models.copy import Copy
 from prstream_service.models.store import Store
 from prstream_service.settings import Limits
 from prstream_service.wire.costs import Cost, Costs, costs_of
@@ -24,14 +23,13 @@ Result = TypeVar("Result")
 
 MODEL = "/v1/models/{name}"
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
-LONGEST_KEY = 255
 
 Name = Annotated[str, Path(pattern=NAME_PATTERN, examples=["latency"])]
 IdempotencyKey = Annotated[
     str | None,
     Header(
         min_length=1,
-        max_length=LONGEST_KEY,
+        max_length=255,
         description="A retry with the same key returns the first reply, and applies nothing.",
     ),
 ]
@@ -82,12 +80,9 @@ def limits_of(request: Request) -> Limits:
 
 
 async def body_of(request: Request, limit: str = "body_bytes") -> bytes:
-    declared = int(request.headers.get("content-length", 0))
-    return await read_body(request.receive, declared, limits_of(request), limit)
-
-
-async def read_body(receive: Receive, declared: int, limits: Limits, limit: str) -> bytes:
-    within(limits, limit, "the body's length in bytes", declared)
+    limits, receive = limits_of(request), request.receive
+    lengths = (value for name, value in request.scope["headers"] if name == b"content-length")
+    within(limits, limit, "the body's length in bytes", declared := int(next(lengths, 0)))
     body = io.BytesIO()  # which gives up its contents without a copy
     while (message := await receive())["type"] == "http.request":
         body.write(message.get("body", b""))
@@ -103,7 +98,7 @@ async def compute(
     name: str,
     work: Callable[[], Result],
     cost: Cost,
-    replica: Replica | None = None,
+    copy: Copy | None = None,
 ) -> Result:
     """Work that changes nothing. It stops if its client goes, or the model that it reads."""
     store = store_of(request)
@@ -111,16 +106,16 @@ async def compute(
     async def check_wanted() -> None:
         if await request.is_disconnected():
             raise ClientGoneError("the client has gone")
-        if replica:
-            await store.check_exists(name, replica)
+        if copy:
+            await store.check_exists(name, copy)
 
     return await store.scheduler.read(name, work, cost, check_wanted)
 
 
 async def compute_reply(
-    request: Request, name: str, replica: Replica, work: Callable[[], bytes], cost: Cost
+    request: Request, name: str, copy: Copy, work: Callable[[], bytes], cost: Cost
 ) -> bytes:
-    body = await compute(request, name, work, cost, replica)
+    body = await compute(request, name, work, cost, copy)
     request.scope["exchange"].check_room(len(body))
     return body
 
@@ -132,9 +127,9 @@ async def answer(
     price: Callable[[Costs, int], Cost] = Costs.of_read,
 ) -> Response:
     """Read the current model, if the `price` at its count of observations is within the limits."""
-    replica = await store_of(request).read(name)
-    cost = price(costs_of(replica.state.method), replica.state.learner.n)
+    copy = await store_of(request).read(name)
+    cost = price(costs_of(copy.state.method), copy.state.learner.n)
     check_cost(limits_of(request), "this read", cost)
-    model = model_at(replica.state)
-    body = await compute_reply(request, name, replica, lambda: encode(read(model)), cost)
+    model = model_at(copy.state)
+    body = await compute_reply(request, name, copy, lambda: encode(read(model)), cost)
     return Reply(HTTPStatus.OK, body).response()

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import Field
 
 from prstream import results
@@ -16,10 +16,11 @@ from prstream_service.http.routes.common import (
     example,
     limits_of,
 )
+from prstream_service.http.table import Access, Router
 from prstream_service.wire.costs import Cost, Costs
 from prstream_service.wire.limits import within
 
-router = APIRouter(tags=["estimates"])
+router = Router(Access.READ, "estimates")
 
 _QUANTILES = {"0.025": 41.2, "0.25": 43.9, "0.5": 45.0, "0.75": 46.2, "0.975": 49.1}
 

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from fastapi import APIRouter, Request
+from fastapi import Request
 
 from prstream_service.http.routes.common import store_of
+from prstream_service.http.table import Access, Router
 
-router = APIRouter(tags=["health"])
+router = Router(Access.OPEN, "health")
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import Field
 
-from prstream.engine.specs.expansion import expanded_size
-from prstream.engine.specs.parsing import SPECS, parse_spec
-from prstream.engine.state import State
-from prstream.methods.registry import method_for
+from prstream.engine import SPECS, BaseSpec, State, expanded_size, method_for, parse_spec
 from prstream.model import model_at
 from prstream.results import Description, Result, Status
-from prstream.spec.schema import BaseSpec
 from prstream_service.http.routes.common import (
     MODEL,
     NAME_PATTERN,
@@ -27,8 +23,8 @@ from prstream_service.http.routes.common import (
     limits_of,
     store_of,
 )
-from prstream_service.models.changes import recent_alarms
-from prstream_service.models.replica import Replica
+from prstream_service.http.table import Access, Router
+from prstream_service.models.copy import Copy
 from prstream_service.models.store import Store
 from prstream_service.wire.costs import Cost, cost_of_spec, costs_of
 from prstream_service.wire.encoding import decode
@@ -36,7 +32,7 @@ from prstream_service.wire.errors import ModelExistsError
 from prstream_service.wire.limits import check_model, within
 from prstream_service.wire.replies import Reply
 
-router = APIRouter(tags=["models"])
+reading, writing = Router(Access.READ, "models"), Router(Access.WRITE, "models")
 
 _LISTED_AT_ONCE = 4
 _SPECS = {
@@ -90,7 +86,7 @@ class Page(Options):
     cursor: str | None = Field(None, pattern=NAME_PATTERN)
 
 
-@router.put(
+@writing.put(
     MODEL,
     status_code=201,
     response_model=ModelDescription,
@@ -137,7 +133,7 @@ async def new_state(request: Request, name: str, spec: BaseSpec) -> State:
     return await compute(request, name, lambda: State.new(spec), costs_of(method).of_read(0))
 
 
-@router.get(MODEL, response_model=ModelDescription)
+@reading.get(MODEL, response_model=ModelDescription)
 async def describe_model(
     request: Request, name: Name, options: Annotated[MemberOptions, Query()]
 ) -> Response:
@@ -145,14 +141,14 @@ async def describe_model(
     return await described(request, name, options.member)
 
 
-@router.delete(MODEL, status_code=204)
+@writing.delete(MODEL, status_code=204)
 async def delete_model(request: Request, name: Name) -> Response:
     """Delete the model and everything stored for it."""
     await store_of(request).delete(name)
     return Response(status_code=204)
 
 
-@router.get("/v1/models", response_model=ModelList)
+@reading.get("/v1/models", response_model=ModelList)
 async def list_models(request: Request, page: Annotated[Page, Query()]) -> Response:
     """List models, a page at a time."""
     store = store_of(request)
@@ -172,35 +168,35 @@ def _time(milliseconds: int) -> datetime:
 async def described(
     request: Request, name: str, member: str | None = None, status: int = 200
 ) -> Response:
-    replica = await store_of(request).read(name)
+    copy = await store_of(request).read(name)
 
     def describe() -> Reply:
         description = ModelDescription(
-            **vars(model_at(replica.state).describe(member=member)),
+            **vars(model_at(copy.state).describe(member=member)),
             name=name,
-            created_at=_time(replica.meta.created),
-            updated_at=_time(replica.updated),
+            created_at=_time(copy.meta.created),
+            updated_at=_time(copy.updated),
         )
         return Reply.of(description, status)
 
-    cost = costs_of(replica.state.method).of_diagnosis(replica.state.learner.n)
+    cost = costs_of(copy.state.method).of_diagnosis(copy.state.learner.n)
     # The reply to a write is never turned away.
     if request.method == "PUT":
         return (await store_of(request).scheduler.write(name, describe, cost)).response()
-    return (await compute(request, name, describe, cost, replica)).response()
+    return (await compute(request, name, describe, cost, copy)).response()
 
 
 async def _summarise(store: Store, name: str) -> ModelSummary | None:
-    replica = await store.read_listed(name)
-    if not isinstance(replica, Replica):
-        return None if replica is None else ModelSummary(name, "unreadable")
-    learner, spec = replica.state.learner, replica.state.spec
+    copy = await store.read_listed(name)
+    if not isinstance(copy, Copy):
+        return None if copy is None else ModelSummary(name, "unreadable")
+    learner, spec = copy.state.learner, copy.state.spec
     return ModelSummary(
         name,
         learner.status,
         learner.n,
         learner.ess,
         **spec.model_dump(include={"preset", "method", "kernel"}),
-        recent_alarms=recent_alarms(replica.state),
-        updated_at=_time(replica.updated),
+        recent_alarms=copy.state.stream.recent_alarms,
+        updated_at=_time(copy.updated),
     )

@@ -4,19 +4,19 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import suppress
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from prstream.engine.state import State
+from prstream.engine import State
 from prstream_service.http.routes.common import limits_of, store_of
+from prstream_service.http.table import Access, Router
 from prstream_service.models import metrics
-from prstream_service.models.changes import recent_alarms
-from prstream_service.models.replica import Replica
+from prstream_service.models.copy import Copy
 from prstream_service.wire.errors import StorageUnavailableError
 
-router = APIRouter(tags=["health"])
+router = Router(Access.READ, "health")
 
 _MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PER_MODEL = {
@@ -59,7 +59,7 @@ async def prometheus_metrics(request: Request) -> Response:
     with suppress(StorageUnavailableError):
         for name in await store.index.names_after(None, limits_of(request).metric_models):
             found = await store.read_listed(name)
-            if isinstance(found, Replica):
+            if isinstance(found, Copy):
                 stored.models[name] = _figures(found.state)
             stored.unreadable += isinstance(found, Exception)
         stored.count, stored.reachable = await store.index.count(), True
@@ -70,9 +70,9 @@ async def prometheus_metrics(request: Request) -> Response:
 def _figures(state: State) -> dict[str, float]:
     figures: dict[str, float] = {
         "observations": state.learner.n,
-        "recent_alarms": recent_alarms(state),
+        "recent_alarms": state.stream.recent_alarms,
     }
-    if (vitals := state.learner.vitals) and (ess := state.learner.ess):
-        fraction = min(ess / vitals.particles, 1.0)
-        figures |= {"ess": ess, "ess_fraction": fraction, "rebalances": vitals.rebalances}
+    if (counts := state.particle_counts()) and (ess := state.learner.ess):
+        fraction = min(ess / counts.particles, 1.0)
+        figures |= {"ess": ess, "ess_fraction": fraction, "rebalances": counts.rebalances}
     return figures

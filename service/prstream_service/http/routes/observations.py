@@ -5,15 +5,12 @@ from functools import cached_property
 from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
-from prstream.data.items import LONGEST_LABEL, Batch
-from prstream.engine.specs.parsing import parse_spec
-from prstream.engine.state import State
+from prstream.engine import LONGEST_LABEL, NOTHING_MORE, Batch, State, Wanted, parse_spec
 from prstream.model import model_at
 from prstream.results import Allocations, Scored
-from prstream.summaries.scores import NOTHING_MORE, Wanted
 from prstream_service.http.routes.common import (
     MODEL,
     IdempotencyKey,
@@ -29,15 +26,17 @@ from prstream_service.http.routes.common import (
     store_of,
 )
 from prstream_service.http.routes.models import new_state
+from prstream_service.http.table import Access, Router
 from prstream_service.wire.batches import Body
 from prstream_service.wire.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
 from prstream_service.wire.encoding import encode
 from prstream_service.wire.errors import ModelNotFoundError
 from prstream_service.wire.limits import check_batch, check_cost, within
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.writes import Write
+from prstream_service.wire.submissions import Submission
 
-router = APIRouter(tags=["observations"])
+reading = Router(Access.READ, "observations")
+writing = Router(Access.WRITE, "observations", direct=True)
 
 X = float | list[float | None] | None
 
@@ -98,7 +97,7 @@ class ObserveOptions(ColumnOptions):
         return self.model_dump(exclude={"create"}, exclude_defaults=True)
 
 
-@router.post(f"{MODEL}/observations", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
+@writing.post(f"{MODEL}/observations", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
 async def observe(
     request: Request,
     name: Name,
@@ -109,17 +108,10 @@ async def observe(
 
     A late retry whose large reply is no longer kept gets null scores and `scores_forgotten`.
     """
-    body, key = await body_of(request), idempotency_key or ""
-    return (await write_observations(request, name, body, options, key)).response()
-
-
-async def write_observations(
-    request: Request, name: str, body: bytes, options: ObserveOptions, key: str
-) -> Reply:
-    store = store_of(request)
-    write = Write("observe", body, options.logged, key)
+    store, body = store_of(request), await body_of(request)
+    write = Submission("observe", body, options.logged, idempotency_key or "")
     try:
-        return await store.write(name, write)
+        return (await store.write(name, write)).response()
     except ModelNotFoundError:
         if options.create is None:
             raise
@@ -130,7 +122,7 @@ async def write_observations(
     # First, so that a refusal creates nothing.
     await compute(request, name, lambda: write.admit(state, limits), parsing)
     await store.create(name, submitted, state)
-    return await store.write(name, write)
+    return (await store.write(name, write)).response()
 
 
 def _dim_of(item: object) -> int:
@@ -138,7 +130,7 @@ def _dim_of(item: object) -> int:
     return len(x) if isinstance(x, list) else 1
 
 
-@router.post(f"{MODEL}/score", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
+@reading.post(f"{MODEL}/score", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)
 async def score(
     request: Request, name: Name, options: Annotated[ScoreOptions, Query()]
 ) -> Response:
@@ -151,7 +143,7 @@ async def score(
     return await _evaluate(request, name, wanted, read)
 
 
-@router.post(f"{MODEL}/allocations", response_model=Allocations, openapi_extra=_BODY)
+@reading.post(f"{MODEL}/allocations", response_model=Allocations, openapi_extra=_BODY)
 async def allocations(
     request: Request, name: Name, options: Annotated[MemberOptions, Query()]
 ) -> Response:
@@ -177,8 +169,8 @@ async def _evaluate(
 ) -> Response:
     """`price` is what the reply costs beside so many items' scores."""
     text, limits = await body_of(request), limits_of(request)
-    replica = await store_of(request).read(name)
-    state = replica.state
+    copy = await store_of(request).read(name)
+    state = copy.state
     reading = costs_of(state.method).of_read(state.learner.n)
 
     def admit() -> tuple[Body, Cost]:
@@ -193,4 +185,4 @@ async def _evaluate(
     def work() -> bytes:
         return encode(read(state, body.read(state.method.shape)))
 
-    return Reply(HTTPStatus.OK, await compute_reply(request, name, replica, work, cost)).response()
+    return Reply(HTTPStatus.OK, await compute_reply(request, name, copy, work, cost)).response()

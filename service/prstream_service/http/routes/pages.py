@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from starlette.staticfiles import StaticFiles
-from starlette.types import Scope
 
-STATIC = "/static"
+from prstream_service.http.table import Access, Router
+from prstream_service.wire.replies import Reply
+
+router = Router(Access.OPEN, "pages")
+router.include_in_schema = False
 
 _FOLDER = Path(__file__).parents[1] / "dashboard" / "static"
 _HEADERS = {
@@ -21,26 +24,27 @@ _HEADERS = {
 }
 
 
-class _Files(StaticFiles):
-    async def check_config(self) -> None:
-        """A missing folder is a 404 like any missing file."""
-
-    async def get_response(self, path: str, scope: Scope) -> Response:
-        response = await super().get_response(path, scope)
-        response.headers.update(_HEADERS)
-        return response
+_files = StaticFiles(directory=_FOLDER, check_dir=False)
 
 
-def add_pages(app: FastAPI) -> None:
-    files = _Files(directory=_FOLDER, check_dir=False)
+@router.get("/static/{path:path}")
+async def static(request: Request, path: str) -> Response:
+    response = await _files.get_response(path, request.scope)
+    response.headers.update(_HEADERS)
+    return response
 
-    async def home(request: Request) -> Response:
-        return await files.get_response("index.html", request.scope)
 
-    async def docs(request: Request) -> Response:
-        # Relative, as the schema's server is, so that both hold behind any path prefix.
-        return get_swagger_ui_html(openapi_url="openapi.json", title=f"{app.title} API")
+@router.get("/")
+async def home(request: Request) -> Response:
+    return await static(request, "index.html")
 
-    app.add_route("/", home, include_in_schema=False)
-    app.add_route("/docs", docs, include_in_schema=False)
-    app.mount(STATIC, files)
+
+@router.get("/docs")
+async def docs(request: Request) -> Response:
+    # Relative, as the schema's server is, so that both hold behind any path prefix.
+    return get_swagger_ui_html(openapi_url="openapi.json", title=f"{request.app.title} API")
+
+
+@router.get("/openapi.json")
+async def openapi(request: Request) -> Response:
+    return Reply.of(request.app.openapi()).response()

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import Field, ValidationError
 
 from prstream import results
@@ -17,11 +17,12 @@ from prstream_service.http.routes.common import (
     limits_of,
     store_of,
 )
+from prstream_service.http.table import Access, Router
 from prstream_service.wire.encoding import decode, encode
 from prstream_service.wire.limits import within
-from prstream_service.wire.writes import Write
+from prstream_service.wire.submissions import Submission
 
-router = APIRouter(tags=["revisions"])
+router = Router(Access.WRITE, "revisions")
 
 Arguments = TypeVar("Arguments", bound=Options)
 
@@ -55,7 +56,7 @@ async def rebalance(
 ) -> Response:
     """Move the particles to where the mass is, now."""
     options = await _with_body(request, options)
-    write = Write("rebalance", encode(options.model_dump()), key=idempotency_key or "")
+    write = Submission("rebalance", encode(options.model_dump()), key=idempotency_key or "")
     return (await store_of(request).write(name, write)).response()
 
 
@@ -74,7 +75,7 @@ async def refit(
     options = await _with_body(request, options)
     passes = options.permutations * options.epochs
     within(limits_of(request), "passes", "permutations times epochs", passes)
-    write = Write("refit", encode(options.model_dump()), key=idempotency_key or "")
+    write = Submission("refit", encode(options.model_dump()), key=idempotency_key or "")
     return (await store_of(request).write(name, write)).response()
 
 

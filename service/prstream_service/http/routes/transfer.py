@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from prstream_service.http.routes.common import (
     MODEL,
@@ -15,27 +15,28 @@ from prstream_service.http.routes.common import (
     store_of,
 )
 from prstream_service.http.routes.models import ModelDescription, described
+from prstream_service.http.table import Access, Router
 from prstream_service.models.importing import check_import, read_import
 from prstream_service.wire.costs import Cost, costs_of
 from prstream_service.wire.errors import ModelExistsError
 
-router = APIRouter(tags=["models"])
+reading, writing = Router(Access.READ, "models"), Router(Access.WRITE, "models")
 
 _MEDIA_TYPE = "application/octet-stream"
 _BYTES = {_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}
 
 
-@router.get(f"{MODEL}/export", response_class=Response, responses={200: {"content": _BYTES}})
+@reading.get(f"{MODEL}/export", response_class=Response, responses={200: {"content": _BYTES}})
 async def export_model(request: Request, name: Name, _: Annotated[Options, Query()]) -> Response:
     """The whole model, as `Model.to_bytes()` gives it."""
-    replica = await store_of(request).read(name)
-    cost = costs_of(replica.state.method).of_read(replica.state.learner.n)
-    data = await compute_reply(request, name, replica, replica.state.to_bytes, cost)
+    copy = await store_of(request).read(name)
+    cost = costs_of(copy.state.method).of_read(copy.state.learner.n)
+    data = await compute_reply(request, name, copy, copy.state.to_bytes, cost)
     headers = {"Content-Disposition": f'attachment; filename="{name}.prstream"'}
     return Response(data, 200, headers, _MEDIA_TYPE)
 
 
-@router.put(
+@writing.put(
     f"{MODEL}/import",
     status_code=201,
     response_model=ModelDescription,

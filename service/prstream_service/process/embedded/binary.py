@@ -41,7 +41,11 @@ def server_binary(maker: Build | None = None) -> Path:
         if build.family == maker.family and build.version >= maker.version:
             return binary
     if maker.family == "valkey":
-        return installed("valkey", f">={maker.version[0]}.{maker.version[1]}", maker.version)
+        try:
+            return installed("valkey", f">={maker.version[0]}.{maker.version[1]}", maker.version)
+        except EmbeddedServerError as error:
+            cure = f"The data needs {maker} or later, so put its valkey-server on PATH."
+            raise EmbeddedServerError(str(error).replace(_OTHER_WAYS, cure)) from None
     if maker.version <= _LAST_COMMON:
         return server_binary(Build("valkey", _LAST_COMMON))
     raise EmbeddedServerError(

@@ -66,7 +66,7 @@ class _Server:
     def start(self) -> None:
         try:
             if not (self._launch() or (self._repair() and self._launch())):
-                raise EmbeddedServerError(f"The store did not start. {self._last_words()}")
+                raise EmbeddedServerError(f"The store did not start. {self._cause()}")
         except OSError as error:
             raise EmbeddedServerError(f"The store did not start: {error}") from None
 

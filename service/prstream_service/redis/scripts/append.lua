@@ -24,6 +24,12 @@ for i = 7, #ARGV, 2 do
     outcome = {'conflict', ''}
   elseif #known == UNANSWERED_LENGTH then
     outcome = {'logged', position_in(known)}
+    -- This worker may now acknowledge it, whatever the one that logged it said.
+    local others = string.gsub(meta.unanswered, ',' .. digits(position_in(known)) .. '%f[%D]', '')
+    if others ~= meta.unanswered then
+      meta.unanswered = others
+      redis.call('HSET', META, 'unanswered', meta.revision .. others)
+    end
   else
     local whole = redis.call('HGET', REQUESTS, whole_reply(position_in(known)))
     outcome = {'answered', whole or string.sub(known, UNANSWERED_LENGTH + 1)}

@@ -47,11 +47,14 @@ local function open()
   local present = redis.call('EXISTS', META, SNAPSHOT, LOG)
   if present < 3 then return nil, present == 0 and 'missing' or 'incomplete' end
   local found = redis.call('HMGET', META, 'generation', 'created', 'updated', 'revision',
-    'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires', 'changed', 'given_up')
+    'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires', 'changed', 'given_up',
+    'unanswered')
+  -- These positions, each after a comma, hold only until the next revision is stored.
+  local unanswered = string.match(found[12] or '', '^' .. found[4] .. '(.*)') or ''
   return {generation = found[1], created = found[2], updated = found[3], revision = found[4],
     snapshot_position = found[5], snapshot_token = found[6], head = found[7],
     head_token = found[8], expires = tonumber(found[9]), changed = found[10] or '',
-    given_up = found[11] or '0'}
+    given_up = found[11] or '0', unanswered = unanswered}
 end
 
 -- Whether a worker's copy was built from this log, and from its latest stored revision.
@@ -73,9 +76,9 @@ local function missed(meta, position, token, revision, seen)
     entries = redis.call('XRANGE', LOG, entry_id(position + 1), '+')
   end
   -- `updated` is the time of the last entry, and `changed` that of the last one in the snapshot
-  -- that was applied. It holds the snapshot's position too, since format 1's workers leave it be.
+  -- that was applied. It holds the snapshot's position too, since an earlier release leaves it be.
   local changed = string.match(meta.changed, '^' .. meta.snapshot_position .. ' (%d+)')
   local summary = table.concat({meta.generation, meta.revision, meta.snapshot_token, meta.created,
-    meta.updated, changed or meta.updated, meta.snapshot_position, meta.given_up}, ' ')
+    meta.updated, changed or meta.updated, meta.snapshot_position, meta.given_up}, ' ') .. meta.unanswered
   return {'ok', summary, snapshot, entries}
 end

@@ -1,11 +1,12 @@
 #!lua flags=allow-oom
 -- Allowed when memory is full, because it is what trims the log.
--- After the first eleven, ARGV holds (idempotency key, short reply, whole reply if that is longer)
+-- After the first twelve, ARGV holds (idempotency key, short reply, whole reply if that is longer)
 -- for each keyed write that the snapshot covers.
 local position, token, revision, new_revision, replaces, snapshot = unpack(ARGV, 1, 6)
 local key_seconds, most_keys, most_bytes = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
-local changed, given_up = unpack(ARGV, 10, 11)
+local changed, given_up, new_events = unpack(ARGV, 10, 12)
 local FEWEST_KEYS, MOST_FORGOTTEN, TIME_LENGTH, MAGIC_LENGTH = 1000, 10000, 16, 8
+local EVENTS_KEPT = 100 -- or all that are new, if those are more
 
 local meta = open()
 if not meta or not follows_log(meta, position, token, revision) then return 'behind' end
@@ -21,7 +22,7 @@ then return 'foreign' end
 
 -- Replies are stored with the snapshot, since their entries will no longer be replayed.
 local time, bytes = now(), tonumber(redis.call('HGET', META, 'reply_bytes'))
-for i = 12, #ARGV, 3 do
+for i = 13, #ARGV, 3 do
   local key, short, whole = ARGV[i], ARGV[i + 1], ARGV[i + 2]
   local known = redis.call('HGET', REQUESTS, key)
   if known and #known == UNANSWERED_LENGTH then
@@ -54,6 +55,21 @@ for left = keys, math.max(keys - MOST_FORGOTTEN, math.min(FEWEST_KEYS, most_keys
   redis.call('HDEL', REQUESTS, key)
 end
 while bytes > most_bytes and redis.call('LLEN', REPLY_ORDER) > 1 do drop_oldest_whole_reply() end
+
+-- So are events, a line for each, which starts with its position.
+if new_events ~= '' then
+  local lines, fresh = {}, 0
+  for line in string.gmatch(redis.call('HGET', META, 'events') or '', '[^\n]+') do
+    lines[#lines + 1] = line
+  end
+  for line in string.gmatch(new_events, '[^\n]+') do
+    if tonumber(string.match(line, '%d+')) > tonumber(previous) then
+      lines[#lines + 1], fresh = line, fresh + 1
+    end
+  end
+  local first = math.max(#lines - math.max(fresh, EVENTS_KEPT) + 1, 1)
+  redis.call('HSET', META, 'events', table.concat(lines, '\n', first))
+end
 
 redis.call('SET', SNAPSHOT, snapshot)
 redis.call('HSET', META, 'snapshot_position', position, 'snapshot_token', token,

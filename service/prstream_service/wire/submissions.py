@@ -1,0 +1,45 @@
+"""A write as a client sends it, and the checks that it passes before it is logged."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from prstream.engine import State
+from prstream_service.settings import Limits
+from prstream_service.wire.batches import Body
+from prstream_service.wire.costs import Cost
+from prstream_service.wire.entries import Write, wanted_by
+from prstream_service.wire.limits import check_batch, check_cost
+
+# A batch past any of these is treated like a revision: one worker learns it, and reads do not wait.
+_LONG_BATCH, _LONG_WORK, _LONG_BYTES = 10_000, 10**9, 32 * 2**20
+
+
+@dataclass(slots=True)
+class Submission:
+    operation: str
+    body: bytes
+    options: dict[str, Any] = field(default_factory=dict)
+    key: str = ""
+
+    @property
+    def identity(self) -> bytes:
+        """A digest of what makes a retry the same request, and then the key."""
+        if not self.key:
+            return b""
+        digest = hashlib.sha256(self.operation.encode() + b"\n" + self.body).hexdigest()[:32]
+        return (digest + self.key).encode()
+
+    def admit(self, state: State, limits: Limits) -> tuple[Write, Cost]:
+        """What is to be logged. Raises for whatever the spec or a limit shows to be wrong."""
+        if self.operation != "observe":
+            write = Write(self.operation, self.body, self.options, self.key)
+            check_cost(limits, f"this {self.operation}", cost := write.cost(state))
+            return write, cost
+        body, wanted, options = Body(self.body), wanted_by(self.options), self.options
+        cost = check_batch(limits, state, body, wanted, learning=True)
+        batch = body.read(state.method.shape)
+        state.method.check(batch.items, wanted, learning=True)
+        if body.count >= _LONG_BATCH or cost.work > _LONG_WORK or cost.memory > _LONG_BYTES:
+            options = {**options, "long": True}
+        return Write.of_batch(batch, options, self.key), cost
