@@ -1,15 +1,26 @@
-"""What must hold for every kernel and method."""
+"""What must hold for every kernel and method, or for each that has some capability."""
 
 import dataclasses
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from prstream import InvalidObservationError, Model
+from prstream import InvalidObservationError, Model, NotApplicableError
 from prstream.kernels.custom import Adapter
 from prstream.kernels.registry import KERNELS
+from prstream.methods.shared.capabilities import (
+    BoundsPredictions,
+    Clusters,
+    HasMembers,
+    Mixes,
+    Predicts,
+    ReportsAttrition,
+)
+from prstream.summaries.scores import NOTHING_MORE
 from tests.examples import all_examples
+from tests.support.pacing import stopped_after
 
 COUNT = 300
 
@@ -41,12 +52,38 @@ def numbers(value):
     return [] if value is None or isinstance(value, str) else np.ravel(value).tolist()
 
 
+def offers(model, capability):
+    with suppress(NotApplicableError):
+        return bool(model._state.learner.offering(capability))
+    return False
+
+
+@pytest.fixture(autouse=True)
+def _only_where_offered(request):
+    for mark in request.node.iter_markers("needs"):
+        if not offers(request.getfixturevalue("fitted"), capability := mark.kwargs["capability"]):
+            pytest.skip(f"it does not offer {capability.gives}")
+
+
+def needs(capability):
+    return pytest.mark.needs(capability=capability)
+
+
 def every_read(model):
-    results = [model.describe(), model.mixing(), model.particles(), model.attrition()]
-    results += [model.sample(5, of="mixing"), model.sample(5)]
-    for label in model.mixing().parameters:
-        results += [model.mixing_density(label), model.mixing_probability(label, high=0.5)]
-    return [*results, model.predictive()]
+    results = [model.describe()]
+    if offers(model, Mixes):
+        results += [model.mixing(), model.particles(), model.sample(5, of="mixing")]
+        for label in model.mixing().parameters:
+            results += [model.mixing_density(label), model.mixing_probability(label, high=0.5)]
+    if offers(model, Predicts):
+        results += [model.predictive(), model.sample(5)]
+    if offers(model, ReportsAttrition):
+        results.append(model.attrition())
+    if offers(model, Clusters):
+        results.append(model.clusters())
+    if offers(model, HasMembers):
+        results.append(model.members())
+    return results
 
 
 def test_every_kernel_has_an_example():
@@ -54,6 +91,7 @@ def test_every_kernel_has_an_example():
     assert {name for name, each in KERNELS.items() if not issubclass(each, Adapter)} <= covered
 
 
+@needs(Predicts)
 def test_the_density_integrates_to_the_cdf(example, fitted):
     found = fitted.predictive(points=2000)
     if example.discrete:
@@ -66,6 +104,7 @@ def test_the_density_integrates_to_the_cdf(example, fitted):
     np.testing.assert_allclose(np.cumsum(areas), found.cdf[1:] - found.cdf[0], atol=1e-3)
 
 
+@needs(Predicts)
 def test_quantiles_invert_the_cdf(example, fitted):
     levels = [0.001, 0.3, 0.5, 0.99]
     x = np.array(list(fitted.predictive([], q=levels).quantiles.values()))
@@ -77,6 +116,7 @@ def test_quantiles_invert_the_cdf(example, fitted):
         np.testing.assert_allclose(fitted.predictive(x).cdf, levels, rtol=1e-8)
 
 
+@needs(Predicts)
 def test_samples_follow_the_cdf(example, fitted):
     samples = fitted.sample(4000, seed=1).samples.reshape(4000, -1)[:, 0]
     found = fitted.predictive(samples)
@@ -85,7 +125,8 @@ def test_samples_follow_the_cdf(example, fitted):
     assert stats.kstest(found.cdf - steps, "uniform").pvalue > 0.001
 
 
-def test_the_mixing_density_and_atoms_sum_to_one(fitted):
+@needs(Mixes)
+def test_the_mixing_density_and_atoms_sum_to_one(example, fitted):
     for label in fitted.mixing().parameters:
         found = fitted.mixing_density(label)
         total = np.trapezoid(found.density, found.grid) + sum(atom.mass for atom in found.atoms)
@@ -133,13 +174,33 @@ def test_reads_change_nothing(example, fitted):
     assert fitted.to_bytes() == before
 
 
-def test_a_refused_batch_leaves_no_trace(example, fitted):
-    before, data = fitted.to_bytes(), example.data(5)
-    data["x"] = np.array(data["x"], dtype=float)
-    data["x"][4] = np.inf
-    with pytest.raises(InvalidObservationError, match="item 4"):
-        fitted.observe(**data)
-    assert fitted.to_bytes() == before
+@pytest.mark.parametrize(
+    "bounded", [each for each in all_examples() if each.impossible], ids=lambda each: each.name
+)
+def test_a_batch_that_a_learner_refuses_in_its_middle_leaves_no_trace(bounded):
+    x, model, twin = bounded.data(COUNT)["x"], bounded.model(), bounded.model()
+    method, spoiled = model._state.method, np.r_[x[100:200], bounded.impossible, x[200:]]
+    method.check(method.shape.read_arrays(spoiled, {}).items, NOTHING_MORE, learning=True)
+    model.observe(x[:100])
+    with pytest.raises(InvalidObservationError, match="item 100"):
+        model.observe(spoiled)
+    # Other values, which would be overwritten if the refused ones had kept any shared room.
+    model.observe(x[:99:-1])
+    twin.observe(np.r_[x[:100], x[:99:-1]])
+    assert model.to_bytes() == twin.to_bytes()
+
+
+def test_a_batch_that_is_stopped_in_its_middle_leaves_no_trace(example, fitted):
+    model, data = example.model(), example.data(COUNT)
+    model.observe(**part(data, 0, 70))
+    stopped_after(2, lambda: model.observe(**part(example.data(900), COUNT, 900)))
+    model.observe(**part(data, 70, COUNT))
+    assert model.to_bytes() == fitted.to_bytes()
+
+
+@needs(BoundsPredictions)
+def test_an_interval_can_be_stopped(example, fitted):
+    stopped_after(2, lambda: fitted.predictive([0.5], q=[], level=0.9))
 
 
 def test_every_read_is_finite_from_the_start(example):

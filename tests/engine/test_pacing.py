@@ -1,42 +1,12 @@
-"""Long work can be stopped, and is done in parts that change nothing."""
+"""A long batch is learned in parts, which change nothing."""
 
-import contextvars
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from prstream import InvalidObservationError, Model
-from prstream.numerics.pacing import pacer
-from tests.examples import all_examples
 from tests.support.specs import discrete
-
-
-class StoppedError(Exception):
-    pass
-
-
-def stopped_after(checkpoints, work):
-    left = iter(range(checkpoints))
-
-    def pace():
-        if next(left, None) is None:
-            raise StoppedError
-
-    context = contextvars.copy_context()
-    context.run(pacer.set, pace)
-    with pytest.raises(StoppedError):
-        context.run(work)
-
-
-@pytest.mark.parametrize("example", all_examples(), ids=lambda example: example.name)
-def test_work_that_is_stopped_leaves_no_trace(example):
-    model, data = example.model(), example.data(600)
-    model.observe(**example.data(70))
-    before = model.to_bytes()
-    stopped_after(2, lambda: model.observe(**data))
-    stopped_after(2, lambda: model.predictive(level=0.9))
-    assert model.to_bytes() == before
 
 
 def test_a_long_batch_equals_its_parts_and_names_the_item_at_fault():

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from prstream import Model
+from prstream.methods.registry import spec_class
+from prstream.spec.ensemble import EnsembleSpec
 
 
 @dataclass(frozen=True)
@@ -17,9 +19,14 @@ class Example:
     draw: Callable  # (generator, count) to x, or to the arguments of `observe` as a dict
     include: str = "cdf,tail_probability,posterior"
     discrete: bool = False
+    impossible: float | None = None  # a value that passes the checks, and that the learner refuses
 
     def model(self, **changes):
-        return Model({"particles": 256, **self.spec, **changes})
+        """With those of the changes that its method has fields for."""
+        spec, kind = {"particles": 256, **self.spec, **changes}, spec_class(self.spec)
+        if kind is not EnsembleSpec:  # which passes any field on to its members
+            spec = {name: each for name, each in spec.items() if name in kind.model_fields}
+        return Model(spec)
 
     def data(self, count):
         drawn = self.draw(np.random.default_rng(0), count)

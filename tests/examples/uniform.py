@@ -13,6 +13,7 @@ EXAMPLES = [
         "bounded-monotone",
         {"kernel": "uniform", "parameters": {"edge": PAPER_EDGE}},
         lambda random, n: 12 * random.beta(1, 4, n),
+        impossible=13,
     ),
     Example(
         "unimodal",

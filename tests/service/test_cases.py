@@ -6,13 +6,14 @@ The "authors-" cases hold figures from quadrature in Dixit and Martin's R packag
 import json
 from functools import reduce
 from operator import getitem
-from pathlib import Path
 
 import pytest
 
+from tests.support.paths import ROOT
+
 CASES = [
     json.loads(line)
-    for file in sorted((Path(__file__).parents[1] / "cases").glob("*.jsonl"))
+    for file in sorted((ROOT / "tests" / "cases").glob("*.jsonl"))
     for line in file.read_text().splitlines()
 ]
 

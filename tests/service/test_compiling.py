@@ -4,6 +4,8 @@ import sys
 # In a process of its own, in which nothing has been compiled or loaded yet.
 _SCRIPT = """
 import gc
+from contextlib import suppress
+from prstream import NotApplicableError
 from numba.core.dispatcher import Dispatcher
 from prstream_service.process.compiling import compile_everything, load_compiled_code
 from tests.examples import all_examples
@@ -18,8 +20,9 @@ rehearsed = loaded()
 for example in all_examples():
     model = example.model()
     model.observe(**example.data(80), include=example.include)
-    model.mixing()
-    model.sample(3)
+    with suppress(NotApplicableError):
+        model.mixing()
+        model.sample(3)
 assert rehearsed
 print(*sorted(loaded() - rehearsed), sep="\\n")
 """

@@ -1,13 +1,13 @@
 import json
 import re
-from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.paths import ROOT
 from tests.support.servers import RedisServer, Service, post, wait_until
 from tests.support.specs import LOCATION_SCALE
 
-RULES = Path(__file__).parents[2] / "service" / "alerts.yml"
+RULES = ROOT / "service" / "alerts.yml"
 
 
 def scrape(service):

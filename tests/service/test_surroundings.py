@@ -4,8 +4,8 @@ import json
 import re
 import subprocess
 import sys
-from pathlib import Path
 
+from tests.support.paths import ROOT
 from tests.support.servers import clean_environment, free_port, run_command
 
 
@@ -51,7 +51,7 @@ def test_the_port_that_kubernetes_sets_is_not_taken_for_an_option(tmp_path):
 
 
 def test_the_containers_health_check_takes_no_proxy(service):
-    dockerfile = (Path(__file__).parents[2] / "service" / "Dockerfile").read_text()
+    dockerfile = (ROOT / "service" / "Dockerfile").read_text()
     check = json.loads(re.search(r"HEALTHCHECK.*?CMD (\[.*?\])\n", dockerfile, re.DOTALL)[1])[-1]
     dead = f"http://127.0.0.1:{free_port()}"
     proxies = {"HTTP_PROXY": dead, "http_proxy": dead, "NO_PROXY": "", "no_proxy": ""}

@@ -3,13 +3,13 @@
 import os
 import subprocess
 from functools import cache
-from pathlib import Path
 
 import pytest
 
+from tests.support.paths import ROOT
 from tests.support.programs import program
 
-FOLDER = Path(__file__).parents[2] / "clients" / "js"
+FOLDER = ROOT / "clients" / "js"
 
 
 def run(*command, env=None):

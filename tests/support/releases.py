@@ -9,7 +9,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-ROOT = Path(__file__).parents[2]
+from tests.support.paths import ROOT
+
 _PACKAGES = ("prstream", "service/prstream_service", "clients/python/prstream_client")
 
 

@@ -1,4 +1,4 @@
-"""An ensemble as a learner: its members' states, and their standing."""
+"""An ensemble as a learner: its members' states, and their tallies."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ from prstream.errors import (
 )
 from prstream.format.checks import Stored, stored_array, stored_count, stored_number
 from prstream.methods.ensemble.blend import blend
-from prstream.methods.ensemble.seat import Seat
+from prstream.methods.ensemble.member import Member
 from prstream.methods.ensemble.weighing import weigh
 from prstream.methods.shared.capabilities import (
     BoundsPredictions,
@@ -44,11 +44,11 @@ _MINOR = 1e-3  # and out of intervals, which cost more
 
 
 @dataclass(frozen=True)
-class Panel:
+class Composition:
     """What an ensemble's spec fixes."""
 
     names: tuple[str, ...]
-    seats: tuple[Seat, ...]
+    members: tuple[Member, ...]
     switch: float
 
 
@@ -56,17 +56,19 @@ class Panel:
 class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMembers):
     kind = "ensemble"
 
-    panel: Panel
+    composition: Composition
     learners: Sequence[Learner]
-    standing: Floats  # (3, members), as `weigh` keeps it
+    tallies: Floats  # (3, members), as `weigh` keeps it
     n: int
     log_evidence: float
 
     @classmethod
-    def start(cls, panel: Panel) -> "Ensemble":
-        standing = np.zeros((3, len(panel.seats)))
-        standing[_LOG_WEIGHT] -= math.log(len(panel.seats))
-        return cls(panel, [seat.method.start() for seat in panel.seats], standing, 0, 0.0)
+    def start(cls, composition: Composition) -> "Ensemble":
+        tallies = np.zeros((3, len(composition.members)))
+        tallies[_LOG_WEIGHT] -= math.log(len(composition.members))
+        return cls(
+            composition, [member.method.start() for member in composition.members], tallies, 0, 0.0
+        )
 
     @property
     def status(self) -> results.Status:
@@ -77,7 +79,7 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
 
     @property
     def _leader(self) -> int:
-        return int(self.standing[_LOG_WEIGHT].argmax())
+        return int(self.tallies[_LOG_WEIGHT].argmax())
 
     @property
     def ess(self) -> float | None:
@@ -85,14 +87,16 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
 
     @property
     def chosen(self) -> dict[str, Any] | None:
-        chosen = zip(self.panel.names, (each.chosen for each in self.learners), strict=True)
+        chosen = zip(self.composition.names, (each.chosen for each in self.learners), strict=True)
         return {"members": dict(chosen)} if self.status == "ready" else None
 
     @property
     def warnings(self) -> list[str]:
         found = []
-        refusals = self.standing[_REFUSALS]
-        for name, learner, count in zip(self.panel.names, self.learners, refusals, strict=True):
+        refusals = self.tallies[_REFUSALS]
+        for name, learner, count in zip(
+            self.composition.names, self.learners, refusals, strict=True
+        ):
             found += [f"member {quoted(name)}: {warning}" for warning in learner.warnings]
             if count:
                 found.append(
@@ -109,8 +113,8 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
         try:
             while done < len(items) and ensemble.status != "ready":
                 ensemble, found = ensemble._feed(items[done : done + 1], wanted, learning=True)
-                standing = np.vstack([self.standing[:_REFUSALS], ensemble.standing[_REFUSALS]])
-                ensemble = replace(ensemble, standing=standing)._counting_warmup()
+                tallies = np.vstack([self.tallies[:_REFUSALS], ensemble.tallies[_REFUSALS]])
+                ensemble = replace(ensemble, tallies=tallies)._counting_warmup()
                 scores.columns["rebalanced"][done] = found.rebalanced
                 scores.columns["ess"][done] = ensemble.ess
                 if ensemble.status == "ready":
@@ -137,25 +141,25 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
 
     def _feed(self, items: Rows, wanted: Wanted, *, learning: bool) -> tuple["Ensemble", Scores]:
         learners, parts = [], []
-        for seat, before in zip(self.panel.seats, self.learners, strict=True):
-            learner, part = seat.feed(before, items, wanted, learning=learning)
+        for member, before in zip(self.composition.members, self.learners, strict=True):
+            learner, part = member.feed(before, items, wanted, learning=learning)
             learners.append(learner)
             parts.append(part)
         columns = [column for part in parts for column in part.columns.values()]
         names, count = parts[0].columns, len(items)
         table = np.concatenate(columns).reshape(len(parts), len(names), count)
-        standing, combined = self.standing.copy(), np.empty(table.shape[1:])
+        tallies, combined = self.tallies.copy(), np.empty(table.shape[1:])
         leaders = np.empty(count, np.intp)
-        refused = weigh(table, standing, self.panel.switch, learning, combined, leaders)
+        refused = weigh(table, tallies, self.composition.switch, learning, combined, leaders)
         if refused >= 0:
             raise _impossible(refused)
         posteriors = (
             [parts[m].posteriors[i] for i, m in enumerate(leaders)] if wanted.posterior else []
         )
-        rebalances = parts[standing[_LOG_WEIGHT].argmax()].rebalances  # the leader's
+        rebalances = parts[tallies[_LOG_WEIGHT].argmax()].rebalances  # the leader's
         scores = Scores(wanted, dict(zip(names, combined, strict=True)), posteriors, rebalances)
         log_evidence = running_total(self.log_evidence, combined[0])
-        return Ensemble(self.panel, learners, standing, self.n + count, log_evidence), scores
+        return Ensemble(self.composition, learners, tallies, self.n + count, log_evidence), scores
 
     def rebalance(self, method: str | None) -> tuple["Ensemble", results.RebalanceEvent]:
         self._require_ready()
@@ -165,7 +169,7 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
         return ensemble, replace(event, n=self.n)
 
     def refit(self, permutations: int, epochs: int) -> tuple["Ensemble", results.Refit]:
-        for name, learner in zip(self.panel.names, self.learners, strict=True):
+        for name, learner in zip(self.composition.names, self.learners, strict=True):
             if self.n and not learner.n and learner.status != "ready":
                 raise WarmingUpError(
                     f"member {quoted(name)} has refused every observation, so it has nothing to "
@@ -182,7 +186,7 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
         self, revise: Callable[[Learner], tuple[Learner, Answer]]
     ) -> tuple["Ensemble", Answer]:
         """Revise every member that allows it. The heaviest of them gives the answer."""
-        outcomes = self._ask(lambda m: revise(self.learners[m]), self.standing[_LOG_WEIGHT])
+        outcomes = self._ask(lambda m: revise(self.learners[m]), self.tallies[_LOG_WEIGHT])
         learners = [outcomes[m][0] if m in outcomes else was for m, was in enumerate(self.learners)]
         return replace(self, learners=learners), next(iter(outcomes.values()))[1]
 
@@ -208,15 +212,15 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
     ) -> tuple[list[Answer], Floats]:
         """The members' answers about the next item, and their weights given what is known of it."""
         self._require_ready()
-        seats, log_weights = self.panel.seats, self.standing[_LOG_WEIGHT].copy()
+        members, log_weights = self.composition.members, self.tallies[_LOG_WEIGHT].copy()
         if item.given:
-            x = np.full((1, seats[0].method.shape.dim), math.nan)
+            x = np.full((1, members[0].method.shape.dim), math.nan)
             x[0, list(item.given)] = list(item.given.values())
-            for m, (seat, learner) in enumerate(zip(seats, self.learners, strict=True)):
-                known = Rows.repeating(x, seat.own_fields(item.fields))
+            for m, (member, learner) in enumerate(zip(members, self.learners, strict=True)):
+                known = Rows.repeating(x, member.own_fields(item.fields))
                 log_weights[m] += learner.score(known, NOTHING_MORE).columns["log_predictive"][0]
         answers = self._ask(
-            lambda m: question(self.learners[m], seats[m].own_item(item)), log_weights, least
+            lambda m: question(self.learners[m], members[m].own_item(item)), log_weights, least
         )
         weights = np.exp(log_weights[list(answers)] - log_weights[next(iter(answers))])
         return list(answers.values()), weights / weights.sum()
@@ -258,17 +262,17 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
         return random.permutation(np.concatenate(drawn))
 
     def members(self) -> results.Members:
-        log_weights, evidences = self.standing[:_REFUSALS].tolist()
+        log_weights, evidences = self.tallies[:_REFUSALS].tolist()
         members = {
             name: results.Member(evidence, math.exp(log_weight), evidence - max(evidences))
             for name, log_weight, evidence in zip(
-                self.panel.names, log_weights, evidences, strict=True
+                self.composition.names, log_weights, evidences, strict=True
             )
         }
-        return results.Members(self.n, members, self.panel.names[self._leader])
+        return results.Members(self.n, members, self.composition.names[self._leader])
 
     def member(self, name: str | None) -> tuple[str, Learner]:
-        names = self.panel.names
+        names = self.composition.names
         if name is None:
             self._require_ready()
             name = names[self._leader]
@@ -283,7 +287,7 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
         return self if isinstance(self, capability) else self.member(None)[1].offering(capability)
 
     def _require_ready(self) -> None:
-        for name, learner in zip(self.panel.names, self.learners, strict=True):
+        for name, learner in zip(self.composition.names, self.learners, strict=True):
             if learner.status != "ready":
                 raise WarmingUpError(
                     f"member {quoted(name)} is warming up; post more observations, "
@@ -293,22 +297,22 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
     def dump(self) -> Stored:
         return {
             "members": [{"kind": each.kind, "learner": each.dump()} for each in self.learners],
-            "standing": self.standing,
+            "standing": self.tallies,
             "n": self.n,
             "log_evidence": self.log_evidence,
         }
 
     @classmethod
-    def load(cls, panel: Panel, stored: Stored) -> "Ensemble":
-        standing = stored_array(stored, "standing", 3, len(panel.seats))
-        if abs(np.logaddexp.reduce(standing[_LOG_WEIGHT])) > 1e-6:
+    def load(cls, composition: Composition, stored: Stored) -> "Ensemble":
+        tallies = stored_array(stored, "standing", 3, len(composition.members))
+        if abs(np.logaddexp.reduce(tallies[_LOG_WEIGHT])) > 1e-6:
             raise ValueError("the members' weights do not sum to 1")
         learners = [
-            seat.method.load(each["kind"], each["learner"])
-            for seat, each in zip(panel.seats, stored["members"], strict=True)
+            member.method.load(each["kind"], each["learner"])
+            for member, each in zip(composition.members, stored["members"], strict=True)
         ]
         n, log_evidence = stored_count(stored, "n"), stored_number(stored, "log_evidence")
-        return cls(panel, learners, standing, n, log_evidence)
+        return cls(composition, learners, tallies, n, log_evidence)
 
 
 def _impossible(index: int) -> PrstreamError:

@@ -10,8 +10,8 @@ from prstream.data.items import ItemField, ItemShape
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError, InvalidSpecError, quoted
 from prstream.format.checks import Stored
-from prstream.methods.ensemble.learner import Ensemble, Panel
-from prstream.methods.ensemble.seat import Seat
+from prstream.methods.ensemble.learner import Composition, Ensemble
+from prstream.methods.ensemble.member import Member
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.numerics.pacing import checkpoint
@@ -29,7 +29,9 @@ class Ensembling(Method):
         self.shape = _common_shape(members)
         self.has_bounded_support = any(each.has_bounded_support for each in members.values())
         self._members = members
-        self._panel = Panel(tuple(members), tuple(map(Seat, members.values())), spec.switch)
+        self._composition = Composition(
+            tuple(members), tuple(map(Member, members.values())), spec.switch
+        )
         self._no_items = self.shape.no_items()
         self._allowed: set[tuple[bool, bool, bool]] = set()
 
@@ -47,12 +49,12 @@ class Ensembling(Method):
         return [each for member in self._members.values() for each in member.extents]
 
     def start(self) -> Learner:
-        return Ensemble.start(self._panel)
+        return Ensemble.start(self._composition)
 
     def load(self, kind: str, stored: Stored) -> Learner:
         if kind != Ensemble.kind:
             raise ValueError("an ensemble's spec is stored with another kind of state")
-        return Ensemble.load(self._panel, stored)
+        return Ensemble.load(self._composition, stored)
 
     def member(self, name: str) -> Method:
         return self._members[name]
@@ -61,17 +63,17 @@ class Ensembling(Method):
         """An option must suit every member, and an item at least one."""
         options = wanted.cdf, wanted.tail_probability, wanted.posterior
         if options not in self._allowed:
-            for seat in self._panel.seats:
-                seat.method.check(seat.own(self._no_items), wanted, learning=learning)
+            for member in self._composition.members:
+                member.method.check(member.own(self._no_items), wanted, learning=learning)
             self._allowed.add(options)
         self._check_items(items, 0, learning=learning)
 
     def _check_items(self, items: Rows, start: int, *, learning: bool) -> None:
         checkpoint()
         refusals = []
-        for seat in self._panel.seats:
+        for member in self._composition.members:
             try:
-                return seat.method.check(seat.own(items), NOTHING_MORE, learning=learning)
+                return member.method.check(member.own(items), NOTHING_MORE, learning=learning)
             except InvalidObservationError as error:
                 refusals.append(error)
         if len(items) == 1:
@@ -81,8 +83,8 @@ class Ensembling(Method):
         return self._check_items(items[half:], start + half, learning=learning)
 
     def check_fields(self, items: Rows) -> None:
-        for seat in self._panel.seats:
-            seat.method.check_fields(seat.own(items))
+        for member in self._composition.members:
+            member.method.check_fields(member.own(items))
 
     def typical_fields(self, recent: Rows) -> Fields:
         """A field's default, unless some member needs another value."""

@@ -17,7 +17,6 @@ from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.methods.shared.warmup import WarmUp
 from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
-from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, Wanted
 
 # About how many clusters a particle has that no other shares, and where the base is learned.
@@ -83,9 +82,6 @@ class ParticleLearning(Method):
 
     def check_fields(self, items: Rows) -> None:
         self._family.check_fields(items)
-
-    def typical_fields(self, recent: Rows) -> Fields:
-        return self.shape.defaults
 
 
 class DirichletProcess(ParticleLearning):

@@ -16,23 +16,23 @@ _CONCENTRATED_BELOW = 0.15  # of the particles
 
 
 @dataclass(frozen=True)
-class Record:
+class AttritionRecord:
     trace: Trace = field(default_factory=Trace)
     events: tuple[RebalanceEvent, ...] = ()
     rebalances: int = 0
     refitted_at: int = 0
 
-    def with_ess(self, n: int, ess: Floats) -> "Record":
+    def with_ess(self, n: int, ess: Floats) -> "AttritionRecord":
         trace = self.trace.extended(n, ess)
         return self if trace is self.trace else replace(self, trace=trace)
 
-    def with_event(self, event: RebalanceEvent) -> "Record":
+    def with_event(self, event: RebalanceEvent) -> "AttritionRecord":
         events = (*self.events, event)[-_MOST_EVENTS:]
         return replace(self, events=events, rebalances=self.rebalances + 1)
 
 
-def report(estimate: Estimate, record: Record, recent: Rows) -> Attrition:
-    masses, values = estimate.masses, estimate.cloud.support.values
+def report(estimate: Estimate, record: AttritionRecord, recent: Rows) -> Attrition:
+    masses, values = estimate.masses, estimate.particle_set.support.values
     verdict, advice = _judge(estimate, recent)
     return Attrition(
         n=estimate.steps,
@@ -51,8 +51,8 @@ def report(estimate: Estimate, record: Record, recent: Rows) -> Attrition:
 
 def _judge(estimate: Estimate, recent: Rows) -> tuple[str, str]:
     """The ESS alone cannot tell: it is rightly low for tied data, and high after any resampling."""
-    count, spec = len(estimate.masses), estimate.cloud.kernel.spec
-    if estimate.cloud.initial.is_grid:
+    count, spec = len(estimate.masses), estimate.particle_set.kernel.spec
+    if estimate.particle_set.initial.is_grid:
         return "healthy", "The particles are the grid that you listed, so the recursion is exact."
     coverage = float(np.median(estimate.coverage(recent))) if len(recent) else count
     if coverage < max(enough_particles(count), 2):

@@ -1,4 +1,4 @@
-"""Masses on a cloud of particles, and a run of the recursion over them."""
+"""Masses on a set of particles, and a run of the recursion over them."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError
-from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.recursion import RESULTS, recurse
 from prstream.numerics.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks
 from prstream.numerics.compiled import effective_size
@@ -21,15 +21,20 @@ _WORTH_ALIGNING = 8  # rows; for fewer, aligning an array costs more than it sav
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    cloud: Cloud
+    particle_set: ParticleSet
     masses: Floats
     averaged: Floats  # empty unless the weights ask for an average
     steps: int
 
     @classmethod
-    def initial(cls, cloud: Cloud) -> "Estimate":
-        average = cloud.kernel.spec.weights.average
-        return cls(cloud, cloud.initial_masses, cloud.initial_masses if average else _NO_VECTOR, 0)
+    def initial(cls, particle_set: ParticleSet) -> "Estimate":
+        average = particle_set.kernel.spec.weights.average
+        return cls(
+            particle_set,
+            particle_set.initial_masses,
+            particle_set.initial_masses if average else _NO_VECTOR,
+            0,
+        )
 
     @property
     def reported(self) -> Floats:
@@ -38,7 +43,7 @@ class Estimate:
 
     @property
     def mixture(self) -> Mixture:
-        return Mixture(self.cloud.components, self.cloud.measurement, self.reported)
+        return Mixture(self.particle_set.components, self.particle_set.measurement, self.reported)
 
     @property
     def ess(self) -> float:
@@ -60,8 +65,8 @@ class Estimate:
 
         A bootstrap gives `multipliers` for the steps' weights.
         """
-        cloud, count, particles = self.cloud, len(items), len(self.masses)
-        schedule = cloud.kernel.spec.weights
+        particle_set, count, particles = self.particle_set, len(items), len(self.masses)
+        schedule = particle_set.kernel.spec.weights
         steps = np.arange(self.steps + 1.0, self.steps + count + 1.0)
         weights = schedule.of_steps(steps)
         if multipliers is not None:
@@ -78,17 +83,17 @@ class Estimate:
         before = np.empty_like(scratch) if scores.wanted else _NO_BLOCK
         results = np.empty((count, len(RESULTS)))
 
-        rows = cloud.measurement.rows(items)
+        rows = particle_set.measurement.rows(items)
         for block in blocks(count, particles):
             start, size = block.start, block.stop - block.start
             kernel = scratch[:size]
-            cloud.components.log_density(rows[block], kernel)
+            particle_set.components.log_density(rows[block], kernel)
             impossible = recurse(
                 kernel,
                 weights[block],
                 schedule.refresh,
                 averaging[block],
-                cloud.initial_masses,
+                particle_set.initial_masses,
                 masses,
                 averaged,
                 results[block],
@@ -103,10 +108,10 @@ class Estimate:
             if scores.wanted:
                 places = np.arange(offset + start, offset + start + size)
                 self.mixture.elaborate(
-                    items[block], kernel, scores, places, cloud.support, before[:size]
+                    items[block], kernel, scores, places, particle_set.support, before[:size]
                 )
         if "log_jacobian" in rows.columns:
             results[:, 0] += rows.columns["log_jacobian"]
         for index, name in enumerate(RESULTS):
             scores.columns[name][offset : offset + count] = results[:, index]
-        return Estimate(cloud, masses, averaged, self.steps + count)
+        return Estimate(particle_set, masses, averaged, self.steps + count)

@@ -13,10 +13,10 @@ from prstream.errors import InvalidObservationError, NotApplicableError
 from prstream.format.checks import Stored
 from prstream.kernels.base import Kernel
 from prstream.methods.prticle import storage
-from prstream.methods.prticle.attrition import Record, report
-from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.attrition import AttritionRecord, report
 from prstream.methods.prticle.estimate import Estimate
-from prstream.methods.prticle.intervals import Evidence
+from prstream.methods.prticle.intervals import IntervalSource
+from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
 from prstream.methods.prticle.rebalancing.replay import Window
 from prstream.methods.prticle.rebalancing.triggers import Triggers
@@ -67,20 +67,25 @@ class ParticleFilter(
     estimate: Estimate
     history: History
     triggers: Triggers
-    record: Record
+    record: AttritionRecord
     n: int
     log_evidence: float
 
     @classmethod
     def start(cls, kernel: Kernel, warmup: Rows) -> "ParticleFilter":
-        estimate = Estimate.initial(Cloud.draw(kernel, warmup))
+        estimate = Estimate.initial(ParticleSet.draw(kernel, warmup))
         return cls(
-            estimate, History.of(warmup[:0], kernel.spec.history), Triggers(), Record(), 0, 0.0
+            estimate,
+            History.of(warmup[:0], kernel.spec.history),
+            Triggers(),
+            AttritionRecord(),
+            0,
+            0.0,
         )
 
     @property
     def spec(self) -> Spec:
-        return self.estimate.cloud.kernel.spec
+        return self.estimate.particle_set.kernel.spec
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
         scores = Scores.blank(len(items), wanted)
@@ -134,12 +139,14 @@ class ParticleFilter(
         return learner, trigger
 
     def _with_resolution_reviewed(self) -> "ParticleFilter":
-        cloud = self.estimate.cloud.reviewed(self.history.latest(resolution.WINDOW))
-        return replace(self, estimate=replace(self.estimate, cloud=cloud))
+        particle_set = self.estimate.particle_set.reviewed(self.history.latest(resolution.WINDOW))
+        return replace(self, estimate=replace(self.estimate, particle_set=particle_set))
 
     @property
     def _rebalances_itself(self) -> bool:
-        return self.spec.rebalance.method != "none" and not self.estimate.cloud.initial.is_grid
+        return (
+            self.spec.rebalance.method != "none" and not self.estimate.particle_set.initial.is_grid
+        )
 
     @property
     def _position(self) -> int:
@@ -173,7 +180,7 @@ class ParticleFilter(
         return self.n < self._replayable[0]
 
     def rebalance(self, method: str | None) -> tuple["ParticleFilter", RebalanceEvent]:
-        if self.estimate.cloud.initial.is_grid or not self.n:
+        if self.estimate.particle_set.initial.is_grid or not self.n:
             return self, RebalanceEvent(self._position, "manual", "none", self.ess, self.ess, None)
         own = self.spec.rebalance.method
         return self._rebalanced("manual", method or ("move" if own == "none" else own))
@@ -214,18 +221,18 @@ class ParticleFilter(
         items = shuffled(self.history.items, random)
         # Start again, so that neither what was chosen nor where the particles are owes anything
         # to the order of arrival.
-        fresh, _ = self.start(self.estimate.cloud.kernel, items).learn(items, NOTHING_MORE)
+        fresh, _ = self.start(self.estimate.particle_set.kernel, items).learn(items, NOTHING_MORE)
         if fresh.record.rebalances:
             fresh, _ = fresh.rebalance(None)
         estimate, refit = average_over_orders(
-            fresh.estimate.cloud, items, permutations, epochs, random
+            fresh.estimate.particle_set, items, permutations, epochs, random
         )
         record = replace(self.record, refitted_at=self.n)
         return replace(self, estimate=estimate, history=fresh.history, record=record), refit
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         scores = Scores.blank(len(items), wanted)
-        self.estimate.mixture.score(items, scores, self.estimate.cloud.support)
+        self.estimate.mixture.score(items, scores, self.estimate.particle_set.support)
         return scores
 
     def recent_tails(self, recent: Rows) -> Scores:
@@ -241,7 +248,9 @@ class ParticleFilter(
         if self.spec.weights.floor:
             # A kernel of bounded support may no longer reach an item that it has forgotten.
             with suppress(InvalidObservationError):
-                return Window(items, self.n - len(items)).replay(self.estimate.cloud, TAILS)[1]
+                return Window(items, self.n - len(items)).replay(self.estimate.particle_set, TAILS)[
+                    1
+                ]
         # With no floor one observation barely moves the estimate, so hindsight does little harm.
         return self.score(items, TAILS)
 
@@ -251,14 +260,14 @@ class ParticleFilter(
 
     @property
     def chosen(self) -> dict[str, Any]:
-        return storage.dump_chosen(self.estimate.cloud)
+        return storage.dump_chosen(self.estimate.particle_set)
 
     @property
     def warnings(self) -> list[str]:
         return [] if self.spec.follows_order else order_warnings(self.history.items)
 
     def mixing(self) -> MixingDistribution:
-        return MixingDistribution(self.estimate.cloud.support, self.estimate.reported)
+        return MixingDistribution(self.estimate.particle_set.support, self.estimate.reported)
 
     def predictive(self, item: NextItem) -> Distribution:
         return self.estimate.mixture.predictive(item, self.mixing().trim, self.history.items)
@@ -267,7 +276,9 @@ class ParticleFilter(
         self, index: int, low: float, high: float, confidence: Confidence
     ) -> Bounds:
         inside = self.mixing().within(index, low, high)
-        return self._evidence.bounds(lambda masses: masses[inside].sum(keepdims=True), confidence)
+        return self._interval_source.bounds(
+            lambda masses: masses[inside].sum(keepdims=True), confidence
+        )
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         mixture, trim = self.estimate.mixture, self.mixing().trim
@@ -281,11 +292,13 @@ class ParticleFilter(
                 mean = center + math.remainder(mean - center, math.tau)  # the nearer way round
             return np.append(found.density(x), math.nan if mean is None else mean)
 
-        return self._evidence.bounds(summary, confidence)
+        return self._interval_source.bounds(summary, confidence)
 
     @property
-    def _evidence(self) -> Evidence:
-        return Evidence(self.estimate, self.history.latest(1), self._window, self._is_refitted)
+    def _interval_source(self) -> IntervalSource:
+        return IntervalSource(
+            self.estimate, self.history.latest(1), self._window, self._is_refitted
+        )
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.estimate.mixture.sample(count, fields, random)

@@ -34,7 +34,7 @@ class Replicates:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class IntervalSource:
     """What an interval can draw on."""
 
     estimate: Estimate
@@ -51,7 +51,7 @@ class Evidence:
             )
         if not self.estimate.steps:
             raise NotApplicableError("an interval needs observations; post some first")
-        seed = self.estimate.cloud.kernel.spec.seed
+        seed = self.estimate.particle_set.kernel.spec.seed
         replicates = _METHODS[name](self, generator(seed, Purpose.INTERVALS, self.estimate.steps))
         center = summary(self.estimate.reported)
         offsets = np.array([summary(each) - center for each in replicates.masses])
@@ -69,11 +69,11 @@ class Evidence:
         return self.window
 
 
-def _bootstrap(evidence: Evidence, random: np.random.Generator) -> Replicates:
+def _bootstrap(source: IntervalSource, random: np.random.Generator) -> Replicates:
     """Replays in which each step's weight is multiplied by 0 or by 2."""
-    window, cloud = evidence.whole_window("bootstrap"), evidence.estimate.cloud
+    window, particle_set = source.whole_window("bootstrap"), source.estimate.particle_set
     count, held = len(window.items), _dependence_length(window.items)
-    start = replace(Estimate.initial(cloud), steps=window.earlier_steps)
+    start = replace(Estimate.initial(particle_set), steps=window.earlier_steps)
     scores = Scores.blank(count, NOTHING_MORE)
 
     def replay() -> Floats:
@@ -85,9 +85,12 @@ def _bootstrap(evidence: Evidence, random: np.random.Generator) -> Replicates:
     causes = ["where the truth is narrow or has edges"]
     if count < _FEW * held:
         causes.append("with so few independent observations")
-    if cloud.kernel.spec.weights.exponent > 0.8 and not cloud.kernel.spec.weights.floor:
+    if (
+        particle_set.kernel.spec.weights.exponent > 0.8
+        and not particle_set.kernel.spec.weights.floor
+    ):
         causes.append("with weights that shrink this fast")
-    if evidence.is_refitted:
+    if source.is_refitted:
         causes.append("after a refit of many epochs")
     note = f"It measures noise but not bias, so it covers too seldom {', and '.join(causes)}."
     return Replicates((replay() for _ in range(_REPLICATES)), note)
@@ -107,30 +110,28 @@ def _dependence_length(items: Rows) -> int:
     return min(math.ceil(5 * (1 + correlation) / (1 - correlation)), len(items) // 20)
 
 
-def _permutation(evidence: Evidence, random: np.random.Generator) -> Replicates:
+def _permutation(source: IntervalSource, random: np.random.Generator) -> Replicates:
     """The spread between orders of the same data (Dixit and Martin 2019)."""
-    cloud = evidence.estimate.cloud
-    if cloud.kernel.spec.follows_order:
+    particle_set = source.estimate.particle_set
+    if particle_set.kernel.spec.follows_order:
         raise NotApplicableError("a model with lags or a floor has no permutation intervals")
     orders = in_random_orders(
-        cloud, evidence.whole_window("permutation").items, _REPLICATES, 1, random
+        particle_set, source.whole_window("permutation").items, _REPLICATES, 1, random
     )
     note = "It measures only the effect of order, and so it covers too seldom."
     return Replicates((each.reported for each in orders), note)
 
 
-def _quasi_bayes(evidence: Evidence, random: np.random.Generator) -> Replicates:
+def _quasi_bayes(source: IntervalSource, random: np.random.Generator) -> Replicates:
     """Fortini and Petrone (2020): the variance of one more step, times Σ w_k² over all to come."""
-    estimate = evidence.estimate
-    weights, mixture = estimate.cloud.kernel.spec.weights, estimate.mixture
+    estimate = source.estimate
+    weights, mixture = estimate.particle_set.kernel.spec.weights, estimate.mixture
     if weights.floor:
         raise NotApplicableError("with a floor the steps never shrink, so quasi_bayes has no limit")
-    fields = estimate.cloud.kernel.typical_fields(evidence.latest)
-    if len(evidence.latest):
-        fields = {
-            name: column[0] for name, column in evidence.latest.columns.items() if name != "x"
-        }
-    elif estimate.cloud.kernel.spec.lags:
+    fields = estimate.particle_set.kernel.typical_fields(source.latest)
+    if len(source.latest):
+        fields = {name: column[0] for name, column in source.latest.columns.items() if name != "x"}
+    elif estimate.particle_set.kernel.spec.lags:
         raise NotApplicableError("with lags, an interval needs a history above 0")
     items = Rows.repeating(mixture.sample(_SIMULATED_ITEMS, fields, random), fields)
     masses = (

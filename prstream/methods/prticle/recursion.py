@@ -2,8 +2,16 @@
 
 The paper keeps a weight Δ_t for each of T particles; `masses` is Δ_t / T. For observation i:
 
-    D_i = Σ_t k(X_i | U_t) · mass_t
-    mass_t ← mass_t · (1 - w_i + w_i · k(X_i | U_t) / D_i)
+    1.  D_i = Σ_t k(X_i | U_t) · mass_t
+    2.  mass_t ← mass_t · (1 - w_i + w_i · k(X_i | U_t) / D_i)
+
+Its update of the density p_i(U_t) is not needed, since that is p_0(U_t) · Δ_t.
+tests/support/oracle.py has the algorithm as printed, and is the test of this one. They differ thus:
+
+- Every Δ_t there starts at 1. Here the initial masses are unequal wherever the particles were not
+  drawn from P_0 itself: with "auto" tails, on a weighted grid, and after a rebalance.
+- With `refresh`, some mass returns to the initial masses after each step.
+- With `average`, answers come from a running average of the masses. The recursion does not use it.
 """
 
 import math
@@ -59,7 +67,7 @@ def recurse(
     for i in range(len(log_kernel)):
         kernel, weight = log_kernel[i], weights[i]
 
-        # Only k / D matters, so scale k to a maximum of 1 and it cannot underflow everywhere.
+        # Step 1. Only k / D matters, so k is scaled to a maximum of 1 and cannot all underflow.
         peak = maximum(kernel)
         if peak == -np.inf:
             return i
@@ -69,7 +77,10 @@ def recurse(
         if len(before):
             _copy(averaged if len(averaging) else masses, before[i])
 
+        # Step 2.
         coverage = _reweight(masses, kernel, weight, normaliser)
+
+        # Not in the paper.
         if refresh:
             _move_toward(masses, initial, refresh * weight)
         if len(averaging):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from prstream.data.rows import Rows
-from prstream.methods.prticle.cloud import Cloud
 from prstream.methods.prticle.estimate import Estimate
+from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.results import Refit
 from prstream.summaries.scores import NOTHING_MORE, Scores
 
@@ -23,26 +23,34 @@ def shuffled(items: Rows, random: np.random.Generator) -> Rows:
 
 
 def in_random_orders(
-    cloud: Cloud, items: Rows, permutations: int, epochs: int, random: np.random.Generator
+    particle_set: ParticleSet,
+    items: Rows,
+    permutations: int,
+    epochs: int,
+    random: np.random.Generator,
 ) -> Iterator[Estimate]:
     """The steps keep counting through an order's epochs, each of which is shuffled anew."""
     scores = Scores.blank(len(items), NOTHING_MORE)
     for _ in range(permutations):
-        estimate = Estimate.initial(cloud)
+        estimate = Estimate.initial(particle_set)
         for _ in range(epochs):
             estimate = estimate.after(items[random.permutation(len(items))], scores)
         yield estimate
 
 
 def average_over_orders(
-    cloud: Cloud, items: Rows, permutations: int, epochs: int, random: np.random.Generator
+    particle_set: ParticleSet,
+    items: Rows,
+    permutations: int,
+    epochs: int,
+    random: np.random.Generator,
 ) -> tuple[Estimate, Refit]:
-    masses = np.zeros(len(cloud.initial_masses))
+    masses = np.zeros(len(particle_set.initial_masses))
     log_likelihoods = []
-    for estimate in in_random_orders(cloud, items, permutations, epochs, random):
+    for estimate in in_random_orders(particle_set, items, permutations, epochs, random):
         masses += estimate.reported / permutations
         log_likelihoods.append(estimate.mixture.log_density(items).sum())
-    averaged = masses if cloud.kernel.spec.weights.average else np.empty(0)
-    estimate = Estimate(cloud, masses, averaged, len(items))
+    averaged = masses if particle_set.kernel.spec.weights.average else np.empty(0)
+    estimate = Estimate(particle_set, masses, averaged, len(items))
     spread = float(np.hypot.reduce(log_likelihoods - np.mean(log_likelihoods))) / permutations**0.5
     return estimate, Refit(len(items), float(estimate.mixture.log_density(items).sum()), spread)

@@ -10,9 +10,9 @@ from prstream.data.resolution import Rounding
 from prstream.data.rows import History, Rows
 from prstream.format.checks import Stored, stored_array
 from prstream.kernels.base import Kernel
-from prstream.methods.prticle.attrition import Record
-from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.attrition import AttritionRecord
 from prstream.methods.prticle.estimate import Estimate
+from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.rebalancing.triggers import Triggers
 from prstream.methods.shared.trace import Trace
 from prstream.numerics.arrays import Floats, aligned_copy
@@ -33,24 +33,28 @@ class _Header(BaseModel):
     chosen: _Chosen
     steps: Annotated[int, Field(ge=0, le=_MOST_STEPS)]
     triggers: Triggers
-    record: Record
+    record: AttritionRecord
     log_evidence: float
 
 
-def dump_chosen(cloud: Cloud) -> dict[str, Any]:
+def dump_chosen(particle_set: ParticleSet) -> dict[str, Any]:
     return {
-        "parameters": _CHOICES.dump_python(dict(cloud.chosen)),
-        "resolution": [each.model_dump() for each in cloud.roundings],
+        "parameters": _CHOICES.dump_python(dict(particle_set.chosen)),
+        "resolution": [each.model_dump() for each in particle_set.roundings],
     }
 
 
 def dump(
-    estimate: Estimate, history: History, triggers: Triggers, record: Record, log_evidence: float
+    estimate: Estimate,
+    history: History,
+    triggers: Triggers,
+    record: AttritionRecord,
+    log_evidence: float,
 ) -> Stored:
     return {
-        "chosen": dump_chosen(estimate.cloud),
-        "z": estimate.cloud.z,
-        "initial_masses": estimate.cloud.initial_masses,
+        "chosen": dump_chosen(estimate.particle_set),
+        "z": estimate.particle_set.z,
+        "initial_masses": estimate.particle_set.initial_masses,
         "masses": estimate.masses,
         "averaged": estimate.averaged,
         "steps": estimate.steps,
@@ -63,7 +67,7 @@ def dump(
 
 def load(
     kernel: Kernel, stored: Stored, like: Rows
-) -> tuple[Estimate, History, Triggers, Record, float]:
+) -> tuple[Estimate, History, Triggers, AttritionRecord, float]:
     header, spec, count = _Header.model_validate(stored), kernel.spec, kernel.particle_count
     _check_counts(header)
     if len(header.chosen.resolution) != spec.dim:
@@ -74,7 +78,7 @@ def load(
         raise ValueError("the particles should be the spec's grid")
     initial_masses = aligned_copy(_masses(stored, "initial_masses", count))
     estimate = Estimate(
-        Cloud(kernel, header.chosen.parameters, header.chosen.resolution, z, initial_masses),
+        ParticleSet(kernel, header.chosen.parameters, header.chosen.resolution, z, initial_masses),
         _masses(stored, "masses", count),
         _masses(stored, "averaged", count) if spec.weights.average else np.empty(0),
         header.steps,

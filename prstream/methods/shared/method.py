@@ -17,7 +17,7 @@ from prstream.summaries.scores import Wanted
 
 @dataclass(frozen=True)
 class Extent:
-    """How large one mixture is, in the terms that its time and memory follow from."""
+    """How large one model is, in the terms that its time and memory follow from."""
 
     size: int  # roughly how many numbers the particles hold, and so what one observation costs
     parameters: int  # the numbers that describe one component
@@ -25,7 +25,7 @@ class Extent:
     state_bytes: int  # with what is derived from the particles, and without the history
     reading_bytes: int  # the most that a read needs beside that
     learning_bytes: int  # and a write or a rebalance, beside two states
-    warmup: int
+    warmup: int = 0
     history: int = 0
     atoms: int = 0  # the exact values that a summary lists
     rebalance_passes: int = 0  # how often a rebalance builds particles and replays them
@@ -42,8 +42,8 @@ class Method(ABC):
     # Whether an item that passes `check` can still have zero probability.
     has_bounded_support = False
 
-    @abstractmethod
-    def __init__(self, spec: Any) -> None: ...
+    def __init__(self, spec: Any) -> None:
+        self.spec = spec
 
     @classmethod
     def of(cls, spec: BaseSpec, method_for: Callable[[BaseSpec], "Method"]) -> "Method":
@@ -56,14 +56,14 @@ class Method(ABC):
         return cast(BaseSpec, spec)
 
     @classmethod
-    @abstractmethod
     def rehearsals(cls) -> list[dict[str, Any]]:
-        """Specs that between them reach all of the method's compiled code."""
+        """Small specs that between them reach all of the method's compiled code."""
+        return []
 
     @property
     @abstractmethod
     def extents(self) -> Sequence[Extent]:
-        """One for each mixture in the model."""
+        """One, or for an ensemble one for each member."""
 
     @cached_property
     def size(self) -> int:
@@ -79,13 +79,12 @@ class Method(ABC):
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
         """Refuse items, or options, that no state of the model could take."""
 
-    @abstractmethod
     def check_fields(self, items: Rows) -> None:
         """The part of `check` that does not look at x."""
 
-    @abstractmethod
     def typical_fields(self, recent: Rows) -> Fields:
         """The fields that a prediction assumes when it is given none."""
+        return self.shape.defaults
 
     def member(self, name: str) -> "Method":
         """The method of an ensemble's member."""

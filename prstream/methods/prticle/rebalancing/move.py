@@ -3,7 +3,7 @@
 The particles are drawn from a density π, given the initial masses p_0/π, and taken through the
 window again. Four fifths come by Metropolis moves, half aimed at the estimate p_0 · Δ and half at
 the flatter p_0 · Δ^0.6. A tenth come from P_0 and its far tails, where the next regime will appear,
-and a tenth are scouts, which a regime that has just begun will need.
+and a tenth are centred on recent data, which a regime that has just begun will need.
 """
 
 import math
@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from prstream.kernels.initial import FARTHEST_Z
-from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.particle_set import ParticleSet
+from prstream.methods.prticle.rebalancing.data_proposal import DataProposal
 from prstream.methods.prticle.rebalancing.replay import DensityRatio, Window
-from prstream.methods.prticle.rebalancing.scouts import Scouts
 from prstream.methods.prticle.rebalancing.triggers import unexplained
 from prstream.methods.shared.resampling import resample
 from prstream.numerics.arrays import Floats, Indices, Mask
@@ -29,54 +29,64 @@ _MOST_MOVES = 24
 
 
 def move(
-    cloud: Cloud, window: Window, scores: Scores, random: np.random.Generator
-) -> tuple[Cloud, float]:
-    """The new cloud and the share of moves accepted, from the scores of a replay on the old."""
-    count, columns = len(cloud.initial_masses), scores.columns
+    particle_set: ParticleSet, window: Window, scores: Scores, random: np.random.Generator
+) -> tuple[ParticleSet, float]:
+    """The new particles and the share of moves accepted, from a replay's scores on the old."""
+    count, columns = len(particle_set.initial_masses), scores.columns
     doubtful = unexplained(columns["log_constant"], columns["coverage"], count)
-    scouts = Scouts.near(cloud, window.items, doubtful, random) if count >= _FEWEST else None
-    if scouts and len(doubtful):
+    on_data = (
+        DataProposal.near(particle_set, window.items, doubtful, random)
+        if count >= _FEWEST
+        else None
+    )
+    if on_data and len(doubtful):
         # Without them, some D_i would be far too small, and Δ near it would swamp the rest.
-        cloud = _joined_by(scouts, cloud, random)
-        _, scores = window.replay(cloud)
-    target = _Target(DensityRatio(cloud, window, scores.columns["log_constant"]), cloud)
+        particle_set = _joined_by(on_data, particle_set, random)
+        _, scores = window.replay(particle_set)
+    target = _Target(
+        DensityRatio(particle_set, window, scores.columns["log_constant"]), particle_set
+    )
 
     # Each source of particles, and the log of its density over P_0's.
     sources: list[tuple[Floats, Callable[[Floats], Floats]]] = []
     share = round(_SIDE_SHARE * count)
     if count >= _FEWEST:
-        sources.append((cloud.initial.draw_tails(share, random), cloud.initial.log_tail_ratio))
-        if scouts:
-            sources.append((scouts.draw(share, random), scouts.log_ratio))
-    others = np.concatenate([cloud.z[:, :0], *(z for z, _ in sources)], axis=1)
+        sources.append(
+            (particle_set.initial.draw_tails(share, random), particle_set.initial.log_tail_ratio)
+        )
+        if on_data:
+            sources.append((on_data.draw(share, random), on_data.log_ratio))
+    others = np.concatenate([particle_set.z[:, :0], *(z for z, _ in sources)], axis=1)
 
-    weights = cloud.initial_masses * np.exp(target.at_start)
+    weights = particle_set.initial_masses * np.exp(target.at_start)
     parents = resample(weights, count - others.shape[1], random)
     moved, tilts, acceptance = _metropolis(
-        cloud.z.take(parents, axis=1), target.at_start[parents], target.at, random
+        particle_set.z.take(parents, axis=1), target.at_start[parents], target.at, random
     )
     z = np.concatenate([moved, others], axis=1)
     log_proposal = np.concatenate([tilts, target.at(others)]) + math.log(len(parents))
     for _, log_ratio in sources:
         log_proposal = np.logaddexp(log_proposal, log_ratio(z) + math.log(share))
-    return cloud.placed(z, special.softmax(-log_proposal)), acceptance
+    return particle_set.placed(z, special.softmax(-log_proposal)), acceptance
 
 
-def _joined_by(scouts: Scouts, cloud: Cloud, random: np.random.Generator) -> Cloud:
-    count = len(cloud.initial_masses)
-    z = scouts.draw(count // 4, random)
+def _joined_by(
+    on_data: DataProposal, particle_set: ParticleSet, random: np.random.Generator
+) -> ParticleSet:
+    count = len(particle_set.initial_masses)
+    z = on_data.draw(count // 4, random)
     # None may outweigh an ordinary particle: where P_0 is that dense, the old ones suffice.
-    log_masses = -np.logaddexp(scouts.log_ratio(z) + math.log(count // 4), math.log(4 * count))
-    masses = np.concatenate([cloud.initial_masses, np.exp(log_masses)])
-    return cloud.placed(np.concatenate([cloud.z, z], axis=1), masses)
+    log_masses = -np.logaddexp(on_data.log_ratio(z) + math.log(count // 4), math.log(4 * count))
+    masses = np.concatenate([particle_set.initial_masses, np.exp(log_masses)])
+    return particle_set.placed(np.concatenate([particle_set.z, z], axis=1), masses)
 
 
 class _Target:
     """The log of the density that the moves aim at, over P_0's: (Δ + Δ^0.6 / c) / 2."""
 
-    def __init__(self, ratio: DensityRatio, cloud: Cloud) -> None:
+    def __init__(self, ratio: DensityRatio, particle_set: ParticleSet) -> None:
         self._ratio = ratio
-        log_ratios, log_masses = ratio.log_at(cloud.z), np.log(cloud.initial_masses)
+        log_ratios, log_masses = ratio.log_at(particle_set.z), np.log(particle_set.initial_masses)
         self._log_totals = [special.logsumexp(log_masses + p * log_ratios) for p in (1, _TEMPER)]
         self.at_start = self._tilt(log_ratios)
 

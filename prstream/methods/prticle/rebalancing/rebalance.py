@@ -32,12 +32,12 @@ def by_replay(
     estimate: Estimate, window: Window, method: str, random: np.random.Generator
 ) -> Outcome:
     try:
-        _, before = window.replay(estimate.cloud)
+        _, before = window.replay(estimate.particle_set)
         if method == "move":
-            cloud, acceptance = move(estimate.cloud, window, before, random)
+            particle_set, acceptance = move(estimate.particle_set, window, before, random)
         else:
-            cloud, acceptance = redraw(estimate, random), None
-        replayed, after = window.replay(cloud)
+            particle_set, acceptance = redraw(estimate, random), None
+        replayed, after = window.replay(particle_set)
     except InvalidObservationError:
         # No new particle reaches some item, as can happen with a kernel of bounded support.
         return Outcome(estimate, "none", helped=False)

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prstream.data.rows import Rows
-from prstream.methods.prticle.cloud import Cloud
 from prstream.methods.prticle.estimate import Estimate
+from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.numerics.arrays import (
     Floats,
     aligned_copy,
@@ -37,20 +37,22 @@ class Window:
     items: Rows
     earlier_steps: int
 
-    def replay(self, cloud: Cloud, wanted: Wanted = NOTHING_MORE) -> tuple[Estimate, Scores]:
-        start = replace(Estimate.initial(cloud), steps=self.earlier_steps)
+    def replay(
+        self, particle_set: ParticleSet, wanted: Wanted = NOTHING_MORE
+    ) -> tuple[Estimate, Scores]:
+        start = replace(Estimate.initial(particle_set), steps=self.earlier_steps)
         scores = Scores.blank(len(self.items), wanted)
         return start.after(self.items, scores), scores
 
 
 class DensityRatio:
-    """Δ as a function of z, with the constants D_i that a replay on one cloud found."""
+    """Δ as a function of z, with the constants D_i that a replay on one particle set found."""
 
-    def __init__(self, cloud: Cloud, window: Window, log_constants: Floats) -> None:
-        self._cloud = cloud
-        self._rows = cloud.measurement.rows(window.items)
+    def __init__(self, particle_set: ParticleSet, window: Window, log_constants: Floats) -> None:
+        self._particle_set = particle_set
+        self._rows = particle_set.measurement.rows(window.items)
         self._log_constants = log_constants
-        self._schedule = cloud.kernel.spec.weights
+        self._schedule = particle_set.kernel.spec.weights
         steps = window.earlier_steps + np.arange(1.0, len(self._rows) + 1)
         self._weights = self._schedule.of_steps(steps)
 
@@ -59,7 +61,7 @@ class DensityRatio:
         return np.concatenate([np.empty(0), *(self._log_at(z[:, part]) for part in parts)])
 
     def _log_at(self, z: Floats) -> Floats:
-        components, count = self._cloud.components_at(z), z.shape[1]
+        components, count = self._particle_set.components_at(z), z.shape[1]
         ratios = aligned_copy(np.ones(count))
         scratch = aligned_empty(min(block_length(count), len(self._rows)), count)
         for block in blocks(len(self._rows), count):

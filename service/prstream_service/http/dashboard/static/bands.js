@@ -1,6 +1,7 @@
 // The stream's 95% band. The service keeps no past predictions, so the page works them out:
 // each item's from the last estimate read before it came, or failing that, from the present one.
 
+import { traitsOf } from "./kernels.js";
 import { fieldsVary } from "./snapshot.js";
 
 const DRAWS = 1000;
@@ -30,7 +31,7 @@ export class Bands {
 
 async function predictor(snapshot, items, coordinate) {
   const { spec } = snapshot;
-  if (spec.kernel === "regression") {
+  if (traitsOf(spec).linear) {
     const { samples } = await snapshot.read("samples", { of: "mixing", count: DRAWS, seed: 0 });
     return regressionPredictor(spec, samples);
   }

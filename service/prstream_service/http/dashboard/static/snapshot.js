@@ -1,6 +1,7 @@
 // The reads of one refresh. Each is made once, however many panels want it.
 
 import { modelPath, request } from "./api.js";
+import { traitsOf } from "./kernels.js";
 
 const KEPT = 1000;
 const DRAWN = 500;
@@ -39,7 +40,7 @@ export class Snapshot {
   }
 
   get circular() {
-    return this.spec.kernel === "von_mises";
+    return Boolean(traitsOf(this.spec).circular);
   }
 
   read(route, query = {}) {

@@ -1,5 +1,6 @@
 import { Chart } from "../charts/chart.js";
 import { count, numberWithin, percent, stated } from "../format.js";
+import { traitsOf } from "../kernels.js";
 import { fieldsVary, valueOf } from "../snapshot.js";
 import { central, extent, heightOf, histogram, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
@@ -61,7 +62,7 @@ const memoryOf = ({ weights }) => Math.ceil(4 / (weights?.floor ?? 0));
 
 /** Values as the kernel sees them: angles in the turn that the grid covers, and axes both ways. */
 function asPredicted(values, { circular, spec }, grid) {
-  if (spec.kernel === "angular_gaussian") return values.flatMap((value) => [value, -value]);
+  if (traitsOf(spec).axial) return values.flatMap((value) => [value, -value]);
   if (!circular) return values;
   const [middle, turn] = [(grid[0] + grid.at(-1)) / 2, 2 * Math.PI];
   return values.map((angle) => angle - turn * Math.round((angle - middle) / turn));

@@ -15,7 +15,7 @@ from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
 
 
-class Seat:
+class Member:
     """A member's place in an ensemble. It sees only the fields that its own items have."""
 
     def __init__(self, method: Method) -> None:

@@ -11,8 +11,8 @@ from prstream.data.resolution import Rounding, initial_roundings, review
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components, Kernel
 from prstream.kernels.initial import InitialDistribution, Values
+from prstream.methods.prticle.quadrature import QuadratureSupport
 from prstream.methods.prticle.recursion import LEAST_MASS
-from prstream.methods.prticle.resolving import ResolvingSupport
 from prstream.numerics.arrays import Floats, aligned_copy
 from prstream.numerics.randomness import Purpose, generator
 from prstream.spec.distributions import Choice
@@ -20,7 +20,7 @@ from prstream.summaries.mixing import Support
 
 
 @dataclass(frozen=True)
-class Cloud:
+class ParticleSet:
     kernel: Kernel
     chosen: Mapping[str, Choice]
     roundings: Sequence[Rounding]
@@ -28,7 +28,7 @@ class Cloud:
     initial_masses: Floats
 
     @classmethod
-    def draw(cls, kernel: Kernel, warmup: Rows) -> "Cloud":
+    def draw(cls, kernel: Kernel, warmup: Rows) -> "ParticleSet":
         """Choose whatever is "auto" from the warm-up's items, and draw the particles."""
         spec = kernel.spec
         roundings = review(initial_roundings(spec.resolutions), warmup.x)
@@ -65,8 +65,8 @@ class Cloud:
             for _, piece in self.initial.spreads(name).values()
         ]
         if len(support.axes) == len(pieces) == self.kernel.shape.dim == 1 and not support.is_curved:
-            # Bound to a copy, so that this cloud is not kept alive by a cycle.
-            return ResolvingSupport(support, pieces[0], replace(self).log_kernel_at)
+            # Bound to a copy, so that this particle set is not kept alive by a cycle.
+            return QuadratureSupport(support, pieces[0], replace(self).log_kernel_at)
         return support
 
     def log_kernel_at(self, item: Rows, z: Floats) -> Floats:
@@ -77,12 +77,12 @@ class Cloud:
     def components_at(self, z: Floats) -> Components:
         return self.kernel.components(self.initial.values(z)[0], self.measurement.blur)
 
-    def placed(self, z: Floats, masses: Floats) -> "Cloud":
+    def placed(self, z: Floats, masses: Floats) -> "ParticleSet":
         """Other particles, with initial masses in proportion to these."""
         initial_masses = aligned_copy(np.maximum(masses / masses.sum(), LEAST_MASS))
         return replace(self, z=np.ascontiguousarray(z), initial_masses=initial_masses)
 
-    def reviewed(self, recent: Rows) -> "Cloud":
+    def reviewed(self, recent: Rows) -> "ParticleSet":
         """With the resolution that these items show."""
         roundings = review(self.roundings, recent.x)
         return self if roundings == self.roundings else replace(self, roundings=roundings)

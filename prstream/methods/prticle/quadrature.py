@@ -20,7 +20,7 @@ _NEGLIGIBLE_NATS = 20
 _MOST_ZOOMS = 8
 
 
-class ResolvingSupport(Support):
+class QuadratureSupport(Support):
     """For one continuous mixed parameter. `log_kernel(item, z)` has shape (nodes,)."""
 
     def __init__(

@@ -11,45 +11,51 @@ from scipy import special
 from prstream.data.rows import Rows
 from prstream.kernels.initial import Spread
 from prstream.kernels.located import LocatedKernel
-from prstream.methods.prticle.cloud import Cloud
+from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.numerics.arrays import SMALLEST, Floats, Indices, portions
 
 _LATEST = 16
 _MOST_UNEXPLAINED = 48
 
 
-class Scouts:
+class DataProposal:
     """A proposal: a log-uniform scale, a location on one of the anchors, and the rest from P_0."""
 
-    def __init__(self, cloud: Cloud, anchors: Rows, location: str) -> None:
-        self._cloud = cloud
-        self._anchors = cloud.measurement.rows(anchors)
-        self._locations = cloud.initial.spreads(location)
-        blurs = np.sqrt(cloud.measurement.blur)
+    def __init__(self, particle_set: ParticleSet, anchors: Rows, location: str) -> None:
+        self._particle_set = particle_set
+        self._anchors = particle_set.measurement.rows(anchors)
+        self._locations = particle_set.initial.spreads(location)
+        blurs = np.sqrt(particle_set.measurement.blur)
         scales = [
             (at, piece, *_log_scales(self._anchors.x[:, j], blurs[j], piece))
-            for j, (at, piece) in cloud.initial.spreads(cloud.kernel.scale_parameter).items()
+            for j, (at, piece) in particle_set.initial.spreads(
+                particle_set.kernel.scale_parameter
+            ).items()
         ]
         self._scales = [(at, piece, low, high) for at, piece, low, high in scales if low < high]
 
     @classmethod
     def near(
-        cls, cloud: Cloud, items: Rows, unexplained: Indices, random: np.random.Generator
-    ) -> "Scouts | None":
+        cls,
+        particle_set: ParticleSet,
+        items: Rows,
+        unexplained: Indices,
+        random: np.random.Generator,
+    ) -> "DataProposal | None":
         """None if the kernel gives no hint of how to centre a particle on an observation."""
-        kernel = cloud.kernel
+        kernel = particle_set.kernel
         if not isinstance(kernel, LocatedKernel) or not len(items):
             return None
-        if len(cloud.initial.spreads(kernel.location_parameter)) < kernel.shape.dim:
+        if len(particle_set.initial.spreads(kernel.location_parameter)) < kernel.shape.dim:
             return None
         if len(unexplained) > _MOST_UNEXPLAINED:
             unexplained = random.choice(unexplained, _MOST_UNEXPLAINED, replace=False)
         anchors = np.union1d(unexplained, np.arange(len(items))[-_LATEST:])
-        return cls(cloud, items[anchors], kernel.location_parameter)
+        return cls(particle_set, items[anchors], kernel.location_parameter)
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """Coordinates z of those, among so many tries, that P_0 lets reach their anchors."""
-        z = random.standard_normal((self._cloud.initial.width, count))
+        z = random.standard_normal((self._particle_set.initial.width, count))
         for at, piece, low, high in self._scales:
             z[at] = piece.coordinate_of(np.exp(random.uniform(low, high, count)))
         for at, _ in self._locations.values():
@@ -58,7 +64,9 @@ class Scouts:
         # then the kernel itself, averaged over the anchors.
         own = self._anchors[np.arange(count) % len(self._anchors)]
         with np.errstate(all="ignore"):
-            shifts = own.x - self._cloud.components_at(z).sample(np.arange(count), own, random)
+            shifts = own.x - self._particle_set.components_at(z).sample(
+                np.arange(count), own, random
+            )
             for j, (at, piece) in self._locations.items():
                 z[at] = piece.coordinate_of(piece.continuous(z[at]) + shifts[:, j])
         return z[:, np.isfinite(self.log_ratio(z))]
@@ -70,7 +78,7 @@ class Scouts:
 
     def _log_ratio(self, z: Floats) -> Floats:
         log_kernel = np.empty((len(self._anchors), z.shape[1]))
-        self._cloud.components_at(z).log_density(self._anchors, log_kernel)
+        self._particle_set.components_at(z).log_density(self._anchors, log_kernel)
         with np.errstate(all="ignore"):
             ratio = special.logsumexp(log_kernel, axis=0) - math.log(len(self._anchors))
             for at, piece in self._locations.values():
