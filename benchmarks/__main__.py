@@ -9,18 +9,20 @@ import benchmarks
 from benchmarks.support import report
 from benchmarks.support.data import MissingDatasetError
 
+_GROUPS = ("kernels", "methods", "service")
+
 
 def main(wanted: list[str]) -> int:
-    known = [
-        module.name
-        for module in pkgutil.iter_modules(benchmarks.__path__)
-        if not module.ispkg and not module.name.startswith("_")
-    ]
+    known = {
+        module.name.rpartition(".")[2]: module.name
+        for group in _GROUPS
+        for module in pkgutil.iter_modules([f"{benchmarks.__path__[0]}/{group}"], f"{group}.")
+    } | {"papers": "papers"}
     if unknown := set(wanted) - set(known):
         print(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}.")
         return 2
     for name in wanted or known:
-        module, start = importlib.import_module(f"benchmarks.{name}"), time.perf_counter()
+        module, start = importlib.import_module(f"benchmarks.{known[name]}"), time.perf_counter()
         print(f"\n## {name}\n\n{module.__doc__}", flush=True)
         try:
             module.run()

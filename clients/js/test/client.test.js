@@ -1,4 +1,4 @@
-// Run by tests/service/test_javascript.py, which starts a service and sets PRSTREAM_URL.
+// Run by tests/clients/test_javascript.py, which starts a service and sets PRSTREAM_URL.
 
 import assert from "node:assert/strict";
 import { test } from "node:test";

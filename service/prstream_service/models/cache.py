@@ -6,7 +6,7 @@ from prstream.engine import RECENT_ITEMS
 from prstream_service.models.copy import Copy
 from prstream_service.wire.costs import costs_of
 
-# Measured with benchmarks/isolation.py, and rounded up.
+# Measured with benchmarks/service/isolation.py, and rounded up.
 _BYTES_PER_MODEL = 48 * 2**10
 _BYTES_PER_PARTICLE_VALUE = 56  # with what is derived from the particles, and kept
 _BYTES_PER_HISTORY_VALUE = 20  # with its scores, and room to grow

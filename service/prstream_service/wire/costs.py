@@ -1,7 +1,7 @@
 """What a request would cost, from sizes that are known before any of it is done.
 
 Work is in particle values visited, at about a nanosecond each. Memory is in bytes.
-benchmarks/limits.py holds the figures for memory to the truth.
+benchmarks/service/limits.py checks those for memory against a real worker.
 """
 
 from typing import NamedTuple

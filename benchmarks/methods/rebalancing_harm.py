@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.quadrature import example_1, example_1_spec
+from benchmarks.methods.quadrature import example_1, example_1_spec
 from benchmarks.support import report
 from benchmarks.support.datasets import NAB_STEPS, Example3, dithered_nab
 from prstream import Model

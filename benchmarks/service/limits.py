@@ -75,15 +75,15 @@ READS = ("", "/mixing", "/particles", "/predictive", "/attrition", "/export")
 WITHIN = [
     Case("`density`, dim 32", {"preset": "density", "dim": 32}).fed(50, 32).get(*READS),
     Case("`density`, dim 54", {"preset": "density", "dim": 54}).fed(50, 54).get(*READS),
-    Case("1.75 million particles", {"particles": 1_750_000, "warmup": 8})
+    Case("2.65 million particles", {"particles": 2_650_000, "warmup": 8})
     .fed(16)
     .post("/rebalance")
     .post("/refit?permutations=2")
     .get(*READS, "/mixing/probability?parameter=mean&low=0&level=0.9&interval_method=quasi_bayes"),
-    Case("750,000, on a log scale", {"particles": 750_000, "transform": LOG}).fed(60).get(*READS),
-    Case("`dp`, dim 64", {"method": "dp", "dim": 64, "particles": 1000}).fed(200, 64).get(*READS),
-    Case("`dp`, 100,000 particles", {"method": "dp", "particles": 100_000}).fed(300).get(*READS),
-    Case("64 lags, 60,000 items", LAGS).fed(60_000).get("/samples?count=500000"),
+    Case("860,000, on a log scale", {"particles": 860_000, "transform": LOG}).fed(60).get(*READS),
+    Case("`dp`, dim 64", {"method": "dp", "dim": 64, "particles": 1900}).fed(200, 64).get(*READS),
+    Case("`dp`, 110,000 particles", {"method": "dp", "particles": 110_000}).fed(300).get(*READS),
+    Case("64 lags, 20,000 items", LAGS).fed(20_000).get("/samples?count=500000"),
     Case(
         "64 members", {"particles": 16, "parameters": {"sd": {"candidates": [*range(1, 65)]}}}
     ).post("/observations?include=cdf", lambda: _values(300_000)),
@@ -105,7 +105,7 @@ WITHIN = [
     )
     .fed(500)
     .post("/allocations", lambda: _values(10**6)),
-    Case("An import of 56 MB", None).then("PUT", "/import", lambda: _export(1_750_000)),
+    Case("An import of 85 MB", None).then("PUT", "/import", lambda: _export(2_650_000)),
 ]
 PAST = [
     Case("`density`, dim 64", None).post("/observations?create=density", lambda: _values(50, 64)),

@@ -7,7 +7,7 @@ distribution against recursion by quadrature. Then the sorted galaxy velocities,
 import numpy as np
 from scipy import stats
 
-from benchmarks.quadrature import SD, example_1, example_1_spec
+from benchmarks.methods.quadrature import SD, example_1, example_1_spec
 from benchmarks.support import report
 from benchmarks.support.data import load
 from prstream import Model

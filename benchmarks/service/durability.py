@@ -30,7 +30,8 @@ from tests.support.writers import AUDITED, Writers
 
 OBSERVATIONS, BETWEEN_FAULTS = 600_000, 15_000  # on each of the two stores
 PATHS = [f"/v1/models/model-{index}" for index in range(8)]
-API_TESTS = ("routes", "bad_input", "cases", "storage", "events", "transfer")
+API_TESTS = [f"http/test_{name}" for name in ("routes", "bad_input", "cases", "events", "transfer")]
+API_TESTS += ["models/test_store", "wire/test_formats"]
 
 _random = random.Random(0)
 
@@ -129,7 +130,7 @@ def _soak(kind: type[_Embedded | _Replicated]) -> list[object]:
 
 
 def _api_tests(kind: str) -> None:
-    files = [f"tests/service/test_{name}.py" for name in API_TESTS]
+    files = [f"tests/service/{name}.py" for name in API_TESTS]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", *files],
         env={**os.environ, "TEST_STORE": kind},

@@ -1,0 +1,1 @@
+"""The methods' accuracy, calibration and speed."""

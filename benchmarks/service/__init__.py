@@ -1,0 +1,1 @@
+"""The service's speed, its limits, and what survives a fault."""
