@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
 
@@ -40,12 +41,12 @@ class ItemShape:
     fields: Mapping[str, ItemField]
     kind: Kind = "real numbers"
 
-    @property
+    @cached_property
     def values(self) -> int:
         """How many numbers an item has."""
         return self.dim + sum(field.length or 1 for field in self.fields.values())
 
-    @property
+    @cached_property
     def defaults(self) -> dict[str, float]:
         return {
             name: each.default for name, each in self.fields.items() if each.default is not None
@@ -63,6 +64,8 @@ class ItemShape:
     def read_json(self, body: object) -> Batch:
         """One item, or a list of them. An item is an object with "x", or a bare x."""
         listed = body if isinstance(body, list) else [body]
+        if len(listed) == 1 and (plain := self._one_plain_number(listed[0])):
+            return plain
         values: dict[str, list[Any]] = {"x": [], **{name: [] for name in self.fields}}
         labels: list[str | None] = []
         for index, given in enumerate(listed):
@@ -111,6 +114,19 @@ class ItemShape:
         if {name: column.shape for name, column in whole.items()} != like:
             raise ValueError(f"its columns are {', '.join(columns)}, and not {', '.join(like)}")
         return Batch(Rows({name: whole[name] for name in like}), labels)
+
+    def _one_plain_number(self, item: object) -> Batch | None:
+        """The commonest request by far. Its other columns are made once, and shared."""
+        x = item.get("x") if type(item) is dict and len(item) == 1 else item
+        if type(x) is not float or not math.isfinite(x) or self._default_columns is None:
+            return None
+        return Batch(Rows({"x": np.array(((x,),)), **self._default_columns}))
+
+    @cached_property
+    def _default_columns(self) -> dict[str, Floats] | None:
+        if self.dim > 1 or len(self.defaults) < len(self.fields):
+            return None
+        return {name: np.array([default]) for name, default in self.defaults.items()}
 
     def _unknown(self, name: object, index: int | None) -> InvalidObservationError:
         cure = choices(name, ["x", *self.fields, "label"])

@@ -122,7 +122,7 @@ class Scores:
 
     @property
     def rebalanced(self) -> bool:
-        return bool(np.count_nonzero(self.columns["rebalanced"] == 1))
+        return 1 in self.columns["rebalanced"].tolist()
 
     @property
     def tail_probability(self) -> Floats | None:

@@ -27,6 +27,8 @@ from prstream_service.http.routes import (
 )
 from prstream_service.http.routes.common import PROBLEMS
 from prstream_service.http.table import Table
+from prstream_service.models.store import Store
+from prstream_service.models.watching import Watcher
 from prstream_service.settings import Settings
 from prstream_service.wire.replies import Problem, Reply
 
@@ -49,9 +51,14 @@ _EXTRA_SCHEMAS: tuple[Any, ...] = (
 
 
 class Application(FastAPI):
+    # Not in `state`, whose attributes are slow to read. The lifespan provides the last two.
+    settings: Settings
+    store: Store
+    watcher: Watcher
+
     @cached_property
     def _front(self) -> Front:
-        return Front(super().__call__, _TABLE, self.state.settings)
+        return Front(super().__call__, _TABLE, self.settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["app"] = self
@@ -71,8 +78,7 @@ class Application(FastAPI):
         return schema
 
 
-def create_app(settings: Settings, lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
-    """The `lifespan` gives the application's state a `store` and a `watcher`."""
+def create_app(settings: Settings, lifespan: Lifespan[Application] | None = None) -> Application:
     app = Application(
         title="prstream",
         version=prstream.__version__,
@@ -84,7 +90,7 @@ def create_app(settings: Settings, lifespan: Lifespan[FastAPI] | None = None) ->
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.settings = settings
+    app.settings = settings
     for router in _ROUTERS:
         app.include_router(router)
     for kind in (PrstreamError, RequestValidationError, HTTPException, Exception):

@@ -33,7 +33,8 @@ class Front:
             else:
                 await self._serve(scope, exchange.receive, exchange.send)
         finally:
-            exchange.close()
+            # Left in the scope it would make a cycle, and so work for the garbage collector.
+            scope.pop("exchange").close()
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         start = time.perf_counter()

@@ -33,8 +33,25 @@ class _Flow(FlowControl):
     waiting: Sized = ()
 
     def resume_reading(self) -> None:
-        if not self.waiting:
+        if self.read_paused and not self.waiting:
             super().resume_reading()
+
+
+class _OneWrite:
+    """Sends a reply's head with its body, since a system call costs as much as an observation."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport, self._head = transport, b""
+        self.close, self.is_closing = transport.close, transport.is_closing
+
+    def write(self, data: bytes) -> None:
+        if self._head:
+            self._transport.writelines((self._head, data))
+            self._head = b""
+        elif data.startswith(b"HTTP/1.1 200"):  # which, for a POST, always has a body
+            self._head = data
+        else:
+            self._transport.write(data)
 
 
 class Protocol(HttpToolsProtocol):
@@ -55,6 +72,7 @@ class Protocol(HttpToolsProtocol):
         super().connection_made(transport)
         self.flow = flow = _Flow(transport)
         flow.waiting = self.pipeline
+        self._one_write: Any = _OneWrite(transport)
         self._watch()
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -96,7 +114,10 @@ class Protocol(HttpToolsProtocol):
                 if isinstance(error.__context__, _HeadTooLargeError | _PipelineFullError):
                     raise error.__context__ from None
                 raise
-        self._long_heads.pop(self, None)
+        if self._long_heads:
+            self._long_heads.pop(self, None)
+        if not self._is_receiving:
+            return
         if self._held > min(_USUAL_HEAD_BYTES, self._most_bytes):
             self._long_heads[self] = self._held
             if self._held > self._most_bytes or sum(self._long_heads.values()) > _ALL_HEADS_BYTES:
@@ -128,6 +149,8 @@ class Protocol(HttpToolsProtocol):
         self._held = 0
         if not self.parser.should_upgrade():
             super().on_headers_complete()
+            if self.scope["method"] == "POST":
+                self.cycle.transport = self._one_write
 
     def on_body(self, body: bytes) -> None:
         self._held, self._progress = 0, self._progress + len(body)

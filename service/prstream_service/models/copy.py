@@ -1,7 +1,7 @@
 """A worker's copy of a model, and how log entries advance it."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from http import HTTPStatus
 from itertools import takewhile
@@ -42,10 +42,11 @@ class Stall(NamedTuple):
 
     @classmethod
     def of(cls, entries: Sequence[Entry]) -> "Stall":
-        if not entries:
-            return cls()
         batches = takewhile(lambda entry: not entry.write.is_revision, entries)
         return cls(entries[0].token, entries[-1].token, tuple(each.position for each in batches))
+
+
+_NO_STALL = Stall()
 
 
 class Copy(NamedTuple):
@@ -55,7 +56,7 @@ class Copy(NamedTuple):
     snapshot_size: int
     updated: int  # when the last write that it applied was logged
     backlog: Backlog = Backlog()
-    stall: Stall = Stall()
+    stall: Stall = _NO_STALL
 
     @property
     def in_doubt(self) -> list[int]:
@@ -104,16 +105,15 @@ def catch_up(copy: Copy | None, missed: Missed) -> Progress:
         return Progress(copy, {}, [])
     if missed.entries[0].token == copy.stall.first:
         return Progress(copy._replace(stall=Stall.of(missed.entries)), {}, missed.entries)
-    with _at_most(_PLAIN_SECONDS):
+    if (pace := pacer.get()) is None:  # on the event loop, which is given only what is quick
+        return advance(copy, missed.entries, revisions=False)
+    with _at_most(_PLAIN_SECONDS, pace):
         return advance(copy, missed.entries, revisions=False)
 
 
 @contextmanager
-def _at_most(seconds: float) -> Iterator[None]:
+def _at_most(seconds: float, pace: Callable[[], None]) -> Iterator[None]:
     """Reads wait while a copy catches up, so a batch that proves slow is left for a revision."""
-    if (pace := pacer.get()) is None:  # on the event loop, which is given only what is quick
-        yield
-        return
     deadline = time.thread_time() + seconds
 
     def pace_until_deadline() -> None:
@@ -160,7 +160,6 @@ def _having_applied(
         mark = Mark(last.position, last.token, mark.revision)
     backlog = Backlog(items, size, {**keyed, **added} if added else keyed, events)
     deferred = entries[len(applied) :]
-    advanced = Copy(
-        state, mark, copy.meta, copy.snapshot_size, updated, backlog, Stall.of(deferred)
-    )
+    stall = Stall.of(deferred) if deferred else _NO_STALL
+    advanced = Copy(state, mark, copy.meta, copy.snapshot_size, updated, backlog, stall)
     return Progress(advanced, outcomes, deferred)

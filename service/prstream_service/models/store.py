@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 from prstream.engine import State
 from prstream.errors import PrstreamError, UnreadableModelError
@@ -28,6 +28,7 @@ from prstream_service.wire.replies import Reply
 from prstream_service.wire.submissions import Submission
 
 _ATTEMPTS = 3
+_LOGS_KEPT = 4096
 _QUICK_BYTES = 2**16  # which take a few milliseconds at most to check
 _GROUP_BYTES = 32 * 2**20
 _UNKNOWN = Outcome(
@@ -49,6 +50,7 @@ class Store:
         self.scheduler = Scheduler(settings.limits)
         self._synchroniser = Synchroniser(settings.limits.cache_bytes, self.scheduler)
         self._groups = GroupCommitter(self._commit, settings.limits)
+        self._log = lru_cache(_LOGS_KEPT)(partial(ModelLog, self._connection, settings))
         self.index = Index(self._connection)
 
     async def close(self) -> None:
@@ -121,9 +123,6 @@ class Store:
 
     def write(self, name: str, write: Submission) -> asyncio.Future[Reply]:
         return self._groups.submit(name, write)
-
-    def _log(self, name: str) -> ModelLog:
-        return ModelLog(self._connection, self._settings, name)
 
     async def _commit(self, name: str, writes: Sequence[Submission]) -> list[Reply]:
         """Validate, log, apply and answer a group of writes, or as many as may go together."""

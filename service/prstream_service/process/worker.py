@@ -7,9 +7,7 @@ import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from fastapi import FastAPI
-
-from prstream_service.http.app import create_app
+from prstream_service.http.app import Application, create_app
 from prstream_service.models.store import Store
 from prstream_service.models.watching import Watcher
 from prstream_service.process.compiling import load_compiled_code
@@ -22,26 +20,26 @@ _SETTLE_SECONDS = 0.5  # requests that waited for the start go first
 _SWITCH_SECONDS = 0.0005
 
 
-def application() -> FastAPI:
+def application() -> Application:
     return create_app(Settings.from_environment(), _lifespan)
 
 
 @asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+async def _lifespan(app: Application) -> AsyncIterator[None]:
     stop_with_supervisor()
     load_compiled_code()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    app.state.store = Store(app.state.settings)
-    app.state.watcher = Watcher(app.state.store)
-    on_stop_signal(app.state.watcher.stop)
+    app.store = Store(app.settings)
+    app.watcher = Watcher(app.store)
+    on_stop_signal(app.watcher.stop)
     gc.freeze()
     gc.enable()
     settling = threading.Timer(_SETTLE_SECONDS, _settle_in)
     settling.start()
     yield
     settling.cancel()
-    await app.state.watcher.close()
-    await app.state.store.close()
+    await app.watcher.close()
+    await app.store.close()
 
 
 def _settle_in() -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import hiredis
 from redis.asyncio import ConnectionPool
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -80,7 +81,8 @@ class Pipeline:
             # The pool replaces a connection that the server has closed, before anything is sent.
             connection = await self._pool.get_connection()  # type: ignore[no-untyped-call]
             try:
-                packed = connection.pack_commands(commands)
+                # redis-py's own packing makes a Python call for each argument.
+                packed = [hiredis.pack_command(tuple(command)) for command in commands]
                 sending = sum(map(len, packed)) / _SLOWEST_BYTES_PER_SECOND
                 timeout.reschedule((timeout.when() or 0) + sending)
                 await connection.send_packed_command(packed)

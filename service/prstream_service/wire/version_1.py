@@ -4,6 +4,7 @@ It is one item or a list of them. An item is a bare x, or an object with "x", an
 "label". x is a number or null, or a list of those. A field that is null or absent has its default.
 """
 
+import struct
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def written(batch: Batch) -> bytes | None:
     for name, column in batch.items.columns.items():
         if name != "x" and name not in _DEFAULTS:
             return None
-        if name != "x" and (_DEFAULTS[name] is None or np.count_nonzero(column != _DEFAULTS[name])):
+        if name != "x" and not _is_all(column, _DEFAULTS[name]):
             columns[name] = column
     if len(columns) == 1 and not batch.labels:
         return orjson.dumps(np.ascontiguousarray(columns["x"]), option=orjson.OPT_SERIALIZE_NUMPY)
@@ -34,6 +35,11 @@ def written(batch: Batch) -> bytes | None:
         items = [dict(zip(listed, row, strict=True)) for row in zip(*listed.values(), strict=True)]
         texts.append(orjson.dumps(items)[1:-1])
     return b"[%b]" % b",".join(texts)
+
+
+def _is_all(column: Floats, default: float | None) -> bool:
+    """By its bytes, which for one item is several times quicker than NumPy's comparison."""
+    return default is not None and column.tobytes() == struct.pack("d", default) * len(column)
 
 
 def read(text: bytes, shape: ItemShape) -> tuple[dict[str, Floats], list[str | None] | None]:

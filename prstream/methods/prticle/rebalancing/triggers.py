@@ -82,7 +82,8 @@ class Triggers:
             enough_particles(particles),
             *columns,
         )
-        return replace(self, watch=watch), length, _NAMES[fired]
+        # As `replace` would, which is too slow for every write.
+        return Triggers(**{**vars(self), "watch": watch}), length, _NAMES[fired]
 
     def having_rebalanced(self, trigger: str, steps: int, rows: int, *, helped: bool) -> "Triggers":
         """After a rebalance that cost as much as a replay of so many rows."""

@@ -70,12 +70,12 @@ def example(reply: dict[str, Any]) -> dict[int | str, dict[str, Any]]:
 
 
 def store_of(request: Request) -> Store:
-    store: Store = request.app.state.store
+    store: Store = request.scope["app"].store
     return store
 
 
 def limits_of(request: Request) -> Limits:
-    limits: Limits = request.app.state.settings.limits
+    limits: Limits = request.scope["app"].settings.limits
     return limits
 
 

@@ -45,7 +45,7 @@ async def events(request: Request, name: Name, _: Annotated[Options, Query()]) -
     its last 1,000 alarms.
     """
     copy = await store_of(request).read(name)
-    stream = _stream(request.app.state.watcher, name, copy)
+    stream = _stream(request.app.watcher, name, copy)
     return StreamingResponse(stream, media_type=_MEDIA_TYPE, headers=_HEADERS)
 
 
