@@ -82,7 +82,7 @@ class Pipeline:
             connection = await self._pool.get_connection()  # type: ignore[no-untyped-call]
             try:
                 # redis-py's own packing makes a Python call for each argument.
-                packed = [hiredis.pack_command(tuple(command)) for command in commands]
+                packed = [hiredis.pack_command(tuple(each)) for each in commands]  # type: ignore[arg-type]
                 sending = sum(map(len, packed)) / _SLOWEST_BYTES_PER_SECOND
                 timeout.reschedule((timeout.when() or 0) + sending)
                 await connection.send_packed_command(packed)
