@@ -57,7 +57,9 @@ class State:
     def new(cls, spec: BaseSpec) -> "State":
         method = method_for(spec)
         if spec.alarm and not _has_tails(method):
-            problem = "alarm: needs observations that are single numbers on the real line"
+            problem = (
+                "alarm: needs observations that are single numbers on the real line, with a cdf"
+            )
             raise InvalidSpecError(problem, field="alarm")
         return cls(method, method.start(), _empty_stream(method))
 

@@ -1,15 +1,23 @@
 """The latest release's own code, beside this tree's: its workers on one Redis, and its client."""
 
+import asyncio
 import subprocess
 import sys
+import time
 
 import pytest
 
+from prstream_service.redis.connection import Connection
+from prstream_service.redis.model_log import Mark, ModelLog
+from prstream_service.settings import Settings
+from prstream_service.wire.entries import Write
+from prstream_service.wire.submissions import Submission
 from tests.compatibility.record import RELEASES
 from tests.examples import all_examples
 from tests.support.items import as_items, assert_same_scores
 from tests.support.releases import MissingReleaseError, environment_of
 from tests.support.servers import RedisServer, Service, clean_environment, post
+from tests.support.specs import TWO_POINTS
 
 EXAMPLES = ("density", "monitor", "gaps", "covariates", "effects", "rates", "proportions", "dp")
 EXAMPLES += ("bivariate", "switching")
@@ -42,9 +50,14 @@ def released():
 
 
 @pytest.fixture(scope="module")
-def workers(released, tmp_path_factory):
+def store(tmp_path_factory):
+    with RedisServer(tmp_path_factory.mktemp("shared")) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def workers(released, store):
     with (
-        RedisServer(tmp_path_factory.mktemp("shared")) as store,
         Service("--redis-url", store.url, **released) as old,
         Service("--redis-url", store.url) as new,
     ):
@@ -86,3 +99,24 @@ def test_the_old_client_works_against_the_new_service(workers, released):
     )
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert done.stdout == "101 2\n", done.stderr
+
+
+def test_an_old_workers_answer_to_a_retry_ends_the_claim_that_it_is_unanswered(workers, store):
+    (old, new), path = workers, "/v1/models/retried"
+    new.http.put(path, json=TWO_POINTS)
+
+    async def log_and_declare(submission):
+        log = ModelLog(connection := Connection(store.url), Settings(store.url), "retried")
+        meta, write = (await log.read(Mark())).meta, Write("observe", b"1", key=submission.key)
+        appended = await log.append(Mark(), meta.generation, [(write, submission.identity)])
+        await log.declare_unanswered(meta.snapshot.revision, appended.new)
+        claims = (await log.read(Mark())).meta.unanswered
+        await connection.close()
+        return claims
+
+    first, second = (Submission("observe", b"1", key=key) for key in "ab")
+    assert [asyncio.run(log_and_declare(each)) for each in (first, second)] == [(1,), (1, 2)]
+    assert asyncio.run(log_and_declare(second)) == (1,)
+    time.sleep(0.002)
+    assert post(old, path, 1, "a").json()["n"] == 1
+    assert asyncio.run(log_and_declare(second)) == ()

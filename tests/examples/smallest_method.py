@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from prstream.data.items import ItemShape, refuse
-from prstream.errors import InvalidObservationError
+from prstream.errors import InvalidObservationError, invalid
 from prstream.format.checks import stored_count, stored_number
 from prstream.methods.registry import METHODS
 from prstream.methods.shared.learner import Learner
@@ -73,7 +73,8 @@ class MeanMethod(Method):
         return Mean(stored_count(stored, "n"), *numbers)
 
     def check(self, items, wanted, *, learning):
-        wanted.refuse_tails()
+        if wanted:
+            raise invalid("include", "this method gives nothing beside the density")
         refuse("x", items.x, items.x != items.x, "it must be a number")
 
 

@@ -23,10 +23,12 @@ class Predicts(Capability):
     gives = "a predictive distribution"
 
     @abstractmethod
-    def predictive(self, item: NextItem) -> Distribution: ...
+    def predictive(self, item: NextItem) -> Distribution:
+        """A subclass with a density, tails and a mean gets its quantiles and grid from those."""
 
     @abstractmethod
-    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats: ...
+    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
+        """Observations of shape (count, dim)."""
 
 
 class BoundsPredictions(Capability):

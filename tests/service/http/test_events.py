@@ -1,4 +1,5 @@
 import json
+import signal
 from contextlib import contextmanager
 from itertools import takewhile
 
@@ -97,3 +98,18 @@ def test_every_alarm_of_a_long_batch_reaches_another_worker_and_the_metrics(
             alarms = takewhile(lambda event: event[0] == "alarm", events)
             assert [alarm["n"] for _, alarm in alarms] == [*sent]
     assert counted() - before == 1502
+
+
+def test_a_second_snapshot_does_not_erase_the_events_of_the_first(service, other_service, path):
+    service.http.put(path, json={**TWO_POINTS, "alarm": {"tail_below": 1e-9}})
+    with listening(other_service, path) as events:
+        next(events)
+        other_service.process.send_signal(signal.SIGSTOP)
+        try:
+            for _ in range(2):
+                service.http.post(f"{path}/observations", json=[50] * 300)
+                service.http.post(f"{path}/rebalance")  # which stores a snapshot
+        finally:
+            other_service.process.send_signal(signal.SIGCONT)
+        sent = takewhile(lambda event: event[0] == "alarm" or event[1]["n"] < 600, events)
+        assert [data["n"] for kind, data in sent if kind == "alarm"] == [*range(1, 601)]

@@ -8,7 +8,7 @@ if generation ~= meta.generation then return {'replaced'} end
 local time = now()
 local reply = missed(meta, position, token, revision)
 local head = tonumber(meta.head)
-local outcomes = {}
+local outcomes, has_unanswered = {}, meta.unanswered ~= ''
 for i = 7, #ARGV, 2 do
   local digest, key = string.sub(ARGV[i + 1], 1, DIGEST_LENGTH), string.sub(ARGV[i + 1], DIGEST_LENGTH + 1)
   local known = key ~= '' and redis.call('HGET', REQUESTS, key)
@@ -25,11 +25,7 @@ for i = 7, #ARGV, 2 do
   elseif #known == UNANSWERED_LENGTH then
     outcome = {'logged', position_in(known)}
     -- This worker may now acknowledge it, whatever the one that logged it said.
-    local others = string.gsub(meta.unanswered, ',' .. digits(position_in(known)) .. '%f[%D]', '')
-    if others ~= meta.unanswered then
-      meta.unanswered = others
-      redis.call('HSET', META, 'unanswered', meta.revision .. others)
-    end
+    meta.unanswered = string.gsub(meta.unanswered, ',' .. digits(position_in(known)) .. '%f[%D]', '')
   else
     local whole = redis.call('HGET', REQUESTS, whole_reply(position_in(known)))
     outcome = {'answered', whole or string.sub(known, UNANSWERED_LENGTH + 1)}
@@ -44,6 +40,7 @@ if head > tonumber(meta.head) then
 end
 redis.call('HSET', META, 'head', digits(head), 'head_token', meta.head_token,
   'updated', meta.updated, 'expires', digits(expires))
+if has_unanswered then store_unanswered(meta) end
 if expires > 0 or meta.expires > 0 then expire_at(expires) end
 reply[5], reply[6] = outcomes, digits(time)
 return reply

@@ -49,12 +49,17 @@ local function open()
   local found = redis.call('HMGET', META, 'generation', 'created', 'updated', 'revision',
     'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires', 'changed', 'given_up',
     'unanswered')
-  -- These positions, each after a comma, hold only until the next revision is stored.
-  local unanswered = string.match(found[12] or '', '^' .. found[4] .. '(.*)') or ''
+  -- These positions, each after a comma, hold only until a revision is stored, or until an earlier
+  -- release appends: it knows nothing of them, and may acknowledge a retry. It always sets `updated`.
+  local unanswered = string.match(found[12] or '', '^' .. found[4] .. found[3] .. '(.*)') or ''
   return {generation = found[1], created = found[2], updated = found[3], revision = found[4],
     snapshot_position = found[5], snapshot_token = found[6], head = found[7],
     head_token = found[8], expires = tonumber(found[9]), changed = found[10] or '',
     given_up = found[11] or '0', unanswered = unanswered}
+end
+
+local function store_unanswered(meta)
+  redis.call('HSET', META, 'unanswered', meta.revision .. meta.updated .. meta.unanswered)
 end
 
 -- Whether a worker's copy was built from this log, and from its latest stored revision.

@@ -6,7 +6,8 @@ local position, token, revision, new_revision, replaces, snapshot = unpack(ARGV,
 local key_seconds, most_keys, most_bytes = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
 local changed, given_up, new_events = unpack(ARGV, 10, 12)
 local FEWEST_KEYS, MOST_FORGOTTEN, TIME_LENGTH, MAGIC_LENGTH = 1000, 10000, 16, 8
-local EVENTS_KEPT = 100 -- or all that are new, if those are more
+-- Many events are kept for as long as a follower may take to look, and after that a few.
+local FEW_EVENTS, MANY_EVENTS, FOLLOWING_MILLISECONDS = 100, 2000, 5000
 
 local meta = open()
 if not meta or not follows_log(meta, position, token, revision) then return 'behind' end
@@ -67,8 +68,9 @@ if new_events ~= '' then
       lines[#lines + 1], fresh = line, fresh + 1
     end
   end
-  local first = math.max(#lines - math.max(fresh, EVENTS_KEPT) + 1, 1)
-  redis.call('HSET', META, 'events', table.concat(lines, '\n', first))
+  local is_burst = time - (redis.call('HGET', META, 'events_at') or 0) < FOLLOWING_MILLISECONDS
+  local first = math.max(#lines - (is_burst and MANY_EVENTS or math.max(fresh, FEW_EVENTS)) + 1, 1)
+  redis.call('HSET', META, 'events', table.concat(lines, '\n', first), 'events_at', digits(time))
 end
 
 redis.call('SET', SNAPSHOT, snapshot)

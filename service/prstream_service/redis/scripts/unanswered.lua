@@ -3,5 +3,6 @@
 local revision, positions = unpack(ARGV)
 local meta = open()
 if meta and meta.revision == revision then
-  redis.call('HSET', META, 'unanswered', revision .. meta.unanswered .. positions)
+  meta.unanswered = meta.unanswered .. positions
+  store_unanswered(meta)
 end
