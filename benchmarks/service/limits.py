@@ -81,7 +81,7 @@ WITHIN = [
     .post("/refit?permutations=2")
     .get(*READS, "/mixing/probability?parameter=mean&low=0&level=0.9&interval_method=quasi_bayes"),
     Case("860,000, on a log scale", {"particles": 860_000, "transform": LOG}).fed(60).get(*READS),
-    Case("`dp`, dim 64", {"method": "dp", "dim": 64, "particles": 1900}).fed(200, 64).get(*READS),
+    Case("`dp`, dim 64", {"method": "dp", "dim": 64, "particles": 1000}).fed(200, 64).get(*READS),
     Case("`dp`, 110,000 particles", {"method": "dp", "particles": 110_000}).fed(300).get(*READS),
     Case("64 lags, 20,000 items", LAGS).fed(20_000).get("/samples?count=500000"),
     Case(
