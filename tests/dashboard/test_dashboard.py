@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.examples import all_examples, custom
+from tests.examples import all_examples
 from tests.support.programs import program
 from tests.support.servers import Service, clean_environment
 
@@ -310,7 +310,7 @@ def kind_of(example):
 
 
 # A custom kernel is known only to the process that defines it.
-SERVABLE = [example for example in all_examples() if example not in custom.EXAMPLES]
+SERVABLE = [example for example in all_examples() if not example.name.startswith("custom")]
 KINDS = {kind_of(example): example for example in reversed(SERVABLE)}
 
 

@@ -7,6 +7,8 @@ It then has a thread, and takes turns on the processors.
 import asyncio
 import bisect
 import contextvars
+import ctypes
+import sys
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -36,6 +38,8 @@ _ALL_MEMORY, _KEPT_FOR_SHORT = 1.5, 0.125
 _SHARE_OF_FREE = 0.75  # the most that a job may take, which always leaves room for smaller ones
 _LEAST_BYTES = 8 * 2**20  # for the engine's blocks, and so also a bound on threads
 _MOST_THREADS = 512
+_WORTH_RETURNING = 2**27  # bytes
+_C_LIBRARY: Any = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
 class _MisjudgedError(Exception):
@@ -148,5 +152,14 @@ class Scheduler:
 
         self._running[job.lane] += 1
         self._memory += job.memory
-        run = partial(contextvars.Context().run, job.share.run, job.work)
+        run = partial(contextvars.Context().run, _do, job)
         asyncio.get_running_loop().run_in_executor(self._threads, run).add_done_callback(finish)
+
+
+def _do(job: _Job) -> Any:
+    try:
+        return job.share.run(job.work)
+    finally:
+        # glibc keeps what a thread frees for that thread alone, so large jobs would add up.
+        if job.memory > _WORTH_RETURNING and hasattr(_C_LIBRARY, "malloc_trim"):
+            _C_LIBRARY.malloc_trim(0)
