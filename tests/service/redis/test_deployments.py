@@ -37,6 +37,16 @@ def clustered(cluster):
         yield service
 
 
+def inspected(url):
+    async def inspect_and_linger():
+        try:
+            return await inspect(url, 0)
+        finally:
+            await asyncio.sleep(0.2)  # a TLS connection takes a round trip to close
+
+    return asyncio.run(inspect_and_linger())
+
+
 def live_a_life(service):
     """Every script and command that the service uses."""
     http, names = service.http, [f"life-{index:02}" for index in range(12)]
@@ -132,10 +142,10 @@ def test_tls_and_a_password(tmp_path, path):
     url = f"rediss://:se%40cret@127.0.0.1:{port}"
     with RedisServer(tmp_path, *settings, *files):
         with pytest.raises(UnsuitableStoreError, match="ssl_ca_certs"):
-            asyncio.run(inspect(url, 0))
+            inspected(url)
         url += f"?ssl_ca_certs={certificate}"
         with pytest.raises(UnsuitableStoreError, match="password"):
-            asyncio.run(inspect(url.replace("cret", "x"), 0))
+            inspected(url.replace("cret", "x"))
         with Service("--redis-url", url) as service:
             assert service.http.put(path, json=TWO_POINTS).status_code == 201
             assert "cret" not in service.output
@@ -154,7 +164,7 @@ def test_tls_and_a_password(tmp_path, path):
 )
 def test_the_check_at_start_up(tmp_path, settings, cures):
     with RedisServer(tmp_path, *settings.split()) as store:
-        risks = asyncio.run(inspect(store.url, 0))
+        risks = inspected(store.url)
     assert all(cure in risk for cure, risk in zip(cures, risks, strict=True))
 
 
@@ -166,7 +176,7 @@ def test_the_wrong_kind_of_url_is_refused(cluster, tmp_path):
             ("127.0.0.1:6379", "not valid"),
         ]:
             with pytest.raises(UnsuitableStoreError, match=cure):
-                asyncio.run(inspect(url, 0))
+                inspected(url)
 
 
 def test_a_redis_that_can_never_work_is_refused_with_the_cause(service, tmp_path):
@@ -190,7 +200,7 @@ def test_a_redis_that_can_never_work_is_refused_with_the_cause(service, tmp_path
             (service.url.replace("http", "redis"), "not Redis"),
         ]:
             with pytest.raises(UnsuitableStoreError, match=cause):
-                asyncio.run(inspect(url, 0))
+                inspected(url)
         done = run_command("serve", "--port", 0, "--redis-url", f"{store.url}?protocol=3")
     assert (done.returncode, "Traceback" in done.stderr) == (1, False)
 
