@@ -14,7 +14,6 @@ import pytest
 
 from prstream import Model
 from tests.support.servers import RedisServer, Service, post, wait_until
-from tests.support.specs import discrete
 
 VALUES = np.random.default_rng(0).normal(size=20_000).tolist()
 ENDLESS_REFIT = {"permutations": 100, "epochs": 10}  # minutes of work
@@ -127,15 +126,17 @@ def test_a_write_that_is_under_way_when_two_workers_die_is_left_out(
     assert service.http.get(f"{path}/export").content == model.to_bytes()
 
 
-def test_a_write_that_runs_out_of_memory_is_left_out(store, path):
-    spec = {"parameters": {"mean": discrete(*range(1000)), "sd": 1}}
-    with Service("--redis-url", store.url) as service:
-        service.http.put(path, json=spec)
-        post(service, path, [0.5] * 20, include="posterior")
-        service.http.post(f"{path}/rebalance")
-        worker = psutil.Process(service.process.pid)
-        worker.rlimit(psutil.RLIMIT_DATA, (worker.memory_info().data + 60 * 2**20, -1))
-        assert post(service, path, [1] * 2400, include="posterior").status_code == 413
+def test_a_write_that_runs_out_of_memory_is_left_out(store, path, tmp_path):
+    # A limit on the process could as well kill it, which the test above covers.
+    greedy = """if True:
+        import numpy
+        from prstream.engine import State
+        State.refit = lambda *_, **__: numpy.empty(2**58)
+    """
+    (tmp_path / "sitecustomize.py").write_text(greedy)
+    with Service("--redis-url", store.url, PYTHONPATH=str(tmp_path)) as service:
+        post(service, path, VALUES[:20], create="density")
+        assert service.http.post(f"{path}/refit").status_code == 413
         assert "left out" in service.output
         assert post(service, path, 2.5).json()["n"] == 21
 
