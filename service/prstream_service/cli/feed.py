@@ -17,7 +17,7 @@ from prstream_client import (
     RefusedError,
     RemoteModel,
 )
-from prstream_service.cli import inputs, remote
+from prstream_service.cli import inputs, remote, timing
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.follow import follow
 from prstream_service.cli.inputs import Spec
@@ -29,8 +29,9 @@ from prstream_service.cli.tables import (
     Row,
     Selection,
     bursts_of_lines,
-    read_lines,
+    read_file,
 )
+from prstream_service.cli.tables.sources import is_one_document
 
 _BATCH = 2_000
 _RETRY_SECONDS = 60
@@ -55,11 +56,17 @@ def feed(
     exposure: inputs.Exposure = None,
     covariate: inputs.Covariates = None,
     label: inputs.Label = None,
+    time: inputs.Time = None,
+    where: inputs.Where = None,
     delimiter: inputs.Delimiter = None,
     decimal: inputs.Decimal = None,
     header: inputs.Header = None,
     missing: inputs.Missing = None,
     encoding: inputs.Encoding = None,
+    sheet: inputs.Sheet = None,
+    unit: inputs.Unit = None,
+    time_format: inputs.TimeFormat = None,
+    timezone: inputs.Timezone = None,
     url: remote.Url = remote.DEFAULT_URL,
     api_key: remote.ApiKey = None,
 ) -> None:
@@ -71,28 +78,30 @@ def feed(
     """
     if create and spec:
         fail("give --create or --spec, not both")
-    given = inputs.format_of(delimiter, decimal, header, missing)
+    given = inputs.format_of(delimiter, decimal, header, missing, unit, time_format, timezone)
     selection = inputs.selection_of(
-        column, covariate, label, se=se, trials=trials, exposure=exposure
+        column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
     )
-    wanted = inputs.spec_of(spec, create)
+    wanted = inputs.zoned(inputs.spec_of(spec, create), given.timezone)
     with remote.connected(url, api_key) as client:
         existing = _stored_spec(client.model(name))
-    selection = replace(selection, dim=inputs.dim_of(existing or wanted))
+    selection = replace(inputs.for_model(selection, existing or wanted), may_be_one_item=True)
+    needs = inputs.needs_of(selection, existing or wanted, is_posted=True)
 
     with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
-        source = _open(file, encoding, selection, given)
+        source = _open(file, encoding, sheet, selection, given)
         reader, model = source.reader, client.model(name)
         new = _spec_to_put(name, existing, wanted, reader, insist=spec is not None)
-        rows = [] if source.later else inputs.read_rows(reader)
+        rows = [] if source.later else timing.in_time_order(inputs.read_rows(reader), reader, needs)
         if rows and (existing is None or len(rows) > _BATCH):  # one batch is atomic as it is
-            _check(rows, existing or new or {}, model if existing else None)
+            checked = rows if needs.is_strict else timing.untimed(rows)  # the rest may be dropped
+            _check(checked, existing or new or {}, model if existing else None)
         stored = (model if new is None else client.create(name, new)).describe().spec
         bad_rows = 0
         if source.later:
-            bad_rows = follow(model, stored, reader, source.lines, source.later)
+            bad_rows = follow(model, stored, reader, needs, source.lines, source.later)
         else:
-            _post(model, inputs.to_post(rows, stored), resume or uuid.uuid4().hex[:16])
+            _post(model, inputs.to_post(rows, stored), resume or uuid.uuid4().hex[:16], needs)
         _conclude(model, url.rstrip("/"))
     if bad_rows:
         fail(f"bad rows were left out: {bad_rows:,}")
@@ -101,18 +110,22 @@ def feed(
 @dataclass(frozen=True)
 class _Source:
     reader: Reader
-    lines: list[str]
-    later: Iterator[Burst] | None = None  # from a pipe that is still open
+    lines: Sequence[str] = ()  # the first, and then those `later`, of a pipe that is still open
+    later: Iterator[Burst] | None = None
 
 
-def _open(file: str, encoding: str | None, selection: Selection, given: Format) -> _Source:
-    if file != "-" or stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
-        lines = read_lines(file, encoding)
-        return _Source(Reader(lines, selection, given), lines)
+def _open(
+    file: str, encoding: str | None, sheet: str | None, selection: Selection, given: Format
+) -> _Source:
+    if file != "-" or sheet or stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
+        return _Source(Reader(read_file(file, encoding, sheet), selection, given))
     bursts, lines = bursts_of_lines(sys.stdin.fileno(), encoding), []
     while True:
         burst = next(bursts)
         lines += burst.lines
+        if not burst.is_last and given.delimiter is None and is_one_document(lines):
+            lines += [line for later in bursts for line in later.lines]
+            return _Source(Reader(lines, selection, given))
         try:
             reader = Reader(lines, selection, given, whole=burst.is_last)
             return _Source(reader, lines, None if burst.is_last else bursts)
@@ -162,7 +175,7 @@ def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> Non
         fail(f"{fault}. Nothing was posted.")
 
 
-def _post(model: RemoteModel, rows: Sequence[Row], key: str) -> None:
+def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> None:
     done = alarms = 0
     try:
         with progress("Posting", len(rows)) as advance:
@@ -173,7 +186,11 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str) -> None:
                 advance(len(items))
     except InvalidObservationError as error:
         posted = done + error.applied
-        outcome = f"The rows above line {rows[posted].line} were" if posted else "Nothing was"
+        if not posted and timing.can_drop_times(error.field, rows, needs):
+            say(f"The times are left out, since the service refused them: {error.reason}.")
+            _post(model, timing.untimed(rows), key, needs)
+            return
+        outcome = f"The rows before {rows[posted].place} were" if posted else "Nothing was"
         fault = inputs.fault(rows[done + (error.index or 0)], error.reason, error.field)
         fail(f"{fault}. {outcome} posted.")
     except (ClientError, KeyboardInterrupt) as error:

@@ -1,17 +1,16 @@
 """`prstream fit`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from prstream_service.cli import common, inputs
+from prstream_service.cli import common, inputs, timing
 from prstream_service.cli.common import fail, progress, say, without_cure
 from prstream_service.cli.report import if_offered, report
-from prstream_service.cli.tables import Reader, Row, read_lines
+from prstream_service.cli.tables import Reader, Row, read_file
 
 if TYPE_CHECKING:
     from prstream import Model, results
@@ -54,11 +53,17 @@ def fit(
     exposure: inputs.Exposure = None,
     covariate: inputs.Covariates = None,
     label: inputs.Label = None,
+    time: inputs.Time = None,
+    where: inputs.Where = None,
     delimiter: inputs.Delimiter = None,
     decimal: inputs.Decimal = None,
     header: inputs.Header = None,
     missing: inputs.Missing = None,
     encoding: inputs.Encoding = None,
+    sheet: inputs.Sheet = None,
+    unit: inputs.Unit = None,
+    time_format: inputs.TimeFormat = None,
+    timezone: inputs.Timezone = None,
 ) -> None:
     """Fit a file with no server. The same file always gives the same result.
 
@@ -73,15 +78,18 @@ def fit(
     if as_json and str(posteriors) == "-":
         fail("--json and --posteriors - cannot share standard output")
     _check_outputs(file, plot, posteriors)
-    given = inputs.format_of(delimiter, decimal, header, missing)
+    given = inputs.format_of(delimiter, decimal, header, missing, unit, time_format, timezone)
     selection = inputs.selection_of(
-        column, covariate, label, se=se, trials=trials, exposure=exposure
+        column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
     )
-    wanted = inputs.spec_of(spec, preset)
+    wanted = inputs.zoned(inputs.spec_of(spec, preset), given.timezone)
+    needs = inputs.needs_of(selection, wanted, is_posted=False)
     with inputs.reading():
-        selection = replace(selection, dim=inputs.dim_of(wanted))
-        reader = Reader(read_lines(file, encoding), selection, given)
+        reader = Reader(
+            read_file(file, encoding, sheet), inputs.for_model(selection, wanted), given
+        )
     rows = inputs.read_rows(reader)
+    ordered = timing.in_time_order(rows, reader, needs)
     if wanted is None:
         wanted = inputs.implied_spec(reader) or {"preset": "density"}
 
@@ -91,7 +99,7 @@ def fit(
     try:
         with announcing_compilation():
             model = _new_model(inputs.sized(wanted, reader), reader.counts["read"] * refit)
-            _learn(model, inputs.to_post(rows, model.describe().spec))
+            _learn(model, inputs.to_post(ordered, model.describe().spec), needs)
             outcome = _refit(model, permutations, epochs) if refit else _end_warmup(model)
             if posteriors:
                 from prstream_service.cli.posteriors import posteriors_csv
@@ -100,7 +108,8 @@ def fit(
             if plot:
                 from prstream_service.cli.figure import figure
 
-                common.write_output(plot, figure(model, reader.titles, rows, plot.suffix[1:]))
+                drawn = ordered if needs.is_metric else timing.untimed(ordered)
+                common.write_output(plot, figure(model, reader.titles, drawn, plot.suffix[1:]))
             if as_json:
                 typer.echo(_as_json(model, reader, outcome))
             else:
@@ -137,18 +146,24 @@ def _new_model(spec: inputs.Spec, rows_to_keep: int) -> "Model":
     return model
 
 
-def _learn(model: "Model", rows: Sequence[Row]) -> None:
+def _learn(model: "Model", rows: Sequence[Row], needs: timing.Needs) -> None:
     from prstream import InvalidObservationError
 
     inputs.say_gaps(rows)
     with progress("Learning", len(rows)) as advance:
         for start in range(0, len(rows), _BATCH):
-            items = [row.item for row in rows[start : start + _BATCH]]
-            try:
-                model.observe(items)
-            except InvalidObservationError as error:
-                fail(inputs.fault(rows[start + (error.index or 0)], error.reason, error.field))
-            advance(len(items))
+            part = rows[start : start + _BATCH]
+            while True:
+                try:
+                    model.observe([row.item for row in part])
+                    break
+                except InvalidObservationError as error:
+                    fault = inputs.fault(part[error.index or 0], error.reason, error.field)
+                    if not timing.can_drop_times(error.field, part, needs):
+                        fail(fault)
+                    say(f"The times are left out: {fault}.")
+                    rows, part = timing.untimed(rows), timing.untimed(part)
+            advance(len(part))
 
 
 def _end_warmup(model: "Model") -> "results.Refit | None":
@@ -169,7 +184,7 @@ def _refit(model: "Model", permutations: int | None, epochs: int) -> "results.Re
     except NotApplicableError as error:
         if permutations or epochs > 1:
             raise
-        say(f"Learned in the file's order, with no refit: {without_cure(error.reason)}.")
+        say(f"Learned in order, with no refit: {without_cure(error.reason)}.")
         return None
     if outcome.order_spread is not None:
         say(f"Averaged over {count} random orders; log-likelihood {outcome.log_likelihood:.2f}.")
@@ -183,7 +198,7 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
     return encode(
         {
             "n": description.n,
-            "skipped": reader.counts["missing"],
+            "skipped": reader.counts["missing"] + reader.counts["void"],
             "log_evidence": description.log_evidence,
             "mixing": if_offered(model.mixing),
             "predictive": if_offered(model.predictive),

@@ -9,7 +9,7 @@ import typer
 
 from prstream_client import InvalidObservationError, RemoteModel, UnavailableError
 from prstream_client.results import Scored
-from prstream_service.cli import inputs
+from prstream_service.cli import inputs, timing
 from prstream_service.cli.common import fail, printable, say
 from prstream_service.cli.tables import Burst, Reader, Row, TableError
 
@@ -18,12 +18,16 @@ _PATIENCE = 20  # bad rows before any good one
 
 
 def follow(
-    model: RemoteModel, spec: inputs.Spec, reader: Reader, first: list[str], later: Iterator[Burst]
+    model: RemoteModel,
+    spec: inputs.Spec,
+    reader: Reader,
+    needs: timing.Needs,
+    first: Sequence[str],
+    later: Iterator[Burst],
 ) -> int:
     """Post until the pipe closes, or until Ctrl-C. Returns the count of bad rows."""
     say(f"Posting {', '.join(reader.titles)} as it comes. Ctrl-C stops.")
-    inputs.say_notes(reader)
-    stream = _Stream(model, spec, reader)
+    stream = _Stream(model, spec, reader, needs)
     with suppress(KeyboardInterrupt):
         for lines in chain([first], (burst.lines for burst in later)):
             for start in range(0, len(lines), _BATCH):
@@ -33,8 +37,12 @@ def follow(
 
 
 class _Stream:
-    def __init__(self, model: RemoteModel, spec: inputs.Spec, reader: Reader) -> None:
-        self._model, self._spec, self._reader = model, spec, reader
+    def __init__(
+        self, model: RemoteModel, spec: inputs.Spec, reader: Reader, needs: timing.Needs
+    ) -> None:
+        self._model, self._spec, self._reader, self._needs = model, spec, reader, needs
+        self._clock = timing.StreamClock(reader, needs)
+        self._notes: set[str] = set()
         self._line = 0
         self._has_posted = False
         self.bad_rows = 0
@@ -48,9 +56,23 @@ class _Stream:
             except TableError as error:
                 self._left_out(str(error))
                 rows.append(Row(self._line, [], {"x": None}))
-        self._post(inputs.to_post(rows, self._spec))
+        notes = [note for note in inputs.notes_of(self._reader) if note not in self._notes]
+        for note in notes:
+            self._notes.add(note)
+            say(note)
+        self._clock.look_at([row for row in rows if row.cells])
+        self._post(inputs.to_post(map(self._timed, rows), self._spec))
         if self.bad_rows >= _PATIENCE and not self._has_posted:
             fail("no row so far could be posted")
+
+    def _timed(self, row: Row) -> Row:
+        try:
+            if row.cells:
+                self._clock.stamp(row)
+        except TableError as error:
+            self._left_out(str(error))
+            return row._replace(item={"x": None})
+        return row
 
     def _post(self, rows: list[Row]) -> None:
         count = len(rows)  # how many to try
@@ -59,6 +81,10 @@ class _Stream:
                 self._print_alarms(rows[:count], self._observe(rows[:count]))
                 self._has_posted, rows = True, rows[count:]
             except InvalidObservationError as error:
+                if timing.can_drop_times(error.field, rows, self._needs):
+                    self._clock.stop(f"the service refused them: {error.reason}")
+                    rows = timing.untimed(rows[error.applied :])
+                    continue
                 if error.index:  # first the good rows before it
                     rows, count = rows[error.applied :], max(error.index - error.applied, 1)
                     continue

@@ -4,14 +4,19 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.tables import Format, Reader, Row, Selection, TableError
 from prstream_service.cli.tables.delimited import DELIMITERS
+from prstream_service.cli.tables.times import FORMATS
+from prstream_service.cli.tables.units import spelled, unit_of
+from prstream_service.cli.timing import Needs
 
 Spec = Mapping[str, Any]
 
@@ -19,9 +24,9 @@ _PRESET_OF_FIELD = {"se": "effects", "trials": "proportions", "exposure": "rates
 _SENTINEL = re.compile(r"-9{3,}(\.9*)?|-99?\.9+|9{4,}(\.9*)?")
 
 
-def _column(help_text: str, *flags: str) -> Any:
+def _column(help_text: str, *flags: str, metavar: str = "COLUMN") -> Any:
     panel = "Columns, each by header name or by number from 1"
-    return typer.Option(*flags, help=help_text, metavar="COLUMN", rich_help_panel=panel)
+    return typer.Option(*flags, help=help_text, metavar=metavar, rich_help_panel=panel)
 
 
 def _format(help_text: str, metavar: str) -> Any:
@@ -29,7 +34,9 @@ def _format(help_text: str, metavar: str) -> Any:
     return typer.Option(help=help_text, metavar=metavar, rich_help_panel=panel)
 
 
-File = Annotated[str, typer.Argument(help="A CSV or JSON-lines file, or - for standard input.")]
+File = Annotated[
+    str, typer.Argument(help="A CSV, JSON, Excel or Parquet file, or - for standard input.")
+]
 SpecFile = Annotated[
     Path | None, typer.Option(help="A JSON file that holds the model's spec.", metavar="FILE")
 ]
@@ -41,6 +48,16 @@ Trials = Annotated[str | None, _column("Numbers of trials. Implies the preset pr
 Exposure = Annotated[str | None, _column("Exposures of counts. Implies the preset rates.")]
 Covariates = Annotated[list[str] | None, _column("A regression's covariate. Repeat it for each.")]
 Label = Annotated[str | None, _column("Labels, such as times or ids.")]
+Time = Annotated[
+    list[str] | None,
+    _column(
+        "The times, if they are not found; none for no times. Repeat it for a date and a clock."
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    _column("Only the rows with this value, as of one series. Repeatable.", metavar="COLUMN=VALUE"),
+]
 Delimiter = Annotated[
     str | None, _format("comma, semicolon, tab, bar, space, none, or a character.", "NAME")
 ]
@@ -50,10 +67,29 @@ Missing = Annotated[
     list[str] | None, _format("A value that stands for none, such as -999. Repeatable.", "VALUE")
 ]
 Encoding = Annotated[str | None, _format("Such as cp1251, for labels in other scripts.", "NAME")]
+Sheet = Annotated[
+    str | None, _format("A workbook's sheet; by default, the first with data.", "NAME")
+]
+Unit = Annotated[
+    str | None, _format("The unit to convert the observations to, such as ms.", "NAME")
+]
+TimeFormat = Annotated[
+    str | None, _format(f"{', '.join(FORMATS)}, or a pattern such as %d.%m.%Y.", "FORMAT")
+]
+Timezone = Annotated[
+    str | None,
+    _format("Of times with no offset, and of a new metric; such as Europe/Berlin.", "ZONE"),
+]
 
 
 def format_of(
-    delimiter: str | None, decimal: str | None, header: int | None, missing: Sequence[str] | None
+    delimiter: str | None,
+    decimal: str | None,
+    header: int | None,
+    missing: Sequence[str] | None,
+    unit: str | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
 ) -> Format:
     mark = {**DELIMITERS, "\\t": "\t"}.get(delimiter or "", delimiter)
     if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
@@ -63,19 +99,72 @@ def format_of(
         fail("--decimal: give . or ,")
     if header is not None and header < 0:
         fail("--header: give the header's line, from 1, or 0 if there is none")
-    return Format(mark, decimal, header, missing or ())
+    if unit and not unit_of(spelled(unit)):
+        fail("--unit: give one such as ms, MiB or req/s")
+    if time_format and time_format not in FORMATS and "%" not in time_format:
+        fail(f"--time-format: give one of {', '.join(FORMATS)}, or a pattern such as '%d.%m.%Y'")
+    if timezone is not None:
+        timezone = _checked_zone(timezone, "--timezone")
+    unit = spelled(unit) if unit else None
+    return Format(mark, decimal, header, missing or (), unit, time_format, timezone)
+
+
+def _checked_zone(name: str, source: str) -> str:
+    if name.upper() == "UTC":
+        return "UTC"
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        fail(f"{source}: {name!r} is unknown; give an IANA name, such as Europe/Berlin")
+    return name
 
 
 def selection_of(
     x: Sequence[str] | None,
     covariates: Sequence[str] | None,
     label: str | None,
+    time: Sequence[str] | None = None,
+    where: Sequence[str] | None = None,
     **fields: str | None,
 ) -> Selection:
     named = {field: column for field, column in fields.items() if column}
     if len(named) > 1:
         fail(f"give only one of --{' and --'.join(named)}; no kernel takes both")
-    return Selection(x or (), named, covariates or (), label)
+    if len(time or ()) > 2:
+        fail("--time: give one column, or two: a date and then a time of day")
+    conditions = [each.partition("=") for each in where or ()]
+    if not all(column and equals for column, equals, _ in conditions):
+        fail("--where: give a column and a value, such as --where host=web-1")
+    return Selection(
+        x or (),
+        named,
+        covariates or (),
+        label,
+        time=None if list(time or ()) == ["none"] else time or (),
+        where=[(column.strip(), value) for column, _, value in conditions],
+    )
+
+
+def is_metric(spec: Spec | None) -> bool:
+    return spec is not None and spec.get("method", spec.get("preset")) == "metric"
+
+
+def for_model(selection: Selection, spec: Spec | None) -> Selection:
+    """With what the model takes, which helps to choose the columns."""
+    return replace(
+        selection, dim=1 if is_metric(spec) else dim_of(spec), needs_time=is_metric(spec)
+    )
+
+
+def needs_of(selection: Selection, spec: Spec | None, *, is_posted: bool) -> Needs:
+    zone = (spec or {}).get("timezone")
+    zone = _checked_zone(zone, "the spec's timezone") if isinstance(zone, str) else None
+    return Needs(is_metric(spec), bool(selection.time), is_posted, zone)
+
+
+def zoned(spec: Spec | None, timezone: str | None) -> Spec | None:
+    """A metric's seasons follow the clock that its times were read on."""
+    return {**spec, "timezone": timezone} if spec and timezone and is_metric(spec) else spec
 
 
 def spec_of(path: Path | None, preset: str | None) -> Spec | None:
@@ -124,7 +213,7 @@ def dim_of(spec: Spec | None) -> int | None:
 
 def to_post(rows: Iterable[Row], spec: Spec) -> list[Row]:
     """A row with a missing value is left out, or kept as a gap if lags must stay aligned."""
-    keep_gaps = any(setting(spec, "lags"))
+    keep_gaps = any(setting(spec, "lags")) and not is_metric(spec)
     return [row for row in rows if keep_gaps or row.item["x"] is not None]
 
 
@@ -132,12 +221,12 @@ def fault(row: Row, reason: str, field: str | None) -> str:
     """Why the model refused a row, in the command line's terms."""
     flag = {"covariates": "covariate"}.get(field or "", field)
     is_absent = flag in (*_PRESET_OF_FIELD, "covariate") and field not in row.item
-    return f"line {row.line}: {reason}" + f"; name its column with --{flag}" * is_absent
+    return f"{row.place}: {reason}" + f"; name its column with --{flag}" * is_absent
 
 
-def say_notes(reader: Reader) -> None:
-    for note in reader.layout.notes:
-        say(f"Warning: {note}.")
+def notes_of(reader: Reader) -> list[str]:
+    remarks = [f"{remark}." for remark in reader.remarks()]
+    return [*remarks, *(f"Warning: {warning}." for warning in reader.warnings())]
 
 
 def say_gaps(rows: Iterable[Row]) -> None:
@@ -158,7 +247,8 @@ def read_rows(reader: Reader) -> list[Row]:
     with reading(), progress("Reading"):
         rows = list(reader.rows())
     say(reader.account())
-    say_notes(reader)
+    for note in notes_of(reader):
+        say(note)
     if not reader.counts["read"]:
         fail("no row has a value in every chosen column")
     values = [row.item["x"] for row in rows if isinstance(row.item["x"], float)]

@@ -11,6 +11,7 @@ from prstream_service.cli import inputs
 from prstream_service.cli.common import fail, progress
 from prstream_service.cli.tables import Reader, Row
 from prstream_service.cli.tables.columns import title_of
+from prstream_service.cli.timing import untimed
 
 _BATCH = 1_000
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
@@ -27,7 +28,9 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
         for start in range(0, len(scored), _BATCH):
             part = scored[start : start + _BATCH]
             try:
-                result = model.score([row.item for row in part], include="posterior", above=above)
+                result = model.score(
+                    [row.item for row in untimed(part)], include="posterior", above=above
+                )
             except InvalidObservationError as error:
                 fail(inputs.fault(part[error.index or 0], error.reason, error.field))
             found += map(_cells_of, result.posterior or ())

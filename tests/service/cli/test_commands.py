@@ -8,10 +8,9 @@ from functools import partial
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from prstream import Model
-from prstream_service.cli import app, remote
+from prstream_service.cli import remote
 from prstream_service.cli.demo_streams import STREAMS
 from tests.support.data import dataset
 from tests.support.proxy import FaultyProxy
@@ -28,29 +27,6 @@ feed = importlib.import_module("prstream_service.cli.feed")  # the package has a
 
 VALUES = np.random.default_rng(0).normal(10, 2, 120).round(3).tolist()
 FIXED = {"parameters": {"mean": {"dist": "uniform", "low": 0, "high": 20}, "sd": 2}}
-
-
-@pytest.fixture
-def run(service):
-    def run(*arguments, status=0, url=service.url, **options):
-        done = CliRunner().invoke(
-            app, [*map(str, arguments), "--url", url], catch_exceptions=False, **options
-        )
-        assert done.exit_code == status, done.output
-        return done
-
-    return run
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def saved(content):
-        is_spec = isinstance(content, dict)
-        file = tmp_path / ("spec.json" if is_spec else "table.csv")
-        file.write_text(json.dumps(content) if is_spec else content)
-        return file
-
-    return saved
 
 
 @pytest.fixture

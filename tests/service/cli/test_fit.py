@@ -7,31 +7,13 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy import stats
-from typer.testing import CliRunner
 
 from prstream import Model
-from prstream_service.cli import app
 from tests.support.servers import run_command
 
 VALUES = np.random.default_rng(0).normal(10, 2, 120).round(3).tolist()
 TABLE = "\n".join(["time,Reading,count", "t,NA,0", *(f"t,{value},1" for value in VALUES)])
 GRID = {"parameters": {"mean": {"dist": "discrete", "values": [0, 2]}, "sd": 1}}
-
-
-@pytest.fixture
-def fit(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def fit(table, *arguments, spec=None, status=0):
-        (tmp_path / "in.csv").write_text(table)
-        if spec:
-            (tmp_path / "spec.json").write_text(json.dumps(spec))
-            arguments = [*arguments, "--spec", "spec.json"]
-        done = CliRunner().invoke(app, ["fit", "in.csv", *arguments], catch_exceptions=False)
-        assert done.exit_code == status, done.output
-        return done
-
-    return fit
 
 
 def lines_of(values):

@@ -6,34 +6,13 @@ import re
 
 import pytest
 
-from prstream_service.cli.tables import (
-    Format,
-    Reader,
-    Selection,
-    TableError,
-    bursts_of_lines,
-    read_lines,
-)
+from prstream_service.cli.tables import Selection, TableError, bursts_of_lines
 from tests.support.data import dataset
 
 VALUES = [1250.5, -0.25, 3.0, 0.125]
 CLEAN = "time,Level,note\nt1,1250.5,é\nt2,-0.25,b\nt3,3,c\nt4,0.125,d\n"
 BODY = CLEAN.partition("\n")[2]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(data, *x, selection=None, encoding=None, **given):
-        file = tmp_path / "table"
-        file.write_bytes(data.encode() if isinstance(data, str) else data)
-        lines = read_lines(str(file), encoding)
-        reader = Reader(lines, selection or Selection(x), Format(**given))
-        reader.items = [row.item for row in reader.rows()]
-        reader.values = [item["x"] for item in reader.items if item["x"] is not None]
-        return reader
-
-    return read
 
 
 SAVED = {
@@ -76,6 +55,8 @@ SAVED = {
     "rows that are all totals": re.sub(r"t\d", "total", CLEAN),
     "one column, double spaced": "Level\n\n1250.5\n\n-0.25\n\n3\n\n0.125\n\n",
     "a note of two lines": CLEAN.replace(",b", ',"b,\nand more"'),
+    "notes of several lines in every row": re.sub(r",(.)\n", r',"\1\n12\n\n# ""x""\nz"\n', CLEAN),
+    "a note with figures in it": CLEAN.replace(",b", ',"b\n1, retried, gave up\nend"'),
     "tags": CLEAN.replace("t2", "#two"),
     "R's row names": '"Level"\n"1" 1250.5\n"2" -0.25\n"3" 3\n"4" 0.125\n',
     "JSON lines": "".join(f'{{"at": "t", "level": {value}}}\n' for value in VALUES),

@@ -3,10 +3,20 @@
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from prstream_service.cli.tables.dates import is_time_name
 from prstream_service.cli.tables.layout import Layout, key_of
+from prstream_service.cli.tables.numbers import is_missing, is_quantity, split_unit
 from prstream_service.cli.tables.options import ITEM_FIELDS, Selection, TableError, shown
+from prstream_service.cli.tables.time_columns import (
+    Sample,
+    cells_at,
+    named_as_time,
+    time_columns,
+    with_partner,
+)
+from prstream_service.cli.tables.units import known_unit, ratio, spelled
 
 _INDEX_NAMES = frozenset({"", "#", "id", "index", "idx", "i", "no", "no.", "row", "unnamed:0"})
 _CLOCK_OR_ID = re.compile(r"id|index|seq|t|ts|time|timestamp|date|datetime|epoch|unix.?time")
@@ -22,6 +32,9 @@ class Columns:
     fields: dict[str, int]
     covariates: list[int]
     label: int | None
+    time: Sequence[int] = ()  # one column, or a date and a time of day
+    order: int | None = None  # with no times, one that may still order the rows, such as a year
+    notes: Sequence[str] = ()
 
     @property
     def of_numbers(self) -> list[int]:
@@ -33,30 +46,78 @@ def title_of(layout: Layout, index: int) -> str:
     return (name if name.isprintable() else shown(name)) or f"column {index + 1}"
 
 
-def with_item_fields(selection: Selection, names: Sequence[str]) -> Selection:
-    """JSON lines that are the service's own items need no flags."""
-    stems = {name.partition("[")[0] for name in names}
-    if "x" not in stems or not stems <= {"x", "label", "covariates", *ITEM_FIELDS} or selection.x:
-        return selection
-    return Selection(
-        ["x"],
-        {**{name: name for name in ITEM_FIELDS if name in stems}, **selection.fields},
-        selection.covariates or [name for name in ("covariates",) if name in stems],
-        selection.label or ("label" if "label" in stems else None),
-        selection.dim,
-    )
+def conditions(layout: Layout, selection: Selection) -> dict[int, list[str]]:
+    """For each column in --where, the values that a row may have there."""
+    found: dict[int, list[str]] = {}
+    for name, value in selection.where:
+        found.setdefault(_find(name, layout)[0], []).append(value.strip())
+    return found
 
 
-def choose(layout: Layout, selection: Selection, sample: Sequence[Sequence[str]]) -> Columns:
+def choose(layout: Layout, selection: Selection, sample: Sample) -> Columns:
+    named_time = [_find(name, layout)[0] for name in selection.time or ()]
+    times = time_columns(layout.names, sample)
+    selection = _with_item_fields(selection, layout.names, [*named_time, *times])
     fields = {field: _find(name, layout)[0] for field, name in selection.fields.items()}
     covariates = [index for name in selection.covariates for index in _find(name, layout)]
     label = _find(selection.label, layout)[0] if selection.label else None
     x = [index for name in selection.x for index in _find(name, layout)]
+    notes: list[str] = []
     if not x:
-        free = [at for at in layout.numeric if at not in (*fields.values(), *covariates, label)]
+        taken = [*fields.values(), *covariates, label, *named_time, *conditions(layout, selection)]
+        taken += [0] * layout.has_row_names
         dim = 1 if fields or covariates else selection.dim
-        x = _guess(layout, free, dim, sample, label)
-    return Columns(x, fields, covariates, label)
+        x, notes = _observations(layout, taken, times, dim, sample)
+    columns = Columns(x, fields, covariates, label, notes=notes)
+    if selection.time is None:
+        return columns
+    free = [at for at in range(len(layout.names)) if at not in columns.of_numbers]
+    # A model that needs times should hear that a column named so cannot be read.
+    likely = [
+        *sorted(times, key=lambda at: at != label),
+        *named_as_time(layout.names) * selection.needs_time,
+    ]
+    time = named_time or [at for at in likely if at in free][:1]
+    if len(time) == 1:
+        time = with_partner(time[0], layout.names, sample)
+    orders = (at for at in free if _may_order(layout.names[at]))
+    return replace(columns, time=time, order=None if time else next(orders, None))
+
+
+def _may_order(name: str) -> bool:
+    bare = _without_unit(name)
+    return key_of(bare) == "year" or (is_time_name(bare) and bare.isalpha())
+
+
+def _with_item_fields(selection: Selection, names: Sequence[str], times: list[int]) -> Selection:
+    """JSON lines that are the service's own items need no flags."""
+    stems = {name.partition("[")[0] for name in names}
+    own = {"x", "label", "time", "covariates", *ITEM_FIELDS}
+    is_pairs = any(names[at].startswith("x[") for at in times)  # such as [time, value]
+    if "x" not in stems or not stems <= own or selection.x or is_pairs:
+        return selection
+    return replace(
+        selection,
+        x=["x"],
+        fields={**{name: name for name in ITEM_FIELDS if name in stems}, **selection.fields},
+        covariates=selection.covariates or [name for name in ("covariates",) if name in stems],
+        label=selection.label or ("label" if "label" in stems else None),
+    )
+
+
+def unit_column(
+    layout: Layout, columns: Columns, sample: Sample, delimiter: str | None
+) -> int | None:
+    """A column that gives each x its own unit, as where spaces have split "950 ms"."""
+    if len(columns.x) > 1 or any(split_unit(cell)[1] for cell in cells_at(sample, columns.x[0])):
+        return None
+    named = [at for at, name in enumerate(layout.names) if key_of(name) in ("unit", "units")]
+    for index in [*named, *[columns.x[0] + 1] * (delimiter == " ")]:
+        units = {spelled(cell) for cell in cells_at(sample, index) if not is_missing(cell)}
+        first = min(units, default="")
+        if len(units) > 1 and all(known_unit(each) and ratio(each, first) for each in units):
+            return index if ratio(first, "") is None else None  # K and M alone may be categories
+    return None
 
 
 def _find(wanted: str, layout: Layout) -> list[int]:
@@ -84,54 +145,72 @@ def _without_unit(name: str) -> str:
     return re.sub(r"\s*(\(.*\)|\[.*]|[*:])$", "", name)
 
 
-def _guess(
-    layout: Layout,
-    free: list[int],
-    dim: int | None,
-    sample: Sequence[Sequence[str]],
-    label: int | None,
-) -> list[int]:
-    named = [index for index in free if key_of(layout.names[index]) == "value"]
+def _observations(
+    layout: Layout, taken: Sequence[int | None], times: list[int], dim: int | None, sample: Sample
+) -> tuple[list[int], list[str]]:
+    """The columns of x where the user named none, and anything that they should hear of that."""
+    names, indices = layout.names, range(len(layout.names))
+    open_to_use = [at for at in indices if at not in (*taken, *layout.keys, *times)]
+    with_units = [at for at in open_to_use if _has_units(cells_at(sample, at))]
+    plain = [at for at in open_to_use if at in layout.numeric and at not in with_units]
+    named = [at for at in (*plain, *with_units) if key_of(names[at]) == "value"]
     if len(named) == 1 and dim in (None, 1):
-        return named
-    counters = [index for index in free if _counts_rows(sample, index)]
-    if dim is None:  # a pair such as (year, level) may be meant
-        counters = [index for index in counters if key_of(layout.names[index]) in _INDEX_NAMES]
-    counters += [index for index in free if _is_clock_or_id(layout.names[index], sample, index)]
-    x = [index for index in free if index not in counters] or free
+        return named, []
     texts = [
-        index
-        for index in range(len(layout.names))
-        if index not in (*layout.numeric, label) and any(_cells_at(sample, index))
+        at
+        for at in indices
+        if at not in (*layout.numeric, *with_units, *taken) and any(cells_at(sample, at))
     ]
+    counters = [at for at in plain if _counts_rows(sample, at)]
+    if dim is None:  # a pair such as (year, level) may be meant
+        counters = [at for at in counters if key_of(names[at]) in _INDEX_NAMES]
+    counters += [at for at in plain if _is_clock_or_id(names[at], sample, at)]
+    x = [at for at in plain if at not in counters]
+    if len(x) == (dim or 1) and with_units:  # which may be categories, such as doses
+        others = ", ".join(title_of(layout, at) for at in with_units)
+        return x, [f"there are also numbers with units in {others}; --column chooses them"]
+    x = sorted([*x, *with_units]) or plain
     if len(x) == (dim or 1) or (dim is None and 0 < len(x) <= _MOST_GUESSED and not texts):
-        return x
-    if len(free) == dim:
-        return free
+        return x, []
+    if len(plain) == dim:
+        return plain, []
+    with_times = [at for at in layout.numeric if at in plain or (at in times and at not in taken)]
+    if len(with_times) == dim and len(with_times) > 1:
+        return with_times, [
+            f"the model takes {dim} numbers, so what look like times are among them"
+        ]
+    if not x and times:
+        raise TableError(
+            f"the only numbers are the times in {title_of(layout, times[0])}; name the "
+            f"observations with --column. The file has {_listed(layout)}"
+        )
     need = f" (the model takes {dim})" if dim and dim > 1 else ""
     raise TableError(
         f"choose among the columns with --column{need}; the file has {_listed(layout)}"
     )
 
 
-def _cells_at(sample: Sequence[Sequence[str]], index: int) -> list[str]:
-    return [row[index].strip() for row in sample if index < len(row)]
+def _has_units(cells: Sequence[str]) -> bool:
+    """Whether most cells have a unit, or some have and all are numbers."""
+    present = [cell for cell in cells if not is_missing(cell)]
+    count = sum(bool(split_unit(cell)[1]) for cell in present)
+    return 2 * count > len(present) or (count > 0 and all(map(is_quantity, present)))
 
 
-def _counts_rows(sample: Sequence[Sequence[str]], index: int) -> bool:
-    cells = _cells_at(sample, index)
+def _counts_rows(sample: Sample, index: int) -> bool:
+    cells = cells_at(sample, index)
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 18]
     rising = numbers == sorted(set(numbers))
     return len(numbers) > 2 and rising and numbers[0] <= 1 and numbers[-1] <= 2 * len(numbers)
 
 
-def _is_clock_or_id(name: str, sample: Sequence[Sequence[str]], index: int) -> bool:
-    """Named as one, and rising as one does."""
+def _is_clock_or_id(name: str, sample: Sample, index: int) -> bool:
+    """Named as one, and in order as one is."""
     if not _CLOCK_OR_ID.fullmatch(key_of(name)):
         return False
-    cells = _cells_at(sample, index)
+    cells = cells_at(sample, index)
     numbers = [float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
-    return len(numbers) > 2 and numbers == sorted(numbers)
+    return len(numbers) > 2 and numbers in (sorted(numbers), sorted(set(numbers), reverse=True))
 
 
 def _listed(layout: Layout) -> str:

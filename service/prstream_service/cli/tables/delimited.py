@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from prstream_service.cli.tables.numbers import is_missing, is_number
+from prstream_service.cli.tables.numbers import is_missing, is_number, is_quantity, split_unit
 from prstream_service.cli.tables.options import Format, Record, Selection, TableError, shown
+from prstream_service.cli.tables.units import known_unit
 
 ONE_COLUMN = "\0"  # a delimiter that text never holds
 DELIMITERS = {
@@ -20,6 +21,8 @@ DELIMITERS = {
 
 _COMMENT = re.compile(r"\s*(#|//|%\s|```)")
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)  # Excel's first line
+_OPENS_CELL = re.compile(r'(^|[,;\t| ])"([^"]|"")*$')
+_QUOTED_THEN_MORE = re.compile(r'"[^"]*"[ ,]+\S')
 
 
 def is_comment(line: str) -> bool:
@@ -37,6 +40,8 @@ def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
             text = line.replace("\t", " ").strip() if delimiter == " " else line
             if number == start + 1 and is_comment(text) and text.count('"') % 2:
                 text = text.replace('"', "")
+            if delimiter == " " and '\\"' in text and not text.replace('\\"', "").count('"') % 2:
+                text = text.replace('\\"', '""')  # as R's write.table escapes a quote
             yield text + "\n"
         number += 1  # so that a record that ran to the end can be told
 
@@ -56,7 +61,14 @@ def _check_span(cells: list[str], line: int, delimiter: str, ran_to_end: bool) -
     """A stray quote would silently swallow the rows up to the next one."""
     inner = [row for cell in cells for row in cell.split("\n")[1:-1]]
     rows = [row.split(delimiter) for row in inner]
-    if ran_to_end or any(len(row) >= len(cells) and any(map(is_number, row)) for row in rows):
+    numeric = [index for index, cell in enumerate(cells) if is_number(cell)]
+
+    def is_like_data(row: list[str]) -> bool:
+        if len(row) < len(cells) or not any(map(is_number, row)):
+            return False
+        return all(is_number(row[index]) or is_missing(row[index]) for index in numeric)
+
+    if ran_to_end or any(map(is_like_data, rows)):
         raise TableError(f"line {line} opens a quote that it does not close")
 
 
@@ -65,10 +77,10 @@ def find_delimiter(lines: Sequence[str], given: Format, selection: Selection) ->
         return given.delimiter
     if lines and (declared := _DECLARED.fullmatch(lines[0])):
         return declared[1]
-    filled = [line for line in lines if line.strip()]
+    filled = [line for line in _unbroken(lines) if line.strip()]
     sample = [line for line in filled if not is_comment(line)] or filled
     split = {mark: _split(sample, mark) for mark in ("\t", ";", "|", ",", " ", ONE_COLUMN)}
-    numeric = {mark: [row for row in split[mark] if any(map(is_number, row))] for mark in split}
+    numeric = {mark: [row for row in split[mark] if any(map(_is_value, row))] for mark in split}
     counts = {mark: sum(len(row) > 1 for row in numeric[mark]) for mark in split}
     singles = len(numeric[ONE_COLUMN])
     most = max(singles, *counts.values())
@@ -80,9 +92,29 @@ def find_delimiter(lines: Sequence[str], given: Format, selection: Selection) ->
     mark = "," if counts[","] > most / 2 and spaced <= most / 2 else " "
     if counts[mark] <= most / 2:
         return ONE_COLUMN if most else ","
-    if singles < counts[mark] * 0.9:
+    if singles < counts[mark] * 0.9 or _QUOTED_THEN_MORE.match(sample[-1]):
         return mark
     return ONE_COLUMN if _is_one_column(split[mark], mark, given, selection) else mark
+
+
+def _is_value(cell: str) -> bool:
+    """A number, perhaps with a unit. Any other word after it may be the next column."""
+    return is_number(cell) or known_unit(split_unit(cell)[1]) is not None
+
+
+def _unbroken(lines: Sequence[str]) -> Iterator[str]:
+    """With each quoted cell that spans lines put on one."""
+    held: list[str] = []
+    for line in lines:
+        is_odd = line.count('"') % 2
+        if held and is_odd:
+            yield " ".join([*held, line])
+            held = []
+        elif held or (is_odd and not is_comment(line) and _OPENS_CELL.search(line)):
+            held.append(line)
+        else:
+            yield line
+    yield from held
 
 
 def _split(lines: Sequence[str], delimiter: str) -> list[list[str]]:
@@ -95,13 +127,19 @@ def _split(lines: Sequence[str], delimiter: str) -> list[list[str]]:
 
 def _is_one_column(rows: list[list[str]], mark: str, given: Format, selection: Selection) -> bool:
     """For lines such as 3,25 or 1 250, which may each be one number or two."""
-    start = next(index for index, row in enumerate(rows) if any(map(is_number, row)))
+    start = next(index for index, row in enumerate(rows) if any(map(is_quantity, row)))
     heading, data = rows[start - 1] if start else None, rows[start:]
     data = [row for row in data if not all(map(is_missing, row))]
     if len(selection.names) > 1 or "2" in selection.names or (selection.dim or 1) > 1:
         return False
+    if mark == " " and any(known_unit(row[-1]) for row in data):  # such as 950 ms
+        return not {*selection.names} & {*(heading or ())} or len(heading or ()) == 1
+    if mark == " " and heading and [row[0] for row in data[:3]] == ["1", "2", "3"]:
+        return False  # R's row numbers
     if heading and len(heading) == 1:
         return True
+    if all(len(row) == 2 and re.fullmatch(r"1\d{9}(\d{3})*", row[0]) for row in data):
+        return False  # times since 1970
     if len({len(row) for row in data}) > 1 and not any(is_missing(row[-1]) for row in data):
         return not heading or mark == " " or given.decimal == ","
     if heading:

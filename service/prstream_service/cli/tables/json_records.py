@@ -15,9 +15,17 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str) 
 
 
 def is_json(lines: Iterable[str]) -> bool:
-    first = next((line for line in lines if line.strip() and not is_comment(line)), "")
+    first = _first_line(lines)
     # A log's lines may start with a time in brackets.
     return _OPENING.match(first) is not None and not re.match(r"\s*\[\d+[-:/]", first)
+
+
+def is_object(lines: Iterable[str]) -> bool:
+    return _first_line(lines).lstrip().startswith("{")
+
+
+def _first_line(lines: Iterable[str]) -> str:
+    return next((line for line in lines if line.strip() and not is_comment(line)), "")
 
 
 def documents(lines: Sequence[str], first_line: int = 1) -> Iterator[tuple[int, Any]]:

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from prstream_service.cli.tables.delimited import is_comment
-from prstream_service.cli.tables.numbers import decimal_mark, is_missing, is_number
+from prstream_service.cli.tables.numbers import is_missing, is_number, is_quantity
 from prstream_service.cli.tables.options import NoDataError, Record, TableError
+from prstream_service.cli.tables.short_header import Heading, matched
 
 _RULE = re.compile(r"[-=+:|_ ]*[-=_]{3}[-=+:|_ ]*")
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}/.{1,3}|°.|%|[mµnkc]?[smg]|mins?|sec|")
@@ -22,6 +22,8 @@ class Layout:
     header: Record | None = None
     hashes_are_data: bool = False  # as in a column of ids such as #12
     notes: list[str] = field(default_factory=list)
+    has_row_names: bool = False  # in the first column, as R writes them
+    keys: Sequence[int] = ()  # the columns that the format itself tells series apart by
 
 
 def key_of(name: str) -> str:
@@ -41,10 +43,17 @@ def is_rule(cells: Sequence[str]) -> bool:
     return bool(cells) and all(_RULE.fullmatch(cell) for cell in cells if cell.strip())
 
 
-def find_layout(sample: Sequence[Record], header_line: int | None, wanted: Sequence[str]) -> Layout:
+def find_layout(
+    sample: Sequence[Record],
+    header_line: int | None,
+    wanted: Sequence[str],
+    delimiter: str | None = None,
+    lines: Sequence[str] = (),
+) -> Layout:
     """`wanted` are the columns that the user named, which help to tell the header."""
     filled = [each for each in sample if width_of(each.cells) and not is_rule(each.cells)]
-    with_numbers = [each for each in filled if any(map(is_number, each.cells))]
+    is_value = _test_of_values(filled)
+    with_numbers = [each for each in filled if any(map(is_value, each.cells))]
     with_numbers = [each for each in with_numbers if each.line > (header_line or 0)]
     plain = [each for each in with_numbers if not is_comment(each.cells[0])]
     rows = plain or [each for each in with_numbers if re.match(r"#\w", each.cells[0])]
@@ -52,8 +61,10 @@ def find_layout(sample: Sequence[Record], header_line: int | None, wanted: Seque
         raise NoDataError("there are no rows with numbers" if filled else "the file is empty")
     widths = Counter(width_of(each.cells) for each in reversed(rows))
     width = widths.most_common(1)[0][0]
-    numeric = _numeric_columns(rows[len(rows) // 4 :], max(widths))
-    body = [each for each in rows if is_data(each.cells, numeric)] or rows
+    numeric = numeric_columns(
+        [each.cells for each in rows[len(rows) // 4 :]], max(widths), is_value
+    )
+    body = [each for each in rows if is_data(each.cells, numeric, is_value)] or rows
     if header_line is None:
         if _names_columns(body[0].cells, wanted) and len(body) > 1:
             header: Record | None = body[0]
@@ -66,30 +77,50 @@ def find_layout(sample: Sequence[Record], header_line: int | None, wanted: Seque
             raise TableError(f"--header: line {header_line} is empty")
     first_line = _first_line(filled, header, body[0].line, numeric)
     data = [each.cells for each in body if each.line >= first_line]
-    names, notes = _names(header, data, width) if header else ([""] * width, [])
-    if header is None:
+    if header:
+        names = [" ".join(cell.split()) for cell in _uncommented(header.cells, width)]
+        heading = Heading(names[: max(width_of(names), width)])
+        if len(names) < width:
+            is_quoted = bool(lines) and lines[body[-1].line - 1].startswith('"')
+            asked = [at for at, name in enumerate(names) if key_of(name) in map(key_of, wanted)]
+            heading = matched(
+                names[: width_of(names)], header.line, data, width, asked, delimiter, is_quoted
+            )
+    else:
         # Rows that end in empty cells are still as wide as the rest.
         usual = Counter(len(cells) for cells in data).most_common(1)[0][0]
-        names = [""] * max(width, min(usual, max(widths)))
+        heading = Heading([""] * max(width, min(usual, max(widths))))
+    names, notes, has_row_names = heading
     numeric = [index for index in numeric if index < len(names)]
-    return Layout(names, numeric, first_line, header, not plain, notes)
+    return Layout(names, numeric, first_line, header, not plain, list(notes), has_row_names)
 
 
-def _numeric_columns(rows: Sequence[Record], width: int) -> list[int]:
+def _test_of_values(filled: Sequence[Record]) -> Callable[[str], bool]:
+    """Where rows have plain numbers, those mark them, since "5 mg" may be a name or a category."""
+    plain = sum(any(map(is_number, each.cells)) for each in filled)
+    with_units = sum(any(map(is_quantity, each.cells)) for each in filled)
+    return is_number if 2 * plain >= with_units else is_quantity
+
+
+def numeric_columns(
+    rows: Sequence[Sequence[str]], width: int, is_value: Callable[[str], bool] = is_number
+) -> list[int]:
     found = []
     for index in range(width):
-        cells = [each.cells[index] for each in rows if index < len(each.cells)]
+        cells = [row[index] for row in rows if index < len(row)]
         present = [cell for cell in cells if not is_missing(cell)]
-        if present and 2 * sum(map(is_number, present)) >= len(present):
+        if present and 2 * sum(map(is_value, present)) >= len(present):
             found.append(index)
     return found
 
 
-def is_data(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+def is_data(
+    cells: Sequence[str], numeric: Sequence[int], is_value: Callable[[str], bool] = is_quantity
+) -> bool:
     present = [cells[index] for index in numeric if index < len(cells)]
     present = [cell for cell in present if not is_missing(cell)]
     is_setting = cells[0].strip().endswith(":")  # such as "Rows:", 272
-    return bool(present) and all(map(is_number, present)) and not is_setting
+    return bool(present) and all(map(is_value, present)) and not is_setting
 
 
 def _names_columns(cells: Sequence[str], wanted: Sequence[str]) -> bool:
@@ -116,6 +147,8 @@ def _find_header(
     def merit(record: Record) -> tuple[int, ...] | None:
         cells = [cell.strip() for cell in _uncommented(record.cells, width)]
         over_numbers = [cells[index] for index in numeric if index < len(cells)]
+        if not over_numbers and len(cells) == width - 1:  # R has no name over its row names
+            over_numbers = cells[-1:]
         texts = [cell for cell in over_numbers if not is_missing(cell) and not is_number(cell)]
         named = len(keys.intersection(map(key_of, cells)))
         commented = is_comment(record.cells[0])
@@ -123,7 +156,7 @@ def _find_header(
         mostly_numbers = sum(map(is_number, over_numbers)) > len(texts)
         if not named and (not texts or too_narrow or mostly_numbers):
             return None
-        if not named and all(re.match(r"[-+.<>~]*\d|[-+]?inf(inity)?$", each) for each in texts):
+        if not named and all(re.match(r"[-+.<>~$€£]*\d|[-+]?inf(inity)?$", each) for each in texts):
             return None  # a damaged row of data
         return (
             named,
@@ -159,31 +192,3 @@ def _first_line(
             break
         first_numbers = record.line
     return first_numbers
-
-
-def _names(header: Record, data: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    names = [" ".join(cell.split()) for cell in _uncommented(header.cells, width)]
-    count = width_of(names)
-    if count >= width or len(names) >= width:
-        return names[: max(count, width)], []
-    if count == width - 1 and [cells[0] for cells in data[:3]] == ["1", "2", "3"]:
-        return ["", *names[:count]], []  # R's row names
-    mismatch = (
-        f"the header on line {header.line} has {count} names, but the rows have {width} cells"
-    )
-    cells = [cell for row in data for cell in row]
-    if decimal_mark(cells) != "." or _has_split_thousands(data):
-        raise TableError(
-            f"{mismatch}; if numbers hold commas, quote them or save the file with semicolons. "
-            "Otherwise give --header 0, and choose columns by number"
-        )
-    note = f"{mismatch}; names are matched from the left, or choose columns by number"
-    return [*names[:count], *[""] * (width - count)], [note]
-
-
-def _has_split_thousands(data: list[list[str]]) -> bool:
-    """Whether two columns look like the halves of 1,234.5."""
-    return any(
-        all(re.fullmatch(r"-?\d{1,3},\d{3}(\.\d+)?", ",".join(pair)) for pair in pairs)
-        for pairs in zip(*(pairwise(cells) for cells in data), strict=False)
-    )

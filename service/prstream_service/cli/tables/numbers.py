@@ -8,10 +8,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from prstream_service.cli.tables.options import TableError, shown
+from prstream_service.cli.tables.units import Scale, UnitError, known_unit, ratio, spelled, unit_of
 
 _MISSING = re.compile(
     r"[-–—−*?.]*|n\.?[/.]?a\.?|[-+]?nan|nat|<na>|\(?(null|none|blank)\)?|nil|missing|unknown|\\n"
-    r"|#(n/a|nv|div/0!|value!|ref!|num!|name\?|null!)",
+    r"|undefined|no data|#(n/a|nv|div/0!|value!|ref!|num!|name\?|null!)",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -22,6 +23,9 @@ _DRESSED = re.compile(
     rf"(?P<last_sign>-?) ?(?P<after>%|{_CURRENCY})?",
     re.ASCII,
 )
+_WITH_UNIT = re.compile(r"(\D{0,5}(?:[\d.,'’ ]*\d)(?:[eE][-+]?\d+)?)( ?)(\D.*)")
+_PART_OF_DURATION = re.compile(r"(\d+(?:\.\d+)?) ?([a-zμ]+),? ?")
+_LONGEST_QUANTITY = 60
 _LOOKALIKES = str.maketrans("−–’", "--'")
 
 
@@ -47,6 +51,43 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _PLAIN.fullmatch(cell) is not None or bool(reading_of(cell).values)
+
+
+def is_quantity(cell: str) -> bool:
+    """A number, with or without a unit."""
+    return is_number(cell) or bool(split_unit(cell)[1])
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell's number and the unit after it, which is empty if there is none."""
+    if len(cell) > _LONGEST_QUANTITY or is_number(cell):
+        return cell, ""
+    text = spelled(cell)
+    found = _WITH_UNIT.fullmatch(text)
+    if not found or not (reading := reading_of(found[1])).values:
+        return cell, ""
+    number, space, unit = found.groups()
+    if reading.unit and unit == "B":  # billions of a currency
+        return number, "Bil"
+    if known_unit(unit) or (space and unit_of(unit)):  # 12x is more likely a slip
+        return number, unit
+    return _duration(text) or (cell, "")
+
+
+def _duration(text: str) -> tuple[str, str] | None:
+    """Such as 1m30s, in seconds."""
+    if _PART_OF_DURATION.sub("", text):
+        return None
+    parts = [(float(count), ratio(unit, "s")) for count, unit in _PART_OF_DURATION.findall(text)]
+    seconds = [count * size for count, size in parts if size]
+    # With an exponent and no mark, it reads the same under either decimal mark.
+    return (f"{sum(seconds) * 1e9:.0f}e-9", "s") if len(seconds) == len(parts) else None
+
+
+def units_in(cells: Iterable[str]) -> list[str]:
+    """The unit of each number, which may be empty. A bare zero says nothing."""
+    parts = map(split_unit, cells)
+    return [unit for number, unit in parts if unit or any(reading_of(number).values.values())]
 
 
 def reading_of(cell: str) -> Reading:
@@ -78,7 +119,7 @@ def reading_of(cell: str) -> Reading:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of most of the cells that can be read in only one way, if there are any."""
-    readings = (reading_of(cell).values for cell in cells)
+    readings = (reading_of(split_unit(cell)[0]).values for cell in cells)
     votes = Counter(next(iter(values)) for values in readings if len(values) == 1)
     return max(_SPELLINGS, key=votes.__getitem__) if votes else None
 
@@ -87,9 +128,17 @@ class NumberColumn:
     """Reads one column's cells, all with the same decimal mark and unit."""
 
     def __init__(
-        self, name: str, mark: str | None, missing: Sequence[str], *, point_is_usual: bool
+        self,
+        name: str,
+        mark: str | None,
+        missing: Sequence[str],
+        scale: Scale,
+        *,
+        point_is_usual: bool,
+        noun: str = "line",
     ) -> None:
-        self.name = name
+        self.name, self.scale, self._noun = name, scale, noun
+        self._is_plain = False  # whether a plain cell needs only float()
         self.mark = mark
         self.unit: str | None = None
         self._point_is_usual = point_is_usual
@@ -99,12 +148,12 @@ class NumberColumn:
 
     def read(self, cell: str, line: int) -> float | None:
         """None for a missing value."""
-        if self.mark == "." and self.unit == "" and _PLAIN.fullmatch(cell):
+        if self._is_plain and _PLAIN.fullmatch(cell):
             value = float(cell)
         elif self.is_missing(cell):
             return None
         else:
-            value = self._slowly(cell, line)
+            return self._converted(cell, line)
         if not math.isfinite(value):
             raise self._wrong(cell, line, "is too large")
         return None if value in self._missing_values else value
@@ -112,8 +161,25 @@ class NumberColumn:
     def is_missing(self, cell: str) -> bool:
         return is_missing(cell) or cell.strip().casefold() in self._missing_text
 
-    def _slowly(self, cell: str, line: int) -> float:
-        values, unit = reading_of(cell)
+    def _converted(self, cell: str, line: int) -> float | None:
+        reading, unit = reading_of(cell), ""
+        if not reading.values:
+            number, unit = split_unit(cell)
+            reading = reading_of(number)
+        value = self._value(reading, cell, line)
+        if value in self._missing_values:
+            return None
+        try:
+            value = self.scale.convert(value, unit)
+        except UnitError as error:
+            raise self._wrong(cell, line, str(error)) from None
+        if not math.isfinite(value):
+            raise self._wrong(cell, line, "is too large")
+        self._is_plain = self.mark == "." and self.unit == "" and self.scale.leaves_plain_numbers
+        return value
+
+    def _value(self, reading: Reading, cell: str, line: int) -> float:
+        values, unit = reading
         if not values:
             cure = "correct it, or name it with --missing if it stands for no value"
             raise self._wrong(cell, line, f"is not a number; {cure}")
@@ -135,4 +201,4 @@ class NumberColumn:
         return values[self.mark]
 
     def _wrong(self, cell: str, line: int, problem: str) -> TableError:
-        return TableError(f"line {line}, {self.name}: {shown(cell.strip())} {problem}")
+        return TableError(f"{self._noun} {line}, {self.name}: {shown(cell.strip())} {problem}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 ITEM_FIELDS = ("se", "trials", "exposure")
 
@@ -23,6 +23,9 @@ class Format:
     decimal: str | None = None
     header: int | None = None  # its line, or 0 for none
     missing: Sequence[str] = ()
+    unit: str | None = None  # to convert x to
+    time_format: str | None = None
+    timezone: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,45 @@ class Selection:
     covariates: Sequence[str] = ()
     label: str | None = None
     dim: int | None = None  # the model's, if it is known
+    time: Sequence[str] | None = ()  # one column, or a date and a clock; () finds it; None is none
+    where: Sequence[tuple[str, str]] = ()  # a column, and a value that a row must have there
+    needs_time: bool = False  # the model runs on a clock
+    may_be_one_item: bool = False  # a lone {"x": [1, 2]} is a vector, and not a column
 
     @property
     def names(self) -> list[str]:
         label = [self.label] if self.label else []
-        return [*self.x, *self.fields.values(), *self.covariates, *label]
+        others = [*label, *(self.time or ()), *(column for column, _ in self.where)]
+        return [*self.x, *self.fields.values(), *self.covariates, *others]
 
 
 class Record(NamedTuple):
     line: int  # where it starts in the file, from 1
     cells: list[str]
+
+
+class Grid(NamedTuple):
+    """A table that came as cells, and not as text."""
+
+    kind: str  # for the account of what was read
+    records: list[Record]
+    names: list[str] | None = None  # None if the header is among the records
+    notes: Sequence[str] = ()
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    item: dict[str, Any]  # its x is None where a value is missing
+    noun: str = "line"  # what `line` counts
+
+    @property
+    def place(self) -> str:
+        return f"{self.noun} {self.line}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def shown(text: str) -> str:

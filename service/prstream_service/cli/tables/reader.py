@@ -1,92 +1,104 @@
-"""From lines to items."""
+"""From a file's content to items."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
-from prstream_service.cli.tables import delimited, json_records
-from prstream_service.cli.tables.columns import choose, title_of, with_item_fields
-from prstream_service.cli.tables.layout import Layout, find_layout, width_of
-from prstream_service.cli.tables.numbers import NumberColumn, decimal_mark, is_number
-from prstream_service.cli.tables.options import Format, NoDataError, Record, Selection, TableError
-from prstream_service.cli.tables.sieve import Sieve
+from prstream_service.cli.tables import series
+from prstream_service.cli.tables.columns import choose, conditions, title_of, unit_column
+from prstream_service.cli.tables.layout import numeric_columns, width_of
+from prstream_service.cli.tables.numbers import NumberColumn, decimal_mark, units_in
+from prstream_service.cli.tables.options import (
+    Format,
+    Grid,
+    Record,
+    Row,
+    Selection,
+    TableError,
+    counted,
+)
+from prstream_service.cli.tables.sources import SAMPLE, source_of
+from prstream_service.cli.tables.units import Scale
 
-_SAMPLE = 400  # rows that the layout is worked out from
-_LONGEST_PREAMBLE = 10_000  # lines
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    item: dict[str, Any]  # its x is None where a value is missing
+_SIZES = ("trials", "exposure")  # a row with none of these says nothing
 
 
 class Reader:
     """Works out a table's layout from its first lines, and then reads it, or more lines like it.
 
     Attributes:
-        counts: how many rows were "read" and "missing", and lines were "empty" or "other".
+        counts: how many rows were "read", "missing", "void" (of no trials or exposure) and
+            "unchosen", and how many lines were "empty" or "other".
     """
 
     def __init__(
         self,
-        lines: Sequence[str],
+        content: Sequence[str] | Grid,
         selection: Selection,
         given: Format,
         *,
         whole: bool = True,
     ) -> None:
-        self._lines, self._whole = lines, whole
-        self.delimiter: str | None = None  # None for JSON
-        if given.delimiter is None and json_records.is_json(lines):
-            sample = self._start_json()
-            selection = with_item_fields(selection, self.layout.names)
-        else:
-            sample = self._start_delimited(selection, given)
+        self.given = given
+        self._source = source_of(content, selection, given, whole=whole)
+        self.layout = self._source.layout
+        self._where = conditions(self.layout, selection)
+        sample = self._source.sample
+        if self._where:
+            sample = self._chosen_sample(whole)
+            numeric = numeric_columns(sample, len(self.layout.names))
+            self.layout = replace(self.layout, numeric=numeric or self.layout.numeric)
         self.columns = choose(self.layout, selection, sample)
-        self._numbers = {
-            index: NumberColumn(
-                title_of(self.layout, index),
-                given.decimal or self._mark_of(index, sample),
-                given.missing,
-                point_is_usual=self.delimiter != ";",
-            )
-            for index in self.columns.of_numbers
-        }
+        self._units_at = unit_column(self.layout, self.columns, sample, self._source.delimiter)
+        self._numbers: dict[int, NumberColumn] = {}
+        for index in self.columns.of_numbers:
+            self._numbers[index] = self._number_column(index, sample)
+        self._size = next((field for field in _SIZES if field in self.columns.fields), None)
         self.counts: Counter[str] = Counter()
 
-    def _start_json(self) -> list[list[str]]:
-        if self._whole:
-            self._documents = json_records.whole_file(self._lines)
-        else:
-            self._documents = list(json_records.documents(self._lines[:1_000]))
-        names: dict[str, bool] = {}  # whether each holds numbers
-        for _, value in self._documents:
-            for name, cell in json_records.flattened(value).items():
-                names[name] = names.get(name) or is_number(cell)
-        if not any(names.values()):
-            raise NoDataError("there are no rows with numbers")
-        self.layout = Layout(list(names), [at for at, each in enumerate(names.values()) if each])
-        first = self._documents[:_SAMPLE]
-        return [json_records.record_of(*each, self.layout.names).cells for each in first]
+    def _chosen_sample(self, whole: bool) -> list[list[str]]:
+        """Each series may have its own unit, and the chosen one may start far down."""
+        if not whole:
+            return [
+                cells for cells in self._source.sample if series.is_chosen(cells, self._where)
+            ] or self._source.sample
+        records = list(self._source.records(self.layout.numeric, Counter()))
+        chosen = (cells for _, cells in records if series.is_chosen(cells, self._where))
+        if sample := list(islice(chosen, SAMPLE)):
+            return sample
+        raise TableError(series.none_chosen(records, self._where, self.layout))
 
-    def _start_delimited(self, selection: Selection, given: Format) -> list[list[str]]:
-        head = self._lines[:_LONGEST_PREAMBLE]
-        comments = sum(not line.strip() or delimited.is_comment(line) for line in head)
-        size = _SAMPLE + comments + (given.header or 0)
-        self.delimiter = delimited.find_delimiter(head[:size], given, selection)
-        records = list(islice(delimited.records(self._lines, self.delimiter), size))
-        self.layout = find_layout(records, given.header, selection.names)
-        sample = [each.cells for each in records if each.line >= self.layout.first_line]
-        self._sieve = Sieve(self.layout, sample)
-        return sample
+    def _number_column(self, index: int, sample: list[list[str]]) -> NumberColumn:
+        title, given = title_of(self.layout, index), self.given
+        mark = given.decimal or decimal_mark(_cells(sample, [index]))
+        if self._source.delimiter:  # only in text do all the columns have one mark
+            mark = mark or decimal_mark(_cells(self._source.sample, self.layout.numeric))
+        if self._where:
+            sample = [cells for cells in sample if series.is_chosen(cells, self._where)]
+        units = units_in(self._cell(cells, index) for cells in sample if index < len(cells))
+        scale = Scale(title, units, given.unit if index in self.columns.x else None)
+        if index == self.columns.fields.get("se") and (any(units) or given.unit):
+            # It must be in the unit of x, whose header speaks for both if its own does not.
+            of_x = self._numbers[self.columns.x[0]]
+            scale = Scale(title if scale.target else of_x.name, units, of_x.scale.target)
+        return NumberColumn(
+            title,
+            mark,
+            given.missing,
+            scale,
+            point_is_usual=self._source.delimiter != ";",
+            noun=self._source.noun,
+        )
 
-    def _mark_of(self, index: int, sample: list[list[str]]) -> str | None:
-        """A column's decimal mark: as its own cells show, or else as the other columns do."""
-        own = decimal_mark(cells[index] for cells in sample if index < len(cells))
-        numeric = self.layout.numeric
-        return own or decimal_mark(row[at] for row in sample for at in numeric if at < len(row))
+    def _cell(self, cells: Sequence[str], index: int) -> str:
+        """With its unit, if that is in a column of its own."""
+        at = self._units_at
+        if at is None or index != self.columns.x[0] or at >= len(cells):
+            return cells[index]
+        is_missing = index in self._numbers and self._numbers[index].is_missing(cells[index])
+        return cells[index] if is_missing else f"{cells[index]} {cells[at]}"
 
     @property
     def titles(self) -> list[str]:
@@ -94,42 +106,50 @@ class Reader:
         return [title_of(self.layout, index) for index in self.columns.x]
 
     def rows(self) -> Iterator[Row]:
-        """All the rows of a whole file. A bad one raises."""
-        if self.delimiter is None:
-            names = self.layout.names
-            return self._rows(json_records.record_of(*each, names) for each in self._documents)
-        records = list(delimited.records(self._lines, self.delimiter))
-        return self._rows(self._sieve.data_of_file(records, self.columns.of_numbers, self.counts))
+        """All the rows of a whole file, in its order. A bad one raises."""
+        return self._rows(self._source.records(self.columns.of_numbers, self.counts))
 
     def rows_of_line(self, line: str, number: int) -> list[Row]:
         """For a stream, in which each line stands alone."""
-        if self.delimiter is None:
-            documents, names = json_records.documents([line], number), self.layout.names
-            return list(self._rows(json_records.record_of(*each, names) for each in documents))
-        records = delimited.records([line], self.delimiter, number)
-        return list(self._rows(self._sieve.data(records, self.counts)))
+        return list(self._rows(self._source.records_of_line(line, number, self.counts)))
 
     def _rows(self, records: Iterable[Record]) -> Iterator[Row]:
-        width = len(self.layout.names)
+        width, noun = len(self.layout.names), self._source.noun
         for line, cells in records:
+            if self._where and not series.is_chosen(cells, self._where):
+                self.counts["unchosen"] += 1
+                continue
             if len(cells) > width and width_of(cells) > width:
+                cure = "if a cell holds the delimiter, put it in quotes"
                 raise TableError(
-                    f"line {line} has {width_of(cells)} cells, but the table has {width}; "
-                    "if a cell holds the delimiter, put it in quotes"
+                    f"{noun} {line} has {width_of(cells)} cells, but the table has {width}; "
+                    + (cure if self._source.delimiter else "give each column a name")
                 )
-            cells = cells[:width] + [""] * (width - len(cells))
+            if len(cells) != width:
+                cells = cells[:width] + [""] * (width - len(cells))
             item = self._item(cells, line)
-            self.counts["missing" if item["x"] is None else "read"] += 1
-            yield Row(line, cells, item)
+            if self._size and item.get(self._size) == 0:
+                self.counts["void"] += 1
+                self.counts["void with a count"] += item["x"] != 0
+                item = {name: item[name] for name in item.keys() & {"label"}} | {"x": None}
+            else:
+                self.counts["missing" if item["x"] is None else "read"] += 1
+            yield Row(line, cells, item, noun)
+
+    def _values(self, cells: list[str], line: int) -> dict[int, float | None]:
+        if self._units_at is None:
+            return {at: each.read(cells[at], line) for at, each in self._numbers.items()}
+        return {at: each.read(self._cell(cells, at), line) for at, each in self._numbers.items()}
 
     def _item(self, cells: list[str], line: int) -> dict[str, Any]:
-        columns = self.columns
-        values = {index: each.read(cells[index], line) for index, each in self._numbers.items()}
+        columns, values = self.columns, self._values(cells, line)
         item: dict[str, Any] = {"x": None}
         if None not in values.values():
-            x = [values[index] for index in columns.x]
-            item["x"] = x if len(x) > 1 else x[0]
-            item |= {field: values[index] for field, index in columns.fields.items()}
+            item["x"] = (
+                [values[at] for at in columns.x] if len(columns.x) > 1 else values[columns.x[0]]
+            )
+            for field, index in columns.fields.items():
+                item[field] = values[index]
             if columns.covariates:
                 item["covariates"] = [values[index] for index in columns.covariates]
         if columns.label is not None and (label := cells[columns.label].strip()):
@@ -139,33 +159,46 @@ class Reader:
     def normalised(self, row: Row) -> list[str]:
         """A row's cells, with the chosen numbers written plainly."""
         cells = list(row.cells)
-        for index, column in self._numbers.items():
-            value = column.read(cells[index], row.line)
+        for index, value in self._values(row.cells, row.line).items():
             cells[index] = "" if value is None else repr(value).removesuffix(".0")
+        if self._units_at is not None:
+            cells[self._units_at] = self._numbers[self.columns.x[0]].scale.target or ""
         return cells
+
+    def remarks(self) -> list[str]:
+        """The units of what has been read so far."""
+        return [said for each in self._numbers.values() if (said := each.scale.remark(each.name))]
+
+    def warnings(self) -> list[str]:
+        found = [*self.layout.notes, *self.columns.notes]
+        if count := self.counts["void with a count"]:
+            found.append(f"{counted(count, 'skipped row')} had a count, though no {self._size}")
+        return found
 
     def account(self) -> str:
         """What was read, how, and what was left out."""
         counts, numbers = self.counts, self._numbers.values()
-        kinds = {mark: f"{name}s" for name, mark in delimited.DELIMITERS.items() if name != "none"}
         how = [
-            "JSON" if self.delimiter is None else kinds.get(self.delimiter, ""),
+            self._source.kind,
             "decimal commas" * any(each.mark == "," for each in numbers),
             "percentages as fractions" * any(each.unit == "%" for each in numbers),
         ]
-        if self.delimiter is not None:
+        if self._source.finds_header:
             header = self.layout.header
-            how.append(f"header on line {header.line}" if header else "no header")
-        text = f"Read {_count(counts['read'], 'row')} of {', '.join(self.titles)}"
-        text += f" ({', '.join(filter(None, how))}); skipped {counts['missing']:,}"
-        text += " with a missing value." if counts["missing"] else "."
-        passed = [
-            _count(counts[kind], noun)
-            for kind, noun in (("empty", "empty line"), ("other", "title, comment or total line"))
+            how.append(f"header on {self._source.noun} {header.line}" if header else "no header")
+        skipped = [
+            f"{counts[kind]:,} with {what}"
+            for kind, what in (("missing", "a missing value"), ("void", f"no {self._size}"))
             if counts[kind]
         ]
+        text = f"Read {counted(counts['read'], 'row')} of {', '.join(self.titles)}"
+        text += f" ({', '.join(filter(None, how))}); skipped {' and '.join(skipped) or 0}."
+        nouns = {"empty": "empty line", "other": "title, comment or total line"}
+        passed = [counted(counts[kind], noun) for kind, noun in nouns.items() if counts[kind]]
+        if counts["unchosen"]:
+            passed.append(f"{counted(counts['unchosen'], 'row')} that --where did not choose")
         return f"{text} Passed over {' and '.join(passed)}." if passed else text
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _cells(sample: list[list[str]], indices: Sequence[int]) -> Iterator[str]:
+    return (row[index] for row in sample for index in indices if index < len(row))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from prstream_service.cli.tables.delimited import is_comment
 from prstream_service.cli.tables.layout import Layout, is_data, is_rule, width_of
-from prstream_service.cli.tables.numbers import is_missing, is_number
+from prstream_service.cli.tables.numbers import is_missing, is_quantity
 from prstream_service.cli.tables.options import Record
 
 _TOTAL = re.compile(r"\s*((grand |sub-?)?total[es]?|summe|gesamt|totaal):?\s*", re.IGNORECASE)
@@ -79,7 +79,7 @@ class Sieve:
             return True
         if any(words.fullmatch(cell) for words in self._summaries for cell in cells[:2]):
             return True
-        if is_missing(cells[0]) or any(is_number(cells[at]) for at in chosen if at < len(cells)):
+        if is_missing(cells[0]) or any(is_quantity(cells[at]) for at in chosen if at < len(cells)):
             return False
         is_prose = len(cells[0].split()) > 1 and not re.search(r"^\W*\d|\d\.\d", cells[0])
         is_narrow = width_of(cells) == 1 and (0 in self._layout.numeric or len(cells) == 1)

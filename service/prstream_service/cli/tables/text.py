@@ -22,10 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF",
     b"\x93NUMPY": "a NumPy file",
 }
@@ -44,10 +43,22 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("prstream_windows", _as_windows)
 
 
+def is_parquet(start: bytes) -> bool:
+    return start.startswith(b"PAR1") and start[4:5] < b" " and start[4:5] not in b"\t\r\n"
+
+
 class _Lines:
     """Decodes chunks as they come. Bytes that are not UTF-8 are read as Windows-1252."""
 
     def __init__(self, start: bytes, encoding: str | None) -> None:
+        if start.startswith(ZIP) or is_parquet(start):
+            kind = "a workbook" if start.startswith(ZIP) else "a Parquet file"
+            raise TableError(f"{kind} cannot be read as it comes down a pipe; give the file's name")
+        if start.startswith(_OLD_EXCEL):
+            raise TableError(
+                "this is an old Excel workbook (.xls), or one with a password; "
+                "save it as .xlsx with no password, or as CSV"
+            )
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):
                 raise TableError(f"this is {kind}, not text; save the table as CSV")
@@ -87,7 +98,7 @@ def _encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
-def read_lines(file: str, encoding: str | None = None) -> list[str]:
+def read_bytes(file: str) -> bytes:
     """The whole of a file, which may be gzipped, or of standard input for "-"."""
     try:
         data = sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
@@ -95,6 +106,10 @@ def read_lines(file: str, encoding: str | None = None) -> list[str]:
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise TableError(f"cannot read {file}: {getattr(error, 'strerror', '') or error}") from None
+    return data
+
+
+def lines_of(data: bytes, encoding: str | None = None) -> list[str]:
     return _Lines(data, encoding).of(data, last=True)
 
 

@@ -1,0 +1,102 @@
+"""Giving rows their times, and putting a whole file's in order."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC
+from itertools import pairwise
+
+from prstream_service.cli.tables import dates
+from prstream_service.cli.tables.options import Row, TableError
+from prstream_service.cli.tables.time_columns import number_of
+from prstream_service.cli.tables.times import Readings, TimeColumn, UnsettledOrderError, resolved
+
+_FURTHEST_AHEAD = 86_400  # seconds; the service refuses more
+
+
+@dataclass
+class Timing:
+    """What a file's times come to. Each list has an entry for each row, in the file's order."""
+
+    order: list[int]  # the rows' positions, earliest first
+    times: list[float] | None = None
+    problem: TableError | None = None  # why the times cannot be used, though they may give an order
+    remarks: list[str] = field(default_factory=list)
+
+
+def check_not_ahead(column: TimeColumn, row: Row, seconds: float) -> None:
+    if seconds > time.time() + _FURTHEST_AHEAD:
+        raise column.wrong(row, "is more than a day in the future, which the service refuses")
+
+
+def timing_of(rows: Sequence[Row], column: TimeColumn, *, may_be_ahead: bool) -> Timing:
+    try:
+        column.settle(rows)
+    except UnsettledOrderError as error:
+        return _under_each(error, rows, column)
+    except TableError as error:
+        return Timing(list(range(len(rows))), problem=error)
+    timing = _timing(rows, column)
+    if timing.times and not timing.problem and not may_be_ahead:
+        last = timing.order[-1]
+        try:
+            check_not_ahead(column, rows[last], timing.times[last])
+        except TableError as error:
+            timing.problem = error
+    return timing
+
+
+def _under_each(error: UnsettledOrderError, rows: Sequence[Row], column: TimeColumn) -> Timing:
+    """The rows may fall in one order whichever is the day. If they are in order, they stay."""
+    found = []
+    for order in error.orders:
+        column.settle(rows, order)
+        found.append(_timing(rows, column))
+    as_it_is = list(range(len(rows)))
+    if any(each.order != found[0].order for each in found):
+        return Timing(as_it_is, problem=error)
+    return Timing(found[0].order, None, error, found[0].remarks)
+
+
+def _timing(rows: Sequence[Row], column: TimeColumn) -> Timing:
+    problem = None
+    known: dict[int, Readings] = {}
+    for at, row in enumerate(rows):
+        try:
+            known[at] = column.readings(row)
+        except TableError as error:
+            if row.item["x"] is not None:
+                problem = problem or error
+    positions = list(range(len(rows)))
+    if 2 * len(known) < len(rows) and (problem or not known):
+        return Timing(positions, problem=problem)
+    steps = [later[0] - earlier[0] for earlier, later in pairwise(known.values())]
+    falls = sum(step < 0 for step in steps)
+    is_backwards = falls > sum(step > 0 for step in steps)
+    if is_backwards:
+        positions.reverse()
+    readable = [at for at in positions if at in known]
+    found = dict(zip(readable, resolved([known[at] for at in readable]), strict=True))
+    times, latest = [0.0] * len(rows), found[readable[0]]
+    for at in positions:  # a row with no time stays after its neighbour
+        times[at] = latest = found.get(at, latest)
+    order = sorted(positions, key=times.__getitem__)
+    remarks = []
+    if order != positions or is_backwards:
+        how = "newest first" if order == positions else "out of order"
+        remarks.append(f"The rows are {how} by {column.title}, so they are learned in time order")
+    return Timing(order, times, problem, remarks)
+
+
+def runs_backwards(cells: Sequence[str]) -> bool:
+    """For what orders rows without dating them: years, elapsed seconds, or times of day."""
+    places = [_place(cell.strip()) for cell in cells[:1_000] if cell.strip()]
+    known = [each for each in places if each is not None]
+    return len(known) == len(places) > 2 and all(one > two for one, two in pairwise(known))
+
+
+def _place(cell: str) -> float | None:
+    if ":" not in cell:
+        return number_of(cell)
+    found = dates.written(f"2000-01-01 {cell}", "ymd")
+    return found.at.replace(tzinfo=found.at.tzinfo or UTC).timestamp() if found else None
