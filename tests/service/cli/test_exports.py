@@ -128,6 +128,7 @@ def test_an_object_of_columns(learned, read):
         == read(json.dumps({"x": VALUES})).values
         == VALUES
     )
+    assert read('{"p": {"a": 1, "b": "u"}, "q": {"a": 2, "b": "v"}}').values == [1, 2]
     assert read('{"a": [1, 2], "b": [3, 4]}').values == [[1, 3], [2, 4]]
 
 
@@ -137,6 +138,7 @@ def test_an_object_of_columns(learned, read):
         ('{"x": [1, 2]}', Selection(may_be_one_item=True), [1, 2]),
         ('{"v": [1, 2]}', Selection(["v"], dim=2), [1, 2]),
         ('{"x": 1, "covariates": [3, 4]}', Selection(), 1),
+        ('{"value": 5, "codes": [200, 404]}', Selection(), 5),
         ('{"ms": 5, "codes": [200, 404]}', Selection(["ms"]), 5),
         ('{"a": {"p": 1}, "b": {"p": 3}}', Selection(["b.p"]), 3),
     ],

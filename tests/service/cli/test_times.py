@@ -78,6 +78,7 @@ def test_each_spelling(learned, text, seconds, time):
         "x,time,date\n1.5,3:09 PM,2025-03-14\n",
         "2025-03-14 15:09:00 1.5\n",
         "time x\n2025-03-14 15:09:00 1.5\n",
+        '"time" "x"\n"1" 2025-03-14 15:09:00 1.5\n',
         "1741964940,1.5\n",
         "[[1741964940000, 1.5]]",
         '{"x": 1.5, "time": 1741964940}',
@@ -113,6 +114,11 @@ def test_times_are_fitted_only_when_asked_for(learned):
     with pytest.raises(TableError, match="the only numbers are the times in time"):
         learned(data)
     assert learned(data, "time") == [{"x": MOMENT}, {"x": MOMENT + 60}]
+
+
+@pytest.mark.parametrize("cells", [["1.10.12", "1.2.13", "1.1.10"], ["Jan 5 10:00:00"] * 3])
+def test_a_version_or_a_date_with_no_year_is_not_a_time(learned, cells):
+    assert learned(table(*cells).replace("time", "a")) == [{"x": 0.5}, {"x": 1.5}, {"x": 2.5}]
 
 
 def test_times_can_be_turned_off(learned):

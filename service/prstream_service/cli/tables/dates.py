@@ -35,7 +35,7 @@ _DATES = (
 )
 _SPELLINGS = [
     *(
-        re.compile(rf"{_WEEKDAY}{date}(?:(?:,? (?:at |@ |- )?|[t:_]){_CLOCK}{_ZONE})?")
+        re.compile(rf"{_WEEKDAY}{date}(?:(?:,? (?:at |@ |- )?|[t_]|(?<=\d{{4}}):){_CLOCK}{_ZONE})?")
         for date in _DATES
     ),
     re.compile(rf"{_WEEKDAY}{_NAME} {_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})"),  # as `date` prints

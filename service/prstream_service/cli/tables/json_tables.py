@@ -63,6 +63,8 @@ def _names_own_fields(document: Any, selection: Selection) -> bool:
 
 
 def _is_one_item(document: Cells, selection: Selection) -> bool:
+    if "value" in document and _is_scalar(document["value"]) and not selection.x:
+        return True
     lengths = [len(each) for each in document.values() if _is_column(each)]
     if lengths == [selection.dim] and (selection.dim or 1) > 1:
         return True
@@ -215,10 +217,13 @@ def _is_by_row(node: Cells, inner: list[str], wanted: Sequence[str]) -> bool:
     """Whether an object of objects has a key for each row, and not for each column."""
     keys = {key_of(name) for name in wanted if not name.isdecimal()}
 
-    def as_rows(names: list[str]) -> tuple[bool, int, int]:
-        return keys.isdisjoint(map(key_of, names)), _index_merit(names), len(names)
+    def as_rows(names: list[str], first_row: list[Any]) -> tuple[bool, int, bool, int]:
+        """How well some keys would do for the rows'. A row may mix numbers and words."""
+        kinds = {is_quantity(cell) for cell in first_row if isinstance(cell, str)}
+        return keys.isdisjoint(map(key_of, names)), _index_merit(names), len(kinds) > 1, len(names)
 
-    return as_rows(list(node)) > as_rows(inner)
+    across = [each.get(inner[0]) for each in node.values()] if inner else []
+    return as_rows(list(node), list(next(iter(node.values())).values())) > as_rows(inner, across)
 
 
 def _nested(node: Cells, wanted: Sequence[str]) -> list[Series] | None:

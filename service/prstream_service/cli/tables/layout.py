@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from prstream_service.cli.tables.delimited import is_comment
 from prstream_service.cli.tables.numbers import is_missing, is_number, is_quantity
 from prstream_service.cli.tables.options import NoDataError, Record, TableError
-from prstream_service.cli.tables.short_header import Heading, matched
+from prstream_service.cli.tables.short_header import Heading, matched, split_times
 
 _RULE = re.compile(r"[-=+:|_ ]*[-=_]{3}[-=+:|_ ]*")
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}/.{1,3}|°.|%|[mµnkc]?[smg]|mins?|sec|")
@@ -70,7 +70,8 @@ def find_layout(
             header: Record | None = body[0]
         else:
             above = [each for each in filled if each.line < body[0].line]
-            header = _find_header(above, width, numeric, wanted)
+            split = len(split_times([body[0].cells])) if delimiter == " " else 0
+            header = _find_header(above, width - split, numeric, wanted)
     else:
         header = next((each for each in filled if each.line == header_line), None)
         if header_line and header is None:

@@ -85,9 +85,9 @@ def _duration(text: str) -> tuple[str, str] | None:
 
 
 def units_in(cells: Iterable[str]) -> list[str]:
-    """The unit of each number, which may be empty. A bare zero says nothing."""
+    """The unit of each number, which may be empty. A zero says nothing."""
     parts = map(split_unit, cells)
-    return [unit for number, unit in parts if unit or any(reading_of(number).values.values())]
+    return [unit for number, unit in parts if any(reading_of(number).values.values())]
 
 
 def reading_of(cell: str) -> Reading:
@@ -183,6 +183,8 @@ class NumberColumn:
         if not values:
             cure = "correct it, or name it with --missing if it stands for no value"
             raise self._wrong(cell, line, f"is not a number; {cure}")
+        if not unit and not any(values.values()) and self.unit != "":
+            return 0.0  # which needs no %
         if self.unit is None:
             self.unit = unit
         if unit != self.unit and ("%" in (unit, self.unit) or (unit and self.unit)):

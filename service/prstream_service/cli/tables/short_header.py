@@ -30,9 +30,9 @@ def matched(
     cells = [cell for row in data for cell in row]
     may_be_split = decimal_mark(cells) != "." or _has_split_thousands(data)
     full = [row for row in data if len(row) >= width]
+    if delimiter == " " and full and (heading := _over_split_times(names, full, width)):
+        return heading
     if len(names) == width - 1 and full:
-        if delimiter == " " and all(is_date(row[0]) and is_clock(row[1]) for row in full):
-            return Heading([names[0], "", *names[1:]])  # a time with a space in it
         if [row[0] for row in data[:3]] == ["1", "2", "3"]:
             return Heading(["", *names], has_row_names=True)
         is_in_doubt = delimiter == "," and may_be_split and not is_quoted
@@ -46,6 +46,26 @@ def matched(
         )
     note = f"{mismatch}; names are matched from the left, or choose columns by number"
     return Heading([*names, *[""] * (width - len(names))], [note])
+
+
+def split_times(data: list[list[str]]) -> list[int]:
+    """The cells that hold a time of day, which a space has parted from its date."""
+    return [
+        at
+        for at in range(1, min(map(len, data)))
+        if all(is_date(row[at - 1]) and ":" in row[at] and is_clock(row[at]) for row in data)
+    ]
+
+
+def _over_split_times(names: list[str], data: list[list[str]], width: int) -> Heading | None:
+    clocks = split_times(data)
+    unnamed = width - len(names) - len(clocks)
+    if not clocks or unnamed not in (0, 1):
+        return None
+    names = [""] * unnamed + names
+    for at in clocks:
+        names.insert(at, "")
+    return Heading(names, has_row_names=bool(unnamed))
 
 
 def _has_row_names(

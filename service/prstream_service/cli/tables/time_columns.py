@@ -12,6 +12,7 @@ Sample = Sequence[Sequence[str]]
 
 _USUAL_NAMES = re.compile(r"[@_]?(time|date|datetime|timestamp)s?", re.IGNORECASE)
 _MAY_BE_DURATION = re.compile(r"time(?!stamp)|^t$", re.IGNORECASE)  # such as response_time
+_VERSION = re.compile(r"[1-9]\d?\.[1-9]\d?\.\d\d")
 _NO_NAME = re.compile(r"|x\[\d]|index|unnamed: 0", re.IGNORECASE)
 _RECENT = (6.3e8, 4.1e9)  # from 1990 to 2100
 _LOOKED_AT = 50  # cells of a column
@@ -39,7 +40,7 @@ def _holds_times(name: str, index: int, names: Sequence[str], sample: Sample) ->
     if not cells:
         return False
     if 2 * sum(map(dates.is_date, cells)) >= len(cells):
-        return True
+        return is_named or not all(map(_VERSION.fullmatch, cells))
     if is_named and all(map(dates.compact, cells)):
         return True
     numbers = [number for cell in cells if (number := number_of(cell)) is not None]

@@ -32,12 +32,13 @@ _MULTIPLES = {"k K": 1e3, "M Mil Mn": 1e6, "G Bil Bn bn": 1e9, "T Tri": 1e12, "Q
 _LARGE = {"": 0, "k": 1, "K": 1, "M": 2, "G": 3, "T": 4, "P": 5}
 _SMALL = {"n": -3, "μ": -2, "u": -2, "m": -1}
 _METRIC = ("W", "Wh", "VA", "V", "A", "Ah", "J", "Hz", "Ω", "g", "m", "L", "Pa", "bar")
+_COUNTED = ("ops", "iops", "req", "rps", "p", "pps")
 _DATA = {"B": "bytes", "byte": "bytes", "b": "bits", "bit": "bits"}
 
 _KNOWN = {
     **{
         prefix + name: Unit(_DATA.get(name, name), 1000.0**power)
-        for names, prefixes in ((_METRIC, _LARGE | _SMALL), (_DATA, _LARGE))
+        for names, prefixes in ((_METRIC, _LARGE | _SMALL), ((*_DATA, *_COUNTED), _LARGE))
         for name in names
         for prefix, power in prefixes.items()
     },
@@ -49,7 +50,7 @@ _KNOWN = {
     },
     **{name: Unit("time", size) for names, size in _SECONDS.items() for name in names.split()},
     **{name: Unit("", size) for names, size in _MULTIPLES.items() for name in names.split()},
-    **{name: Unit(name, 1) for name in ("°", "°C", "°F", "dB", "dBm", "ppm", "rpm", "ops")},
+    **{name: Unit(name, 1) for name in ("°", "°C", "°F", "dB", "dBm", "ppm", "rpm")},
     "cm": Unit("m", 0.01),
     "hPa": Unit("Pa", 100),
 }
@@ -70,7 +71,7 @@ def known_unit(text: str) -> Unit | None:
     if multiple := _MULTIPLE.fullmatch(text):  # such as K req/s
         unit, times = unit_of(multiple[2]), _KNOWN["Bil" if multiple[1] == "B" else multiple[1]]
         return Unit(unit.kind, unit.size * times.size) if unit else None
-    amount, slash, period = re.sub(r"(?<=[bB])ps$", "/s", text).rpartition("/")
+    amount, slash, period = re.sub(r"(?<=[bB])p?s$", "/s", text).rpartition("/")
     if slash:
         above = unit_of(amount)
         below = known_unit("min" if period == "m" else period)
