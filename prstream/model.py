@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
 from prstream import results
-from prstream.engine import options, reads
+from prstream.engine import forecasts, options, reads
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import invalid, quoted
@@ -61,6 +62,7 @@ class Model:
         include: str | Iterable[str] = (),
         above: float | None = None,
         label: str | Iterable[str] | None = None,
+        time: Any = None,
         **fields: ArrayLike,
     ) -> results.Scored:
         """Score each observation, and then learn it.
@@ -69,11 +71,13 @@ class Model:
             x: a scalar, list, array or pandas object. With dim > 1, shape (n, dim) or (dim,).
             include: any of "cdf", "tail_probability", "posterior" and "intensity".
             above: adds to each posterior the probability of exceeding this.
-            label: short text, such as a time or an id, for each observation.
+            label: short text, such as an id, for each observation.
+            time: for each, seconds since 1970, RFC 3339 text, a datetime or a datetime64. With no
+                zone, those are in UTC. By default, a pandas object's time index.
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.
         """
         wanted = Wanted.parse(include, above) if include or above is not None else NOTHING_MORE
-        batch = self._state.method.shape.read_arrays(x, fields, label)
+        batch = self._state.method.shape.read_arrays(x, fields, label, time)
         self._state, scored = self._state.observe(batch, wanted)
         return scored
 
@@ -84,12 +88,13 @@ class Model:
         include: str | Iterable[str] = (),
         above: float | None = None,
         label: str | Iterable[str] | None = None,
+        time: Any = None,
         member: str | None = None,
         **fields: ArrayLike,
     ) -> results.Scored:
         """Score each observation as if it came next. A NaN coordinate is integrated out."""
         state = self._whole_or(member)
-        batch = self._state.method.shape.read_arrays(x, fields, label)
+        batch = self._state.method.shape.read_arrays(x, fields, label, time)
         return state.score(batch, Wanted.parse(include, above))
 
     def rebalance(
@@ -213,6 +218,36 @@ class Model:
         """Up to 1,000 of the latest observations, with the scores that they got on arrival."""
         return self._state.latest(options.whole("limit", limit, 0))
 
+    def forecast(
+        self,
+        horizon: int | str | timedelta = 12,
+        q: ArrayLike | None = None,
+        *,
+        member: str | None = None,
+    ) -> results.Forecast:
+        """Quantiles of each of the next values, for a metric or a model with lags.
+
+        Args:
+            horizon: a count of steps, or for a metric a duration such as "2h".
+            q: the quantiles' levels.
+            member: one member of an ensemble, in place of the whole.
+
+        >>> model = Model({"preset": "metric", "step": "6h"})
+        >>> _ = model.observe([10, 30, 50, 20] * 100)
+        >>> model.forecast("1d", q=0.5).quantiles
+        {'0.5': array([10., 30., 50., 20.])}
+        """
+        return forecasts.forecast(self._whole_or(member), horizon, options.levels(q))
+
+    def timeline(
+        self, from_: Any = None, to: Any = None, points: int | None = None
+    ) -> results.Timeline:
+        """A metric's values between two moments, beside what was predicted for them then.
+
+        Thinning to at most `points` keeps the highest, the lowest and the most surprising.
+        """
+        return self._state.timeline(from_, to, points)
+
     def clusters(self, *, member: str | None = None) -> results.Clusters:
         """For `dp` and `finite`: how many clusters there are, and what they are like."""
         member, learner = self._learner_of(member)
@@ -222,7 +257,9 @@ class Model:
         self, x: Observations, *, member: str | None = None, **fields: ArrayLike
     ) -> results.Allocations:
         """For `dp` and `finite`: the probability that each point belongs to each cluster."""
-        return self._state.allocations(self._state.method.shape.read_arrays(x, fields), member)
+        time = fields.pop("time", None)
+        batch = self._state.method.shape.read_arrays(x, fields, None, time)
+        return self._state.allocations(batch, member)
 
     def members(self) -> results.Members:
         """For an ensemble: each member's evidence and weight."""

@@ -1,5 +1,6 @@
 """Drawing results, for their `plot` methods. matplotlib is imported only when it is needed."""
 
+import importlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -133,6 +134,34 @@ def _recent(result: "results.Recent", ax: "Axes") -> None:
     ax.set(xlabel="observation", ylabel="x")
 
 
+def _dates(seconds: Floats, ax: "Axes") -> Any:
+    dates: Any = importlib.import_module("matplotlib.dates")
+    locator = dates.AutoDateLocator()
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    ax.set(xlabel="time (UTC)")
+    return (seconds * 1000).astype("datetime64[ms]")
+
+
+def _timeline(result: "results.Timeline", ax: "Axes") -> None:
+    at = _dates(result.time, ax)
+    ax.fill_between(at, result.low, result.high, color=_FAINT, linewidth=0, label="99% range")
+    ax.plot(at, result.x, color="black", linewidth=0.7, label="x")
+    if (outside := (result.x < result.low) | (result.x > result.high)).any():
+        ax.plot(at[outside], result.x[outside], "o", color=_ACCENT, markersize=3, label="outside")
+    ax.legend(frameon=False)
+
+
+def _forecast(result: "results.Forecast", ax: "Axes") -> None:
+    lines = [result.quantiles[level] for level in sorted(result.quantiles, key=float)]
+    ax.set(xlabel="steps ahead")
+    steps = np.arange(1, max(map(len, lines), default=0) + 1)
+    at = steps if result.time is None else _dates(result.time, ax)
+    for depth in range(len(lines) // 2):
+        ax.fill_between(at, lines[depth], lines[-1 - depth], color=_LINE, alpha=0.2, linewidth=0)
+    if len(lines) % 2:
+        ax.plot(at, lines[len(lines) // 2], color=_LINE, label="forecast")
+
+
 def _scored(result: "results.Scored", ax: "Axes") -> None:
     scores = result.log_predictive
     ax.plot(scores, ".", color=_LINE, markersize=3)
@@ -166,6 +195,8 @@ _DRAWN_BY: dict[str, Callable[[Any, "Axes"], None]] = {
     "Samples": _samples,
     "Attrition": _attrition,
     "Recent": _recent,
+    "Timeline": _timeline,
+    "Forecast": _forecast,
     "Scored": _scored,
     "Clusters": _clusters,
     "Members": _members,

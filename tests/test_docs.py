@@ -35,7 +35,9 @@ def test_the_python_runs(page, service, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/monitoring.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/api.md", "docs/metrics.md", "docs/monitoring.md"]
+)
 def test_the_curls_get_answers(page, service):
     lines = [line for block in blocks(ROOT / page, "sh") for line in block.splitlines()]
     curls = [line for line in lines if line.startswith("curl ")]

@@ -20,6 +20,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], digits: str =
 def target(what: str, value: float, *, least: float = -math.inf, most: float = math.inf) -> None:
     met = least <= value <= most
     bound = f"at least {least:g}" if most == math.inf else f"at most {most:g}"
+    if math.isfinite(least) and math.isfinite(most):
+        bound = f"from {least:g} to {most:g}"
     print(f"{'met' if met else 'MISSED'}: {what} is {value:.4g} ({bound})", flush=True)
     if not met:
         missed.append(what)

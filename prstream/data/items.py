@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from prstream.data.rows import Rows
+from prstream.data.times import checked_time, index_times, time_column
 from prstream.errors import InvalidObservationError, choices, quoted
 from prstream.numerics.arrays import Floats, Mask
 
@@ -23,6 +24,28 @@ Kind = Literal["real numbers", "counts", "angles", "unit vectors"]
 class Batch:
     items: Rows
     labels: list[str | None] | None = None
+    times: Floats | None = None  # NaN for an item that has none
+    arrivals: Floats | None = None  # at the service
+
+    @property
+    def has_times(self) -> bool:
+        return self.times is not None
+
+    @property
+    def when(self) -> Floats:
+        """Each item's own time, or else its arrival, or else NaN."""
+        arrivals = self._or_blank(self.arrivals)
+        return (
+            arrivals if self.times is None else np.where(np.isnan(self.times), arrivals, self.times)
+        )
+
+    @property
+    def timed_items(self) -> Rows:
+        clock = {"time": self._or_blank(self.times), "arrival": self._or_blank(self.arrivals)}
+        return Rows(self.items.columns | clock)
+
+    def _or_blank(self, column: Floats | None) -> Floats:
+        return np.full(len(self.items), math.nan) if column is None else column
 
 
 @dataclass(frozen=True)
@@ -68,10 +91,11 @@ class ItemShape:
             return plain
         values: dict[str, list[Any]] = {"x": [], **{name: [] for name in self.fields}}
         labels: list[str | None] = []
+        times: list[float] = []
         for index, given in enumerate(listed):
             item = given if isinstance(given, dict) else {"x": given}
             for name in item:
-                if name not in values and name != "label":
+                if name not in values and name not in ("label", "time"):
                     raise self._unknown(name, index)
             if "x" not in item:
                 raise InvalidObservationError("x is required", field="x", index=index)
@@ -82,17 +106,20 @@ class ItemShape:
                 else:
                     values[name].append(_field_value(name, field, item.get(name), index))
             labels.append(checked_label(item.get("label"), index))
+            times.append(checked_time(item.get("time"), index))
         columns = {name: np.array(column, dtype=np.float64) for name, column in values.items()}
         columns["x"] = columns["x"].reshape(len(listed), self.dim)
         for name, field in self.fields.items():
             if field.length is not None:
                 columns[name] = columns[name].reshape(len(listed), field.length)
-        return Batch(Rows(columns), labels if any(labels) else None)
+        return Batch(Rows(columns), labels if any(labels) else None, _if_any(np.array(times)))
 
-    def read_arrays(self, x: object, fields: Mapping[str, object], label: object = None) -> Batch:
+    def read_arrays(
+        self, x: object, fields: Mapping[str, object], label: object = None, time: object = None
+    ) -> Batch:
         """A scalar, list, array or pandas object of x, with its other fields alongside."""
         if isinstance(x, dict) or (isinstance(x, list) and any(type(each) is dict for each in x)):
-            if fields or label is not None:
+            if fields or label is not None or time is not None:
                 raise InvalidObservationError("give fields inside the items, or beside plain x")
             return self.read_json(x)
         for name in fields:
@@ -102,7 +129,9 @@ class ItemShape:
         count = len(columns["x"])
         for name, field in self.fields.items():
             columns[name] = _field_column(name, field, fields.get(name), columns["x"])
-        return Batch(Rows(columns), None if label is None else _labels(label, count))
+        time = index_times(x) if time is None else time
+        times = None if time is None else _if_any(time_column(time, count))
+        return Batch(Rows(columns), None if label is None else _labels(label, count), times)
 
     def read_columns(self, columns: dict[str, Floats], labels: list[str | None] | None) -> Batch:
         """Items that were checked before they were stored. A field since added has its default."""
@@ -111,9 +140,11 @@ class ItemShape:
         like: dict[str, tuple[int, ...]] = {"x": (count, self.dim)}
         like |= {name: (count, *filter(None, [each.length])) for name, each in self.fields.items()}
         whole = absent | columns
+        if (times := whole.pop("time", None)) is not None:
+            times = time_column(times, count)
         if {name: column.shape for name, column in whole.items()} != like:
             raise ValueError(f"its columns are {', '.join(columns)}, and not {', '.join(like)}")
-        return Batch(Rows({name: whole[name] for name in like}), labels)
+        return Batch(Rows({name: whole[name] for name in like}), labels, times)
 
     def _one_plain_number(self, item: object) -> Batch | None:
         """The commonest request by far. Its other columns are made once, and shared."""
@@ -129,7 +160,7 @@ class ItemShape:
         return {name: np.array([default]) for name, default in self.defaults.items()}
 
     def _unknown(self, name: object, index: int | None) -> InvalidObservationError:
-        cure = choices(name, ["x", *self.fields, "label"])
+        cure = choices(name, ["x", *self.fields, "time", "label"])
         return InvalidObservationError(
             f"this model's items have no field {quoted(name)}; {cure}",
             field=name if isinstance(name, str) and name.isidentifier() else None,
@@ -158,6 +189,10 @@ class ItemShape:
             )
         refuse("x", x, np.isinf(x), "it must be finite")
         return x
+
+
+def _if_any(times: Floats) -> Floats | None:
+    return times if np.count_nonzero(times == times) else None
 
 
 def refuse(field: str, column: Floats, wrong: Mask, reason: str | Callable[[int], str]) -> None:

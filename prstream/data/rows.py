@@ -23,9 +23,9 @@ class Rows:
 
     @classmethod
     def repeating(cls, x: Floats, fields: Mapping[str, float | Floats]) -> Self:
-        """Rows that differ only in x."""
+        """Rows that differ only in x, and in any field that is given as a matrix."""
         shared = {
-            name: np.full((len(x), *np.shape(value)), value, dtype=np.float64)
+            name: np.full((len(x), *np.shape(value)[-1:]), value, dtype=np.float64)
             for name, value in fields.items()
         }
         return cls({"x": np.ascontiguousarray(x, dtype=np.float64), **shared})
@@ -37,7 +37,7 @@ class Rows:
             raise ValueError(f"the stored columns should be {', '.join(like.columns)}")
         for name, column in columns.items():
             shape = (len(columns["x"]), *like.columns[name].shape[1:])
-            if not isinstance(column, np.ndarray) or column.shape != shape:
+            if not isinstance(column, np.ndarray) or (column.shape, column.dtype) != (shape, float):
                 raise ValueError(f"{name} should be an array of shape {shape}")
             if (np.isinf(column) if allow_nan else ~np.isfinite(column)).any():
                 raise ValueError(f"{name} should be finite")

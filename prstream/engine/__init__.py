@@ -7,6 +7,7 @@ not public, and may change between releases.
 from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
 from prstream.data.rows import Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, Rebalanced
+from prstream.engine.forecasts import PATHS, steps_in
 from prstream.engine.options import rebalance_method
 from prstream.engine.rehearsal import rehearsals
 from prstream.engine.specs.expansion import expanded_size
@@ -19,6 +20,7 @@ from prstream.methods.shared.method import Extent, Method
 from prstream.numerics.arrays import Floats, Indices, slices
 from prstream.numerics.compiled import cache_folder, jit
 from prstream.numerics.pacing import pacer
+from prstream.spec.durations import written
 from prstream.spec.schema import BaseSpec
 from prstream.summaries.scores import NOTHING_MORE, RevisionDue, Scores, Wanted
 
@@ -26,6 +28,7 @@ __all__ = [
     "LONGEST_LABEL",
     "MOST_ALARMS",
     "NOTHING_MORE",
+    "PATHS",
     "RECENT_ITEMS",
     "SPECS",
     "Alarmed",
@@ -53,6 +56,8 @@ __all__ = [
     "rebalance_method",
     "rehearsals",
     "slices",
+    "steps_in",
     "validate_spec",
     "versions",
+    "written",
 ]

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from prstream.data.times import seconds_of
 from prstream.errors import invalid, quoted
 from prstream.numerics.arrays import Floats
+from prstream.spec.durations import seconds_in, written
 from prstream.summaries.mixing import DEFAULT_LEVELS
 from prstream.summaries.queries import Confidence
+
+MOST_STEPS = 100_000  # of a forecast
 
 
 def numbers(option: str, values: Any) -> Floats:
@@ -77,3 +81,32 @@ def rebalance_method(method: object) -> str | None:
     if method is None or method in ("move", "student_t"):
         return method
     raise invalid("method", f"must be move or student_t, not {quoted(method)}")
+
+
+def moment(option: str, value: object, default: float) -> float:
+    try:
+        seconds = seconds_of(value)
+    except ValueError as error:
+        raise invalid(option, str(error)) from None
+    return default if math.isnan(seconds) else seconds
+
+
+def steps(horizon: object, step: float | None) -> int:
+    """A count of steps, or for a model with a clock a duration with a unit."""
+    if isinstance(horizon, str) and horizon.isascii() and horizon.isdigit():
+        horizon = int(horizon[:20])
+    if isinstance(horizon, Real) and not isinstance(horizon, np.timedelta64 | bool):
+        count = int(horizon) if isinstance(horizon, float) and horizon.is_integer() else horizon
+        return whole("horizon", count, 1, MOST_STEPS)
+    try:
+        seconds = seconds_in(horizon)
+    except ValueError:
+        raise invalid(
+            "horizon", f"must be a count of steps, or a duration such as 2h, not {quoted(horizon)}"
+        ) from None
+    if step is None:
+        raise invalid("horizon", "must be a count of steps, since this model has no clock")
+    if not 0 < seconds <= MOST_STEPS * step:
+        most = f"{written(MOST_STEPS * step)}, which is {MOST_STEPS:,} steps"
+        raise invalid("horizon", f"must be more than 0 and at most {most}, not {quoted(horizon)}")
+    return math.ceil(seconds / step * (1 - 1e-9))

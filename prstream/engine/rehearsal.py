@@ -22,7 +22,8 @@ def rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
                 x = np.floor(np.abs(x) * 2)
             elif shape.kind == "unit vectors":
                 x /= np.linalg.norm(x, axis=1, keepdims=True)
+            small = {"particles": 32} if "particles" in method.spec_type.model_fields else {}
             yield (
-                {**spec, "particles": 32, "warmup": 8},
+                {**spec, **small, "warmup": 8},
                 {"x": x, **dict.fromkeys(shape.fields, 20)},
             )

@@ -14,6 +14,7 @@ from prstream.engine import options
 from prstream.engine.events import Event, Rebalanced
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
+from prstream.engine.timeline import timeline
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
@@ -81,8 +82,11 @@ class State:
             learner, scores = learner.learn(items, wanted)
             return scores
 
-        scores = _in_parts(step, batch.items, self.stream.needing(wanted))
+        scores = _in_parts(step, self._items_of(batch), self.stream.needing(wanted))
         return State(self.method, learner, self.stream.extended(batch, scores)), scores
+
+    def _items_of(self, batch: Batch) -> Rows:
+        return batch.timed_items if self.stream.has_timeline else batch.items
 
     def events(self, batch: Batch, scores: Scores) -> list[Event]:
         """Those of the batch that led to this state."""
@@ -94,16 +98,22 @@ class State:
     def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
         items = self.method.shape.own(batch.items)
         self.method.check(items, wanted, learning=False)
+        items = self._items_of(replace(batch, items=items))
         scores = _in_parts(self.learner.score, items, self.stream.needing(wanted))
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
         return self.reply(scores, learned=False)
 
     def reply(self, scores: Scores, *, learned: bool = True) -> results.Scored:
-        n, log_predictive = self.learner.n, scores.columns["log_predictive"]
+        n, columns, log_predictive = (
+            self.learner.n,
+            scores.columns,
+            scores.columns["log_predictive"],
+        )
         intensity: Floats | None = None
         if scores.wanted.intensity:
-            before = np.arange(n - len(log_predictive), n, 1.0) if learned else float(n)
+            counted = 1 - columns.get("is_late", np.zeros(len(log_predictive)))
+            before = n - np.cumsum(counted[::-1])[::-1] if learned else float(n)
             intensity = np.exp(np.minimum(log_predictive, 600)) * before
         return results.Scored(
             n=n,
@@ -111,11 +121,17 @@ class State:
             ess=self.learner.ess,
             rebalanced=scores.rebalanced,
             log_predictive=log_predictive,
-            cdf=scores.columns.get("cdf"),
+            cdf=columns.get("cdf"),
             tail_probability=scores.tail_probability,
-            alarm=self.stream.alarms(scores.columns),
+            alarm=self.stream.alarms(columns),
             posterior=scores.posteriors if scores.wanted.posterior else None,
             intensity=intensity,
+            late=scores.late,
+            expected=columns.get("expected"),
+            low=columns.get("low"),
+            high=columns.get("high"),
+            surprise=columns.get("surprise"),
+            incident=columns["incident"] == 1 if "incident" in columns else None,
         )
 
     def rebalance(self, method: str | None) -> tuple["State", results.RebalanceEvent]:
@@ -164,22 +180,24 @@ class State:
     def describe(self) -> results.Description:
         learner, diagnostics = self.learner, self._diagnose()
         lags = getattr(self.member(None)[1].spec, "lags", []) if diagnostics else []
+        # Lags are no cure for a model with a clock, which chooses its own.
+        advice = [] if self.stream.has_timeline else diagnostic_warnings(diagnostics, lags)
         return results.Description(
             status=learner.status,
             n=learner.n,
             spec=self.spec.model_dump(),
             chosen=learner.chosen,
             log_evidence=learner.log_evidence,
-            warnings=[*learner.warnings, *diagnostic_warnings(diagnostics, lags)],
+            warnings=[*learner.warnings, *advice],
             diagnostics=diagnostics,
         )
 
     def _diagnose(self) -> results.Diagnostics | None:
         if self.learner.status != "ready" or not _has_tails(self.method):
             return None
-        recent = self.stream.recent.items
+        recent = self.stream.scored
         columns = recent.columns
-        if self.is_member or not self.stream.alarm_below:
+        if self.is_member or not self.stream.keeps_tails:
             learner, items = self._leader.learner, self._leader.method.shape.own(recent)
             try:
                 columns = learner.offering(LooksBack).recent_tails(items).columns
@@ -189,6 +207,13 @@ class State:
 
     def latest(self, limit: int) -> results.Recent:
         return results.Recent(self.learner.n, self.stream.latest(limit, self.learner.n))
+
+    def timeline(self, start: object, end: object, points: int | None) -> results.Timeline:
+        if not self.stream.has_timeline:
+            raise NotApplicableError(
+                "only the preset metric keeps a timeline; this model has recent"
+            )
+        return timeline(self.stream.recent.items, self.learner.n, start, end, points)
 
     def fields_of_next(self, given: Mapping[str, object]) -> Fields:
         """The fields that a prediction is for: those given, and typical ones for the rest."""
@@ -246,4 +271,5 @@ def _has_tails(method: Method) -> bool:
 
 
 def _empty_stream(method: Method) -> Stream:
-    return Stream.empty(method.shape, method.spec.alarm.tail_below if method.spec.alarm else None)
+    alarm_below = method.spec.alarm.tail_below if method.spec.alarm else None
+    return Stream.empty(method.shape, alarm_below, method.retention)

@@ -1,11 +1,12 @@
 """What is known of the stream itself, whichever method learns from it.
 
-That is its latest items, the scores that they got when they arrived, and what raises an alarm.
+That is its latest items, their times, what was predicted for them, and what raises an alarm.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,40 +14,69 @@ import numpy as np
 from prstream.data.items import Batch, ItemShape, checked_label
 from prstream.data.rows import History, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed
-from prstream.format.checks import Stored
+from prstream.engine.timeline import PREDICTIONS
+from prstream.format.checks import Stored, stored_array
 from prstream.numerics.arrays import Floats, Mask
 from prstream.results import RecentObservation
 from prstream.summaries.scores import Scores, Wanted, two_sided
 
 RECENT_ITEMS = 1000
 
+_SCORES = ("log_predictive", "at_most", "at_least")
+
 
 @dataclass(frozen=True, slots=True)
 class Stream:
     shape: ItemShape
     alarm_below: float | None
-    recent: History  # the items' columns, and their scores'
+    has_timeline: bool
+    recent: History  # the items' columns, their times, and their scores'
     labels: tuple[str | None, ...] = ()  # of the latest items; earlier ones have none
+    has_own_times: bool = False  # and not only the service's stamps
 
     @classmethod
-    def empty(cls, shape: ItemShape, alarm_below: float | None) -> "Stream":
-        # Tails cost several times what learning does, so only a model with an alarm keeps them.
-        scores = ["log_predictive", *(["at_most", "at_least"] if alarm_below else [])]
-        columns = {**shape.no_items().columns, **{name: np.empty(0) for name in scores}}
-        return cls(shape, alarm_below, History.of(Rows(columns), RECENT_ITEMS))
+    def empty(cls, shape: ItemShape, alarm_below: float | None, retention: int | None) -> "Stream":
+        """With a `retention`, it keeps a timeline of so many items."""
+        # Tails cost several times what learning does, so only a model that needs them keeps them.
+        names = ["time", *_SCORES[: 3 if alarm_below or retention is not None else 1]]
+        names += PREDICTIONS if retention is not None else ()
+        columns = {**shape.no_items().columns, **{name: np.empty(0) for name in names}}
+        recent = History.of(Rows(columns), RECENT_ITEMS if retention is None else retention)
+        return cls(shape, alarm_below, retention is not None, recent, (), retention is not None)
+
+    @property
+    def keeps_tails(self) -> bool:
+        return bool(self.alarm_below) or self.has_timeline
+
+    @property
+    def scored(self) -> Rows:
+        """The latest items whose scores are kept. A timeline may go further back."""
+        return self.recent.latest(RECENT_ITEMS)
 
     def needing(self, wanted: Wanted) -> Wanted:
         """With the scores that the stream itself needs."""
-        return replace(wanted, tail_probability=True) if self.alarm_below else wanted
+        return wanted.with_tails if self.keeps_tails else wanted
 
     def extended(self, batch: Batch, scores: Scores) -> "Stream":
-        recent, labels = (
-            self.recent.extended(Rows(scores.columns | batch.items.columns)),
-            self.labels,
+        (rows, new), labels = self._taken(batch, scores), self.labels
+        if labels or new:
+            labels = (*labels, *(new or [None] * len(rows)))
+            labels = labels[max(len(labels) - min(self.recent.capacity, RECENT_ITEMS), 0) :]
+        recent, has_own_times = self.recent.extended(rows), self.has_own_times or batch.has_times
+        return Stream(
+            self.shape, self.alarm_below, self.has_timeline, recent, labels, has_own_times
         )
-        if labels or batch.labels:
-            labels = (*labels, *(batch.labels or [None] * len(batch.items)))[-RECENT_ITEMS:]
-        return Stream(self.shape, self.alarm_below, recent, labels)
+
+    def _taken(self, batch: Batch, scores: Scores) -> tuple[Rows, list[str | None] | None]:
+        """The items that count, beside their scores."""
+        if not self.has_timeline:
+            return Rows({**scores.columns, **batch.items.columns, "time": batch.when}), batch.labels
+        # The learner has the clock. It says when each item was, and what number it stood for.
+        rows = Rows({**scores.columns, "x": scores.columns["value"][:, np.newaxis]})
+        if not scores.late:
+            return rows, batch.labels
+        in_time = scores.columns["is_late"] == 0
+        return rows[in_time], batch.labels and list(compress(batch.labels, in_time))
 
     def alarms(self, columns: dict[str, Floats]) -> Mask | None:
         """Which of these scored items raise one; None if the stream has no alarm."""
@@ -54,57 +84,76 @@ class Stream:
 
     @property
     def recent_alarms(self) -> int:
-        alarms = self.alarms(self.recent.items.columns)
+        alarms = self.alarms(self.scored.columns)
         return 0 if alarms is None else int(np.count_nonzero(alarms))
 
     def events(self, batch: Batch, scores: Scores, n: int) -> list[Alarmed]:
         """For a batch that ends at observation n."""
-        if (alarms := self.alarms(scores.columns)) is None or not (
-            count := np.count_nonzero(alarms)
-        ):
+        if (alarms := self.alarms(scores.columns)) is None or not np.count_nonzero(alarms):
             return []
-        places = np.flatnonzero(alarms)[-MOST_ALARMS:]
-        labels = [batch.labels[at] if batch.labels else None for at in places]
-        rows = Rows(scores.columns | batch.items.columns)[places]
-        first, *rest = self._described(rows, (places + n - len(alarms) + 1).tolist(), labels)
-        return [Alarmed(first, int(count) - len(rest)), *map(Alarmed, rest)]
+        rows, labels = self._taken(batch, scores)
+        every = np.flatnonzero(alarms[scores.columns["is_late"] == 0] if scores.late else alarms)
+        places = every[-MOST_ALARMS:]
+        numbers = (places + n - len(rows) + 1).tolist()
+        first, *rest = self._described(
+            rows[places], numbers, [labels and labels[at] for at in places]
+        )
+        return [Alarmed(first, len(every) - len(rest)), *map(Alarmed, rest)]
 
     def latest(self, limit: int, n: int) -> list[RecentObservation]:
-        rows = self.recent.latest(limit)
+        rows = self.recent.latest(min(limit, RECENT_ITEMS))
         labels = (*[None] * len(rows), *self.labels)[len(self.labels) :]
         return self._described(rows, range(n - len(rows) + 1, n + 1), labels)
 
     def _described(
-        self, rows: Rows, numbers: Sequence[int], labels: Sequence[str | None]
+        self, rows: Rows, numbers: Sequence[int], labels: Sequence[Any]
     ) -> list[RecentObservation]:
         columns = {name: _listed(column) for name, column in rows.columns.items()}
         alarms = self.alarms(rows.columns)
-        tails = [None] * len(rows) if alarms is None else _listed(two_sided(rows.columns))
+        tails = _listed(two_sided(rows.columns)) if self.keeps_tails else [None] * len(rows)
         return [
             RecentObservation(
                 n=n,
                 x=columns["x"][at] if self.shape.dim > 1 else columns["x"][at][0],
-                label=labels[at],
+                label=labels[at] or None,
                 fields={name: columns[name][at] for name in self.shape.fields},
                 log_predictive=columns["log_predictive"][at],
                 tail_probability=tails[at],
                 alarm=alarms is not None and bool(alarms[at]),
+                time=columns["time"][at],
             )
             for at, n in enumerate(numbers)
         ]
 
     def dump(self) -> Stored:
         first = next((at for at, label in enumerate(self.labels) if label), len(self.labels))
-        return {"recent": {"columns": self.recent.items.columns, "labels": self.labels[first:]}}
+        columns = self.recent.items.columns
+        times = columns.pop("time")
+        columns |= {name: columns[name][-RECENT_ITEMS:] for name in _SCORES if name in columns}
+        recent = {"columns": columns, "labels": self.labels[first:]}
+        if self.has_own_times:
+            return {"recent": recent, "times": times}
+        # Where the first release overlooks them, so that stamps alone never shut it out.
+        return {"recent": recent | ({} if np.isnan(times).all() else {"arrivals": times})}
 
     def loaded(self, stored: Stored) -> "Stream":
         """The stored stream, which should have the same columns as this one."""
-        rows = Rows.stored(stored["recent"]["columns"], self.recent.items, allow_nan=True)
-        labels = stored["recent"]["labels"]
-        if not len(labels) <= len(rows) <= RECENT_ITEMS:
+        columns, labels = dict(stored["recent"]["columns"]), stored["recent"]["labels"]
+        blank = np.full(len(columns["x"]), math.nan)
+        columns["time"] = stored.get("times", stored["recent"].get("arrivals", blank))
+        if self.has_timeline:
+            columns |= {name: np.r_[blank[RECENT_ITEMS:], columns[name]] for name in _SCORES}
+            if (np.diff(stored_array(columns, "time", None)) <= 0).any():
+                raise ValueError("the timeline is not in order")
+        rows, capacity = (
+            Rows.stored(columns, self.recent.items, allow_nan=True),
+            self.recent.capacity,
+        )
+        if len(rows) > capacity or len(labels) > min(len(rows), RECENT_ITEMS):
             raise ValueError("there are too many recent items or labels")
         checked = tuple(checked_label(label, index) for index, label in enumerate(labels))
-        return replace(self, recent=History.of(rows, RECENT_ITEMS), labels=checked)
+        recent = History.of(rows, capacity)
+        return replace(self, recent=recent, labels=checked, has_own_times="times" in stored)
 
 
 def _listed(column: Floats) -> list[Any]:

@@ -13,7 +13,7 @@ Stored = dict[str, Any]  # JSON values and arrays
 def stored_array(stored: Stored, name: str, *shape: int | None) -> Floats:
     """A finite array of this shape, in which None stands for any length."""
     array = stored[name]
-    if not isinstance(array, np.ndarray) or array.ndim != len(shape):
+    if not isinstance(array, np.ndarray) or array.ndim != len(shape) or array.dtype != float:
         raise ValueError(f"{name} is not an array with {len(shape)} axes")
     if any(wanted not in (None, found) for wanted, found in zip(shape, array.shape, strict=True)):
         raise ValueError(f"{name} has the wrong shape, {array.shape}")

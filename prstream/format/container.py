@@ -3,7 +3,7 @@
     "PRSTREAM" | version (u32) | header length (u32) | header | arrays | CRC-32 of all before (u32)
 
 Numbers are little-endian. The header is JSON, in which {"$array": shape} stands for the next
-float64 array, in C order.
+array, in C order. It is of float64, unless it has a "type".
 """
 
 import json
@@ -23,14 +23,16 @@ _CHECKSUM = struct.Struct("<I")
 _MOST_AXES = 8
 _LONGEST_AXIS = 2**31
 _FLOAT = np.dtype("<f8")
+_NARROWER: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "uint8": np.dtype("u1")}
 
 
 def pack(tree: dict[str, Any], version: int = 1) -> bytes:
     arrays: list[np.ndarray] = []
 
     def set_aside(array: np.ndarray) -> dict[str, Any]:
-        arrays.append(np.ascontiguousarray(array, _FLOAT))
-        return {"$array": array.shape}
+        narrower = _NARROWER.get(array.dtype.name) if array.itemsize < _FLOAT.itemsize else None
+        arrays.append(np.ascontiguousarray(array, narrower or _FLOAT))
+        return {"$array": array.shape} | ({"type": narrower.name} if narrower else {})
 
     header = json.dumps(tree, default=set_aside, separators=(",", ":"), allow_nan=False).encode()
     parts: list[Any] = [_PREFIX.pack(_MAGIC, version, len(header)), header, *arrays]
@@ -60,8 +62,9 @@ def unpack(data: bytes) -> dict[str, Any]:
 
     def fetch(node: dict[str, Any]) -> Any:
         nonlocal position
-        if node.keys() != {"$array"}:
+        if node.keys() - {"type"} != {"$array"}:
             return node
+        kind = _NARROWER[node["type"]] if "type" in node else _FLOAT
         shape = node["$array"]
         if not isinstance(shape, list) or not all(
             type(each) is int and each >= 0 for each in shape
@@ -69,15 +72,15 @@ def unpack(data: bytes) -> dict[str, Any]:
             raise ValueError("an array's shape is not a list of lengths")
         if len(shape) > _MOST_AXES or max(shape, default=0) > _LONGEST_AXIS:
             raise ValueError("an array is too large")  # an empty one could claim any size
-        array = np.frombuffer(body, _FLOAT, math.prod(shape), position)
+        array = np.frombuffer(body, kind, math.prod(shape), position)
         position += array.nbytes
-        return array.reshape(shape).astype(np.float64)
+        return array.reshape(shape).astype(kind.type)
 
     try:
         tree = json.loads(header, object_hook=fetch, parse_float=_finite, parse_constant=_finite)
         if not isinstance(tree, dict) or position != len(body):
             raise ValueError("it does not describe the bytes that follow it")
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise UnreadableModelError(f"the model's header is damaged: {error}") from None
     return tree
 

@@ -4,8 +4,8 @@ The engine reads and writes only the newest. A model is stored in the oldest ver
 of it, so one that uses nothing new can still be served by an earlier release.
 
     1   spec, kind, learner, recent
-    2   spec, kind, learner, stream. It may gain fields with no new version, since a release that
-        would lose one refuses the model
+    2   spec, kind, learner, stream. It holds items' own times, and every metric. It may gain
+        fields with no new version, since a release that would lose one refuses the model
 """
 
 from collections.abc import Callable

@@ -5,12 +5,14 @@ from typing import Any
 
 from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.methods.ensemble.method import Ensembling
+from prstream.methods.metric.method import SeasonalRecursion
 from prstream.methods.particle_learning.method import DirichletProcess, FiniteMixture
 from prstream.methods.prticle.method import PredictiveRecursion
 from prstream.methods.shared.method import Method
 from prstream.spec.schema import BaseSpec
 
 METHODS: dict[str, type[Method]] = {
+    "metric": SeasonalRecursion,  # first, since it takes longest to compile
     "pr": PredictiveRecursion,
     "dp": DirichletProcess,
     "finite": FiniteMixture,

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     REFIT = 3
     INTERVALS = 4
     PARTICLE_LEARNING = 5
+    FORECASTS = 6
 
 
 def generator(seed: int, purpose: Purpose, *counts: int) -> np.random.Generator:

@@ -84,6 +84,18 @@ class Scored(Plottable):
     """The item's own parameters, given its value."""
     intensity: Column | None = None
     """For a point process: the predictive density times the count of items before this one."""
+    late: int | None = None
+    """For a metric: how many items were no later than the last one learned, and were left out."""
+    expected: Column | None = None
+    """For a metric: the median of the item's prediction."""
+    low: Column | None = None
+    """For a metric: the bottom of the 99% range."""
+    high: Column | None = None
+    """For a metric: the top of the 99% range."""
+    surprise: Column | None = None
+    """For a metric: larger for stranger, on one scale for all streams. It is usually under 1."""
+    incident: Flags | None = None
+    """For a metric: whether an incident is open after the item."""
 
 
 @dataclass(frozen=True)
@@ -281,8 +293,10 @@ class RecentObservation(Result):
     """What else it carried, such as se."""
     log_predictive: float | None
     tail_probability: float | None
-    """Null unless the model has an `alarm`."""
+    """Null unless the model is a metric or has an `alarm`."""
     alarm: bool
+    time: float | None = None
+    """In seconds since 1970: its own, or else when the service received it."""
 
 
 @dataclass(frozen=True)
@@ -291,6 +305,33 @@ class Recent(Plottable):
 
     n: int
     observations: list[RecentObservation]
+
+
+@dataclass(frozen=True)
+class Forecast(Plottable):
+    """The distribution of each of the next values."""
+
+    n: int
+    quantiles: dict[str, Vector]
+    """For each level, such as "0.975", a value at each step."""
+    warnings: list[str]
+    time: Vector | None = None
+    """Of each step, in seconds since 1970; absent for a model with no clock."""
+
+
+@dataclass(frozen=True)
+class Timeline(Plottable):
+    """A metric's values beside what was predicted for them then, oldest first."""
+
+    n: int
+    time: Vector
+    """In seconds since 1970."""
+    x: Column
+    """For a counter, its rate a second."""
+    expected: Column
+    low: Column
+    high: Column
+    surprise: Column
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -65,6 +66,10 @@ class Wanted:
         if not self.revisions:
             raise RevisionDue
 
+    @cached_property
+    def with_tails(self) -> "Wanted":
+        return replace(self, tail_probability=True)
+
     def __bool__(self) -> bool:
         """Whether a learner has more to compute. An intensity follows from the density alone."""
         return self.cdf or self.tail_probability or self.posterior
@@ -82,6 +87,9 @@ class Scores:
     "log_constant" and "coverage", which the PRticle filter keeps for its own use;
     and where wanted "cdf", and "at_most" and "at_least", the two tails that include the
     item's own rounding step.
+
+    A learner with a clock adds "time"; "value", which for a counter is its rate; "is_late";
+    and "expected", "low", "high", "surprise" and "incident".
     """
 
     wanted: Wanted
@@ -104,7 +112,7 @@ class Scores:
     def place(self, start: int, part: "Scores") -> None:
         stop = start + len(part.columns["ess"])
         for name, column in part.columns.items():
-            self.columns[name][start:stop] = column
+            self._column(name)[start:stop] = column
         self.posteriors[start:stop] = part.posteriors
         self.rebalances.extend(part.rebalances)
 
@@ -114,11 +122,22 @@ class Scores:
             return self
         whole = Scores.blank(count, self.wanted)
         for name, column in self.columns.items():
-            whole.columns[name][places] = column
+            whole._column(name)[places] = column
         for place, posterior in zip(places, self.posteriors, strict=False):
             whole.posteriors[place] = posterior
         whole.rebalances.extend(self.rebalances)
         return whole
+
+    def _column(self, name: str) -> Floats:
+        if name not in self.columns:
+            self.columns[name] = np.full(len(self.columns["ess"]), math.nan)
+        return self.columns[name]
+
+    @property
+    def late(self) -> int | None:
+        """How many items were no later than the one before. None for a learner with no clock."""
+        is_late = self.columns.get("is_late")
+        return None if is_late is None else int(np.count_nonzero(is_late))
 
     @property
     def rebalanced(self) -> bool:

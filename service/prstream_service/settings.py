@@ -27,6 +27,7 @@ class Limits:
     points: int = 10_000  # in a grid, or given as x
     surface_points: int = 512  # along each side
     quantiles: int = 1000
+    forecast_values: int = 1_000_000  # steps times quantiles
     samples: int = 1_000_000
     sample_values: int = 10_000_000  # samples times the numbers in each
     allocations: int = 10_000_000  # items times clusters

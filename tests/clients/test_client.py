@@ -78,6 +78,9 @@ def assert_same(remote, local):
     if dataclasses.is_dataclass(local):
         assert dataclasses.is_dataclass(remote)
         for field in dataclasses.fields(local):
+            if isinstance(local, prstream.results.RecentObservation) and field.name == "time":
+                assert remote.time == (local.time or pytest.approx(time.time(), abs=600))
+                continue
             assert_same(getattr(remote, field.name), getattr(local, field.name))
     elif isinstance(local, dict):
         assert list(remote) == list(local)
@@ -132,13 +135,14 @@ def outcome(model, method, arguments):
 def one_example_of_each_kind():
     """Custom kernels exist only in the process that defines them."""
     examples = [each for each in all_examples() if not each.name.startswith("custom")]
+    examples = [each for each in examples if each.name != "untimed-metric"]  # served, it is stamped
     kinds = ("method", "kernel", "covariates")
     return {tuple(map(each.spec.get, kinds)): each for each in examples}.values()
 
 
 @pytest.mark.parametrize("example", one_example_of_each_kind(), ids=lambda example: example.name)
 def test_each_kind_of_model_answers_as_it_does_in_process(client, name, example):
-    remote, local = client.create(name, {"particles": 256, **example.spec}), example.model()
+    remote, local = client.create(name, example.model().describe().spec), example.model()
     few = {name: values[:3] for name, values in example.data(70).items() if np.ndim(values)}
     for method, arguments in [
         ("observe", example.data(70)),
@@ -147,6 +151,8 @@ def test_each_kind_of_model_answers_as_it_does_in_process(client, name, example)
         ("predictive", {"points": 5, "q": [0.1]}),
         ("sample", {"count": 3, "seed": 1}),
         ("recent", {"limit": 2}),
+        ("forecast", {"horizon": 3, "q": [0.2, 0.5]}),
+        ("timeline", {"points": 9}),
         *((read, {}) for read in ("describe", "mixing", "attrition", "clusters", "members")),
     ]:
         assert_same(outcome(remote, method, arguments), outcome(local, method, arguments))

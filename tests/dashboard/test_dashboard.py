@@ -10,6 +10,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.examples import all_examples
+from tests.support.items import as_items
+from tests.support.metrics import traffic
 from tests.support.programs import program
 from tests.support.servers import Service, clean_environment
 
@@ -336,3 +338,12 @@ def test_every_kind_of_model_has_its_panels_and_fits_a_phone(tab, example):
             assert tab.pixels(title, "data" if title == "Stream" else "accent") > 20, title
     assert not re.search("NaN|undefined", tab.page.locator("main").inner_text())
     assert tab.overflow() <= 0
+
+
+def test_a_metric_is_drawn_in_the_band_that_it_predicted(tab):
+    times, x = traffic(2)
+    tab.create("timed", {"preset": "metric"}, as_items({"x": x, "time": times}))
+    tab.open("timed")
+    expect(tab.panel("Stream")).to_contain_text("99% band")
+    expect(tab.panel("Next observation")).to_contain_text("It follows the latest values")
+    assert any("/timeline?from=" in each for each in tab.requests)

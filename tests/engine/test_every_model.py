@@ -146,6 +146,7 @@ def test_a_batch_equals_one_by_one(example, fitted):
 
 def test_a_score_is_what_observing_would_give(example, fitted):
     item = {**part(example.data(COUNT), 7, 8), "include": example.include}
+    item.pop("time", None)  # which would make it late
     scored, learned = fitted.score(**item), Model.from_bytes(fitted.to_bytes()).observe(**item)
     for column in ("log_predictive", *filter(None, example.include.split(","))):
         assert numbers(getattr(scored, column)) == pytest.approx(numbers(getattr(learned, column)))
@@ -213,8 +214,9 @@ def test_every_read_is_finite_from_the_start(example):
 
 
 def test_the_stored_size_stops_growing(example):
-    model, data = example.model(history=100), example.data(4096)
-    model.observe(**part(data, 0, 2048))
+    full = example.full_after
+    model, data = example.model(history=100, retention=100), example.data(2 * full)
+    model.observe(**part(data, 0, full))
     earlier = len(model.to_bytes())
-    model.observe(**part(data, 2048, 4096))
+    model.observe(**part(data, full, 2 * full))
     assert len(model.to_bytes()) < 1.1 * earlier + 500

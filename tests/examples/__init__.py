@@ -20,12 +20,15 @@ class Example:
     include: str = "cdf,tail_probability,posterior"
     discrete: bool = False
     impossible: float | None = None  # a value that passes the checks, and that the learner refuses
+    full_after: int = 2048  # items, by when all that it keeps has filled up
 
     def model(self, **changes):
         """With those of the changes that its method has fields for."""
         spec, kind = {"particles": 256, **self.spec, **changes}, spec_class(self.spec)
         if kind is not EnsembleSpec:  # which passes any field on to its members
             spec = {name: each for name, each in spec.items() if name in kind.model_fields}
+        else:
+            spec.pop("retention", None)
         return Model(spec)
 
     def data(self, count):

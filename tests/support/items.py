@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from prstream.format import container
+
 
 def as_items(columns):
     listed = {name: np.asarray(column).tolist() for name, column in columns.items()}
@@ -19,3 +21,10 @@ def assert_same_scores(reply, expected):
     """To the digits that hold on any processor, with null equal to null."""
     scores = (np.array(each.get("log_predictive", []), float) for each in (reply, expected))
     np.testing.assert_allclose(*scores, rtol=1e-7)
+
+
+def unstamped(exported):
+    """A served model's bytes, less the times of arrival that a model in process does not have."""
+    tree = container.unpack(exported)
+    assert np.isfinite(tree["recent"].pop("arrivals")).all()
+    return container.pack(tree)

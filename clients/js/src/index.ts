@@ -3,4 +3,4 @@ export { ClientError, RefusedError, UnavailableError } from "./errors.js";
 export type { ModelEvent } from "./events.js";
 export type { Model } from "./model.js";
 export type { ClientOptions } from "./session.js";
-export type { Item, Observations, Schemas, Spec } from "./types.js";
+export type { Item, Moment, Observations, Schemas, Spec } from "./types.js";

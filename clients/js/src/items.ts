@@ -37,8 +37,10 @@ function encoded(item: unknown, index: number): string {
     return new RefusedError({ status: 422, code: "invalid_observation", detail, field, index });
   };
   if (item === undefined) throw refuse("is undefined, but it must be a number");
-  return JSON.stringify(item, (key, value) => {
+  return JSON.stringify(item, function (key, value) {
     if (/^\D/.test(key)) field = key;
+    // JSON would write it as null, which means the moment of arrival.
+    if (this[key] instanceof Date && value === null) throw refuse("is an invalid Date");
     if (typeof value === "bigint") return Number(value);
     if (ArrayBuffer.isView(value)) return [...(value as Int8Array)];
     if (typeof value !== "number" || Number.isFinite(value)) return value;
@@ -53,11 +55,12 @@ export function merged<Result>(replies: Record<string, unknown>[]): Result {
   for (const [name, value] of Object.entries(whole)) {
     if (!Array.isArray(value)) continue;
     // A reply whose scores were forgotten has only log_predictive.
-    const blank = () => (name === "alarm" ? false : null);
+    const blank = () => (name === "alarm" || name === "incident" ? false : null);
     whole[name] = replies.flatMap(
       (reply) => reply[name] ?? (reply.log_predictive as unknown[]).map(blank),
     );
   }
   if ("rebalanced" in whole) whole.rebalanced = replies.some((reply) => reply.rebalanced);
+  if ("late" in whole) whole.late = replies.reduce((sum, reply) => sum + Number(reply.late ?? 0), 0);
   return whole as Result;
 }

@@ -2,14 +2,18 @@ import { ClientError, RefusedError } from "./errors.js";
 import { follow, type ModelEvent } from "./events.js";
 import { merged, partsOf } from "./items.js";
 import { jsonOf, newKey, pathOf, type Session } from "./session.js";
-import type { Abortable, Keyed, Observations, Query, Schemas } from "./types.js";
+import type { Abortable, Keyed, Moment, Observations, Query, Schemas } from "./types.js";
 
 type PredictiveQuery = Omit<Query<"predictive">, "given"> & {
   /** The known values of other coordinates, such as `{ 0: 81, 1: 120 }`. */
   given?: Record<number, number>;
 };
 
+type TimelineQuery = Omit<Query<"timeline">, "from" | "to"> & { from?: Moment; to?: Moment };
+
 const LONGEST_KEY = 255;
+
+const momentOf = (moment?: Moment) => (moment instanceof Date ? moment.toISOString() : moment);
 
 function keyOfPart(key: string, start: number): string {
   const own = start ? `${key}+${start}` : key;
@@ -113,6 +117,17 @@ export class Model {
   /** The latest observations, with the scores that they got on arrival. */
   recent(options: Query<"recent"> = {}): Promise<Schemas["Recent"]> {
     return this.#get("/recent", options);
+  }
+
+  /** Quantiles of each of the next values, for a metric or a model with lags. */
+  forecast(options: Query<"forecast"> = {}): Promise<Schemas["Forecast"]> {
+    return this.#get("/forecast", options);
+  }
+
+  /** A metric's values beside what was predicted for them then. */
+  timeline({ from, to, ...options }: TimelineQuery = {}): Promise<Schemas["Timeline"]> {
+    const query = { ...options, from: momentOf(from), to: momentOf(to) };
+    return this.#get("/timeline", query);
   }
 
   /** For `dp` and `finite`: how many clusters there are, and what they are like. */

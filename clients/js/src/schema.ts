@@ -266,6 +266,46 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/models/{name}/forecast": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Forecast
+         * @description Quantiles of each of the next values, for a metric or a model with lags.
+         */
+        get: operations["forecast"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/models/{name}/timeline": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Timeline
+         * @description A metric's values beside what was predicted for them then.
+         */
+        get: operations["timeline"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/models/{name}/rebalance": {
         parameters: {
             query?: never;
@@ -406,8 +446,8 @@ export interface paths {
          * @description Server-sent events, until the model is deleted or the worker stops.
          *
          *     `update` (an Update) comes at once, and then up to five times a second as the model changes.
-         *     `rebalance` holds a RebalanceEvent, and `alarm` a RecentObservation. Alarms are taken from
-         *     `recent`, so some are missed if over 1,000 observations arrive between two updates.
+         *     `rebalance` holds a RebalanceEvent, and `alarm` a RecentObservation. One write sends at most
+         *     its last 1,000 alarms.
          */
         get: operations["events"];
         put?: never;
@@ -645,6 +685,28 @@ export interface components {
              * @description Lags at which much is left.
              */
             suggested_lags: number[];
+        };
+        /**
+         * Forecast
+         * @description The distribution of each of the next values.
+         */
+        Forecast: {
+            /** N */
+            n: number;
+            /**
+             * Quantiles
+             * @description For each level, such as "0.975", a value at each step.
+             */
+            quantiles: {
+                [key: string]: number[];
+            };
+            /** Warnings */
+            warnings: string[];
+            /**
+             * Time
+             * @description Of each step, in seconds since 1970; absent for a model with no clock.
+             */
+            time?: number[] | null;
         };
         /** Health */
         Health: {
@@ -995,11 +1057,16 @@ export interface components {
             log_predictive: number | null;
             /**
              * Tail Probability
-             * @description Null unless the model has an `alarm`.
+             * @description Null unless the model is a metric or has an `alarm`.
              */
             tail_probability: number | null;
             /** Alarm */
             alarm: boolean;
+            /**
+             * Time
+             * @description In seconds since 1970: its own, or else when the service received it.
+             */
+            time?: number | null;
         };
         /**
          * Refit
@@ -1085,6 +1152,62 @@ export interface components {
              * @description For a point process: the predictive density times the count of items before this one.
              */
             intensity?: (number | null)[] | null;
+            /**
+             * Late
+             * @description For a metric: how many items were no later than the last one learned, and were left out.
+             */
+            late?: number | null;
+            /**
+             * Expected
+             * @description For a metric: the median of the item's prediction.
+             */
+            expected?: (number | null)[] | null;
+            /**
+             * Low
+             * @description For a metric: the bottom of the 99% range.
+             */
+            low?: (number | null)[] | null;
+            /**
+             * High
+             * @description For a metric: the top of the 99% range.
+             */
+            high?: (number | null)[] | null;
+            /**
+             * Surprise
+             * @description For a metric: larger for stranger, on one scale for all streams. It is usually under 1.
+             */
+            surprise?: (number | null)[] | null;
+            /**
+             * Incident
+             * @description For a metric: whether an incident is open after the item.
+             */
+            incident?: boolean[] | null;
+        };
+        /**
+         * Timeline
+         * @description A metric's values beside what was predicted for them then, oldest first.
+         */
+        Timeline: {
+            /** N */
+            n: number;
+            /**
+             * Time
+             * @description In seconds since 1970.
+             */
+            time: number[];
+            /**
+             * X
+             * @description For a counter, its rate a second.
+             */
+            x: (number | null)[];
+            /** Expected */
+            expected: (number | null)[];
+            /** Low */
+            low: (number | null)[];
+            /** High */
+            high: (number | null)[];
+            /** Surprise */
+            surprise: (number | null)[];
         };
         /** TracePoint */
         TracePoint: {
@@ -1441,8 +1564,14 @@ export interface components {
              */
             covariates?: number[] | null;
             /**
+             * Time
+             * @description Seconds since 1970, or RFC 3339 text with an offset. By default, when it arrives.
+             * @default null
+             */
+            time?: number | string | null;
+            /**
              * Label
-             * @description Short text, such as a time or an id.
+             * @description Short text, such as an id.
              * @default null
              */
             label?: string | null;
@@ -1535,6 +1664,66 @@ export interface components {
              * @default 1
              */
             high?: number;
+        };
+        /**
+         * MetricSpec
+         * @description One number over time, with its seasons. A duration is seconds, or text such as "5m".
+         */
+        MetricSpec: {
+            /**
+             * Preset
+             * @description A tuned spec, which the other fields override.
+             * @default null
+             */
+            preset?: string | null;
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /**
+             * Seed
+             * @default 0
+             */
+            seed?: number;
+            /**
+             * Method
+             * @constant
+             */
+            method: "metric";
+            /**
+             * Step
+             * @description The usual time between items.
+             * @default auto
+             */
+            step?: number | string;
+            /**
+             * Seasons
+             * @description By default the hour, day and week where the step allows, and any other strong period.
+             * @default auto
+             */
+            seasons?: "auto" | (number | string)[];
+            /**
+             * Timezone
+             * @description An IANA name, such as Europe/Berlin. Seasons follow its wall clock.
+             * @default UTC
+             */
+            timezone?: string;
+            /**
+             * Counter
+             * @description x is a running total, with resets. The model is of its rate a second.
+             * @default false
+             */
+            counter?: boolean;
+            /**
+             * Retention
+             * @description How many points `timeline` keeps.
+             * @default 2880
+             */
+            retention?: number;
+            /**
+             * Warmup
+             * @description How many values the step and the units are first judged from.
+             * @default 20
+             */
+            warmup?: number;
         };
         /** Normal */
         Normal: {
@@ -2603,6 +2792,120 @@ export interface operations {
             };
         };
     };
+    forecast: {
+        parameters: {
+            query?: {
+                /** @description In an ensemble, the member to read. */
+                member?: string | null;
+                /** @description A quantile's level; repeat it for several. By default 0.025, 0.25, 0.5, 0.75 and 0.975. */
+                q?: number[];
+                /** @description A count of steps, or for a metric a duration with a unit, such as 2h. */
+                horizon?: number | string;
+            };
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "n": 812,
+                     *       "quantiles": {
+                     *         "0.1": [
+                     *           43.2,
+                     *           42.9
+                     *         ],
+                     *         "0.9": [
+                     *           47,
+                     *           47.6
+                     *         ]
+                     *       },
+                     *       "warnings": [],
+                     *       "time": [
+                     *         1767605460,
+                     *         1767605520
+                     *       ]
+                     *     }
+                     */
+                    "application/json": components["schemas"]["Forecast"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    timeline: {
+        parameters: {
+            query?: {
+                /** @description The first moment: seconds since 1970, or RFC 3339 text with an offset. */
+                from?: number | string | null;
+                /** @description The last moment. */
+                to?: number | string | null;
+                /** @description Thin to at most so many, keeping the highest, the lowest and the most surprising. */
+                points?: number | null;
+            };
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Timeline"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
     rebalance: {
         parameters: {
             query?: {
@@ -2759,7 +3062,7 @@ export interface operations {
         };
         requestBody: {
             content: {
-                "application/json": components["schemas"]["Spec"] | components["schemas"]["DirichletProcessSpec"] | components["schemas"]["FiniteSpec"] | components["schemas"]["EnsembleSpec"];
+                "application/json": components["schemas"]["MetricSpec"] | components["schemas"]["Spec"] | components["schemas"]["DirichletProcessSpec"] | components["schemas"]["FiniteSpec"] | components["schemas"]["EnsembleSpec"];
             };
         };
         responses: {

@@ -5,11 +5,16 @@ export type Schemas = components["schemas"];
 
 export type Spec = operations["create_model"]["requestBody"]["content"]["application/json"];
 
+/** A Date, seconds since 1970, or RFC 3339 text with an offset. */
+export type Moment = Date | number | string;
+
+type Fields = Omit<Schemas["Item"], "time"> & { time?: Moment | null };
+
 /** An object with `x`, or a bare `x`. In `x`, NaN stands for null. */
-export type Item = Schemas["Item"] | Schemas["Item"]["x"] | Float64Array | Float32Array;
+export type Item = Fields | Schemas["Item"]["x"] | Float64Array | Float32Array;
 
 /** One item, or a batch. An array is always a batch, so one vector is `{ x: [1, 2] }`. */
-export type Observations = Schemas["Item"] | number | ArrayLike<Item>;
+export type Observations = Fields | number | ArrayLike<Item>;
 
 export interface Abortable {
   signal?: AbortSignal;

@@ -122,3 +122,16 @@ test("a key too long for a later request applies nothing", async () => {
   await assert.rejects(model.observe(VALUES, options), { code: "invalid_request", applied: 0 });
   assert.equal((await model.describe()).n, 0);
 });
+
+test("a metric takes dates, counts late items, forecasts and remembers", async () => {
+  const model = await new Client(url, { batchSize: 9 }).create(newName(), { preset: "metric" });
+  const at = (minute) => new Date(Date.UTC(2024, 0, 1, 0, minute));
+  const items = Array.from({ length: 40 }, (_, index) => ({ x: index % 2, time: at(index) }));
+  await model.observe(items.slice(0, 30));
+  const scored = await model.observe(items);
+  assert.deepEqual([scored.late, scored.n, scored.incident.length], [30, 40, 40]);
+  const { time } = await model.forecast({ horizon: "2m" });
+  assert.deepEqual(time, [at(40) / 1000, at(41) / 1000]);
+  assert.deepEqual((await model.timeline({ from: at(38) })).high, scored.high.slice(38));
+  await assert.rejects(model.observe({ x: 1, time: new Date(NaN) }), { field: "time" });
+});

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+from prstream_client._times import moments
 from prstream_client.errors import InvalidObservationError
 
 _MOST_COORDINATES = 64
+_TEXTS = ("label", "time")
 _LARGEST_BODY = 2**20  # bytes; nginx's default limit
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
@@ -18,12 +20,13 @@ class Shape(NamedTuple):
 
     dim: int = 1
     covariates: int = 0
+    has_clock: bool = False
 
     @classmethod
     def of(cls, spec: Mapping[str, Any]) -> "Shape":
         if members := spec.get("members"):
             return max(map(cls.of, members.values()))
-        return cls(spec.get("dim", 1), spec.get("covariates", 0))
+        return cls(spec.get("dim", 1), spec.get("covariates", 0), "retention" in spec)
 
 
 def plain(value: Any) -> Any:
@@ -31,7 +34,7 @@ def plain(value: Any) -> Any:
     if value is None or type(value) in (float, int, str):
         return value
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: plain(moments(item) if key == "time" else item) for key, item in value.items()}
     if type(value).__name__ == "NAType":  # pandas.NA
         return None
     if hasattr(value, "tolist"):
@@ -80,7 +83,7 @@ def _column(name: str, value: Any, count: int, shape: Shape) -> list[Any]:
     column = value if isinstance(value, list) else [value] * count
     if len(column) != count:
         raise _invalid(f"there are {count} items but {len(column)} values of {name}", name)
-    if name != "label" and None in column:  # the service would take null for the default
+    if name not in _TEXTS and None in column:  # the service would take null for the default
         raise _invalid(f"{name} is missing, but it must be a number", name, column.index(None))
     return column
 
@@ -94,7 +97,7 @@ def encode_item(item: Any, index: int | None = None) -> str:
 
 
 def _checked(field: str, value: Any, index: int | None) -> Any:
-    if value is None or (field == "label" and isinstance(value, str)):
+    if value is None or (field in _TEXTS and isinstance(value, str)):
         return value
     if field == "label":
         raise _invalid(f"label is {value!r:.60}, but it must be text", field, index)
@@ -106,7 +109,7 @@ def _checked(field: str, value: Any, index: int | None) -> Any:
         return value
     if math.isfinite(value):
         return float(value)
-    if field == "x" and math.isnan(value):
+    if field in ("x", "time") and math.isnan(value):
         return None
     raise _invalid(f"{field} is {value}, but it must be finite", field, index)
 

@@ -1,6 +1,7 @@
 """The methods of a model that read its estimate. `prstream.Model` documents their arguments."""
 
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any, Literal, TypeVar
 
 from prstream_client import results
@@ -8,6 +9,7 @@ from prstream_client._decoding import decode
 from prstream_client._items import plain
 from prstream_client._session import Session, json_of, path_of
 from prstream_client._steps import Steps, operation
+from prstream_client._times import moments
 
 Result = TypeVar("Result")
 
@@ -130,6 +132,22 @@ class Reads:
     def recent(self, limit: int = 100) -> Steps[results.Recent]:
         """Up to 1,000 of the latest observations, with the scores that they got on arrival."""
         return self._get(results.Recent, "/recent", limit=limit)
+
+    @operation
+    def forecast(
+        self, horizon: int | str | timedelta = 12, q: Any = None, *, member: str | None = None
+    ) -> Steps[results.Forecast]:
+        """Quantiles of each of the next values: so many steps, or for a metric such as "2h"."""
+        length = f"{horizon.total_seconds():f}s" if isinstance(horizon, timedelta) else horizon
+        return self._get(results.Forecast, "/forecast", horizon=length, q=q, member=member)
+
+    @operation
+    def timeline(
+        self, from_: Any = None, to: Any = None, points: int | None = None
+    ) -> Steps[results.Timeline]:
+        """A metric's values between two moments, beside what was predicted for them then."""
+        query = {"from": moments(from_), "to": moments(to), "points": points}
+        return self._get(results.Timeline, "/timeline", **query)
 
     @operation
     def clusters(self, *, member: str | None = None) -> Steps[results.Clusters]:

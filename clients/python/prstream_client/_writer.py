@@ -9,22 +9,23 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import httpx
 
 from prstream_client import errors
-from prstream_client._items import body_of, encode_item, parts, plain
-from prstream_client._session import Session
+from prstream_client._items import Shape, body_of, encode_item, parts, plain
+from prstream_client._session import Session, json_of
 from prstream_client._steps import Awaiting, Blocking, Steps, operation
 
 OnRefused = Callable[[Any, errors.InvalidObservationError], object]
 
 _log = logging.getLogger("prstream_client")
 _LINGER = 0.02  # seconds between looks at the queue
+_TICK = 1e-6  # seconds, so that no item is as early as the one before
 _REST = 1.0  # seconds between a failure and the next round of tries
 
 
@@ -36,6 +37,15 @@ class Settings:
     on_refused: OnRefused | None
 
 
+class _Queued(NamedTuple):
+    text: str
+    added: float | None  # when, if it has no time of its own
+
+    @property
+    def stamped(self) -> str:
+        return f'{self.text[:-1]},"time":{self.added!r}}}' if self.added else self.text
+
+
 class _Outbox:
     """A bounded queue. An item leaves it only when the service has learned or refused it."""
 
@@ -43,7 +53,9 @@ class _Outbox:
         if settings.capacity < 1:
             raise ValueError(f"capacity must be at least 1, not {settings.capacity}")
         self._session, self._settings = session, settings
-        self._queue: deque[str] = deque()
+        self._queue: deque[_Queued] = deque()
+        self._has_clock: bool | None = None  # of the model, once that is known
+        self._last_added = 0.0
         self._lock = threading.Lock()
         self._settled = 0  # how many items have left the queue
         self._failure: Exception | None = None  # of the latest round of tries
@@ -54,7 +66,11 @@ class _Outbox:
     def unsent(self) -> list[Any]:
         """The items that are not yet acknowledged, oldest first."""
         with self._lock:
-            return [json.loads(item) for item in self._queue]
+            return [json.loads(item) for item in self._texts(self._queue)]
+
+    def _texts(self, items: Iterable[_Queued]) -> list[str]:
+        """A metric's items carry when they were added, since a backlog would arrive all at once."""
+        return [each.stamped if self._has_clock else each.text for each in items]
 
     @operation
     def add(
@@ -64,20 +80,23 @@ class _Outbox:
 
         It stops waiting, too, once the service has failed for as long as the client retries.
         """
+        own_time = fields.pop("time", None)
+        fields |= {} if own_time is None else {"time": own_time}
         item = encode_item(plain({"x": x, "label": label, **fields}))
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        while not self._offer(item):
+        while not self._offer(item, has_time=own_time is not None):
             if self._failure or time.monotonic() >= deadline:
                 full = f"the queue holds its limit of {self._settings.capacity} observations"
                 raise errors.WriterFullError(full) from self._failure
             yield _LINGER
 
-    def _offer(self, item: str) -> bool:
+    def _offer(self, item: str, *, has_time: bool) -> bool:
         with self._lock:
             if self._closing:
                 raise errors.ClientError("the writer is closed")
             if has_room := len(self._queue) < self._settings.capacity:
-                self._queue.append(item)
+                self._last_added = max(time.time(), self._last_added + _TICK)
+                self._queue.append(_Queued(item, None if has_time else self._last_added))
             return has_room
 
     @operation
@@ -110,12 +129,31 @@ class _Outbox:
 
     def _work(self) -> Steps[None]:
         while not self._stopped:
+            if self._queue and self._has_clock is None:
+                yield from self._ask_for_clock()
+                continue
             with self._lock:
-                items = list(islice(self._queue, self._session.batch_size))
+                items = self._texts(islice(self._queue, self._session.batch_size))
             if items:
                 yield from self._deliver(items[: next(parts(items, len(items))).stop])
             if len(self._queue) < min(self._session.batch_size, self._settings.capacity):
                 yield _LINGER
+
+    def _ask_for_clock(self) -> Steps[None]:
+        try:
+            reply = yield from self._session.send("GET", self._settings.path.rpartition("/")[0])
+            self._has_clock = Shape.of(json_of(reply)["spec"]).has_clock
+        except Exception as error:
+            if isinstance(error, errors.ModelNotFoundError) and self._settings.create:
+                self._has_clock = self._settings.create == "metric"
+            else:
+                yield from self._hold(error)
+
+    def _hold(self, error: Exception) -> Steps[None]:
+        if self._failure is None:
+            _log.warning("Holding %d observations: %s", len(self._queue), error)
+        self._failure = error
+        yield _REST
 
     def _deliver(self, items: list[str]) -> Steps[None]:
         """Post the head of the queue. It keeps its key until the service answers for it."""
@@ -130,10 +168,7 @@ class _Outbox:
                 if isinstance(error, errors.InvalidObservationError) and error.index is not None:
                     good, refusal, key = error.index, error, uuid.uuid4().hex
                     continue
-                if self._failure is None:
-                    _log.warning("Holding %d observations: %s", len(self._queue), error)
-                self._failure = error
-                yield _REST
+                yield from self._hold(error)
             else:
                 self._settle(good)
                 break

@@ -12,6 +12,7 @@ from prstream_client._items import Shape, body_of, encode_items, needs_shape, pa
 from prstream_client._reads import Reads
 from prstream_client._session import checked_key, json_of
 from prstream_client._steps import Steps, operation
+from prstream_client._times import are_ahead, index_times
 
 Result = TypeVar("Result")
 
@@ -28,6 +29,7 @@ class ReadsAndWrites(Reads):
         include: str | Iterable[str] = (),
         above: float | None = None,
         label: str | Iterable[str] | None = None,
+        time: Any = None,
         create: str | None = None,
         idempotency_key: str | None = None,
         **fields: Any,
@@ -41,14 +43,16 @@ class ReadsAndWrites(Reads):
             x: a scalar, list, array or pandas object. With dim > 1, shape (n, dim) or (dim,).
             include: any of "cdf", "tail_probability", "posterior" and "intensity".
             above: adds to each posterior the probability of exceeding this.
-            label: short text, such as a time or an id, for each observation.
+            label: short text, such as an id, for each observation.
+            time: for each, seconds since 1970, RFC 3339 text, a datetime or a datetime64. With no
+                zone, those are in UTC. By default, a pandas object's time index, or the arrival.
             create: a preset, for a model that is missing.
             idempotency_key: a repeated call with this key applies only what the first did not.
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.
         """
         query = {"include": include, "above": above, "create": create}
         key = idempotency_key or uuid.uuid4().hex
-        fields = {"label": label, **fields}
+        fields = {"label": label, "time": time, **fields}
         return self._post_items(results.Scored, "/observations", x, fields, query, key)
 
     @operation
@@ -60,12 +64,14 @@ class ReadsAndWrites(Reads):
         include: str | Iterable[str] = (),
         above: float | None = None,
         label: str | Iterable[str] | None = None,
+        time: Any = None,
         member: str | None = None,
         **fields: Any,
     ) -> Steps[results.Scored]:
         """Score each observation as if it came next. A NaN coordinate is integrated out."""
         query = {"include": include, "above": above, "member": member}
-        return self._post_items(results.Scored, "/score", x, {"label": label, **fields}, query)
+        fields = {"label": label, "time": time, **fields}
+        return self._post_items(results.Scored, "/score", x, fields, query)
 
     @operation
     def allocations(
@@ -115,10 +121,14 @@ class ReadsAndWrites(Reads):
         query: Mapping[str, Any],
         key: str | None = None,
     ) -> Steps[Result]:
+        index = index_times(x) if fields.get("time") is None else None
         x, fields, query = plain(x), plain(fields), plain(query)
         replies: list[dict[str, Any]] = []
         part = range(0)
         try:
+            # An index that the service would refuse must not fail a model that has no use for it.
+            if index and (not are_ahead(index) or (yield from self._has_clock(query))):
+                fields["time"] = index
             shape = (yield from self._known_shape()) if needs_shape(x, fields) else Shape()
             items = encode_items(x, fields, shape)
             # Every key first, so that a bad one leaves nothing half applied.
@@ -140,6 +150,9 @@ class ReadsAndWrites(Reads):
             raise
         return decode(kind, _merged(replies))
 
+    def _has_clock(self, query: Mapping[str, Any]) -> Steps[bool]:
+        return query.get("create") == "metric" or (yield from self._known_shape()).has_clock
+
     def _known_shape(self) -> Steps[Shape]:
         if self._shape is None:
             try:
@@ -159,10 +172,12 @@ def _merged(replies: list[dict[str, Any]]) -> dict[str, Any]:
     for name, value in whole.items():
         if isinstance(value, list):
             whole[name] = [entry for reply in replies for entry in _column(reply, name)]
+    if "late" in whole:
+        whole["late"] = sum(reply.get("late", 0) for reply in replies)
     return whole | {"rebalanced": any(reply.get("rebalanced") for reply in replies)}
 
 
 def _column(reply: dict[str, Any], name: str) -> list[Any]:
     """A reply whose scores were forgotten has only `log_predictive`."""
-    blank = False if name == "alarm" else None
+    blank = False if name in ("alarm", "incident") else None
     return list(reply[name] if name in reply else [blank] * len(reply["log_predictive"]))

@@ -46,6 +46,12 @@ class Scored:
     intensity: list[float | None] | None = None
     scores_forgotten: bool | None = None
     """True if a retry came after the service had dropped the scores, which are then None."""
+    late: int | None = None
+    expected: list[float | None] | None = None
+    low: list[float | None] | None = None
+    high: list[float | None] | None = None
+    surprise: list[float | None] | None = None
+    incident: list[bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -214,6 +220,7 @@ class RecentObservation:
     log_predictive: float | None
     tail_probability: float | None
     alarm: bool
+    time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -222,6 +229,29 @@ class Recent:
 
     n: int
     observations: list[RecentObservation]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The distribution of each of the next values."""
+
+    n: int
+    quantiles: dict[str, list[float]]
+    warnings: list[str]
+    time: list[float] | None = None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A metric's values beside what was predicted for them then, oldest first."""
+
+    n: int
+    time: list[float]
+    x: list[float | None]
+    expected: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+    surprise: list[float | None]
 
 
 @dataclass(frozen=True)

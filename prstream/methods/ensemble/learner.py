@@ -1,7 +1,7 @@
 """An ensemble as a learner: its members' states, and their tallies."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -28,6 +28,7 @@ from prstream.methods.shared.capabilities import (
     Predicts,
     Rebalances,
     Refits,
+    Simulates,
 )
 from prstream.methods.shared.learner import Learner, Offered
 from prstream.numerics.arrays import Floats
@@ -53,7 +54,7 @@ class Composition:
 
 
 @dataclass(frozen=True)
-class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMembers):
+class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refits, HasMembers):
     kind = "ensemble"
 
     composition: Composition
@@ -260,6 +261,18 @@ class Ensemble(Learner, Predicts, BoundsPredictions, Rebalances, Refits, HasMemb
         )
         drawn = [each.sample(int(size), own, stream) for (each, own), size, stream in shares]
         return random.permutation(np.concatenate(drawn))
+
+    def paths(self, count: int, fields: Fields, random: np.random.Generator) -> Iterator[Floats]:
+        def able(learner: Learner, item: NextItem) -> tuple[Simulates, Fields]:
+            next((simulator := learner.offering(Simulates)).paths(1, item.fields, random))
+            return simulator, item.fields
+
+        parts, weights = self._average(able, NextItem(0, {}, fields), _NEGLIGIBLE)
+        shares = zip(parts, random.multinomial(count, weights), strict=True)
+        each = [
+            simulator.paths(int(size), own, random) for (simulator, own), size in shares if size
+        ]
+        return map(np.concatenate, zip(*each, strict=True))
 
     def members(self) -> results.Members:
         log_weights, evidences = self.tallies[:_REFUSALS].tolist()

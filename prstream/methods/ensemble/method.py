@@ -105,6 +105,12 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
     first, model = next(iter(members.items()))
     fields: dict[str, ItemField] = {}
     for name, member in members.items():
+        if member.retention is not None:
+            raise InvalidSpecError(
+                f"members: {quoted(name)} has a clock, so it cannot be in an ensemble; "
+                "a metric already weighs several predictions",
+                field="members",
+            )
         if _takes(member) != _takes(model):
             raise InvalidSpecError(
                 f"members: {quoted(first)} takes {_takes(model)} but {quoted(name)} takes "

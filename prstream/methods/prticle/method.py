@@ -66,6 +66,7 @@ class PredictiveRecursion(Method):
             atoms=self._kernel.atom_count,
             rebalance_passes=count_of_moves(entries) + _REPLAYS_BESIDE_MOVES if moves else 0,
             rebalances_itself=moves and spec.rebalance.method != "none",
+            longest_lag=max(spec.lags, default=0),
         )
         return [extent]
 

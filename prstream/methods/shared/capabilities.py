@@ -5,6 +5,7 @@ does not change, and need not know what there is.
 """
 
 from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,33 @@ class Predicts(Capability):
 
     @abstractmethod
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
-        """Observations of shape (count, dim)."""
+        """Observations of shape (count, dim). Lags may be given for each of them apart."""
+
+
+class Outlook(NamedTuple):
+    times: Floats | None
+    quantiles: Floats  # (levels, steps)
+    warnings: list[str]
+
+
+class Forecasts(Capability):
+    gives = "a forecast by the clock"
+
+    @property
+    @abstractmethod
+    def step(self) -> float:
+        """In seconds."""
+
+    @abstractmethod
+    def forecast(self, steps: int, levels: Sequence[float]) -> Outlook: ...
+
+
+class Simulates(Capability):
+    gives = "a forecast, which needs the preset metric or a model with lags"
+
+    @abstractmethod
+    def paths(self, count: int, fields: Fields, random: np.random.Generator) -> Iterator[Floats]:
+        """The values of so many futures, one step after another, without end."""
 
 
 class BoundsPredictions(Capability):

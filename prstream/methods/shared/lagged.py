@@ -1,7 +1,8 @@
 """A learner that remembers the latest values, and gives them to the one inside it as lags."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -17,10 +18,11 @@ from prstream.methods.shared.capabilities import (
     Rebalances,
     Refits,
     ReportsAttrition,
+    Simulates,
 )
 from prstream.methods.shared.learner import Learner, Offered
 from prstream.methods.shared.trace import Trace
-from prstream.numerics.arrays import Floats, Indices
+from prstream.numerics.arrays import LARGEST, Floats, Indices
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
@@ -32,7 +34,7 @@ def with_lag_columns(items: Rows, lagged: Floats, positions: Floats) -> Rows:
 
 
 @dataclass(frozen=True)
-class Lagged(Learner, Predicts, BoundsPredictions, Rebalances, Refits, ReportsAttrition):
+class Lagged(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refits, ReportsAttrition):
     """A gap, or an item with an unknown lag, counts in n but takes no step."""
 
     kind = "lagged"
@@ -107,6 +109,27 @@ class Lagged(Learner, Predicts, BoundsPredictions, Rebalances, Refits, ReportsAt
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.inner.offering(Predicts).sample(count, self._fields(fields), random)
 
+    def paths(self, count: int, fields: Fields, random: np.random.Generator) -> Iterator[Floats]:
+        if not len(self.lags):
+            raise NotApplicableError(
+                f"this model has no lags, so it does not offer {Simulates.gives}"
+            )
+        sampler, past = self.inner.offering(Predicts), self.memory.items.x[:, 0]
+        # A lag longer than the forecast is the same on every path, so only those drawn are kept.
+        values: dict[int, Floats | float] = dict(enumerate(past.tolist(), -len(past)))
+        for step in itertools.count():
+            lagged = np.column_stack(
+                [np.broadcast_to(values[step - lag], count) for lag in self.lags]
+            )
+            if np.isnan(lagged[:1]).any():
+                raise NotApplicableError(
+                    f"step {step + 1} depends on an earlier value that is unknown; post more first"
+                )
+            drawn = sampler.sample(count, {**fields, "lagged": lagged}, random.spawn(1)[0])
+            values[step] = within = np.clip(drawn[:, 0], -LARGEST, LARGEST)
+            del values[step - len(past)]
+            yield within
+
     def rebalance(self, method: str | None) -> tuple["Lagged", results.RebalanceEvent]:
         inner, event = self.inner.offering(Rebalances).rebalance(method)
         return self._holding(inner), event
@@ -121,7 +144,8 @@ class Lagged(Learner, Predicts, BoundsPredictions, Rebalances, Refits, ReportsAt
         return replace(found, n=self.n, trace=trace)
 
     def offering(self, capability: type[Offered]) -> Offered:
-        inner = self.inner.offering(capability)
+        # Its paths are made of the inner learner's predictions.
+        inner: Any = self.inner.offering(Predicts if capability is Simulates else capability)
         return self if isinstance(self, capability) else inner
 
     @property

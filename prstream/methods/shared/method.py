@@ -30,6 +30,8 @@ class Extent:
     atoms: int = 0  # the exact values that a summary lists
     rebalance_passes: int = 0  # how often a rebalance builds particles and replays them
     rebalances_itself: bool = False
+    longest_lag: int = 0
+    step_work: int = 0  # what an observation costs beside its `size`
 
 
 class Method(ABC):
@@ -41,6 +43,9 @@ class Method(ABC):
     shape: ItemShape
     # Whether an item that passes `check` can still have zero probability.
     has_bounded_support = False
+    # For a method with a clock, how many items its timeline keeps. Its learner's items also have
+    # a "time" and an "arrival", and its scores the columns that `Scores` lists for it.
+    retention: int | None = None
 
     def __init__(self, spec: Any) -> None:
         self.spec = spec

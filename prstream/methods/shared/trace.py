@@ -31,11 +31,14 @@ class Trace:
             raise ValueError("the trace does not match the count of observations")
         return cls(stride, values)
 
+    def is_due(self, n: int) -> bool:
+        return n >= (len(self.values) + 1) * self.stride
+
     def extended(self, n: int, ess: Floats) -> "Trace":
         """With the ESS after each of the observations that follow the first n."""
         stride, values = self.stride, self.values
         last = n + len(ess)
-        if last < (len(values) + 1) * stride:
+        if not self.is_due(last):
             return self
         while last // stride > _MOST_POINTS:
             stride, values = 2 * stride, values[1::2]

@@ -176,13 +176,14 @@ def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> Non
 
 
 def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> None:
-    done = alarms = 0
+    done = alarms = late = 0
     try:
         with progress("Posting", len(rows)) as advance:
             for done in range(0, len(rows), _BATCH):
                 items = [row.item for row in rows[done : done + _BATCH]]
                 scored = model.observe(items, idempotency_key=f"{key}-{done}")
                 alarms += sum(scored.alarm or ())
+                late += scored.late or 0
                 advance(len(items))
     except InvalidObservationError as error:
         posted = done + error.applied
@@ -201,6 +202,8 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs
             )
         raise
     inputs.say_gaps(rows)
+    if late:
+        say(f"Rows no later than the model's last, and so not learned: {late:,}.")
     if alarms:
         say(f"Alarms: {alarms:,}. `prstream show {model.name}` lists the latest.")
 

@@ -18,16 +18,22 @@ from prstream_service.cli.report import assumptions, if_offered
 from prstream_service.cli.tables import Row
 
 _MOST_OF_A_KIND = 3
+_MOST_POINTS = 1200
 _DATA = "0.8"
 
 Panel = Callable[[Axes], object]
 
 
 def figure(model: Model, titles: Sequence[str], rows: Sequence[Row], kind: str) -> bytes:
-    panels = [*_data_panels(model, titles, rows), *_estimate_panels(model)]
+    if timeline := if_offered(model.timeline):
+        panels: list[Panel] = [partial(_past_and_future, model, timeline, titles[0])]
+    else:
+        panels = [*_data_panels(model, titles, rows), *_estimate_panels(model)]
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down = math.ceil(len(panels) / across)
-    page = Figure(figsize=(4.6 * across, 3.4 * down), layout="constrained")
+    page = Figure(
+        figsize=(12, 4.5) if timeline else (4.6 * across, 3.4 * down), layout="constrained"
+    )
     for place, draw in enumerate(panels, 1):
         draw(page.add_subplot(down, across, place))
     image = io.BytesIO()
@@ -39,6 +45,15 @@ def figure(model: Model, titles: Sequence[str], rows: Sequence[Row], kind: str) 
     return image.getvalue()
 
 
+def _past_and_future(model: Model, timeline: results.Timeline, title: str, ax: Axes) -> None:
+    shown = min(len(timeline.time), _MOST_POINTS)
+    model.timeline(timeline.time[-shown] if shown else None).plot(ax)
+    model.forecast(shown // 5 + 1, q=[0.025, 0.25, 0.5, 0.75, 0.975]).plot(ax)
+    ax.set(
+        ylabel=plots.literal(title), title="The latest rows, and a forecast with 50% and 95% ranges"
+    )
+
+
 def _data_panels(model: Model, titles: Sequence[str], rows: Sequence[Row]) -> list[Panel]:
     items = [row.item for row in rows if row.item["x"] is not None]
     x = np.array([item["x"] for item in items]).reshape(len(items), -1)
@@ -48,7 +63,7 @@ def _data_panels(model: Model, titles: Sequence[str], rows: Sequence[Row]) -> li
     if is_series:
         panels.append(partial(_series, model.recent(1000), titles[0]))
     # The next observation's distribution matches the data's only if it depends on nothing else.
-    fields = [{name: item[name] for name in item.keys() - {"x", "label"}} for item in items]
+    fields = [{name: item[name] for name in item.keys() - {"x", "label", "time"}} for item in items]
     is_comparable = not is_series and all(each == fields[0] for each in fields)
     for index, title in enumerate(titles[:_MOST_OF_A_KIND]):
         if predictive := if_offered(partial(model.predictive, coordinate=index)):

@@ -84,6 +84,8 @@ def fit(
     )
     wanted = inputs.zoned(inputs.spec_of(spec, preset), given.timezone)
     needs = inputs.needs_of(selection, wanted, is_posted=False)
+    if needs.is_metric and posteriors:
+        fail("--posteriors: a metric has none; for its rows' predictions, give --json")
     with inputs.reading():
         reader = Reader(
             read_file(file, encoding, sheet), inputs.for_model(selection, wanted), given
@@ -100,6 +102,7 @@ def fit(
         with announcing_compilation():
             model = _new_model(inputs.sized(wanted, reader), reader.counts["read"] * refit)
             _learn(model, inputs.to_post(ordered, model.describe().spec), needs)
+            refit &= not needs.is_metric or bool(permutations or epochs > 1)
             outcome = _refit(model, permutations, epochs) if refit else _end_warmup(model)
             if posteriors:
                 from prstream_service.cli.posteriors import posteriors_csv
@@ -108,8 +111,7 @@ def fit(
             if plot:
                 from prstream_service.cli.figure import figure
 
-                drawn = ordered if needs.is_metric else timing.untimed(ordered)
-                common.write_output(plot, figure(model, reader.titles, drawn, plot.suffix[1:]))
+                common.write_output(plot, figure(model, reader.titles, ordered, plot.suffix[1:]))
             if as_json:
                 typer.echo(_as_json(model, reader, outcome))
             else:
@@ -195,6 +197,8 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
     from prstream_service.wire.encoding import encode
 
     description = model.describe()
+    timeline = if_offered(model.timeline)
+    over_time = {"timeline": timeline, "forecast": model.forecast(48)} if timeline else {}
     return encode(
         {
             "n": description.n,
@@ -204,5 +208,6 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
             "predictive": if_offered(model.predictive),
             "refit": refit,
             "warnings": description.warnings,
+            **over_time,
         }
     )

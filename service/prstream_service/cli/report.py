@@ -1,8 +1,10 @@
 """A model as text for people, whether it is in this process or in a service."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from prstream_service.cli import inputs
 from prstream_service.cli.common import printable
@@ -18,6 +20,8 @@ _LEVELS = ("2.5%", "25%", "50%", "75%", "97.5%")
 _BARS = " ▁▂▃▄▅▆▇█"
 _SKETCH_WIDTH = 20
 _MOST_LISTED = 8
+_HORIZONS = (1, 2, 3, 6, 12, 24, 48)
+_LATEST = 2e11  # seconds, within what a datetime can hold
 
 
 def if_offered(read: Callable[[], Result]) -> Result | None:
@@ -62,12 +66,13 @@ def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
     spec, dim = description.spec, inputs.dim_of(description.spec) or 1
     kernels = ", ".join(dict.fromkeys(inputs.setting(spec, "kernel")))
     kind = f"preset {spec['preset']}, " if spec["preset"] else ""
-    kind += f"method {spec['method']}, kernel {kernels}"
+    kind += f"method {spec['method']}" + f", kernel {kernels}" * bool(kernels)
     if description.status == "warming_up":
         needed = max(inputs.setting(spec, "warmup"))
         return f"n = {description.n}, warming up until it has {needed} ({kind})"
     lines = [f"n = {description.n}, log evidence {description.log_evidence:.2f} ({kind})"]
-    attrition: Any = if_offered(model.attrition)
+    has_clock = "retention" in spec
+    attrition: Any = None if has_clock else if_offered(model.attrition)
     if attrition:
         lines.append(
             f"Effective sample size {attrition.ess:,.0f} of {attrition.particles:,} particles; "
@@ -78,7 +83,7 @@ def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
     titles = titles or (["x"] if dim == 1 else [f"x[{index}]" for index in range(dim)])
     sections = [
         "\n".join(lines),
-        _distributions(model, titles),
+        _outlook(model, description) if has_clock else _distributions(model, titles),
         _clusters(if_offered(model.clusters)),
         _members(if_offered(model.members)),
         _alarms(model.recent(1000).observations) if spec.get("alarm") else "",
@@ -109,6 +114,25 @@ def _distributions(model: "Model | RemoteModel", titles: Sequence[str]) -> str:
             notes.append(f"The mixing distribution is that of member {printable(mixing.member)}.")
     text = table(rows, left=(0, 7)).rstrip() if rows else ""
     return "\n\n".join(filter(None, [text, "\n".join(notes)]))
+
+
+def _outlook(model: "Model | RemoteModel", description: Any) -> str:
+    from prstream.engine import written
+
+    step, seasons = description.chosen["step"], description.chosen["seasons"]
+    zone = description.spec["timezone"]
+    forecast: Any = model.forecast(_HORIZONS[-1])
+    rows: list[Sequence[Cell]] = [[f"Forecast ({zone})", *_LEVELS]]
+    for ahead in _HORIZONS:
+        moment = datetime.fromtimestamp(min(forecast.time[ahead - 1], _LATEST), ZoneInfo(zone))
+        # A stream with no times counts its steps from 1970.
+        when = f"{moment:%Y-%m-%d %H:%M:%S}" if moment.year != 1970 else f"step {ahead}"
+        rows.append(
+            [f"  {when}", *(float(each[ahead - 1]) for each in forecast.quantiles.values())]
+        )
+    heading = f"Step {written(step)}; seasons: {', '.join(map(written, seasons)) or 'none'}."
+    heading += " Values are rates a second." * description.spec["counter"]
+    return "\n\n".join([heading, table(rows), *forecast.warnings])
 
 
 def _sketch(x: list[float], cdf: list[float]) -> str:

@@ -21,6 +21,7 @@ from prstream_service.http.routes import (
     models,
     monitoring,
     observations,
+    outlook,
     pages,
     revisions,
     transfer,
@@ -33,7 +34,13 @@ from prstream_service.settings import Settings
 from prstream_service.wire.replies import Problem, Reply
 
 _ROUTERS = (
-    *(observations.writing, observations.reading, estimates.router, revisions.router),
+    *(
+        observations.writing,
+        observations.reading,
+        estimates.router,
+        outlook.router,
+        revisions.router,
+    ),
     *(models.writing, models.reading, transfer.reading, transfer.writing, events.router),
     *(health.router, monitoring.router, pages.router),
 )

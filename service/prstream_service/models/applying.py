@@ -57,7 +57,7 @@ def _apply_together(state: State, run: Sequence[Write]) -> tuple[State, list[Out
         learned, scores = state.learn(whole := joined([batch for batch, _ in read]), read[0][1])
     except Exception:  # taking them singly shows which is the cause
         return None
-    if (events := learned.events(whole, scores)) and events[0].count > 1:
+    if scores.late or ((events := learned.events(whole, scores)) and events[0].count > 1):
         return None
     fields, outcomes, start = fields_of(learned.reply(scores)), [], 0
     columns = [each for each in fields.items() if isinstance(each[1], np.ndarray | list)]

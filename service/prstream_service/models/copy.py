@@ -129,7 +129,7 @@ def _at_most(seconds: float, pace: Callable[[], None]) -> Iterator[None]:
 
 
 def advance(copy: Copy, entries: Sequence[Entry], *, revisions: bool) -> Progress:
-    state, applied = apply_all(copy.state, [each.write for each in entries], revisions=revisions)
+    state, applied = apply_all(copy.state, [each.stamped for each in entries], revisions=revisions)
     return _having_applied(copy, entries, state, applied)
 
 

@@ -96,7 +96,7 @@ def compile_everything() -> None:
             partial(model.predictive, level=0.9),
             partial(model.refit, permutations=2),
             *(model.predictive, model.mixing, model.sample, model.clusters),
-            *(model.attrition, model.rebalance),
+            *(model.attrition, model.rebalance, partial(model.forecast, 2)),
         ):
             with suppress(InvalidRequestError, NotApplicableError):  # not all offer everything
                 use()

@@ -48,6 +48,11 @@ class Entry(NamedTuple):
     write: Write
     time: int  # milliseconds since 1970
 
+    @property
+    def stamped(self) -> Write:
+        self.write.arrival = self.time / 1000
+        return self.write
+
 
 class Meta(NamedTuple):
     generation: bytes  # changes when a name is deleted and created again

@@ -1,11 +1,13 @@
 """From request bodies to batches, and several batches as one."""
 
 import json
+import time
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 
 import numpy as np
 
-from prstream.engine import Batch, ItemShape, Rows, slices
+from prstream.engine import Batch, Floats, ItemShape, Rows, slices
 from prstream.errors import InvalidObservationError, counting_from
 from prstream_service.wire.encoding import decode
 from prstream_service.wire.errors import MalformedJsonError
@@ -14,6 +16,7 @@ from prstream_service.wire.outline import PIECE_BYTES, outline_of
 # NumPy holds the interpreter while it converts a list, and other requests wait for it.
 _ITEMS_AT_ONCE = 5000
 _WORTH_AN_ARRAY = 16
+_MOST_AHEAD = 86400  # seconds
 _LARGEST_ITEM = 1000  # values; the largest that any model takes has about 130
 
 
@@ -100,7 +103,29 @@ def joined(batches: Sequence[Batch]) -> Batch:
         name: np.concatenate([batch.items.columns[name] for batch in batches])
         for name in batches[0].items.columns
     }
-    if not any(batch.labels for batch in batches):
-        return Batch(Rows(columns))
-    labels = [label for batch in batches for label in batch.labels or [None] * len(batch.items)]
-    return Batch(Rows(columns), labels)
+    labels = None
+    if any(batch.labels for batch in batches):
+        labels = [label for batch in batches for label in batch.labels or [None] * len(batch.items)]
+    times = _joined_times([batch.times for batch in batches], batches)
+    arrivals = _joined_times([batch.arrivals for batch in batches], batches)
+    return Batch(Rows(columns), labels, times, arrivals)
+
+
+def _joined_times(parts: list[Floats | None], batches: Sequence[Batch]) -> Floats | None:
+    if all(part is None for part in parts):
+        return None
+    pairs = zip(parts, batches, strict=True)
+    return np.concatenate([np.full(len(b.items), np.nan) if p is None else p for p, b in pairs])
+
+
+def check_not_ahead(batch: Batch) -> None:
+    """One item from next year would make every real one late until then."""
+    if batch.times is not None and len(
+        ahead := np.flatnonzero(batch.times > time.time() + _MOST_AHEAD)
+    ):
+        moment = datetime.fromtimestamp(batch.times[ahead[0]], UTC)
+        raise InvalidObservationError(
+            f"time is {moment:%Y-%m-%dT%H:%M:%SZ}, more than a day ahead of the service's clock",
+            field="time",
+            index=int(ahead[0]),
+        )

@@ -7,7 +7,7 @@ benchmarks/service/limits.py checks those for memory against a real worker.
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from prstream.engine import RECENT_ITEMS, Extent, Method, Wanted
+from prstream.engine import PATHS, RECENT_ITEMS, Extent, Method, Wanted
 
 # In passes over the particles.
 _PASSES_TO_BUILD = 80  # new particles from their coordinates, with the drawing of those
@@ -19,6 +19,9 @@ _PASSES_PER_TAIL = 10
 _WARM_UP_REBALANCES = 6  # where particles are too few, as they are in many dimensions
 _ROWS_BETWEEN_REBALANCES = 4  # for each that is replayed, where rebalancing no longer helps
 
+_ROWS_PER_LANE, _LANES_PER_DOUBLING = 1500, 2  # a forecast's, as the steps that they cost
+
+_WORK_PER_REPLY_VALUE = 50
 _WORK_PER_BODY_BYTE = 200
 _WORK_PER_SPEC_VALUE = 3000
 _BYTES_PER_SPEC_VALUE = 200
@@ -57,7 +60,7 @@ class Costs:
     def __init__(self, method: Method) -> None:
         self._extents = extents = method.extents
         self._size, self._shape = method.size, method.shape
-        self.dim = method.shape.dim
+        self.dim, self._has_clock = method.shape.dim, method.retention is not None
         self.parameters = max(each.parameters for each in extents)
         self._atoms = max(each.atoms for each in extents)
         self._state_bytes = sum(each.state_bytes for each in extents)
@@ -101,9 +104,25 @@ class Costs:
         each = _BYTES_PER_SAMPLE_VALUE * (length + 1) + _BYTES_PER_ITEM_VALUE * given
         return self.of_read(n).plus(Cost(count * each, count * each))
 
+    def of_forecast(self, n: int, steps: int, quantiles: int) -> Cost:
+        reply = Cost(memory=BYTES_PER_REPLY_VALUE * steps * (quantiles + 1))
+        if self._has_clock:
+            replayed = _ROWS_PER_LANE * _LANES_PER_DOUBLING * (steps - 1).bit_length()
+            work = self._step * (replayed + steps * (quantiles + 1))
+            return self.of_read(n).plus(Cost(work)).plus(reply)
+        step = self.of_samples(n, PATHS, 1)
+        remembered = 8 * PATHS * min(steps, max(each.longest_lag for each in self._extents))
+        return step.plus(Cost(steps * step.work, remembered)).plus(reply)
+
+    def of_timeline(self, n: int) -> Cost:
+        values = self.history_values(n)
+        return self.of_read(n).plus(
+            Cost(_WORK_PER_REPLY_VALUE * values, BYTES_PER_REPLY_VALUE * values)
+        )
+
     def of_items(self, count: int, body_bytes: int, wanted: Wanted, *, learning: bool) -> Cost:
         """Without the model's own memory, which a write of a few items need not work out."""
-        work = self._step if learning else self._size
+        work = self._step if learning or self._has_clock else self._size
         each = _BYTES_PER_ITEM + _BYTES_PER_ITEM_VALUE * self._shape.values
         if wanted.posterior:
             work += _PASSES_PER_POSTERIOR * self._size
@@ -152,7 +171,7 @@ def _held(extent: Extent, n: float) -> int:
 def _step(extent: Extent) -> int:
     """One observation, with its share of the rebalances."""
     passes = extent.rebalance_passes if extent.rebalances_itself else 0
-    return extent.size + extent.size * passes // _ROWS_BETWEEN_REBALANCES
+    return extent.size + extent.step_work + extent.size * passes // _ROWS_BETWEEN_REBALANCES
 
 
 def _rebalance(extent: Extent, rows: int) -> int:

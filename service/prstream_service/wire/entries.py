@@ -10,12 +10,14 @@ A batch takes the oldest version that holds it, so that an earlier release can r
 nothing new. An entry that a worker cannot wholly read stops its model, and is never skipped.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
 import orjson
 
 from prstream.engine import Batch, ItemShape, State, Wanted, container, rebalance_method
@@ -41,12 +43,14 @@ class Write:
     key: str = ""
     version: int = 1
     batch: Batch | None = None  # kept, so that the body is read at most once
+    arrival: float = math.nan  # by Redis's clock, once it is logged
 
     @classmethod
     def of_batch(cls, batch: Batch, options: dict[str, Any], key: str) -> "Write":
         if (text := version_1.written(batch)) is not None:
             return cls("observe", text, options, key, 1, batch)
-        body = container.pack({"columns": batch.items.columns, "labels": batch.labels})
+        columns = batch.items.columns | ({} if batch.times is None else {"time": batch.times})
+        body = container.pack({"columns": columns, "labels": batch.labels})
         return cls("observe", body, options, key, 2, batch)
 
     @property
@@ -81,11 +85,10 @@ class Write:
 
     def observations(self, shape: ItemShape) -> tuple[Batch, Wanted]:
         """The batch, and what is wanted of it, with revisions forbidden."""
-        if self.batch is None or self.options:
-            with _understanding():
-                self.batch = self.batch or self._read(shape)
-                return self.batch, wanted_by(self.options)
-        return self.batch, _PLAIN
+        with _understanding():
+            batch = self.batch = self.batch or self._read(shape)
+            arrivals = np.full(len(batch.items), self.arrival)
+            return Batch(batch.items, batch.labels, batch.times, arrivals), wanted_by(self.options)
 
     def _read(self, shape: ItemShape) -> Batch:
         if self.version == 1:

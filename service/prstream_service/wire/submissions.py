@@ -6,7 +6,7 @@ from typing import Any
 
 from prstream.engine import State
 from prstream_service.settings import Limits
-from prstream_service.wire.batches import Body
+from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.costs import Cost
 from prstream_service.wire.entries import Write, wanted_by
 from prstream_service.wire.limits import check_batch, check_cost
@@ -39,6 +39,7 @@ class Submission:
         body, wanted, options = Body(self.body), wanted_by(self.options), self.options
         cost = check_batch(limits, state, body, wanted, learning=True)
         batch = body.read(state.method.shape)
+        check_not_ahead(batch)
         state.method.check(batch.items, wanted, learning=True)
         if body.count >= _LONG_BATCH or cost.work > _LONG_WORK or cost.memory > _LONG_BYTES:
             options = {**options, "long": True}

@@ -19,6 +19,8 @@ _ITEMS_AT_ONCE = 5000
 
 def written(batch: Batch) -> bytes | None:
     """None if it has a column that this version cannot hold."""
+    if batch.has_times:
+        return None
     x = batch.items.x
     columns: dict[str, Any] = {"x": x[:, 0] if x.shape[1] == 1 else x}
     for name, column in batch.items.columns.items():

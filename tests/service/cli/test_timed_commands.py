@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.servers import COMMAND, clean_environment
+from tests.support.servers import COMMAND, clean_environment, wait_until
 
 START = 1741964940  # 2025-03-14 15:09 UTC
 NEWEST_FIRST = "time,x\n" + "".join(
@@ -64,3 +64,55 @@ def test_a_reply_that_comes_down_a_pipe_in_pieces(service, http, name, path):
 )
 def test_a_wrong_flag_is_named(fit, arguments, words):
     assert words in fit(NEWEST_FIRST, *arguments, status=1).stderr
+
+
+def timed_stream(http, path):
+    recent = http.get(f"{path}/recent?limit=1000").json().get("observations", [])
+    return [(each["time"], each["x"]) for each in recent]
+
+
+@pytest.mark.parametrize("preset", ["density", "metric"])
+def test_feed_posts_each_rows_time(run, http, saved, name, path, preset):
+    file = saved("Time,p95\n2025-03-14 16:11,1.5 s\n2025-03-14 16:10,\n2025-03-14 16:09,900 ms\n")
+    run("feed", name, file, "--create", preset, "--timezone", "Europe/Berlin")
+    assert timed_stream(http, path) == [(START, 900), (START + 120, 1500)]
+
+
+def test_a_metric_keeps_the_zone_and_reads_later_files_in_it(run, http, saved, name, path):
+    flags = ["--create", "metric", "--timezone", "Asia/Tokyo"]
+    run("feed", name, saved("time,x\n2025-03-15 00:09,1.5\n"), *flags)
+    assert http.get(path).json()["spec"]["timezone"] == "Asia/Tokyo"
+    done = run("feed", name, saved("time,x\n2025-03-15 00:09,1.5\n2025-03-15 00:10,2.5\n"))
+    assert "read in Asia/Tokyo" in done.stderr
+    assert "so not learned: 1." in done.stderr
+    assert http.get(path).json()["n"] == 2
+    assert timed_stream(http, path)[-1] == (START + 60, 2.5)
+
+
+def test_a_metric_with_no_times_can_be_fitted_but_not_fed(run, fit, http, saved, name, path):
+    table = "\n".join(str(at % 7 + 0.5) for at in range(100))
+    assert "--time" in run("feed", name, saved(table), "--create", "metric", status=1).stderr
+    assert http.get(path).status_code == 404
+    assert json.loads(fit(table, "--preset", "metric", "--json").stdout)["n"] == 100
+
+
+def test_an_open_pipe_carries_its_times(service, http, name, path):
+    command = [*COMMAND, "feed", name, "-", "--create", "metric", "--url", service.url]
+    pipes = dict.fromkeys(["stdin", "stderr"], subprocess.PIPE)
+    with subprocess.Popen(command, **pipes, text=True, env=clean_environment()) as process:
+        print(f"time,x\n{START},1.5", file=process.stdin, flush=True)
+        wait_until(lambda: timed_stream(http, path) == [(START, 1.5)])
+        _, errors = process.communicate(f"soon,2.5\n{START + 120},3.5\n")
+    assert timed_stream(http, path) == [(START, 1.5), (START + 120, 3.5)]
+    assert process.returncode == 1
+    assert "line 3, time: 'soon' is not a time" in errors
+
+
+def test_a_metrics_report_is_its_forecast(fit, tmp_path):
+    days = "day,x\n" + "".join(f"{START + 86400 * at},{at % 7 * 10}\n" for at in range(210))
+    done = fit(days, "--preset", "metric", "--time", "day", "--plot", "days.png")
+    assert "Step 1d; seasons: 7d" in done.stdout
+    assert "2025-10-12 15:09:00 20 20 20 20 20" in " ".join(done.stdout.split())
+    assert (tmp_path / "days.png").read_bytes().startswith(b"\x89PNG")
+    reply = json.loads(fit(days, "--preset", "metric", "--time", "day", "--json").stdout)
+    assert (len(reply["timeline"]["x"]), reply["forecast"]["quantiles"]["0.5"][1]) == (210, 10)

@@ -1,4 +1,5 @@
 from prstream import Model
+from tests.support.items import unstamped
 from tests.support.specs import LOCATION_SCALE
 
 
@@ -8,10 +9,11 @@ def test_an_export_is_the_librarys_bytes_and_imports_whole(http, path):
     http.put(path, json=LOCATION_SCALE)
     http.post(f"{path}/observations", json=[0.5, 1.5])
     exported = http.get(f"{path}/export").content
-    assert exported == model.to_bytes()
+    assert unstamped(exported) == model.to_bytes()
     assert http.put(f"{path}/import", content=exported).status_code == 409
     imported = http.put(f"{path}.copy/import", content=exported)
     assert (imported.status_code, imported.json()["n"]) == (201, 2)
+    assert http.get(f"{path}.copy/recent").json() == http.get(f"{path}/recent").json()
     reply = http.post(f"{path}.copy/observations", json=2.5).json()
     assert reply["log_predictive"] == model.observe(2.5).log_predictive.tolist()
 

@@ -25,8 +25,8 @@ def test_grouping_changes_neither_replies_nor_the_model(example):
     options = {"include": [example.include]}
 
     def writes():
-        bodies = (json.dumps(items[start:stop]).encode() for start, stop in pairwise(cuts))
-        return [Write("observe", body, options) for body in bodies]
+        batches = (start.method.shape.read_json(items[a:b]) for a, b in pairwise(cuts))
+        return [Write.decode(Write.of_batch(batch, options, "").encode()) for batch in batches]
 
     start = State.from_bytes(example.model().to_bytes())
     alone, expected = start, []

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from prstream import Model
+from tests.support.items import unstamped
 from tests.support.servers import RedisServer, Service, post, wait_until
 
 VALUES = np.random.default_rng(0).normal(size=20_000).tolist()
@@ -123,7 +124,7 @@ def test_a_write_that_is_under_way_when_two_workers_die_is_left_out(
     assert (refused.status_code, "nothing of it was applied" in refused.text) == (413, True)
     model = Model.from_bytes(full_model)
     model.observe([1.5, 2.5])
-    assert service.http.get(f"{path}/export").content == model.to_bytes()
+    assert unstamped(service.http.get(f"{path}/export").content) == model.to_bytes()
 
 
 def test_a_write_that_runs_out_of_memory_is_left_out(store, path, tmp_path):

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from prstream import Model
+from tests.support.items import unstamped
 from tests.support.servers import RedisServer, Service, is_gone, post, wait_until
 from tests.support.specs import TWO_POINTS, discrete
 from tests.support.writers import AUDITED, Writers
@@ -162,7 +163,7 @@ def test_a_redis_restored_from_an_older_copy_wins_over_the_cache(service, store,
     assert post(service, path, 2, "key").json()["n"] == 3
     model = Model(TWO_POINTS)
     model.observe([1, -1, 2])
-    assert service.http.get(f"{path}/export").content == model.to_bytes()
+    assert unstamped(service.http.get(f"{path}/export").content) == model.to_bytes()
 
 
 def test_a_shutdown_answers_the_writes_that_it_has_taken(store, path):

@@ -14,7 +14,7 @@ from prstream_service.settings import Limits, Settings
 from prstream_service.wire.entries import Write
 from prstream_service.wire.submissions import Submission
 from tests.examples import all_examples
-from tests.support.items import as_items
+from tests.support.items import as_items, unstamped
 from tests.support.servers import Service, post
 from tests.support.specs import LOCATION_SCALE, TWO_POINTS, discrete
 
@@ -48,11 +48,14 @@ def test_an_entry_gives_back_the_columns_that_were_checked(example, labelled):
     state, items = State.from_bytes(example.model().to_bytes()), as_items(example.data(200))
     items[7] |= {"label": 'a "b",\n'} if labelled else {}
     write, _ = Submission("observe", json.dumps(items).encode()).admit(state, Limits())
-    assert write.version == 1
+    assert write.version == (2 if "time" in items[0] else 1)
     for entry in (write, in_version_2(write.batch.items.columns, write.batch.labels)):
         batch, _ = Write.decode(entry.encode()).observations(state.method.shape)
         np.testing.assert_equal(batch.items.columns, write.batch.items.columns)
         assert batch.labels == write.batch.labels
+    np.testing.assert_equal(
+        Write.decode(write.encode()).observations(state.method.shape)[0].times, write.batch.times
+    )
 
 
 def test_a_column_that_version_1_lacks_takes_version_2():
@@ -70,7 +73,7 @@ def test_both_versions_are_replayed(service, redis_server, path, name):
     post(service, path, {"x": 1.5, "se": 2})
     model = Model(TWO_POINTS)
     model.observe([{"x": 0.5, "label": "new"}, {"x": 1.5, "se": 2}])
-    assert service.http.get(f"{path}/export").content == model.to_bytes()
+    assert unstamped(service.http.get(f"{path}/export").content) == model.to_bytes()
 
 
 @pytest.mark.parametrize(

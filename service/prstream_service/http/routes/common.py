@@ -127,7 +127,16 @@ async def answer(
     price: Callable[[Costs, int], Cost] = Costs.of_read,
 ) -> Response:
     """Read the current model, if the `price` at its count of observations is within the limits."""
-    copy = await store_of(request).read(name)
+    return await answer_from(request, name, await store_of(request).read(name), read, price)
+
+
+async def answer_from(
+    request: Request,
+    name: str,
+    copy: Copy,
+    read: Callable[[Model], object],
+    price: Callable[[Costs, int], Cost],
+) -> Response:
     cost = price(costs_of(copy.state.method), copy.state.learner.n)
     check_cost(limits_of(request), "this read", cost)
     model = model_at(copy.state)

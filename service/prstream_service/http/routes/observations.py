@@ -1,10 +1,13 @@
 """Posting observations, to learn them or only to score them."""
 
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from http import HTTPStatus
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
@@ -27,7 +30,7 @@ from prstream_service.http.routes.common import (
 )
 from prstream_service.http.routes.models import new_state
 from prstream_service.http.table import Access, Router
-from prstream_service.wire.batches import Body
+from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
 from prstream_service.wire.encoding import encode
 from prstream_service.wire.errors import ModelNotFoundError
@@ -55,8 +58,10 @@ class Item(BaseModel):
     """For the binomial kernel."""
     covariates: list[float] | None = None
     """For the regression kernel."""
+    time: float | str | None = None
+    """Seconds since 1970, or RFC 3339 text with an offset. By default, when it arrives."""
     label: str | None = Field(None, max_length=LONGEST_LABEL)
-    """Short text, such as a time or an id."""
+    """Short text, such as an id."""
 
 
 class Observations(RootModel[Item | float | list[Item | X]]):
@@ -68,6 +73,10 @@ _BODY = json_body(
     {
         "one value": {"x": 45.9},
         "a batch": [45.9, 44.1, 47.3],
+        "with times": [
+            {"x": 45.9, "time": "2026-01-05T09:30:00Z"},
+            {"x": 44.1, "time": 1767605460},
+        ],
         "vectors": [[3.6, 79], [1.8, 54]],
         "with standard errors": [{"x": 0.65, "se": 0.26}, {"x": -0.75, "se": 0.35}],
     },
@@ -183,6 +192,8 @@ async def _evaluate(
     body, cost = await compute(request, name, admit, reading)
 
     def work() -> bytes:
-        return encode(read(state, body.read(state.method.shape)))
+        batch = body.read(state.method.shape)
+        check_not_ahead(batch)
+        return encode(read(state, replace(batch, arrivals=np.full(body.count, time.time()))))
 
     return Reply(HTTPStatus.OK, await compute_reply(request, name, copy, work, cost)).response()

@@ -1,4 +1,4 @@
-// The stream's 95% band. The service keeps no past predictions, so the page works them out:
+// The stream's band. A metric keeps its own. For other models the page works out a 95% band:
 // each item's from the last estimate read before it came, or failing that, from the present one.
 
 import { traitsOf } from "./kernels.js";
@@ -14,6 +14,7 @@ export class Bands {
 
   /** For each item, {low, high, hindsight} or null. */
   async of(snapshot, items, coordinate) {
+    if (snapshot.timed) return remembered(snapshot, items);
     const predict = snapshot.ready && (await predictor(snapshot, items, coordinate));
     if (!predict) return items.map(() => null);
     const earlier = this.#earlier?.n >= items[0].n - 1 ? this.#earlier : null;
@@ -27,6 +28,13 @@ export class Bands {
     this.#earlier = { n: items.at(-1).n, predict };
     return bands;
   }
+}
+
+async function remembered(snapshot, items) {
+  const { time, low, high } = await snapshot.read("timeline", { from: items[0].time });
+  const bandAt = (i) => (low[i] === null ? null : { low: low[i], high: high[i] });
+  const bands = new Map(time.map((at, i) => [at, bandAt(i)]));
+  return items.map((item) => bands.get(item.time) ?? null);
 }
 
 async function predictor(snapshot, items, coordinate) {

@@ -34,9 +34,14 @@ export class Snapshot {
     return this.model.spec.method === "ensemble";
   }
 
+  /** Whether it has a clock, and keeps what it predicted. */
+  get timed() {
+    return "retention" in this.spec;
+  }
+
   /** Whether a prediction depends on the values just before it. */
   get lagged() {
-    return this.spec.lags?.length > 0;
+    return this.timed || this.spec.lags?.length > 0;
   }
 
   get circular() {

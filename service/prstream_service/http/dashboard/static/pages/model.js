@@ -56,7 +56,7 @@ export function modelPage(name, pageSignal) {
 function tagsOf({ status, spec }) {
   const words = [
     spec.preset,
-    spec.method !== "pr" && spec.method,
+    !["pr", spec.preset].includes(spec.method) && spec.method,
     spec.kernel && `${spec.kernel} kernel`,
     spec.dim > 1 && `${spec.dim} coordinates`,
   ];

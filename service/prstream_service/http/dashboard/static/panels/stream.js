@@ -49,7 +49,7 @@ export class StreamPanel extends Panel {
       x: { range: [x[0] - 0.5, x.at(-1) + 0.5], whole: true, format: count },
       y: { range },
       layers: [
-        edges.length && bandLayer(x, bands),
+        edges.length && bandLayer(x, bands, snapshot.timed ? 99 : 95),
         { ...marks, color: "data", label: "Observations", x, y },
         {
           mark: "dots",
@@ -67,13 +67,13 @@ export class StreamPanel extends Panel {
   }
 }
 
-function bandLayer(x, bands) {
+function bandLayer(x, bands, level) {
   const last = x[bands.findLastIndex((band) => band?.hindsight)];
   return {
     mark: "band",
     color: "accent",
     opacity: 0.2,
-    label: last ? `95% band (with hindsight up to #${count(last)})` : "95% band",
+    label: `${level}% band${last ? ` (with hindsight up to #${count(last)})` : ""}`,
     x,
     low: bands.map((band) => band?.low ?? null),
     y: bands.map((band) => band?.high ?? null),
@@ -88,6 +88,7 @@ function describe(item, value, band, format) {
     ...stated(item.fields),
     band && `band ${format(band.low)} to ${format(band.high)}`,
     item.alarm && `alarm, tail probability ${number(item.tail_probability)}`,
+    item.time && new Date(1000 * item.time).toLocaleString(),
   ];
   return parts.filter(Boolean).join(" · ");
 }

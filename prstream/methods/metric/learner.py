@@ -1,0 +1,239 @@
+"""A metric as a learner."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from prstream import results
+from prstream.data import zones
+from prstream.data.rows import Rows
+from prstream.errors import NotApplicableError, WarmingUpError
+from prstream.format.checks import Stored
+from prstream.methods.metric import advice, forecasting, intake, particles, review, step, storage
+from prstream.methods.metric.columns import COLUMNS
+from prstream.methods.metric.distribution import NextValue, support_of
+from prstream.methods.shared.capabilities import (
+    CountsParticles,
+    Forecasts,
+    Mixes,
+    Outlook,
+    ParticleCounts,
+    Predicts,
+    Rebalances,
+    Refits,
+    ReportsAttrition,
+)
+from prstream.methods.shared.learner import Learner, Offered
+from prstream.methods.shared.trace import Trace
+from prstream.numerics.arrays import Floats, slices
+from prstream.numerics.compiled import effective_size
+from prstream.numerics.pacing import checkpoint
+from prstream.numerics.records import Record, blank, bytes_of, copy_of
+from prstream.spec.metric import MetricSpec
+from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution
+from prstream.summaries.queries import Fields, NextItem
+from prstream.summaries.scores import Scores, Wanted
+
+_ITEMS_AT_ONCE = 512
+
+
+@dataclass(frozen=True)
+class Metric(
+    Learner, Predicts, Mixes, Forecasts, Rebalances, Refits, ReportsAttrition, CountsParticles
+):
+    kind = "metric"
+
+    spec: MetricSpec
+    state: Record  # copied before it is changed
+    trace: Trace  # with 0 for the ESS during the warm-up
+    n: int
+    log_evidence: float
+
+    @classmethod
+    def of(cls, spec: MetricSpec, state: Record, trace: Trace) -> "Metric":
+        clock = state["clock"]
+        return cls(spec, state, trace, int(clock["n"]), float(clock["log_evidence"]))
+
+    @classmethod
+    def load(cls, spec: MetricSpec, stored: Stored) -> "Metric":
+        storage.load(state := review.blank(spec), stored["state"])
+        return cls.of(spec, state, Trace.stored(stored["trace"], int(state["clock"]["n"])))
+
+    def dump(self) -> Stored:
+        return {"state": storage.dump(self.state), "trace": asdict(self.trace)}
+
+    def learn(self, items: Rows, wanted: Wanted) -> tuple["Metric", Scores]:
+        state = copy_of(self.state)
+        scores = _run(self.spec, state, items, wanted)
+        trace, n = self.trace, int(state["clock"]["n"])
+        if trace.is_due(n):
+            ess = scores.columns["ess"][scores.columns["is_late"] == 0]
+            trace = trace.extended(self.n, np.fmax(ess, 0).round(1))
+        return Metric.of(self.spec, state, trace), scores
+
+    def score(self, items: Rows, wanted: Wanted) -> Scores:
+        scores = _run(self.spec, self.state, items[:0], wanted).spread(np.arange(0), len(items))
+        for part in slices(len(items), 1):
+            scores.place(
+                part.start,
+                _run(self.spec, copy_of(self.state), items[part], wanted, reviews=False),
+            )
+        return scores
+
+    def offering(self, capability: type[Offered]) -> Offered:
+        if self.status != "ready" and capability is not Refits and isinstance(self, capability):
+            raise WarmingUpError(
+                f"the model is warming up, with {self.state['latest']['count']} of "
+                f"{self.spec.warmup} values; post more, or end the warm-up now with a refit"
+            )
+        return super().offering(capability)
+
+    @property
+    def _zone(self) -> Floats:
+        return review.zone_at(self.spec, self.state["clock"]["time"])
+
+    @property
+    def _next_gap(self) -> int:
+        """The slot of the next step, which is further on if the last items had no value."""
+        return max(round(step.slots_ahead(self.state, self.state["clock"]["time"])), 0) + 1
+
+    def _at_next(self) -> tuple[Record, Record, float]:
+        """A state of one's own at the next step, its particles, and how much a gap widened them."""
+        state, placed = copy_of(self.state), blank(particles.PLACED)
+        return state, placed, step.expect(state, self._zone, self._next_gap, placed)
+
+    @property
+    def _next(self) -> NextValue:
+        state, placed, _ = self._at_next()
+        return NextValue(state, placed)
+
+    def predictive(self, item: NextItem) -> NextValue:
+        return self._next
+
+    def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
+        return self._next.sample(count, random)[:, np.newaxis]
+
+    def mixing(self) -> MixingDistribution:
+        return self._next.mixing
+
+    @property
+    def step(self) -> float:
+        return float(self.state["calendar"]["step"])
+
+    def forecast(self, steps: int, levels: Sequence[float]) -> Outlook:
+        state, placed, widening = self._at_next()
+        first = NextValue(state, placed).quantiles(levels)
+        step.fill_to(state, self._zone, self._next_gap, 0.0, 0.0)
+        doubt = state["lane"]["slow"] * math.sqrt(widening**2 - 1)
+        quantiles, checked = forecasting.forecast(state, self._zone, steps, levels, doubt)
+        quantiles[:, 0] = first
+        times = state["clock"]["time"] + self.step * np.arange(1, steps + 1)
+        return Outlook(times, quantiles, advice.on_forecast(state, steps, checked))
+
+    def rebalance(self, method: str | None) -> tuple["Metric", results.RebalanceEvent]:
+        """Its particles move with the stream, so there is nothing to do."""
+        ess = effective_size(self.state["lane"]["masses"])
+        return self, results.RebalanceEvent(self.n, "manual", "none", ess, ess, None)
+
+    def refit(self, permutations: int, epochs: int) -> tuple["Metric", results.Refit]:
+        if self.status == "ready":
+            raise NotApplicableError("a metric depends on order, so it cannot be refitted")
+        if not self.state["latest"]["count"]:
+            raise WarmingUpError("the model has no values to choose from; post some first")
+        state = copy_of(self.state)
+        log_likelihood = review.start(self.spec, state, intake.KEPT)
+        return replace(self, state=state), results.Refit(self.n, log_likelihood, None)
+
+    def particle_counts(self) -> ParticleCounts:
+        return ParticleCounts(particles.COUNT)
+
+    def attrition(self) -> results.Attrition:
+        masses = self.state["lane"]["masses"]
+        ess = effective_size(masses)
+        return results.Attrition(
+            n=self.n,
+            particles=particles.COUNT,
+            ess=ess,
+            ess_fraction=ess / particles.COUNT,
+            distinct_particles=particles.COUNT,
+            max_mass=float(masses.max()),
+            rebalances=0,
+            trace=[point for point in self.trace.points(self.n, ess) if point.ess],
+            events=[],
+            advice="The particles move with the stream, so they never need rebalancing.",
+        )
+
+    @property
+    def ess(self) -> float | None:
+        return effective_size(self.state["lane"]["masses"]) if self.status == "ready" else None
+
+    @property
+    def status(self) -> results.Status:
+        return "ready" if self.state["is_ready"] else "warming_up"
+
+    @property
+    def chosen(self) -> dict[str, Any] | None:
+        if self.status != "ready":
+            return None
+        calendar = self.state["calendar"]
+        seasons = (calendar["periods"][: calendar["count"]] * self.step).round(6).tolist()
+        return {"step": self.step, "seasons": sorted(seasons)}
+
+    @property
+    def warnings(self) -> list[str]:
+        return advice.on_model(self.spec, self.state) if self.status == "ready" else []
+
+
+def _run(
+    spec: MetricSpec, state: Record, items: Rows, wanted: Wanted, *, reviews: bool = True
+) -> Scores:
+    """Change the record by these items, and give their scores."""
+    count, placed = len(items), blank(particles.PLACED)
+    given = np.array([items.x[:, 0], items.columns["time"], items.columns["arrival"]])
+    table = np.empty((len(COLUMNS), count))
+    table.fill(math.nan)
+    scores = Scores(wanted, dict(zip(COLUMNS, table, strict=True)), [], [])
+    done = 0
+    while done < count:
+        checkpoint()
+        stop = min(done + (1 if wanted.posterior else _ITEMS_AT_ONCE), count)
+        prior = state["lane"]["masses"].copy() if wanted.posterior else None
+        if state["is_ready"]:
+            zone, stop = _zone_for(spec, state, given[1:, done:stop], done)
+            done = step.advance(bytes_of(state), zone, given, table, bytes_of(placed), done, stop)
+        else:
+            done = intake.hold(state, given, table, done, stop)
+        if prior is not None:
+            scores.posteriors.append(_posterior(state, placed, prior, scores, done - 1))
+        if reviews and (state["is_in_doubt"] or state["latest"]["count"] >= state["review_at"]):
+            if not state["is_ready"]:
+                wanted.begin_revision()  # since it may have to compile
+            review.review(spec, state)
+            scores.columns["ess"][done - 1] = effective_size(state["lane"]["masses"])
+    if not wanted.cdf:
+        del scores.columns["cdf"]
+    return scores
+
+
+def _zone_for(spec: MetricSpec, state: Record, times: Floats, start: int) -> tuple[Floats, int]:
+    """The zone's offsets for the next items, and where those that they serve come to an end."""
+    if spec.timezone == "UTC":
+        return zones.FIXED, start + times.shape[1]
+    latest = np.fmax.accumulate(
+        np.fmax(np.where(np.isnan(times[0]), *times[::-1]), state["clock"]["time"])
+    )
+    count = int(np.searchsorted(latest // zones.ERA, latest[0] // zones.ERA, side="right"))
+    return review.zone_at(spec, latest[0]), start + count
+
+
+def _posterior(
+    state: Record, placed: Record, prior: Floats, scores: Scores, index: int
+) -> results.Posterior | None:
+    if math.isnan(scores.columns["log_predictive"][index]):
+        return None
+    joint, support = (prior * placed["kernel"])[np.newaxis], support_of(state, placed)
+    trims = support.trims(prior[np.newaxis])
+    return support.summarise(joint / joint.sum(), trims, DEFAULT_LEVELS, scores.wanted.above)[0]

@@ -1,0 +1,245 @@
+"""The whole of a model's state, and the compiled step that scores an item and learns it."""
+
+import math
+
+import numpy as np
+
+from prstream.methods.metric import gaps, intake, lane, particles, past, seasons, surprise
+from prstream.methods.metric.averages import LEAST, clip
+from prstream.methods.metric.columns import (
+    AT_LEAST,
+    AT_MOST,
+    CDF,
+    ESS,
+    INCIDENT,
+    LOG_PREDICTIVE,
+    QUANTILES,
+    SURPRISE,
+    TIME,
+    VALUE,
+)
+from prstream.methods.metric.particles import BASELINE, EXPECTED, GRAIN, PLACED
+from prstream.numerics.arrays import LOWEST_LOG_DENSITY, SMALLEST, Floats
+from prstream.numerics.compiled import effective_size, inline, jit
+from prstream.numerics.records import Bytes, Record, layout
+
+_LEVELS = (0.5, 0.005, 0.995)
+
+FARTHEST = 1e15  # in the model's own units
+_REACH = 30.0  # a value is learned as at most this many times as far out as any before it
+_STEPPED_GAP = 8  # slots; the lane steps through a gap this short on its own predictions
+_SETTLING = 64  # slots
+CALM, CALM_RUN, WILD_RUN, UNSTEADY = 1e-3, 32, 8, 96
+
+STATE = layout(
+    clock=intake.CLOCK,
+    latest=intake.LATEST,
+    is_ready=np.int64,
+    review_at=np.int64,  # a count of values
+    origin=np.float64,  # a value is origin + unit · (the same in the model's own units)
+    unit=np.float64,
+    reach=np.float64,  # how far values have lately strayed
+    calm_run=np.int64,  # of values that moved by next to nothing, in those units
+    wild_run=np.int64,  # and of those beyond the farthest
+    unsteadiness=np.int64,  # grows while values do not come a step apart
+    is_in_doubt=np.int64,  # one of those three calls for a review
+    sharing=np.int64,  # values in the latest slot
+    calendar=seasons.CALENDAR,
+    past=past.PAST,
+    lane=lane.LANE,
+    guess=lane.GUESS,  # for the next slot
+    surprise=surprise.SURPRISE,
+)
+
+
+@jit
+def advance(
+    memory: Bytes, zone: Floats, items: Floats, table: Floats, room: Bytes, start: int, stop: int
+) -> int:
+    """Score and learn some items, unless a review falls due. Gives where it stopped.
+
+    `memory` holds the state, and `room` the particles as they were placed for the last item.
+    """
+    state: Record = memory.view(STATE)[0]
+    placed: Record = room.view(PLACED)[0]
+    for index in range(start, stop):
+        row = table[:, index]
+        is_bound = intake.admit(state.clock, items[:, index], state.calendar.step, row)
+        if not math.isnan(row[VALUE]):
+            _take(state, zone, row[TIME], row[VALUE], is_bound, placed, row)
+            state.clock.log_evidence += row[LOG_PREDICTIVE]
+        row[INCIDENT], row[ESS] = state.surprise.is_incident, effective_size(state.lane.masses)
+        if state.is_in_doubt or state.latest.count >= state.review_at:
+            return index + 1
+    return stop
+
+
+@inline
+def grain_of(state: Record) -> float:
+    return float(min(intake.grain_of(state.latest) / state.unit, FARTHEST))
+
+
+@inline
+def slots_ahead(state: Record, time: float) -> float:
+    """How far a time is past the latest slot."""
+    calendar = state.calendar
+    return float((time - calendar.epoch) / calendar.step - calendar.phase - state.past.latest)
+
+
+@jit
+def _take(
+    state: Record, zone: Floats, time: float, x: float, is_bound: bool, placed: Record, row: Floats
+) -> None:
+    ahead = slots_ahead(state, time)
+    # An early item may take the next slot, but no further one: the slots must keep to the clock.
+    gap = max(round(ahead), 1) if ahead > -0.25 else 0
+    state.unsteadiness = max(state.unsteadiness + (-1 if gap == 1 else 2), 0)
+    state.is_in_doubt = state.unsteadiness >= UNSTEADY
+    widening = expect(state, zone, gap, placed)
+    for index, level in enumerate(_LEVELS):
+        row[QUANTILES + index] = quantile(state, placed, level)
+    if is_bound:  # it says only that the rate was no lower
+        value = (x - state.origin) / state.unit
+        at_least = particles.score(placed, state.lane.masses, clip(value, -1e200, 1e200), 0.0)[2]
+        row[CDF], row[AT_MOST], row[AT_LEAST] = 1 - at_least, 1.0, at_least
+        row[LOG_PREDICTIVE], row[SURPRISE] = math.log(at_least + 1e-300), state.surprise.near
+        fill_to(state, zone, gap, state.guess.centres[BASELINE], 0.0)
+        if gap:
+            _move_on(state, zone, state.guess.centres[BASELINE], True)
+        return
+    known_grain = grain_of(state)
+    value = _keep(state, time, x)
+    grain, masses = grain_of(state), state.lane.masses
+    log_density, row[AT_MOST], row[AT_LEAST] = particles.score(placed, masses, value, grain)
+    row[LOG_PREDICTIVE] = max(log_density - math.log(state.unit), LOWEST_LOG_DENSITY)
+    row[CDF] = row[AT_MOST]
+    state.lane.steps += 1
+    particles.learn(masses, placed, state.lane.steps)
+
+    expected = state.guess.centres[BASELINE]
+    learned = _learnable(state, value)
+    fill_to(state, zone, gap, learned, 3 * particles.usual_sd(placed))
+    state.guess.centres[BASELINE] = expected
+    slot = state.past.latest + 1
+    judged = clip(value, -FARTHEST, FARTHEST)
+    surprise.judge(
+        state.surprise, state.lane, state.guess, slot, judged, min(grain, known_grain), widening
+    )
+    row[SURPRISE] = state.surprise.near
+    lane.note_mode(state.lane, learned, grain)
+    if not gap:
+        state.sharing += 1
+        past.amend(state.past, learned, state.sharing)
+        return
+    if gap <= 2:
+        lane.learn(state.lane, state.calendar, state.guess, learned, grain)
+    state.calendar.phase = clip(state.calendar.phase + 0.05 * (ahead - gap), -0.5, 0.5)
+    _move_on(state, zone, learned, False)
+
+
+@jit
+def expect(state: Record, zone: Floats, gap: int, placed: Record) -> float:
+    """Place the particles for the slot `gap` ahead. Gives how much the gap widened them.
+
+    A short gap is filled on the way, so the state must be one's own to change.
+    """
+    guess, widening = state.guess, 1.0
+    scales = guess.scales.copy()
+    if gap > 1:
+        if gap <= _STEPPED_GAP:
+            widening = gaps.widening(state.past, state.calendar, zone, gap)
+            for _ in range(gap - 1):
+                _move_on(state, zone, within_reach(state, guess.centres[BASELINE]), True)
+            scales = guess.scales.copy()
+            scales[EXPECTED] = max(scales[EXPECTED], scales[particles.SLOW] / widening)
+        else:
+            centre, error = gaps.bridge(state.past, state.calendar, zone, gap)
+            guess.centres[: particles.MODE] = centre
+            usual = scales[particles.SLOW]
+            guess.scales[EXPECTED] = scales[EXPECTED] = max(scales[EXPECTED], usual)
+            widening = max(error / scales[EXPECTED], gaps.least_widening(gap))
+        for index in range(particles.SCALES):
+            scales[index] *= widening if index != GRAIN else 1.0
+    particles.place(guess.centres, scales, placed)
+    return widening
+
+
+@jit
+def quantile(state: Record, placed: Record, level: float) -> float:
+    """In the user's units."""
+    centre, scale = state.guess.centres[BASELINE], particles.usual_sd(placed)
+    found = particles.quantile(placed, state.lane.masses, level, centre, scale)
+    return intake.possible(state.latest, state.origin + state.unit * found)
+
+
+@jit
+def _keep(state: Record, time: float, x: float) -> float:
+    """Note a value, and give it in the model's own units. Asks for a review if those fail it."""
+    latest = state.latest
+    moved = abs(x - latest.values[(latest.count - 1) % intake.KEPT]) if latest.count else 0.0
+    intake.keep(latest, time, x)
+    if not state.reach and latest.least_gap:
+        # So far the stream was constant, and had no unit. Every unit must give the same answer.
+        state.unit, state.reach = max(latest.least_gap, SMALLEST), 1.0
+    value = clip((x - state.origin) / state.unit, -1e200, 1e200)
+    state.calm_run = state.calm_run + 1 if moved < CALM * state.unit else 0
+    state.wild_run = state.wild_run + 1 if abs(value) > FARTHEST else 0
+    if state.wild_run >= WILD_RUN or (state.calm_run and state.calm_run % CALM_RUN == 0):
+        state.is_in_doubt = True
+    return value
+
+
+@inline
+def within_reach(state: Record, value: float) -> float:
+    level, most = state.lane.levels.last, _REACH * state.reach
+    return clip(clip(value, level - most, level + most), -FARTHEST, FARTHEST)
+
+
+@jit
+def _learnable(state: Record, value: float) -> float:
+    """One absurd value must not echo through the seasons. A lasting jump is followed in a few."""
+    learned = within_reach(state, value)
+    if state.reach:
+        state.reach = max(state.reach * (1 - 1e-5), abs(learned - state.lane.levels.last), LEAST)
+    return learned
+
+
+@jit
+def fill_to(state: Record, zone: Floats, gap: int, value: float, leeway: float) -> None:
+    """Fill a long gap, leaning toward the value that ends it, by no more than the leeway."""
+    if gap <= _STEPPED_GAP:
+        return
+    latest, expected = state.past.latest, state.guess.centres[BASELINE]
+    end = clip(value, expected - leeway, expected + leeway)
+    gaps.fill(state.past, state.calendar, zone, gap, end)
+    settle(state, zone, latest)
+
+
+@jit
+def settle(state: Record, zone: Floats, since: int) -> None:
+    """Bring the levels up to date with a past that has been written since some slot."""
+    for slot in range(max(since, state.past.latest - _SETTLING) + 1, state.past.latest + 1):
+        _absorb(state, zone, slot, past.value_at(state.past, float(slot)))
+    _predict(state, zone)
+
+
+@jit
+def _move_on(state: Record, zone: Floats, value: float, is_filled: bool) -> None:
+    past.append(state.past, value, is_filled)
+    state.sharing = 1
+    _absorb(state, zone, state.past.latest, value)
+    _predict(state, zone)
+
+
+@jit
+def _absorb(state: Record, zone: Floats, slot: int, value: float) -> None:
+    lane.absorb(state.lane, state.past, state.calendar, zone, slot, value, grain_of(state))
+    surprise.remember(state.surprise, state.lane.levels, slot)
+
+
+@jit
+def _predict(state: Record, zone: Floats) -> None:
+    origin, grain = state.past.latest, grain_of(state)
+    lane.predict(
+        state.lane, state.past, state.calendar, zone, origin, origin + 1, grain, state.guess
+    )

@@ -1,0 +1,90 @@
+"""Looking ahead, and looking back at what was predicted."""
+
+import re
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+from pydantic import Field
+
+from prstream import results
+from prstream.engine import steps_in
+from prstream_service.http.routes.common import (
+    MODEL,
+    Name,
+    Options,
+    answer,
+    answer_from,
+    example,
+    limits_of,
+    store_of,
+)
+from prstream_service.http.routes.estimates import QuantileOptions
+from prstream_service.http.table import Access, Router
+from prstream_service.wire.costs import Costs
+from prstream_service.wire.limits import within
+
+router = Router(Access.READ, "estimates")
+
+_DEFAULT_LEVELS = 5
+
+
+class ForecastOptions(QuantileOptions):
+    horizon: int | str = Field(12, examples=[12, "2h"])
+    """A count of steps, or for a metric a duration with a unit, such as 2h."""
+
+
+class TimelineOptions(Options):
+    from_: float | str | None = Field(None, alias="from", union_mode="left_to_right")
+    """The first moment: seconds since 1970, or RFC 3339 text with an offset."""
+    to: float | str | None = Field(None, union_mode="left_to_right")
+    """The last moment."""
+    points: int | None = Field(None, ge=2)
+    """Thin to at most so many, keeping the highest, the lowest and the most surprising."""
+
+
+@router.get(
+    f"{MODEL}/forecast",
+    response_model=results.Forecast,
+    responses=example(
+        {
+            "n": 812,
+            "quantiles": {"0.1": [43.2, 42.9], "0.9": [47.0, 47.6]},
+            "warnings": [],
+            "time": [1767605460, 1767605520],
+        }
+    ),
+)
+async def forecast(
+    request: Request, name: Name, options: Annotated[ForecastOptions, Query()]
+) -> Response:
+    """Quantiles of each of the next values, for a metric or a model with lags."""
+    limits, levels = limits_of(request), len(options.q) or _DEFAULT_LEVELS
+    within(limits, "quantiles", "q", levels)
+    copy = await store_of(request).read(name)
+    steps = steps_in(copy.state, options.horizon)
+    within(limits, "forecast_values", "steps times quantiles", steps * levels)
+    return await answer_from(
+        request,
+        name,
+        copy,
+        lambda model: model.forecast(steps, options.q or None, member=options.member),
+        lambda costs, n: costs.of_forecast(n, steps, levels),
+    )
+
+
+@router.get(f"{MODEL}/timeline", response_model=results.Timeline)
+async def timeline(
+    request: Request, name: Name, options: Annotated[TimelineOptions, Query()]
+) -> Response:
+    """A metric's values beside what was predicted for them then."""
+    start, end = (_with_its_plus(each) for each in (options.from_, options.to))
+    return await answer(
+        request, name, lambda model: model.timeline(start, end, options.points), Costs.of_timeline
+    )
+
+
+def _with_its_plus(moment: float | str | None) -> float | str | None:
+    """In an address, the + of an offset that was not escaped arrives as a space."""
+    return (
+        re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", moment) if isinstance(moment, str) else moment
+    )
