@@ -127,7 +127,7 @@ def _replay(
     rows = min((history.latest - past.earliest(history)) // stride + 1, _ROWS)
     for row in range(rows):
         slot = history.latest - (rows - 1 - row) * stride
-        value = past.value_at(history, float(slot))
+        value = past.lifelike_at(history, slot)
         guess: Record = pending[row % len(pending)]
         if row >= len(pending) and (takes_filled or past.was_seen(history, slot)):
             if own.rows >= _FEWEST_ROWS:

@@ -196,8 +196,11 @@ def learn(lane: Record, calendar: Record, guess: Record, value: float, grain: fl
     pull = (min(ratio, 5.0) - 1) * 0.01 * max(1.0, 20 / math.sqrt(rows + 10)) / length
     for index in range(_CUES):
         lane.slopes[index] = clip(lane.slopes[index] + pull * guess.cues[index], -2.0, 2.0)
-    weighed = rows + 3  # the size that the lane began with counts for a few
-    lane.slow = toward(lane.slow, tamed(error, lane.slow + slack, rows), 0.01, weighed)
+    # Errors that are far ahead overlap, so it takes more of them to say as much. And the first of
+    # them were made before anything had been learned, so they must soon count for little.
+    rate = 0.01 / math.sqrt(min(lane.horizon, 64))
+    weighed = 3 + rows / min(lane.horizon, 3)  # the size that the lane began with counts for a few
+    lane.slow = toward(lane.slow, tamed(error, lane.slow + slack, rows), rate, weighed)
     capped = min(error, 50 * (lane.slow + slack))
     lane.fast = toward(lane.fast, capped, 0.15, weighed)
     lane.fastest = toward(lane.fastest, capped, 0.5, weighed)

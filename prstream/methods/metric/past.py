@@ -48,17 +48,28 @@ def value_at(past: Record, slot: float) -> float:
     """From the finest tier that holds it, and interpolated between bins."""
     if slot > past.latest - RING:
         return _interpolated(past, 0, slot)
-    return _coarse_value_at(past, slot)
+    return _coarse_value_at(past, slot, slot)
 
 
 @jit
-def _coarse_value_at(past: Record, slot: float) -> float:
+def _coarse_value_at(past: Record, slot: float, held: float) -> float:
+    """From the finest tier of bins that reaches back to the slot `held`."""
     for tier in range(1, TIERS):
         width = past.widths[tier]
-        if width and slot >= past.latest - (CAPACITIES[tier] - 2) * width:
+        if width and held >= past.latest - (CAPACITIES[tier] - 2) * width:
             place = max((slot - (width - 1) / 2) / width, 0.0)
             return _interpolated(past, tier, min(place, past.latest // width))
     return _interpolated(past, 0, float(past.latest - RING))
+
+
+@jit
+def lifelike_at(past: Record, slot: int) -> float:
+    """A bin's mean is too easy to predict, so it gets the noise of some recent slot."""
+    if slot > past.latest - RING:
+        return value_at(past, float(slot))
+    recent = float(past.latest - slot % RING)
+    noise = value_at(past, recent) - _coarse_value_at(past, recent, float(slot))
+    return value_at(past, float(slot)) + noise
 
 
 @inline

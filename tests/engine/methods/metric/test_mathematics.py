@@ -89,11 +89,17 @@ def test_a_zones_table_is_zoneinfos(name):
 
 
 def test_forecasts_of_a_random_walk_widen_as_its_root():
-    model, steps = metric(), np.arange(1, 49)
-    model.observe(walk := np.random.default_rng(0).normal(size=4000).cumsum())
-    low, median, high = model.forecast(48, q=[0.1, 0.5, 0.9]).quantiles.values()
-    np.testing.assert_allclose(high - low, 2 * 1.2816 * np.sqrt(steps), rtol=0.35)
-    assert (np.abs(median - walk[-1]) < 0.6 * np.sqrt(steps)).all()
+    """One range also follows the latest errors at its horizon, so several are averaged."""
+    roots, widths, misses = np.sqrt(np.arange(1, 49)), [], []
+    for seed in range(8):
+        model = metric()
+        model.observe(walk := np.random.default_rng(seed).normal(size=4000).cumsum())
+        low, median, high = model.forecast(48, q=[0.1, 0.5, 0.9]).quantiles.values()
+        widths.append((high - low) / (2 * 1.2816 * roots))
+        misses.append(np.abs(median - walk[-1]) / roots)
+    np.testing.assert_allclose(np.mean(widths, axis=0), 1, rtol=0.2)
+    assert 0.5 < np.min(widths) < np.max(widths) < 2
+    assert np.mean(misses, axis=0).max() < 0.4
 
 
 def test_a_forecast_carries_on_a_trend_at_every_step():
