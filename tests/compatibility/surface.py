@@ -27,20 +27,24 @@ def surface():
     return found
 
 
+def _home(kind):
+    """A result is offered by the package, whichever of its files defines it."""
+    is_result = kind.__module__.startswith("prstream.results.")
+    return "prstream.results" if is_result else kind.__module__
+
+
 def _is_class_of(value, module):
-    return (
-        inspect.isclass(value) and value.__module__ == module.__name__ and value.__name__[0] != "_"
-    )
+    return inspect.isclass(value) and _home(value) == module.__name__ and value.__name__[0] != "_"
 
 
 def _is_exported(kind, module):
     """By a module of its own, where its members are listed."""
-    return kind.__module__ in MODULES and kind.__module__ != module.__name__
+    return _home(kind) in MODULES and _home(kind) != module.__name__
 
 
 def _class(place, kind):
     for parent in kind.__mro__[1:-1]:
-        if parent.__module__ in (*MODULES, "builtins") and parent.__name__[0] != "_":
+        if _home(parent) in (*MODULES, "builtins") and parent.__name__[0] != "_":
             yield f"{place} is a {parent.__name__}"
     if isinstance(code := getattr(kind, "code", None), str):
         yield f"{place} has the code {code}"
