@@ -1,0 +1,117 @@
+"""How far values depend on their neighbours, as the number that are worth one independent value."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, ndtr, ndtri
+
+from prstream.numerics.arrays import Floats
+from prstream.numerics.pacing import checkpoint
+
+# For each of some 30 checks. Independent values pass these about 1% and 8% of the time.
+CLEAR, SUSPECTED = 3e-4, 5e-3
+
+_FEWEST_BLOCKS = 4
+_VOUCHED = 1.5  # the most dependence that counts, as a multiple of the steadier sample's
+_CANCELLED = 4.0  # by so much must pairing lessen it, to be more than the noise of its estimate
+_JUMP_SIZES = np.array([1.0, 10.0, 100.0])  # in sds
+
+
+class Dependence(NamedTuple):
+    estimate: float  # errs high, even for independent values
+    chance: float  # that independent values would do as badly in the worst check
+
+    def worth_one(self, proof: float) -> float:
+        """Exactly 1 unless the chance is less than `proof`."""
+        return self.estimate if self.chance < proof else 1.0
+
+
+def of_series(x: Floats, longest: float = math.inf) -> Dependence:
+    """Only stretches up to `longest` count."""
+    return _of_features(_features(x), longest)
+
+
+def of_samples(a: Floats, b: Floats) -> Dependence:
+    """Each is ranked by itself, so that a difference between them is not taken for a drift."""
+    features = _features(a), _features(b)
+    alone = [_of_features(each) for each in features]
+    if max(len(a), len(b)) > 2 * min(len(a), len(b)):
+        return _worst(alone)
+    centred = [each - each.mean(axis=1, keepdims=True) for each in features]
+    both = _of_features(np.hstack(centred), min(len(a), len(b)) / _FEWEST_BLOCKS)
+    # A change part of the way through one sample looks like dependence, and must not hide itself.
+    steadier, other = sorted(each.estimate for each in alone)
+    return Dependence(min((steadier + other) / 2, _VOUCHED * steadier), both.chance)
+
+
+def after_pairing(groups: Floats, apart: Dependence) -> Dependence:
+    """What two streams share, such as a daily wave, cancels within each pair."""
+    if apart.worth_one(CLEAR) < _CANCELLED or groups.shape[1] > 2:
+        return apart
+    changes = _features(groups[:, 0]) - _features(groups[:, 1])
+    together = _worst([_of_features(changes), of_series(_gaps(groups))])
+    return together if together.estimate * _CANCELLED < apart.estimate else apart
+
+
+def log_evidence_of_jump(groups: Floats, dependence: float, usual: Floats) -> float:
+    """The Bayes factor of a t test on the gaps within groups, at their effective number.
+
+    Ranks cannot tell a jump of fifty sds from one of three, and among a few effective values three
+    is no proof. The `usual` values, from earlier, make the sd surer, and set a floor under it.
+    """
+    gaps = _gaps(groups)
+    if len(gaps) < _FEWEST_BLOCKS or not (unit := np.abs(gaps).max()):
+        return 0.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        sd = max((gaps / unit).std(), (usual / unit).std() if len(usual) else 0, 1e-9)
+    total = max((len(gaps) + len(usual)) / dependence, _FEWEST_BLOCKS)
+    count = max(total * len(gaps) / (len(gaps) + len(usual)), 1)
+    signal, prior = count / total * ((gaps / unit).mean() / sd) ** 2, count * _JUMP_SIZES**2
+    logs = total / 2 * (np.log1p(signal) - np.log1p(signal / (1 + prior))) - np.log1p(prior) / 2
+    return float(np.logaddexp.reduce(logs)) - math.log(len(logs))
+
+
+def _gaps(groups: Floats) -> Floats:
+    return np.asarray(groups[:, 0] - groups[:, 1:].mean(axis=1))
+
+
+def _features(x: Floats) -> Floats:
+    """Level, spread and spikes: each can come in runs while the others do not."""
+    ordered = np.sort(x)
+    ranks = (ordered.searchsorted(x) + ordered.searchsorted(x, "right")) / (2 * max(len(x), 1))
+    normal = ndtri(ranks)
+    return np.array([normal, np.abs(normal), ranks > 0.95])
+
+
+def _worst(found: list[Dependence]) -> Dependence:
+    return Dependence(max(each.estimate for each in found), min(each.chance for each in found))
+
+
+def _of_features(features: Floats, longest: float = math.inf) -> Dependence:
+    return _worst([_of_feature(each, longest) for each in features])
+
+
+def _of_feature(values: Floats, longest: float) -> Dependence:
+    """By how much the means of blocks vary more than those of independent values would."""
+    count = len(values)
+    if count < 2 * _FEWEST_BLOCKS or np.ptp(values) < 1e-9:
+        return Dependence(1.0, 1.0)
+    values = values - values.mean()
+    squares, sums = float(values @ values), np.r_[0, values.cumsum()]
+    # Where a few values hold all the variance, two of them side by side prove nothing.
+    holders = squares**2 / float(np.square(values * values).sum())
+    lag_one = float(values[1:] @ values[:-1]) / squares
+    chance = float(ndtr(-lag_one * math.sqrt(count))) if holders**2 > 4 * count else 1.0
+    ratio = max(min((1 + lag_one) / max(1 - lag_one, 1e-9), longest, count / _FEWEST_BLOCKS), 1)
+    blocks = _FEWEST_BLOCKS
+    while blocks <= count // 2:
+        checkpoint()
+        edges = np.linspace(0, count, blocks + 1).astype(np.intp)
+        share = min(float((np.diff(sums[edges]) ** 2 / np.diff(edges)).sum()) / squares, 1)
+        if holders**2 > 4 * blocks:
+            chance = min(chance, float(betainc((count - blocks) / 2, (blocks - 1) / 2, 1 - share)))
+        if count / blocks <= max(longest, 4):
+            ratio = max(ratio, share * (count - 1) / (blocks - 1))
+        blocks *= 2
+    return Dependence(ratio, chance)
