@@ -14,7 +14,7 @@ from prstream.errors import (
     WarmingUpError,
 )
 from prstream.kernels.custom import CustomKernel
-from prstream.model import Model
+from prstream.model import Model, compare
 
 __version__ = "0.1.0"
 
@@ -28,5 +28,6 @@ __all__ = [
     "PrstreamError",
     "UnreadableModelError",
     "WarmingUpError",
+    "compare",
     "results",
 ]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from prstream import results
 from prstream.engine import forecasts, options, reads
+from prstream.engine.comparison import report, sides
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import invalid, quoted
@@ -248,6 +249,28 @@ class Model:
         """
         return self._state.timeline(from_, to, points)
 
+    def compare(
+        self,
+        other: "Model | ArrayLike | None" = None,
+        *,
+        at: Any = None,
+        window: float | str | timedelta | None = None,
+        q: ArrayLike | None = None,
+    ) -> results.Comparison:
+        """Whether, and where, the recent values differ from another's, or changed at a moment.
+
+        Args:
+            other: a model or an array, which is `b` in the result.
+            at: in place of that, a moment. What came before is `a`, and the rest is `b`.
+            window: how far to look on each side of it, such as "2h"; by default, all that is kept.
+            q: the quantiles' levels.
+        """
+        if other is None:
+            return report.report(sides.around(self._state, at, window), options.levels(q))
+        if at is not None or window is not None:
+            raise invalid("window" if at is None else "at", "cannot go with another model")
+        return compare(self, other, q=q)
+
     def clusters(self, *, member: str | None = None) -> results.Clusters:
         """For `dp` and `finite`: how many clusters there are, and what they are like."""
         member, learner = self._learner_of(member)
@@ -271,6 +294,21 @@ class Model:
 
     def _whole_or(self, member: str | None) -> State:
         return self._state if member is None else self._state.member(member)[1]
+
+
+def compare(
+    a: Model | ArrayLike, b: Model | ArrayLike, *, q: ArrayLike | None = None
+) -> results.Comparison:
+    """Whether b is distributed as a is, and where not. It may be asked again as they grow.
+
+    Each is a model, which stands for its recent values, or numbers in their order of arrival.
+
+    >>> found = compare([0] * 200, [0, 0, 0, 1] * 50)
+    >>> found.p_value < 0.001, found.where[0].low, found.where[0].difference
+    (True, 1.0, 0.25)
+    """
+    first, second = (each._state if isinstance(each, Model) else each for each in (a, b))
+    return report.report(sides.between(first, second), options.levels(q))
 
 
 def model_at(state: State) -> Model:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import GetJsonSchemaHandler
-
 from prstream import plots
 from prstream.numerics.arrays import Floats, Mask
-from prstream.results.documenting import documented_as, field_descriptions
+from prstream.results.base import Result as Result
+from prstream.results.comparison import Comparison as Comparison
+from prstream.results.comparison import MovedRange as MovedRange
+from prstream.results.comparison import QuantileChange as QuantileChange
+from prstream.results.documenting import documented_as
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,18 +21,6 @@ Matrix = Annotated[Floats, documented_as(list[list[float]])]
 VectorOrMatrix = Annotated[Floats, documented_as(list[float] | list[list[float]])]
 Flags = Annotated[Mask, documented_as(list[bool])]
 Status = Literal["warming_up", "ready"]
-
-
-class Result:
-    """A field whose default is None is left out of the JSON when it was not asked for."""
-
-    @classmethod
-    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
-        schema = handler(core)
-        properties = handler.resolve_ref_schema(schema)["properties"]
-        for name, description in field_descriptions(cls).items():
-            properties[name]["description"] = description
-        return schema
 
 
 class Plottable(Result):

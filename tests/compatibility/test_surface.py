@@ -30,6 +30,7 @@ def test_the_library_exports_only_what_is_meant_to_last():
     errors = "InvalidObservation InvalidRequest InvalidSpec NotApplicable"
     errors += " Prstream UnreadableModel WarmingUp"
     expected = {"CustomKernel", "Model", "results", *(f"{name}Error" for name in errors.split())}
+    expected |= {"compare"}
     assert set(prstream.__all__) == expected
 
 

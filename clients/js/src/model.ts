@@ -11,6 +11,8 @@ type PredictiveQuery = Omit<Query<"predictive">, "given"> & {
 
 type TimelineQuery = Omit<Query<"timeline">, "from" | "to"> & { from?: Moment; to?: Moment };
 
+type CompareQuery = Omit<Query<"compare">, "with" | "at"> & { with?: Model | string; at?: Moment };
+
 const LONGEST_KEY = 255;
 
 const momentOf = (moment?: Moment) => (moment instanceof Date ? moment.toISOString() : moment);
@@ -128,6 +130,13 @@ export class Model {
   timeline({ from, to, ...options }: TimelineQuery = {}): Promise<Schemas["Timeline"]> {
     const query = { ...options, from: momentOf(from), to: momentOf(to) };
     return this.#get("/timeline", query);
+  }
+
+  /** Whether, and where, it differs from another model of this service, or changed at a moment. */
+  compare({ with: other, at, ...options }: CompareQuery): Promise<Schemas["Comparison"]> {
+    const name = other instanceof Model ? other.name : other;
+    const query = { ...options, with: name, at: momentOf(at) };
+    return this.#get("/compare", query);
   }
 
   /** For `dp` and `finite`: how many clusters there are, and what they are like. */

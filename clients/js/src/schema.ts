@@ -306,6 +306,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/models/{name}/compare": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Compare
+         * @description Whether, and where, the recent values differ from another model's, or changed at a moment.
+         */
+        get: operations["compare"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/models/{name}/rebalance": {
         parameters: {
             query?: never;
@@ -668,6 +688,48 @@ export interface components {
             member?: string | null;
         };
         /**
+         * Comparison
+         * @description Whether b is distributed as a is, and where not. Around a moment, a is before and b after.
+         */
+        Comparison: {
+            /**
+             * Summary
+             * @description The outcome in one line, for people.
+             */
+            summary: string;
+            /**
+             * P Value
+             * @description Valid however often it is asked as the samples grow, unless `warnings` says otherwise.
+             */
+            p_value: number;
+            /**
+             * E Value
+             * @description The evidence of a difference: 1 or less is none, and 20 is a finding. p is one over it.
+             */
+            e_value: number;
+            /**
+             * N A
+             * @description How many of a's values are described.
+             */
+            n_a: number;
+            /** N B */
+            n_b: number;
+            /**
+             * Quantiles
+             * @description Keyed by probability, such as "0.975".
+             */
+            quantiles: {
+                [key: string]: components["schemas"]["QuantileChange"];
+            };
+            /**
+             * Where
+             * @description The clearest first. Empty unless `p_value` is at most 0.05.
+             */
+            where: components["schemas"]["MovedRange"][];
+            /** Warnings */
+            warnings: string[];
+        };
+        /**
          * Diagnostics
          * @description Checks on up to 1,000 recent predictions.
          */
@@ -918,6 +980,33 @@ export interface components {
             updated_at?: string | null;
         };
         /**
+         * MovedRange
+         * @description A closed range of values that is more or less likely in b than in a.
+         */
+        MovedRange: {
+            /**
+             * Change
+             * @enum {string}
+             */
+            change: "gained" | "lost";
+            /** Low */
+            low: number;
+            /** High */
+            high: number;
+            /**
+             * A
+             * @description The share of a's values that lie in it.
+             */
+            a: number;
+            /** B */
+            b: number;
+            /**
+             * Difference
+             * @description b minus a.
+             */
+            difference: number;
+        };
+        /**
          * ParameterSummary
          * @description The distribution of one parameter.
          */
@@ -1000,6 +1089,26 @@ export interface components {
              * @description A reason to doubt the intervals' coverage.
              */
             interval_note?: string | null;
+        };
+        /**
+         * QuantileChange
+         * @description One quantile of both samples.
+         */
+        QuantileChange: {
+            /** A */
+            a: number;
+            /** B */
+            b: number;
+            /**
+             * Difference
+             * @description b minus a.
+             */
+            difference: number;
+            /**
+             * Interval
+             * @description A 95% interval for the difference, for one look. Null if too few values lie beyond it.
+             */
+            interval: number[] | null;
         };
         /**
          * RebalanceEvent
@@ -2884,6 +2993,55 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Timeline"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    compare: {
+        parameters: {
+            query?: {
+                /** @description The other model, which is b in the reply. */
+                with?: string | null;
+                /** @description In place of that, a moment: seconds since 1970, or RFC 3339 text with an offset. */
+                at?: number | string | null;
+                /** @description How far to look on each side of the moment. By default, all that is kept. */
+                window?: number | string | null;
+                /** @description A quantile's level; repeat it for several. By default 0.025, 0.25, 0.5, 0.75 and 0.975. */
+                q?: number[];
+            };
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Comparison"];
                 };
             };
             /** @description The store is unavailable; retry. */

@@ -135,3 +135,15 @@ test("a metric takes dates, counts late items, forecasts and remembers", async (
   assert.deepEqual((await model.timeline({ from: at(38) })).high, scored.high.slice(38));
   await assert.rejects(model.observe({ x: 1, time: new Date(NaN) }), { field: "time" });
 });
+
+test("a model is compared with another, and around a moment", async () => {
+  const [a, b] = [await client.create(newName(), GRID), await client.create(newName(), GRID)];
+  const at = (minute) => new Date(Date.UTC(2024, 0, 1, 0, minute));
+  await a.observe(Array.from({ length: 60 }, (_, index) => ({ x: 0, time: at(index) })));
+  await b.observe(Array(60).fill(2));
+  const found = await a.compare({ with: b, q: [0.5] });
+  assert.deepEqual([found.p_value < 0.001, found.quantiles["0.5"].difference], [true, 2]);
+  assert.deepEqual(await a.compare({ with: b.name, q: [0.5] }), found);
+  const around = await a.compare({ at: at(30), window: "10m" });
+  assert.deepEqual([around.n_a, around.n_b, around.where], [10, 10, []]);
+});

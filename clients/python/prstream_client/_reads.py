@@ -150,6 +150,20 @@ class Reads:
         return self._get(results.Timeline, "/timeline", **query)
 
     @operation
+    def compare(
+        self,
+        other: "str | Reads | None" = None,
+        *,
+        at: Any = None,
+        window: float | str | timedelta | None = None,
+        q: Any = None,
+    ) -> Steps[results.Comparison]:
+        """Whether, and where, it differs from another model of this service, or changed `at`."""
+        length = window.total_seconds() if isinstance(window, timedelta) else window
+        query = {"with": other.name if isinstance(other, Reads) else other, "q": q}
+        return self._get(results.Comparison, "/compare", at=moments(at), window=length, **query)
+
+    @operation
     def clusters(self, *, member: str | None = None) -> Steps[results.Clusters]:
         """For `dp` and `finite`: how many clusters there are, and what they are like."""
         return self._get(results.Clusters, "/clusters", member=member)

@@ -255,6 +255,38 @@ class Timeline:
 
 
 @dataclass(frozen=True)
+class QuantileChange:
+    a: float
+    b: float
+    difference: float
+    interval: list[float] | None
+
+
+@dataclass(frozen=True)
+class MovedRange:
+    change: str
+    low: float
+    high: float
+    a: float
+    b: float
+    difference: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Whether b is distributed as a is, and where not."""
+
+    summary: str
+    p_value: float
+    e_value: float
+    n_a: int
+    n_b: int
+    quantiles: dict[str, QuantileChange]
+    where: list[MovedRange]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
 class Cluster:
     size: float
     weight: float

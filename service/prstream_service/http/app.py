@@ -15,6 +15,7 @@ from prstream.engine import SPECS
 from prstream.errors import PrstreamError, invalid, quoted
 from prstream_service.http.front import Front
 from prstream_service.http.routes import (
+    comparisons,
     estimates,
     events,
     health,
@@ -39,6 +40,7 @@ _ROUTERS = (
         observations.reading,
         estimates.router,
         outlook.router,
+        comparisons.router,
         revisions.router,
     ),
     *(models.writing, models.reading, transfer.reading, transfer.writing, events.router),

@@ -21,6 +21,10 @@ _ROWS_BETWEEN_REBALANCES = 4  # for each that is replayed, where rebalancing no 
 
 _ROWS_PER_LANE, _LANES_PER_DOUBLING = 1500, 2  # a forecast's, as the steps that they cost
 
+_WORK_PER_COMPARED_VALUE, _BYTES_PER_COMPARED_VALUE = 5000, 250
+_WORK_PER_COMPARISON, _BYTES_PER_COMPARISON = 10**7, 2**24
+_WORK_PER_COMPARED_QUANTILE = 200_000
+
 _WORK_PER_REPLY_VALUE = 50
 _WORK_PER_BODY_BYTE = 200
 _WORK_PER_SPEC_VALUE = 3000
@@ -61,6 +65,7 @@ class Costs:
         self._extents = extents = method.extents
         self._size, self._shape = method.size, method.shape
         self.dim, self._has_clock = method.shape.dim, method.retention is not None
+        self._kept = RECENT_ITEMS if method.retention is None else method.retention
         self.parameters = max(each.parameters for each in extents)
         self._atoms = max(each.atoms for each in extents)
         self._state_bytes = sum(each.state_bytes for each in extents)
@@ -119,6 +124,13 @@ class Costs:
         return self.of_read(n).plus(
             Cost(_WORK_PER_REPLY_VALUE * values, BYTES_PER_REPLY_VALUE * values)
         )
+
+    def of_comparison(self, n: int, quantiles: int) -> Cost:
+        """This model's side of one."""
+        values = min(n, self._kept)
+        work = _WORK_PER_COMPARED_VALUE * values + _WORK_PER_COMPARED_QUANTILE * quantiles
+        memory = _BYTES_PER_COMPARED_VALUE * values + _BYTES_PER_COMPARISON
+        return self.of_read(n).plus(Cost(_WORK_PER_COMPARISON + work, memory))
 
     def of_items(self, count: int, body_bytes: int, wanted: Wanted, *, learning: bool) -> Cost:
         """Without the model's own memory, which a write of a few items need not work out."""

@@ -77,13 +77,13 @@ async def timeline(
     request: Request, name: Name, options: Annotated[TimelineOptions, Query()]
 ) -> Response:
     """A metric's values beside what was predicted for them then."""
-    start, end = (_with_its_plus(each) for each in (options.from_, options.to))
+    start, end = (with_its_plus(each) for each in (options.from_, options.to))
     return await answer(
         request, name, lambda model: model.timeline(start, end, options.points), Costs.of_timeline
     )
 
 
-def _with_its_plus(moment: float | str | None) -> float | str | None:
+def with_its_plus(moment: float | str | None) -> float | str | None:
     """In an address, the + of an offset that was not escaped arrives as a space."""
     return (
         re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", moment) if isinstance(moment, str) else moment
