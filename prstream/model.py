@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from prstream import results
 from prstream.engine import forecasts, options, reads
 from prstream.engine.comparison import report, sides
+from prstream.engine.incidents import Search
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import invalid, quoted
@@ -248,6 +249,42 @@ class Model:
         Thinning to at most `points` keeps the highest, the lowest and the most surprising.
         """
         return self._state.timeline(from_, to, points)
+
+    def incidents(
+        self,
+        status: Literal["open", "recovered", "accepted"] | None = None,
+        *,
+        label: str | Iterable[str] | Mapping[str, str] | None = None,
+        from_: Any = None,
+        to: Any = None,
+        limit: int = 100,
+        cursor: str | None = None,
+    ) -> results.Incidents:
+        """A metric's latest 100 incidents, newest first; or those that overlap two moments.
+
+        >>> model = Model({"preset": "metric", "step": "5m"})
+        >>> _ = model.observe([10, 12, 11] * 200 + [30] * 6)
+        >>> model.incidents("open").incidents[0].summary
+        'High from 1970-01-03 02:00 UTC, reaching 30, where 10 was expected (3 times as much).'
+        """
+        return Search.of(status, label, from_, to, limit, cursor).page(self._state.incidents())
+
+    def settings(self) -> results.Settings:
+        """The labels, the alarm, what counts as an incident, and the silences."""
+        return self._state.stream.settings.shown()
+
+    def configure(
+        self, patch: Mapping[str, Any] | None = None, /, **parts: Any
+    ) -> results.Settings:
+        """Change the settings by a merge patch: what is left out stays, and None removes.
+
+        >>> model = Model({"preset": "metric"})
+        >>> model.configure(labels={"team": "web"}, incidents={"for": "10m"}).incidents["for"]
+        '10m'
+        """
+        whole = {**(patch or {}), **parts} if isinstance(patch, Mapping | None) else patch
+        self._state = self._state.configure(whole)
+        return self.settings()
 
     def compare(
         self,

@@ -1,7 +1,29 @@
-# Example rules for Prometheus. A series with a `model` label is the same from every host.
+# Rules for Prometheus. Scrape /metrics on each host, and /metrics/models on any one of them with
+# honor_labels: true, so that each model keeps its own job and instance.
 groups:
-  - name: prstream
+  - name: prstream-models
     rules:
+      # Leave this one out if PRSTREAM_ALERTMANAGER_URL is set, or each incident will alert twice.
+      # It is kept to models that are being fed now, so that a backfill pages nobody.
+      - alert: PrstreamIncident
+        expr: >
+          prstream_incident == 1
+          and time() - prstream_last_time_seconds < clamp_min(3 * prstream_step_seconds, 3600)
+        annotations:
+          summary: "{{ $labels.model }} has left its normal course"
+          description: "/v1/models/{{ $labels.model }}/incidents says how, and since when."
+      - alert: PrstreamSeriesSilent
+        expr: time() - prstream_last_time_seconds > clamp_min(5 * prstream_step_seconds, 300)
+        for: 5m
+        annotations:
+          summary: "{{ $labels.model }} has sent nothing for {{ $value | humanizeDuration }}"
+  - name: prstream-service
+    rules:
+      - alert: PrstreamNotDelivering
+        expr: sum by (receiver) (rate(prstream_deliveries_total{outcome="failed"}[5m])) > 0
+        for: 10m
+        annotations:
+          summary: "Incidents are not reaching the {{ $labels.receiver }}; the log says why"
       - alert: PrstreamStoreDown
         expr: prstream_store_up == 0
         for: 1m
@@ -34,7 +56,3 @@ groups:
         expr: max by (model) (increase(prstream_model_rebalances_total[1h])) > 60
         annotations:
           summary: "{{ $labels.model }} keeps rebalancing, so its spec may not suit its data"
-      - alert: PrstreamManyAlarms
-        expr: max by (model) (prstream_model_recent_alarms) > 20
-        annotations:
-          summary: "Over 20 of the latest 1,000 observations of {{ $labels.model }} raised alarms"

@@ -2,6 +2,8 @@
 
 import math
 import re
+import sys
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from numbers import Real
 from typing import Any
@@ -17,6 +19,7 @@ EARLIEST, LATEST = -62135596800.0, 1e11
 _RFC_3339 = re.compile(
     r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[+-]\d\d(:?\d\d)?)", re.ASCII
 )
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _FORMS = 'seconds since 1970, or text with an offset such as "2026-01-05T09:30:00Z"'
 
 
@@ -98,8 +101,22 @@ def time_column(moments: Any, count: int) -> Floats:
 
 
 def index_times(x: object) -> Any:
-    """The time index of a pandas object, if it has one."""
+    """The times in a pandas object's index, or in just one of its levels, if there are any."""
     index: Any = getattr(x, "index", None)
+    if not hasattr(index, "nlevels"):
+        return None
+    found = (_times_in(index.get_level_values(level)) for level in range(index.nlevels))
+    timed = [each for each in found if each is not None]
+    return timed[0] if len(timed) == 1 else None
+
+
+def _times_in(index: Any) -> Any:
     if type(index).__name__ == "PeriodIndex":
         return index.to_timestamp()
-    return index if getattr(getattr(index, "dtype", None), "kind", None) == "M" else None
+    if index.dtype.kind == "M":
+        return index
+    first = index[0] if len(index) else None
+    if isinstance(first, date) or (isinstance(first, str) and _ISO_DATE.match(first)):
+        with suppress(ValueError, TypeError, OverflowError):
+            return sys.modules["pandas"].to_datetime(index, utc=True, format="ISO8601")
+    return None

@@ -6,10 +6,12 @@ not public, and may change between releases.
 
 from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
 from prstream.data.rows import Rows
-from prstream.engine.events import MOST_ALARMS, Alarmed, Event, Rebalanced
+from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
 from prstream.engine.forecasts import PATHS, steps_in
+from prstream.engine.incidents import MOST_IN_A_PAGE, Search, named
 from prstream.engine.options import rebalance_method
 from prstream.engine.rehearsal import rehearsals
+from prstream.engine.settings import checked_silence
 from prstream.engine.specs.expansion import expanded_size
 from prstream.engine.specs.parsing import SPECS, parse_spec, validate_spec
 from prstream.engine.state import State
@@ -18,15 +20,17 @@ from prstream.format import container, versions
 from prstream.methods.registry import method_for
 from prstream.methods.shared.method import Extent, Method
 from prstream.numerics.arrays import Floats, Indices, slices
-from prstream.numerics.compiled import cache_folder, jit
+from prstream.numerics.compiled import announcing, cache_folder, jit
 from prstream.numerics.pacing import pacer
 from prstream.spec.durations import written
 from prstream.spec.schema import BaseSpec
+from prstream.spec.settings import Labels, SettingsPatch, Silence
 from prstream.summaries.scores import NOTHING_MORE, RevisionDue, Scores, Wanted
 
 __all__ = [
     "LONGEST_LABEL",
     "MOST_ALARMS",
+    "MOST_IN_A_PAGE",
     "NOTHING_MORE",
     "PATHS",
     "RECENT_ITEMS",
@@ -39,18 +43,26 @@ __all__ = [
     "Floats",
     "Indices",
     "ItemShape",
+    "Labels",
     "Method",
+    "OpenedOrEnded",
     "Rebalanced",
     "RevisionDue",
     "Rows",
     "Scores",
+    "Search",
+    "SettingsPatch",
+    "Silence",
     "State",
     "Wanted",
+    "announcing",
     "cache_folder",
+    "checked_silence",
     "container",
     "expanded_size",
     "jit",
     "method_for",
+    "named",
     "pacer",
     "parse_spec",
     "rebalance_method",

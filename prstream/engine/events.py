@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from prstream.results import RebalanceEvent, RecentObservation
+from prstream.results import Incident, RebalanceEvent, RecentObservation
 
 MOST_ALARMS = 1000  # that one write emits
 
@@ -24,4 +24,15 @@ class Rebalanced:
     count: int = 1
 
 
-Event = Alarmed | Rebalanced
+@dataclass(frozen=True)
+class OpenedOrEnded:
+    kind: ClassVar[str] = "incident"
+
+    detail: Incident
+
+    @property
+    def count(self) -> int:
+        return int(self.detail.status == "open")
+
+
+Event = Alarmed | Rebalanced | OpenedOrEnded

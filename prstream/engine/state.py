@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from prstream import results
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine import options
-from prstream.engine.events import Event, Rebalanced
+from prstream.engine.events import Event, OpenedOrEnded, Rebalanced
+from prstream.engine.incidents import described
+from prstream.engine.settings import Settings
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
 from prstream.engine.timeline import timeline
@@ -23,6 +26,7 @@ from prstream.errors import (
     UnreadableModelError,
     WarmingUpError,
     counting_from,
+    invalid,
 )
 from prstream.format import container, versions
 from prstream.format.checks import Stored
@@ -35,16 +39,21 @@ from prstream.methods.shared.capabilities import (
     ParticleCounts,
     Rebalances,
     Refits,
+    Watches,
 )
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.arrays import Floats, slices
 from prstream.spec.schema import BaseSpec
 from prstream.summaries.diagnostics import diagnose, diagnostic_warnings
+from prstream.summaries.episodes import UNLEARNED, Episode
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _ITEMS_AT_ONCE = 4096
+_NEEDS_TAILS = "needs observations that are single numbers on the real line, with a cdf"
+
+Step = Callable[[Rows, Wanted], Scores]
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,11 +67,15 @@ class State:
     def new(cls, spec: BaseSpec) -> "State":
         method = method_for(spec)
         if spec.alarm and not _has_tails(method):
-            problem = (
-                "alarm: needs observations that are single numbers on the real line, with a cdf"
-            )
-            raise InvalidSpecError(problem, field="alarm")
-        return cls(method, method.start(), _empty_stream(method))
+            raise InvalidSpecError(f"alarm: {_NEEDS_TAILS}", field="alarm")
+        return cls._joined(method, method.start(), _empty_stream(method))
+
+    @classmethod
+    def _joined(cls, method: Method, learner: Learner, stream: Stream) -> "State":
+        """With the learner told what the settings ask of it."""
+        if isinstance(learner, Watches):
+            learner = learner.under(stream.settings.policy)
+        return cls(method, learner, stream)
 
     @property
     def spec(self) -> BaseSpec:
@@ -75,15 +88,43 @@ class State:
 
     def learn(self, batch: Batch, wanted: Wanted) -> tuple["State", Scores]:
         """For a batch that has already been checked."""
-        learner = self.learner
+        learner, stream = self.learner, self.stream
 
         def step(items: Rows, wanted: Wanted) -> Scores:
             nonlocal learner
             learner, scores = learner.learn(items, wanted)
             return scores
 
-        scores = _in_parts(step, self._items_of(batch), self.stream.needing(wanted))
-        return State(self.method, learner, self.stream.extended(batch, scores)), scores
+        wanted = stream.needing(wanted)
+        if wanted.silences and not stream.has_timeline:
+            scores = self._around_silences(batch, wanted, step, lambda *part: learner.score(*part))
+        else:
+            scores = _in_parts(step, self._items_of(batch), wanted)
+        stream.add_alarms(scores)
+        stream = stream.extended(batch, scores)
+        if scores.episodes:
+            watcher = learner.offering(Watches)
+            arrival = math.nan if batch.arrivals is None else float(batch.arrivals.max(initial=0))
+            log = stream.incidents.updated(
+                scores.episodes, learner.n, watcher.time, arrival, watcher.step
+            )
+            stream = replace(stream, incidents=log)
+        return State(self.method, learner, stream), scores
+
+    def _around_silences(self, batch: Batch, wanted: Wanted, learn: Step, score: Step) -> Scores:
+        """For a learner with no clock, which is simply not shown what it must not learn."""
+        silence, scores = (
+            self.stream.settings.silence_at(batch.when),
+            Scores.blank(len(batch.items), wanted),
+        )
+        is_left_out = silence == UNLEARNED
+        edges = np.flatnonzero(np.diff(is_left_out, prepend=2, append=2)).tolist()
+        for start, stop in pairwise(edges):
+            step = score if is_left_out[start] else learn
+            with counting_from(start):
+                scores.place(start, _in_parts(step, batch.items[start:stop], wanted))
+        scores.columns["silence"] = silence
+        return scores
 
     def _items_of(self, batch: Batch) -> Rows:
         return batch.timed_items if self.stream.has_timeline else batch.items
@@ -93,13 +134,53 @@ class State:
         return [
             *self.stream.events(batch, scores, self.learner.n),
             *map(Rebalanced, scores.rebalances),
+            *(OpenedOrEnded(self.described(each)) for each in scores.episodes if each.is_news),
         ]
+
+    def configure(self, patch: object) -> "State":
+        return self._under(self.stream.settings.patched(patch))
+
+    def silence(self, silence: object) -> "State":
+        return self._under(self.stream.settings.with_silence(silence, self.last_time or math.nan))
+
+    def _under(self, settings: Settings) -> "State":
+        if settings is self.stream.settings:
+            return self
+        if settings.alarm_below and not _has_tails(self.method):
+            raise invalid("alarm", _NEEDS_TAILS)
+        if settings.policy and not isinstance(self.learner, Watches):
+            raise invalid("incidents", "need the preset metric; this model can have an alarm")
+        stream = self.stream.under(settings)
+        if not settings.policy and (episode := stream.incidents.open):
+            n, time = self.learner.n, self.learner.offering(Watches).time
+            log = stream.incidents.updated([episode.accepted(n, time)], n, time, math.nan, 0)
+            stream = replace(stream, incidents=log)
+        return State._joined(self.method, self.learner, stream)
+
+    @property
+    def last_time(self) -> float | None:
+        """Of the latest item, if it had one."""
+        if isinstance(self.learner, Watches):
+            return self.learner.time if self.learner.n else None
+        times = self.stream.recent.latest(1).columns["time"]
+        return float(times[0]) if len(times) and math.isfinite(times[0]) else None
+
+    def described(self, episode: Episode) -> results.Incident:
+        timezone = getattr(self.spec, "timezone", "UTC")
+        return described(episode, self.stream.settings.document.labels, timezone)
+
+    def incidents(self) -> list[results.Incident]:
+        """Newest first."""
+        return [self.described(each.episode) for each in reversed(self.stream.incidents.entries)]
 
     def score(self, batch: Batch, wanted: Wanted) -> results.Scored:
         items = self.method.shape.own(batch.items)
         self.method.check(items, wanted, learning=False)
         items = self._items_of(replace(batch, items=items))
         scores = _in_parts(self.learner.score, items, self.stream.needing(wanted))
+        if scores.wanted.silences and not self.stream.has_timeline:
+            scores.columns["silence"] = self.stream.settings.silence_at(batch.when)
+        self.stream.add_alarms(scores)
         log_predictive = scores.columns["log_predictive"]
         log_predictive[np.isinf(log_predictive)] = math.nan
         return self.reply(scores, learned=False)
@@ -112,7 +193,8 @@ class State:
         )
         intensity: Floats | None = None
         if scores.wanted.intensity:
-            counted = 1 - columns.get("is_late", np.zeros(len(log_predictive)))
+            counted = self.stream.counted(scores)
+            counted = np.ones(len(log_predictive), np.bool_) if counted is None else counted
             before = n - np.cumsum(counted[::-1])[::-1] if learned else float(n)
             intensity = np.exp(np.minimum(log_predictive, 600)) * before
         return results.Scored(
@@ -123,7 +205,7 @@ class State:
             log_predictive=log_predictive,
             cdf=columns.get("cdf"),
             tail_probability=scores.tail_probability,
-            alarm=self.stream.alarms(columns),
+            alarm=self.stream.alarms(columns) if self.stream.settings.alarm_below else None,
             posterior=scores.posteriors if scores.wanted.posterior else None,
             intensity=intensity,
             late=scores.late,
@@ -132,6 +214,7 @@ class State:
             high=columns.get("high"),
             surprise=columns.get("surprise"),
             incident=columns["incident"] == 1 if "incident" in columns else None,
+            silenced=scores.silenced if learned else None,
         )
 
     def rebalance(self, method: str | None) -> tuple["State", results.RebalanceEvent]:
@@ -243,7 +326,7 @@ class State:
         try:
             method = method_for(validate_spec(tree["spec"]))
             learner = method.load(tree["kind"], tree["learner"])
-            state = cls(method, learner, _empty_stream(method).loaded(tree["stream"]))
+            state = cls._joined(method, learner, _empty_stream(method).loaded(tree["stream"]))
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
         if container.version_of(data) > 1:
@@ -251,7 +334,7 @@ class State:
         return state
 
 
-def _in_parts(step: Callable[[Rows, Wanted], Scores], items: Rows, wanted: Wanted) -> Scores:
+def _in_parts(step: Step, items: Rows, wanted: Wanted) -> Scores:
     """So that what a learner makes for each item, such as its lags, is never all held at once."""
     if len(items) <= _ITEMS_AT_ONCE:
         return step(items, wanted)
@@ -272,4 +355,5 @@ def _has_tails(method: Method) -> bool:
 
 def _empty_stream(method: Method) -> Stream:
     alarm_below = method.spec.alarm.tail_below if method.spec.alarm else None
-    return Stream.empty(method.shape, alarm_below, method.retention)
+    settings = Settings.initial(alarm_below, method.retention is not None)
+    return Stream.empty(method.shape, settings, method.retention)

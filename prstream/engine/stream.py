@@ -1,6 +1,6 @@
 """What is known of the stream itself, whichever method learns from it.
 
-That is its latest items, their times, what was predicted for them, and what raises an alarm.
+That is its latest items, their times, what was predicted for them, its settings and its incidents.
 """
 
 import math
@@ -14,39 +14,59 @@ import numpy as np
 from prstream.data.items import Batch, ItemShape, checked_label
 from prstream.data.rows import History, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed
+from prstream.engine.incidents import IncidentLog
+from prstream.engine.settings import Settings
 from prstream.engine.timeline import PREDICTIONS
-from prstream.format.checks import Stored, stored_array
+from prstream.format.checks import Stored, stored_array, stored_count
 from prstream.numerics.arrays import Floats, Mask
 from prstream.results import RecentObservation
+from prstream.summaries.episodes import UNLEARNED
 from prstream.summaries.scores import Scores, Wanted, two_sided
 
 RECENT_ITEMS = 1000
 
-_SCORES = ("log_predictive", "at_most", "at_least")
+_SCORES = ("log_predictive", "at_most", "at_least", "alarm")
+_NO_INCIDENTS = IncidentLog()
 
 
 @dataclass(frozen=True, slots=True)
 class Stream:
     shape: ItemShape
-    alarm_below: float | None
+    settings: Settings
     has_timeline: bool
     recent: History  # the items' columns, their times, and their scores'
     labels: tuple[str | None, ...] = ()  # of the latest items; earlier ones have none
     has_own_times: bool = False  # and not only the service's stamps
+    incidents: IncidentLog = _NO_INCIDENTS
 
     @classmethod
-    def empty(cls, shape: ItemShape, alarm_below: float | None, retention: int | None) -> "Stream":
+    def empty(cls, shape: ItemShape, settings: Settings, retention: int | None) -> "Stream":
         """With a `retention`, it keeps a timeline of so many items."""
         # Tails cost several times what learning does, so only a model that needs them keeps them.
-        names = ["time", *_SCORES[: 3 if alarm_below or retention is not None else 1]]
+        names = ["time", *_SCORES[: 3 if settings.alarm_below or retention is not None else 1]]
+        names += ["alarm"] if settings.changes else ()  # until then, the tails say it all
         names += PREDICTIONS if retention is not None else ()
         columns = {**shape.no_items().columns, **{name: np.empty(0) for name in names}}
         recent = History.of(Rows(columns), RECENT_ITEMS if retention is None else retention)
-        return cls(shape, alarm_below, retention is not None, recent, (), retention is not None)
+        return cls(shape, settings, retention is not None, recent, (), retention is not None)
+
+    def _emptied(self, settings: Settings) -> "Stream":
+        return Stream.empty(
+            self.shape, settings, self.recent.capacity if self.has_timeline else None
+        )
+
+    def under(self, settings: Settings) -> "Stream":
+        """What was an alarm stays one, and what was not does not become one."""
+        known, blank = self.recent.items.columns, np.full(len(self.recent), math.nan)
+        if (alarms := self.alarms(known)) is not None:
+            known["alarm"] = alarms.astype(np.float64)
+        names = self._emptied(settings).recent.items.columns
+        rows = Rows({name: known.get(name, blank) for name in names})
+        return replace(self, settings=settings, recent=History.of(rows, self.recent.capacity))
 
     @property
     def keeps_tails(self) -> bool:
-        return bool(self.alarm_below) or self.has_timeline
+        return bool(self.settings.alarm_below) or self.has_timeline
 
     @property
     def scored(self) -> Rows:
@@ -55,7 +75,16 @@ class Stream:
 
     def needing(self, wanted: Wanted) -> Wanted:
         """With the scores that the stream itself needs."""
-        return wanted.with_tails if self.keeps_tails else wanted
+        wanted = wanted.with_tails if self.keeps_tails else wanted
+        silences = self.settings.silences
+        return replace(wanted, silences=silences) if silences else wanted
+
+    def add_alarms(self, scores: Scores) -> None:
+        """Once the settings have changed, each item's alarm is kept as it was raised."""
+        columns, below = scores.columns, self.settings.alarm_below
+        if self.settings.changes:
+            raised = two_sided(columns) < below if below else np.zeros(len(columns["ess"]))
+            columns["alarm"] = 1.0 * raised * (columns.get("silence", 0) == 0)
 
     def extended(self, batch: Batch, scores: Scores) -> "Stream":
         (rows, new), labels = self._taken(batch, scores), self.labels
@@ -64,23 +93,39 @@ class Stream:
             labels = labels[max(len(labels) - min(self.recent.capacity, RECENT_ITEMS), 0) :]
         recent, has_own_times = self.recent.extended(rows), self.has_own_times or batch.has_times
         return Stream(
-            self.shape, self.alarm_below, self.has_timeline, recent, labels, has_own_times
+            self.shape,
+            self.settings,
+            self.has_timeline,
+            recent,
+            labels,
+            has_own_times,
+            self.incidents,
         )
 
     def _taken(self, batch: Batch, scores: Scores) -> tuple[Rows, list[str | None] | None]:
         """The items that count, beside their scores."""
-        if not self.has_timeline:
-            return Rows({**scores.columns, **batch.items.columns, "time": batch.when}), batch.labels
-        # The learner has the clock. It says when each item was, and what number it stood for.
-        rows = Rows({**scores.columns, "x": scores.columns["value"][:, np.newaxis]})
-        if not scores.late:
+        if self.has_timeline:
+            # The learner has the clock. It says when each item was, and what number it stood for.
+            rows = Rows({**scores.columns, "x": scores.columns["value"][:, np.newaxis]})
+        else:
+            rows = Rows({**scores.columns, **batch.items.columns, "time": batch.when})
+        if (counted := self.counted(scores)) is None:
             return rows, batch.labels
-        in_time = scores.columns["is_late"] == 0
-        return rows[in_time], batch.labels and list(compress(batch.labels, in_time))
+        return rows[counted], batch.labels and list(compress(batch.labels, counted))
+
+    def counted(self, scores: Scores) -> Mask | None:
+        """Which items count in n; None if all do. A clock goes on through a silence."""
+        if self.has_timeline:
+            return scores.columns["is_late"] == 0 if scores.late else None
+        return scores.columns["silence"] != UNLEARNED if scores.silenced else None
 
     def alarms(self, columns: dict[str, Floats]) -> Mask | None:
-        """Which of these scored items raise one; None if the stream has no alarm."""
-        return two_sided(columns) < self.alarm_below if self.alarm_below else None
+        """Which of these scored items raise one; None if the stream has never had an alarm."""
+        if "alarm" in columns:
+            raised: Mask = columns["alarm"] == 1
+            return raised
+        below = self.settings.alarm_below
+        return two_sided(columns) < below if below else None
 
     @property
     def recent_alarms(self) -> int:
@@ -92,7 +137,9 @@ class Stream:
         if (alarms := self.alarms(scores.columns)) is None or not np.count_nonzero(alarms):
             return []
         rows, labels = self._taken(batch, scores)
-        every = np.flatnonzero(alarms[scores.columns["is_late"] == 0] if scores.late else alarms)
+        every = np.flatnonzero(
+            alarms if (counted := self.counted(scores)) is None else alarms[counted]
+        )
         places = every[-MOST_ALARMS:]
         numbers = (places + n - len(rows) + 1).tolist()
         first, *rest = self._described(
@@ -130,19 +177,36 @@ class Stream:
         columns = self.recent.items.columns
         times = columns.pop("time")
         columns |= {name: columns[name][-RECENT_ITEMS:] for name in _SCORES if name in columns}
-        recent = {"columns": columns, "labels": self.labels[first:]}
+        recent: Stored = {"columns": columns, "labels": self.labels[first:]}
+        stored: Stored = {"recent": recent}
         if self.has_own_times:
-            return {"recent": recent, "times": times}
-        # Where the first release overlooks them, so that stamps alone never shut it out.
-        return {"recent": recent | ({} if np.isnan(times).all() else {"arrivals": times})}
+            stored["times"] = times
+        elif not np.isnan(times).all():
+            # Where the first release overlooks them, so that stamps alone never shut it out.
+            recent["arrivals"] = times
+        if self.settings.changes:
+            stored["settings"] = self.settings.dump()
+        if self.incidents.entries:
+            stored["incidents"] = self.incidents.dump()
+        return stored
 
     def loaded(self, stored: Stored) -> "Stream":
-        """The stored stream, which should have the same columns as this one."""
+        """The stored stream, of a model whose stream began as this one."""
+        stream = self
+        if "settings" in stored:
+            changes = stored_count(stored["settings"], "changes")
+            stream = self._emptied(Settings.stored(stored["settings"]["document"], changes))
+        if "incidents" in stored:
+            stream = replace(stream, incidents=IncidentLog.stored(stored))
+        return stream._with_items(stored)
+
+    def _with_items(self, stored: Stored) -> "Stream":
         columns, labels = dict(stored["recent"]["columns"]), stored["recent"]["labels"]
         blank = np.full(len(columns["x"]), math.nan)
         columns["time"] = stored.get("times", stored["recent"].get("arrivals", blank))
         if self.has_timeline:
-            columns |= {name: np.r_[blank[RECENT_ITEMS:], columns[name]] for name in _SCORES}
+            for name in columns.keys() & _SCORES:
+                columns[name] = np.r_[blank[RECENT_ITEMS:], columns[name]]
             if (np.diff(stored_array(columns, "time", None)) <= 0).any():
                 raise ValueError("the timeline is not in order")
         rows, capacity = (

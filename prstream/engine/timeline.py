@@ -12,6 +12,7 @@ from prstream.errors import invalid
 from prstream.numerics.arrays import Indices
 
 PREDICTIONS = ("expected", "low", "high", "surprise")
+_LEEWAY = 2e-6  # seconds; a moment with nanoseconds is rounded one way or another
 
 
 def timeline(
@@ -22,7 +23,7 @@ def timeline(
     if first > last:
         raise invalid("from", "is later than to")
     times = kept.columns["time"]
-    rows = kept[int(times.searchsorted(first)) : int(times.searchsorted(last, side="right"))]
+    rows = kept[slice(*times.searchsorted([first - _LEEWAY, last + _LEEWAY]).tolist())]
     most = len(rows) if points is None else options.whole("points", points, 2)
     shown = rows[_extremes(rows, most) if most < len(rows) else np.arange(len(rows))]
     columns = {name: shown.columns[name] for name in ("time", *PREDICTIONS)}

@@ -5,7 +5,8 @@ polynomials with no branches, and agree with the library's to about 1e-13.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,7 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from scipy.special import erfcx
@@ -25,23 +26,60 @@ _FUSED = ("contract",)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compiler(*liberties: str, **options: bool) -> Callable[[Function], Function]:
-    njit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=set(liberties), **options)
+def _compiler(*liberties: str, **options: bool | str) -> Callable[[Function], Function]:
+    njit = partial(
+        numba.njit,
+        nogil=True,
+        no_cfunc_wrapper=True,
+        error_model="numpy",
+        fastmath=set(liberties),
+        **options,
+    )
 
     def decorator(function: Function) -> Function:
         try:
-            return cast("Function", njit(cache=True)(function))
+            compiled = njit(cache=True)(function)
         except RuntimeError:  # no folder for the cache can be written, so each process compiles
-            return cast("Function", njit(function))
+            compiled = njit(function)
+        # numba would compile it again for each constant that a caller passes.
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda types, named: template(
+            tuple(map(numba.types.unliteral, types)), named
+        )
+        return cast("Function", compiled)
 
     return decorator
 
 
 jit = _compiler("contract")
 inline = _compiler("contract", forceinline=True)
+# Compiling a function optimises all that it calls once more. So a large one with a single caller
+# is quicker to compile as a part of that caller.
+part = _compiler("contract", inline="always")
 # A sum vectorises only if its terms may be reordered. Nothing else is given that liberty,
 # which would undo the range reductions below.
 jit_sum = _compiler("contract", "reassoc")
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, say: Callable[[], object]) -> None:
+        self._say, self.has_said = say, False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.has_said:
+            self.has_said = True
+            self._say()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announcing(say: Callable[[], object]) -> Iterator[_Announcer]:
+    """Call `say` if anything has to be compiled, rather than loaded from numba's cache."""
+    announcer = _Announcer(say)
+    with event.install_listener("numba:compile", announcer):
+        yield announcer
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -10,6 +10,9 @@ from prstream.results.comparison import Comparison as Comparison
 from prstream.results.comparison import MovedRange as MovedRange
 from prstream.results.comparison import QuantileChange as QuantileChange
 from prstream.results.documenting import documented_as
+from prstream.results.incidents import Incident as Incident
+from prstream.results.incidents import Incidents as Incidents
+from prstream.results.incidents import Settings as Settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +72,7 @@ class Scored(Plottable):
     tail_probability: Column | None = None
     """Twice the smaller of P(X ≤ x) and P(X ≥ x), at most 1."""
     alarm: Flags | None = None
-    """Whether the tail probability is below the spec's `alarm`; false for an unscored item."""
+    """Whether the tail probability is below the `alarm`'s; false if unscored or silenced."""
     posterior: list[Posterior | None] | None = None
     """The item's own parameters, given its value."""
     intensity: Column | None = None
@@ -83,9 +86,11 @@ class Scored(Plottable):
     high: Column | None = None
     """For a metric: the top of the 99% range."""
     surprise: Column | None = None
-    """For a metric: larger for stranger, on one scale for all streams. It is usually under 1."""
+    """For a metric: how many times its usual error it has lately been off. About 1 as a rule."""
     incident: Flags | None = None
     """For a metric: whether an incident is open after the item."""
+    silenced: int | None = None
+    """For a model with silences: how many items they kept from being learned."""
 
 
 @dataclass(frozen=True)

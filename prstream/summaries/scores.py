@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 
@@ -11,6 +11,7 @@ import numpy as np
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.numerics.arrays import Floats, Indices
 from prstream.results import Posterior, RebalanceEvent
+from prstream.summaries.episodes import UNLEARNED, Episode
 
 _INCLUDABLE = ("cdf", "tail_probability", "posterior", "intensity")
 
@@ -29,6 +30,7 @@ class Wanted:
     above: float | None = None
     revisions: bool = True
     intensity: bool = False
+    silences: tuple[tuple[float, float, bool], ...] = ()  # from, to, and whether to learn
 
     @classmethod
     def parse(cls, include: str | Iterable[str] | None, above: float | None) -> "Wanted":
@@ -89,13 +91,14 @@ class Scores:
     item's own rounding step.
 
     A learner with a clock adds "time"; "value", which for a counter is its rate; "is_late";
-    and "expected", "low", "high", "surprise" and "incident".
+    and "expected", "low", "high", "surprise", "incident" and "silence".
     """
 
     wanted: Wanted
     columns: dict[str, Floats]
     posteriors: list[Posterior | None]
     rebalances: list[RebalanceEvent]
+    episodes: list[Episode] = field(default_factory=list)  # as they stood, in order
 
     @classmethod
     def blank(cls, count: int, wanted: Wanted) -> "Scores":
@@ -115,6 +118,7 @@ class Scores:
             self._column(name)[start:stop] = column
         self.posteriors[start:stop] = part.posteriors
         self.rebalances.extend(part.rebalances)
+        self.episodes.extend(part.episodes)
 
     def spread(self, places: Indices, count: int) -> "Scores":
         """These, as the scores at some places among `count` items."""
@@ -138,6 +142,13 @@ class Scores:
         """How many items were no later than the one before. None for a learner with no clock."""
         is_late = self.columns.get("is_late")
         return None if is_late is None else int(np.count_nonzero(is_late))
+
+    @property
+    def silenced(self) -> int | None:
+        """How many items a silence kept from being learned. None if there are no silences."""
+        if not self.wanted.silences:
+            return None
+        return int(np.count_nonzero(self.columns["silence"] == UNLEARNED))
 
     @property
     def rebalanced(self) -> bool:

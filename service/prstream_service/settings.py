@@ -1,7 +1,9 @@
 """What a worker is told. It comes through the environment, which every worker inherits."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from urllib.parse import urlsplit
 
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 
@@ -42,6 +44,7 @@ class Limits:
     remembered_keys: int = 1_000_000  # for one model
     remembered_reply_bytes: int = 32 * 2**20
     metric_models: int = 100
+    incidents: int = 100_000  # of all models, that are listed together
 
     @staticmethod
     def variable(limit: str) -> str:
@@ -53,6 +56,7 @@ class Settings:
     redis_url: str = field(repr=False)
     api_keys: tuple[str, ...] = field(default=(), repr=False)
     read_keys: tuple[str, ...] = field(default=(), repr=False)
+    receivers: dict[str, str] = field(default_factory=dict, repr=False)  # of incidents; their URLs
     allowed_hosts: tuple[str, ...] = ()
     wait_replicas: int = 0
     key_seconds: int = 3600
@@ -74,6 +78,7 @@ class Settings:
             redis_url=os.environ.get("PRSTREAM_REDIS_URL", ""),
             api_keys=_tokens("PRSTREAM_API_KEYS"),
             read_keys=_tokens("PRSTREAM_READ_KEYS"),
+            receivers={name: url for name in ("webhook", "alertmanager") if (url := _url(name))},
             allowed_hosts=_tokens("PRSTREAM_ALLOWED_HOSTS"),
             wait_replicas=_whole("PRSTREAM_WAIT_REPLICAS", cls.wait_replicas),
             key_seconds=_whole("PRSTREAM_KEY_SECONDS", cls.key_seconds),
@@ -92,6 +97,19 @@ class Settings:
 
 def _tokens(variable: str) -> tuple[str, ...]:
     return tuple(filter(None, (token.strip() for token in os.environ.get(variable, "").split(","))))
+
+
+def _url(receiver: str) -> str:
+    variable = f"PRSTREAM_{receiver.upper()}_URL"
+    if not (text := os.environ.get(variable, "").strip()):
+        return ""
+    with suppress(ValueError):
+        parts = urlsplit(text)
+        is_plain = text.isprintable() and " " not in text and "," not in parts.netloc
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and is_plain:
+            return text
+    # It is not quoted, since it may hold a password.
+    raise SettingsError(f"{variable} must be one address, such as http://host:9093.")
 
 
 def _whole(variable: str, default: int) -> int:

@@ -1,3 +1,4 @@
+import { findIncidents, type IncidentQuery, type Silence } from "./incidents.js";
 import { Model } from "./model.js";
 import { jsonOf, pathOf, refusalOf, Session, type ClientOptions } from "./session.js";
 import type { Abortable, Schemas, Spec } from "./types.js";
@@ -33,6 +34,20 @@ export class Client {
       if (!isOurs) throw refusalOf(reply);
     }
     return model;
+  }
+
+  /** A page of every model's incidents, newest first. */
+  incidents(options: IncidentQuery = {}): Promise<Schemas["Incidents"]> {
+    return findIncidents(this.#session, "/v1", options);
+  }
+
+  /** Adds a silence to each model that now has all the labels in `match`. */
+  async silence(
+    silence: Silence & { match: Record<string, string> },
+    { signal }: Abortable = {},
+  ): Promise<Schemas["Silenced"]> {
+    const call = { body: JSON.stringify(silence), signal };
+    return jsonOf(await this.#session.send("POST", "/v1/silences", call));
   }
 
   /** Every model, in order of name. */

@@ -1,15 +1,17 @@
 // Server-sent events, read with fetch since EventSource cannot send a key.
 
 import { Backoff, Deadline, PASSING_STATUSES, refusalOf, replyOf } from "./session.js";
-import type { Failure, Session } from "./session.js";
+import type { Call, Failure, Session } from "./session.js";
 import type { Schemas } from "./types.js";
 
 export type ModelEvent =
   | { type: "update"; data: Schemas["Update"] }
   | { type: "rebalance"; data: Schemas["RebalanceEvent"] }
-  | { type: "alarm"; data: Schemas["RecentObservation"] };
+  | { type: "alarm"; data: Schemas["RecentObservation"] }
+  | { type: "incident"; data: Schemas["Incident"] }
+  | { type: "lost"; data: Record<string, never> };
 
-const TYPES = ["update", "rebalance", "alarm"];
+const TYPES = ["update", "rebalance", "alarm", "incident", "lost"];
 const SILENCE_MS = 60_000; // the service speaks at least every 15 seconds
 
 export async function* follow(
@@ -17,16 +19,17 @@ export async function* follow(
   path: string,
   signal?: AbortSignal,
 ): AsyncGenerator<ModelEvent, void> {
-  const request = session.prepare("GET", path, {});
+  const place: Call = {};
   let backoff = new Backoff(session, signal);
   while (true) {
     let failure: Failure = { cause: "the stream ended" };
+    const request = session.prepare("GET", path, place);
     const silence = new Deadline(SILENCE_MS, signal);
     try {
       const response = await request(silence.signal);
       if (!response.ok || !response.body) failure = { reply: await replyOf(response) };
       else {
-        for await (const event of eventsIn(response.body, silence)) {
+        for await (const event of eventsIn(response.body, silence, place)) {
           backoff = new Backoff(session, signal);
           yield event;
         }
@@ -43,7 +46,7 @@ export async function* follow(
   }
 }
 
-async function* eventsIn(body: ReadableStream<Uint8Array>, silence: Deadline) {
+async function* eventsIn(body: ReadableStream<Uint8Array>, silence: Deadline, place: Call) {
   const reader = body.getReader();
   const decoder = new TextDecoder();
   let unread = "";
@@ -56,6 +59,7 @@ async function* eventsIn(body: ReadableStream<Uint8Array>, silence: Deadline) {
       const field = (name: string) =>
         lines.find((line) => line.startsWith(name))?.slice(name.length) ?? "";
       const type = field("event:").trim();
+      place.lastEventId = field("id:").trim() || place.lastEventId;
       if (TYPES.includes(type)) yield { type, data: JSON.parse(field("data:")) } as ModelEvent;
     }
     silence.restart();

@@ -1,6 +1,7 @@
 export { Client } from "./client.js";
 export { ClientError, RefusedError, UnavailableError } from "./errors.js";
 export type { ModelEvent } from "./events.js";
+export type { SettingsPatch, Silence } from "./incidents.js";
 export type { Model } from "./model.js";
 export type { ClientOptions } from "./session.js";
 export type { Item, Moment, Observations, Schemas, Spec } from "./types.js";

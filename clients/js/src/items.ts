@@ -61,6 +61,8 @@ export function merged<Result>(replies: Record<string, unknown>[]): Result {
     );
   }
   if ("rebalanced" in whole) whole.rebalanced = replies.some((reply) => reply.rebalanced);
-  if ("late" in whole) whole.late = replies.reduce((sum, reply) => sum + Number(reply.late ?? 0), 0);
+  for (const name of ["late", "silenced"].filter((count) => count in whole)) {
+    whole[name] = replies.reduce((sum, reply) => sum + Number(reply[name] ?? 0), 0);
+  }
   return whole as Result;
 }

@@ -1,5 +1,6 @@
 import { ClientError, RefusedError } from "./errors.js";
 import { follow, type ModelEvent } from "./events.js";
+import { findIncidents, momentOf, type IncidentQuery, type SettingsPatch } from "./incidents.js";
 import { merged, partsOf } from "./items.js";
 import { jsonOf, newKey, pathOf, type Session } from "./session.js";
 import type { Abortable, Keyed, Moment, Observations, Query, Schemas } from "./types.js";
@@ -14,8 +15,6 @@ type TimelineQuery = Omit<Query<"timeline">, "from" | "to"> & { from?: Moment; t
 type CompareQuery = Omit<Query<"compare">, "with" | "at"> & { with?: Model | string; at?: Moment };
 
 const LONGEST_KEY = 255;
-
-const momentOf = (moment?: Moment) => (moment instanceof Date ? moment.toISOString() : moment);
 
 function keyOfPart(key: string, start: number): string {
   const own = start ? `${key}+${start}` : key;
@@ -132,6 +131,22 @@ export class Model {
     return this.#get("/timeline", query);
   }
 
+  /** A metric's latest 100 incidents, newest first. */
+  incidents(options: IncidentQuery = {}): Promise<Schemas["Incidents"]> {
+    return findIncidents(this.#session, this.#path, options);
+  }
+
+  /** The labels, the alarm, what counts as an incident, and the silences. */
+  settings(options: Abortable = {}): Promise<Schemas["Settings"]> {
+    return this.#get("/settings", options);
+  }
+
+  /** Changes the settings. What the model has learned is not touched. */
+  async configure(patch: SettingsPatch, { signal }: Abortable = {}): Promise<Schemas["Settings"]> {
+    const call = { body: JSON.stringify(patch), signal, key: newKey() };
+    return jsonOf(await this.#session.send("PATCH", `${this.#path}/settings`, call));
+  }
+
   /** Whether, and where, it differs from another model of this service, or changed at a moment. */
   compare({ with: other, at, ...options }: CompareQuery): Promise<Schemas["Comparison"]> {
     const name = other instanceof Model ? other.name : other;
@@ -159,7 +174,7 @@ export class Model {
     await this.#session.send("DELETE", this.#path, { signal, ifRepeated: 404 });
   }
 
-  /** Events, for `for await`. It reconnects if it must, and misses what happened meanwhile. */
+  /** Events, for `for await`. It reconnects if it must, and resumes where it was. */
   events({ signal }: Abortable = {}): AsyncGenerator<ModelEvent, void> {
     return follow(this.#session, `${this.#path}/events`, signal);
   }

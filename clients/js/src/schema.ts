@@ -466,12 +466,97 @@ export interface paths {
          * @description Server-sent events, until the model is deleted or the worker stops.
          *
          *     `update` (an Update) comes at once, and then up to five times a second as the model changes.
-         *     `rebalance` holds a RebalanceEvent, and `alarm` a RecentObservation. One write sends at most
-         *     its last 1,000 alarms.
+         *     `incident` holds an Incident that has opened or ended, `rebalance` a RebalanceEvent, and `alarm`
+         *     a RecentObservation. One write sends at most its last 1,000 alarms. `lost` says that some events
+         *     since the last one received are no longer kept.
          */
         get: operations["events"];
         put?: never;
         post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/models/{name}/incidents": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Incidents
+         * @description A metric's latest 100 incidents, newest first.
+         */
+        get: operations["incidents"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/incidents": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * All Incidents
+         * @description Every model's incidents, newest first. A page may be short, and still have a cursor.
+         */
+        get: operations["all_incidents"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/models/{name}/settings": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Settings
+         * @description The labels, the alarm, what counts as an incident, and the silences.
+         */
+        get: operations["settings"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        /**
+         * Configure
+         * @description Change the settings by a JSON merge patch. What the model has learned is not touched.
+         */
+        patch: operations["configure"];
+        trace?: never;
+    };
+    "/v1/silences": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Silence
+         * @description Add a silence to each model that now has all these labels. Sending it again is harmless.
+         */
+        post: operations["silence"];
         delete?: never;
         options?: never;
         head?: never;
@@ -530,6 +615,26 @@ export interface paths {
          * @description Latency and counts for this host, and series for the first models by name.
          */
         get: operations["prometheus_metrics"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/metrics/models": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Model Metrics
+         * @description Series for every model, under its own labels. They are the same from every host.
+         */
+        get: operations["model_metrics"];
         put?: never;
         post?: never;
         delete?: never;
@@ -777,6 +882,97 @@ export interface components {
              * @constant
              */
             status: "ok";
+        };
+        /**
+         * Incident
+         * @description A stretch of a metric that a person should look at.
+         */
+        Incident: {
+            /**
+             * Id
+             * @description It never changes, and in the service no two incidents share one.
+             */
+            id: string;
+            /**
+             * Model
+             * @description Its name in the service; null in process.
+             */
+            model: string | null;
+            /**
+             * Labels
+             * @description The model's.
+             */
+            labels: {
+                [key: string]: string;
+            };
+            /**
+             * Status
+             * @description Accepted means that it lasted, and is now taken as normal.
+             * @enum {string}
+             */
+            status: "open" | "recovered" | "accepted";
+            /**
+             * Kind
+             * @description A spike that lasts becomes a shift. Missing is a regular event that did not come.
+             * @enum {string}
+             */
+            kind: "spike" | "shift" | "drift" | "missing" | "frozen";
+            /**
+             * Direction
+             * @description Of the worst value, from what was expected.
+             * @enum {string}
+             */
+            direction: "above" | "below";
+            /**
+             * Started At
+             * Format: date-time
+             * @description The first odd item.
+             */
+            started_at: string;
+            /**
+             * Opened At
+             * Format: date-time
+             * @description The item at which it was declared.
+             */
+            opened_at: string;
+            /**
+             * Ended At
+             * @description The item at which it was found to be over; null while it is open.
+             */
+            ended_at: string | null;
+            /**
+             * Worst At
+             * Format: date-time
+             */
+            worst_at: string;
+            /**
+             * X
+             * @description The value that was furthest from the stream's normal course.
+             */
+            x: number;
+            /**
+             * Expected
+             * @description That course, at the time.
+             */
+            expected: number;
+            /**
+             * Summary
+             * @description One line, for whoever is woken by it.
+             */
+            summary: string;
+        };
+        /**
+         * Incidents
+         * @description A page of incidents, newest first.
+         */
+        Incidents: {
+            /** Incidents */
+            incidents: components["schemas"]["Incident"][];
+            /**
+             * Next Cursor
+             * @description Pass it as `cursor` for the next page; null on the last.
+             */
+            next_cursor: string | null;
         };
         /** Member */
         Member: {
@@ -1246,7 +1442,7 @@ export interface components {
             tail_probability?: (number | null)[] | null;
             /**
              * Alarm
-             * @description Whether the tail probability is below the spec's `alarm`; false for an unscored item.
+             * @description Whether the tail probability is below the `alarm`'s; false if unscored or silenced.
              */
             alarm?: boolean[] | null;
             /**
@@ -1283,7 +1479,7 @@ export interface components {
             high?: (number | null)[] | null;
             /**
              * Surprise
-             * @description For a metric: larger for stranger, on one scale for all streams. It is usually under 1.
+             * @description For a metric: how many times its usual error it has lately been off. About 1 as a rule.
              */
             surprise?: (number | null)[] | null;
             /**
@@ -1291,6 +1487,60 @@ export interface components {
              * @description For a metric: whether an incident is open after the item.
              */
             incident?: boolean[] | null;
+            /**
+             * Silenced
+             * @description For a model with silences: how many items they kept from being learned.
+             */
+            silenced?: number | null;
+        };
+        /**
+         * Settings
+         * @description What can be changed on a live model, without touching what it has learned.
+         */
+        Settings: {
+            /** Labels */
+            labels: {
+                [key: string]: string;
+            };
+            /**
+             * Alarm
+             * @description As in a spec; null for none.
+             */
+            alarm: {
+                [key: string]: number;
+            } | null;
+            /**
+             * Incidents
+             * @description `sensitivity`, `direction`, `min_change`, `for` and `accept_after`; null for none.
+             */
+            incidents: {
+                [key: string]: unknown;
+            } | null;
+            /**
+             * Silences
+             * @description Each has `from`, `to` and `learn`.
+             */
+            silences: {
+                [key: string]: unknown;
+            }[];
+        };
+        /**
+         * Silenced
+         * @description The models that matched a silence.
+         */
+        Silenced: {
+            /**
+             * Models
+             * @description Those that now have it.
+             */
+            models: string[];
+            /**
+             * Refused
+             * @description Those that could not take it, each with the reason.
+             */
+            refused: {
+                [key: string]: string;
+            };
         };
         /**
          * Timeline
@@ -1642,6 +1892,42 @@ export interface components {
             learn?: boolean;
         };
         /**
+         * IncidentSettings
+         * @description What counts as an incident. A duration is seconds, or text such as "5m".
+         */
+        IncidentSettings: {
+            /**
+             * Sensitivity
+             * @default normal
+             * @enum {string}
+             */
+            sensitivity?: "low" | "normal" | "high";
+            /**
+             * Direction
+             * @default both
+             * @enum {string}
+             */
+            direction?: "both" | "above" | "below";
+            /**
+             * Min Change
+             * @description The least change that matters, as a share of the expected value: 0.2 is 20%.
+             * @default 0
+             */
+            min_change?: number;
+            /**
+             * For
+             * @description How long it must last.
+             * @default 0
+             */
+            for?: number | string;
+            /**
+             * Accept After
+             * @description How long after it opens it is taken as the new normal.
+             * @default 6h
+             */
+            accept_after?: number | string;
+        };
+        /**
          * Item
          * @description An observation, with the fields that its model's kernel takes.
          */
@@ -1773,6 +2059,29 @@ export interface components {
              * @default 1
              */
             high?: number;
+        };
+        /**
+         * MatchingSilence
+         * @description A silence for each model that has some labels.
+         */
+        MatchingSilence: {
+            /**
+             * From
+             * @description Seconds since 1970, or RFC 3339 text with an offset.
+             */
+            from: number | string;
+            /** To */
+            to: number | string;
+            /**
+             * Learn
+             * @description Whether its items are learned all the same.
+             * @default false
+             */
+            learn?: boolean;
+            /** Match */
+            match: {
+                [key: string]: string;
+            };
         };
         /**
          * MetricSpec
@@ -1984,6 +2293,47 @@ export interface components {
              * @default 1
              */
             epochs?: number;
+        };
+        /**
+         * SettingsPatch
+         * @description A JSON merge patch: what is left out stays, and null removes a label or turns a part off.
+         */
+        SettingsPatch: {
+            /**
+             * Labels
+             * @default {}
+             */
+            labels?: {
+                [key: string]: string;
+            };
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /** @default null */
+            incidents?: components["schemas"]["IncidentSettings"] | null;
+            /**
+             * Silences
+             * @default []
+             */
+            silences?: components["schemas"]["Silence"][];
+        };
+        /**
+         * Silence
+         * @description A stretch, with both ends, in which nothing opens or alarms.
+         */
+        Silence: {
+            /**
+             * From
+             * @description Seconds since 1970, or RFC 3339 text with an offset.
+             */
+            from: number | string;
+            /** To */
+            to: number | string;
+            /**
+             * Learn
+             * @description Whether its items are learned all the same.
+             * @default false
+             */
+            learn?: boolean;
         };
         /**
          * Spec
@@ -3428,7 +3778,10 @@ export interface operations {
     events: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description To resume: the events after this one are sent first. */
+                "last-event-id"?: string | null;
+            };
             path: {
                 name: string;
             };
@@ -3443,6 +3796,233 @@ export interface operations {
                 };
                 content: {
                     "text/event-stream": string;
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    incidents: {
+        parameters: {
+            query?: {
+                status?: ("open" | "recovered" | "accepted") | null;
+                /** @description As key:value. A model must have all that are given. */
+                label?: string[];
+                /** @description Leaves out those that had ended by this moment: seconds since 1970, or RFC 3339 text. */
+                from?: number | string | null;
+                /** @description Leaves out those that started after this moment. */
+                to?: number | string | null;
+                limit?: number;
+                cursor?: string | null;
+            };
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Incidents"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    all_incidents: {
+        parameters: {
+            query?: {
+                status?: ("open" | "recovered" | "accepted") | null;
+                /** @description As key:value. A model must have all that are given. */
+                label?: string[];
+                /** @description Leaves out those that had ended by this moment: seconds since 1970, or RFC 3339 text. */
+                from?: number | string | null;
+                /** @description Leaves out those that started after this moment. */
+                to?: number | string | null;
+                limit?: number;
+                cursor?: string | null;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Incidents"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    settings: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Settings"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    configure: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description A retry with the same key returns the first reply, and applies nothing. */
+                "idempotency-key"?: string | null;
+            };
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["SettingsPatch"];
+            };
+        };
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Settings"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    silence: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["MatchingSilence"];
+            };
+        };
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Silenced"];
                 };
             };
             /** @description The store is unavailable; retry. */
@@ -3542,6 +4122,44 @@ export interface operations {
         };
     };
     prometheus_metrics: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/plain": unknown;
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    model_metrics: {
         parameters: {
             query?: never;
             header?: never;

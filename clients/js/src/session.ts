@@ -20,6 +20,7 @@ export interface Call {
   query?: object;
   body?: string | Uint8Array;
   key?: string;
+  lastEventId?: string;
   signal?: AbortSignal;
   /** A status that is no failure on a retry, since the first try may be why. */
   ifRepeated?: number;
@@ -181,6 +182,7 @@ export class Session {
     const headers = new Headers();
     if (this.#options.apiKey) headers.set("Authorization", `Bearer ${this.#options.apiKey}`);
     if (call.key) headers.set("Idempotency-Key", call.key);
+    if (call.lastEventId) headers.set("Last-Event-ID", call.lastEventId);
     if (call.body !== undefined) {
       const isText = typeof call.body === "string";
       headers.set("Content-Type", isText ? "application/json" : "application/octet-stream");

@@ -4,12 +4,13 @@ import ipaddress
 import json
 from collections.abc import Mapping
 from http import HTTPStatus
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import httpx
 
 from prstream_client import errors, results
 from prstream_client._decoding import decode
+from prstream_client._incidents import Labels, find_incidents, settings_body
 from prstream_client._items import plain
 from prstream_client._models import AsyncRemoteModel, RemoteModel
 from prstream_client._session import Session, json_of, path_of, refusal
@@ -72,6 +73,30 @@ class _Service:
             if page["next_cursor"] is None:
                 return found
             query["cursor"] = page["next_cursor"]
+
+    @operation
+    def incidents(
+        self,
+        status: Literal["open", "recovered", "accepted"] | None = None,
+        *,
+        label: Labels = None,
+        from_: Any = None,
+        to: Any = None,
+        limit: int = 100,
+        cursor: str | None = None,
+    ) -> Steps[results.Incidents]:
+        """A page of every model's incidents, newest first."""
+        query = {"status": status, "limit": limit, "cursor": cursor}
+        return find_incidents(self._session, "/v1", label, from_, to, **query)
+
+    @operation
+    def silence(
+        self, match: Mapping[str, str], from_: Any, to: Any, *, learn: bool = False
+    ) -> Steps[results.Silenced]:
+        """Add a silence to each model that now has all these labels."""
+        body = settings_body({"match": match, "from": from_, "to": to, "learn": learn})
+        reply = yield from self._session.send("POST", "/v1/silences", body=body)
+        return decode(results.Silenced, json_of(reply))
 
     def _create(self, name: str, spec: Mapping[str, Any] | None) -> Steps[None]:
         try:

@@ -11,12 +11,20 @@ from prstream_client import results
 from prstream_client._decoding import decode
 from prstream_client._session import Backoff, is_passing, refusal
 
-Event = results.Update | results.RebalanceEvent | results.RecentObservation
+Event = (
+    results.Update
+    | results.RebalanceEvent
+    | results.RecentObservation
+    | results.Incident
+    | results.Lost
+)
 
 _KINDS: dict[str, type[Event]] = {
     "update": results.Update,
     "rebalance": results.RebalanceEvent,
     "alarm": results.RecentObservation,
+    "incident": results.Incident,
+    "lost": results.Lost,
 }
 _TIMEOUT = httpx.Timeout(60, connect=5)  # the service speaks at least every 15 seconds
 
@@ -24,8 +32,9 @@ _TIMEOUT = httpx.Timeout(60, connect=5)  # the service speaks at least every 15 
 class _Connection:
     """What one connection has received."""
 
-    def __init__(self, backoff: Backoff) -> None:
+    def __init__(self, backoff: Backoff, headers: dict[str, str]) -> None:
         self._backoff = backoff
+        self._headers = headers  # of the next connection, which resumes where this one ends
         self._unread = b""
         self.failure: httpx.Response | Exception = EOFError("the stream ended")
 
@@ -35,6 +44,8 @@ class _Connection:
         for block in blocks:
             lines = (line.partition(":") for line in block.decode().split("\n"))
             fields = {name: value.strip() for name, _, value in lines}
+            if "id" in fields:
+                self._headers["Last-Event-ID"] = fields["id"]
             if kind := _KINDS.get(fields.get("event", "")):
                 self._backoff.reset()
                 yield decode(kind, json.loads(fields["data"]))
@@ -46,10 +57,11 @@ class _Connection:
 
 
 def follow(http: httpx.Client, path: str, backoff: Backoff) -> Generator[Event]:
+    headers: dict[str, str] = {}
     while True:
-        connection = _Connection(backoff)
+        connection = _Connection(backoff, headers)
         try:
-            with http.stream("GET", path, timeout=_TIMEOUT) as response:
+            with http.stream("GET", path, headers=headers, timeout=_TIMEOUT) as response:
                 if not response.is_success:
                     response.read()
                     connection.refused(response)
@@ -63,10 +75,11 @@ def follow(http: httpx.Client, path: str, backoff: Backoff) -> Generator[Event]:
 async def follow_async(
     http: httpx.AsyncClient, path: str, backoff: Backoff
 ) -> AsyncGenerator[Event]:
+    headers: dict[str, str] = {}
     while True:
-        connection = _Connection(backoff)
+        connection = _Connection(backoff, headers)
         try:
-            async with http.stream("GET", path, timeout=_TIMEOUT) as response:
+            async with http.stream("GET", path, headers=headers, timeout=_TIMEOUT) as response:
                 if not response.is_success:
                     await response.aread()
                     connection.refused(response)

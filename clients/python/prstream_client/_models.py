@@ -21,9 +21,10 @@ class RemoteModel(ReadsAndWrites, Blocking):
         self._http = http
 
     def events(self) -> Generator[Event]:
-        """An Update at once and as the model changes; a RebalanceEvent; an alarm's observation.
+        """An Update at once and as the model changes; an Incident that has opened or ended; a
+        RebalanceEvent; an alarm's observation.
 
-        It reconnects if it must, and misses what happened meanwhile.
+        It reconnects if it must, and resumes. If some events are no longer kept, it gives a Lost.
         """
         return follow(self._http, f"{self._path}/events", self._session.backoff())
 

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar
 
 from prstream_client import results
 from prstream_client._decoding import decode
+from prstream_client._incidents import Labels, find_incidents
 from prstream_client._items import plain
 from prstream_client._session import Session, json_of, path_of
 from prstream_client._steps import Steps, operation
@@ -148,6 +149,26 @@ class Reads:
         """A metric's values between two moments, beside what was predicted for them then."""
         query = {"from": moments(from_), "to": moments(to), "points": points}
         return self._get(results.Timeline, "/timeline", **query)
+
+    @operation
+    def incidents(
+        self,
+        status: Literal["open", "recovered", "accepted"] | None = None,
+        *,
+        label: Labels = None,
+        from_: Any = None,
+        to: Any = None,
+        limit: int = 100,
+        cursor: str | None = None,
+    ) -> Steps[results.Incidents]:
+        """A metric's latest 100 incidents, newest first; or those that overlap two moments."""
+        query = {"status": status, "limit": limit, "cursor": cursor}
+        return find_incidents(self._session, self._path, label, from_, to, **query)
+
+    @operation
+    def settings(self) -> Steps[results.Settings]:
+        """The labels, the alarm, what counts as an incident, and the silences."""
+        return self._get(results.Settings, "/settings")
 
     @operation
     def compare(

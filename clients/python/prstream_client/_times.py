@@ -1,10 +1,14 @@
 """From datetimes of any kind to what the service takes, without importing NumPy or pandas."""
 
+import re
+import sys
 import time
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any
 
 _MOST_AHEAD = 86400  # seconds; the service refuses more
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
 
 def moments(value: Any) -> Any:
@@ -32,12 +36,20 @@ def moments(value: Any) -> Any:
 
 
 def index_times(x: Any) -> list[float | None] | None:
-    """The time index of a pandas object, if it has one."""
+    """The times in a pandas object's index, or in just one of its levels, if there are any."""
     index: Any = getattr(x, "index", None)
-    if type(index).__name__ == "PeriodIndex":
-        index = index.to_timestamp()
-    is_times = getattr(getattr(index, "dtype", None), "kind", None) == "M"
-    return moments(index) if is_times else None
+    levels = map(index.get_level_values, range(index.nlevels)) if hasattr(index, "nlevels") else ()
+    timed = [each for each in map(_times_in, levels) if each is not None]
+    return moments(timed[0]) if len(timed) == 1 else None
+
+
+def _times_in(index: Any) -> Any:
+    first = index[0] if len(index) else None
+    if index.dtype.kind != "M" and (isinstance(first, date) or _ISO_DATE.match(str(first))):
+        with suppress(ValueError, TypeError, OverflowError):
+            index = sys.modules["pandas"].to_datetime(index, utc=True, format="ISO8601")
+    index = index.to_timestamp() if type(index).__name__ == "PeriodIndex" else index
+    return index if index.dtype.kind == "M" else None
 
 
 def are_ahead(times: list[float | None]) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar
 
 from prstream_client import errors, results
 from prstream_client._decoding import decode
+from prstream_client._incidents import settings_body
 from prstream_client._items import Shape, body_of, encode_items, needs_shape, parts, plain
 from prstream_client._reads import Reads
 from prstream_client._session import checked_key, json_of
@@ -100,6 +101,16 @@ class ReadsAndWrites(Reads):
         return self._revise(results.Refit, "/refit", options, idempotency_key)
 
     @operation
+    def configure(
+        self, patch: Mapping[str, Any] | None = None, /, **parts: Any
+    ) -> Steps[results.Settings]:
+        """Change the settings by a merge patch: what is left out stays, and None removes."""
+        whole = {**(patch or {}), **parts} if isinstance(patch, Mapping | None) else patch
+        path, key = f"{self._path}/settings", uuid.uuid4().hex
+        response = yield from self._session.send("PATCH", path, body=settings_body(whole), key=key)
+        return decode(results.Settings, json_of(response))
+
+    @operation
     def delete(self) -> Steps[None]:
         """Delete the model and everything stored for it."""
         self._shape = None
@@ -172,8 +183,8 @@ def _merged(replies: list[dict[str, Any]]) -> dict[str, Any]:
     for name, value in whole.items():
         if isinstance(value, list):
             whole[name] = [entry for reply in replies for entry in _column(reply, name)]
-    if "late" in whole:
-        whole["late"] = sum(reply.get("late", 0) for reply in replies)
+    for name in whole.keys() & {"late", "silenced"}:
+        whole[name] = sum(reply.get(name, 0) for reply in replies)
     return whole | {"rebalanced": any(reply.get("rebalanced") for reply in replies)}
 
 

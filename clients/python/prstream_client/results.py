@@ -52,6 +52,7 @@ class Scored:
     high: list[float | None] | None = None
     surprise: list[float | None] | None = None
     incident: list[bool] | None = None
+    silenced: int | None = None
 
 
 @dataclass(frozen=True)
@@ -326,6 +327,56 @@ class Members:
     n: int
     members: dict[str, Member]
     leader: str
+
+
+@dataclass(frozen=True)
+class Incident:
+    """A stretch of a metric that a person should look at."""
+
+    id: str
+    model: str
+    labels: dict[str, str]
+    status: str
+    kind: str
+    direction: str
+    started_at: datetime
+    opened_at: datetime
+    ended_at: datetime | None
+    worst_at: datetime
+    x: float
+    expected: float
+    summary: str
+
+
+@dataclass(frozen=True)
+class Incidents:
+    """A page of incidents, newest first."""
+
+    incidents: list[Incident]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What can be changed on a live model."""
+
+    labels: dict[str, str]
+    alarm: dict[str, float] | None
+    incidents: dict[str, Any] | None
+    silences: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Silenced:
+    """The models that now have a silence, and for any that could not take it, the reason."""
+
+    models: list[str]
+    refused: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Lost:
+    """An event that stands for others, which were missed and are no longer kept."""
 
 
 @dataclass(frozen=True)

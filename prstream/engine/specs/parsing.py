@@ -24,7 +24,7 @@ def parse_spec(document: object) -> BaseSpec:
         raise InvalidSpecError(
             f'a spec is an object such as {{"preset": "density"}}, not {quoted(document)}'
         )
-    return validate_spec(expand(_plain(document, _DEEPEST)))
+    return validate_spec(expand(plain(document, _DEEPEST)))
 
 
 def validate_spec(document: Mapping[str, Any], level: int = 0) -> BaseSpec:
@@ -50,8 +50,8 @@ def _validated(document: Mapping[str, Any]) -> BaseSpec:
         return kind.model_validate(document)
     except ValidationError as error:
         problems = error.errors()[:5]
-        detail = "; ".join(f"{_path(problem)}: {_message(problem, kind)}" for problem in problems)
-        raise InvalidSpecError(detail, field=_path(problems[0])) from None
+        detail = "; ".join(f"{path_of(problem)}: {_message(problem, kind)}" for problem in problems)
+        raise InvalidSpecError(detail, field=path_of(problems[0])) from None
 
 
 def _check_lengths(spec: MixtureSpec) -> None:
@@ -65,20 +65,22 @@ def _check_lengths(spec: MixtureSpec) -> None:
             )
 
 
-def _plain(value: Any, depth: int) -> Any:
+def plain(value: Any, depth: int) -> Any:
     """Tuples and NumPy values as the JSON types that they stand for."""
     if depth < 0:
         raise InvalidSpecError("the spec is nested too deeply")
+    if isinstance(value, np.datetime64 | np.timedelta64):  # finer ones would become bare counts
+        return value.astype(f"{value.dtype.kind}8[us]").tolist()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item, depth - 1) for key, item in value.items()}
+        return {key: plain(item, depth - 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, depth - 1) for item in value]
+        return [plain(item, depth - 1) for item in value]
     return value
 
 
-def _path(problem: ErrorDetails) -> str:
+def path_of(problem: ErrorDetails) -> str:
     path = ""
     for part in problem["loc"]:
         if isinstance(part, int):
@@ -97,9 +99,12 @@ def _unknown(field: object, kind: type[BaseSpec]) -> str:
 
 
 def _message(problem: ErrorDetails, kind: type[BaseSpec]) -> str:
+    is_unknown = problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1
+    return _unknown(problem["loc"][0], kind) if is_unknown else reason_for(problem)
+
+
+def reason_for(problem: ErrorDetails) -> str:
     match problem["type"]:
-        case "extra_forbidden" if len(problem["loc"]) == 1:
-            return _unknown(problem["loc"][0], kind)
         case "extra_forbidden":
             return "unknown field"
         case "missing":

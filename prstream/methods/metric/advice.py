@@ -10,7 +10,25 @@ from prstream.spec.metric import LEAST_STEP, MetricSpec
 
 _FEWEST = 16  # values to judge by
 _MOST_RESETS = 0.1  # of a counter's items
+_MOST_LOST = 0.05  # as a share of those learned
 _BATCHED = 0.1  # of the gaps between values
+
+
+def on_order(state: Record) -> list[str]:
+    clock = state["clock"]
+    if clock["lost"] < max(_MOST_LOST * clock["n"], 5):
+        return []
+    return [
+        f"{clock['lost']:,} items were left out, since a later one had come first. Start a new "
+        "model, and send its history oldest first, before any live data; check for a stray date."
+    ]
+
+
+def _on_count(state: Record) -> list[str]:
+    count = state["latest"]["count"]
+    return [f"It has learned only {count} of the {_FEWEST} values that its ranges need."] * int(
+        count < _FEWEST
+    )
 
 
 def on_model(spec: MetricSpec, state: Record) -> list[str]:
@@ -26,7 +44,7 @@ def on_model(spec: MetricSpec, state: Record) -> list[str]:
             f'{written(step)}, so it is not used. A bare number is seconds; a day is "1d".'
         )
     if len(times) < _FEWEST:
-        return found
+        return [*found, *_on_count(state)]
     if clock["is_stamped"] and np.mean(np.diff(times) < 1.5 * LEAST_STEP) > _BATCHED:
         found.append(
             "Items came in batches with no time, so each was stamped with its arrival, and the "
@@ -54,13 +72,14 @@ def _looks_like_a_total(values: Record) -> bool:
     changes = np.diff(values)
     resets = (changes < 0) & (values[1:] < 0.1 * values[:-1])
     is_rising = ((changes >= 0) | resets).all() and np.mean(changes > 0) > 0.9
-    return bool(is_rising and resets.sum() == 1 and values.min() >= 0)
+    return bool(is_rising and resets.sum() <= 1 and values.min() >= 0)
 
 
 def on_forecast(state: Record, steps: int, checked: int) -> list[str]:
-    if steps <= checked:
-        return []
-    ahead = written(state["calendar"]["step"] * checked)
-    return [
-        f"The recent history can check ranges only {ahead} ahead. Those further on are a guess."
-    ]
+    found = [*on_order(state), *_on_count(state)]
+    if steps > checked:
+        ahead = written(state["calendar"]["step"] * checked)
+        found.append(
+            f"The recent history can check ranges only {ahead} ahead. Those further on are a guess."
+        )
+    return found

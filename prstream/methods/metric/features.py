@@ -102,7 +102,7 @@ def compare_cycles(
         if not count:
             continue
         present[LAST] = values[0]
-        present[USUAL], present[ALIKE] = _blends(values, distances, count, levels.spread)
+        present[USUAL], present[ALIKE] = blends(values, distances, count, levels.spread)
         levels.season_counts[season] += 1
         seen, slack = levels.season_counts[season], 0.01 * levels.spread + LEAST
         excess, present[EXCESS_SIZE] = _clipped(
@@ -113,7 +113,7 @@ def compare_cycles(
 
 
 @jit
-def _blends(values: Floats, distances: Floats, count: int, spread: float) -> tuple[float, float]:
+def blends(values: Floats, distances: Floats, count: int, spread: float) -> tuple[float, float]:
     """Two means over cycles: of all but the extremes, and of those that have been most alike."""
     lowest = low = np.inf
     highest = high = -np.inf
@@ -175,7 +175,7 @@ def describe_season(
             beside = slot + width * (2 * point + 1 - points) / points
             smooth += value_at(past, clip(beside, 0.0, origin)) - levels.last
     smooth = levels.last + smooth / (points * smoothed_cycles)
-    usual, alike = _blends(values, levels.distances[season], count, levels.spread)
+    usual, alike = blends(values, levels.distances[season], count, levels.spread)
     anchor, present = levels.levels[ANCHOR], levels.present[season]
     # Where a season multiplies, an excess now is a larger one at a peak. The stream's own lowest
     # value stands in for zero.

@@ -135,7 +135,7 @@ def _replay(
                 particles.weigh(placed, own.masses, value, grain)
                 own.steps += 1
                 particles.learn(own.masses, placed, own.steps)
-            lane.learn(own, calendar, guess, value, grain)
+            lane.learn(own, calendar, guess, value, grain, False)
             lane.note_mode(own, value, grain)
         lane.absorb(own, history, calendar, zone, slot, value, grain)
         if row + len(pending) < rows:

@@ -4,20 +4,25 @@ import math
 
 import numpy as np
 
-from prstream.methods.metric.columns import IS_LATE, TIME, VALUE
+from prstream.methods.metric.columns import IS_LATE, SILENCE, TIME, VALUE
 from prstream.numerics.arrays import LARGEST, Floats
 from prstream.numerics.compiled import inline, jit
 from prstream.numerics.records import Record, layout
 from prstream.spec.metric import LEAST_STEP, MOST_WARMUP
+from prstream.summaries.episodes import SILENCED, UNLEARNED, UNSILENCED
 
 KEPT = MOST_WARMUP
 _COMPARED = 8
+NO_SILENCES = np.empty((0, 3))
 FLOAT_NOISE = 16 * np.finfo(np.float64).eps
 
 CLOCK = layout(
     n=np.int64,
     log_evidence=np.float64,
     time=np.float64,  # of the last item
+    first_time=np.float64,
+    time_before=np.float64,  # of the item before the last
+    lost=np.int64,  # late items that cannot have been sent before
     is_stamped=np.int64,  # whether that was its arrival
     is_real=np.int64,  # whether any item has had a time, or all just follow one another
     is_counter=np.int64,
@@ -53,8 +58,10 @@ def admit(clock: Record, item: Floats, step: float, row: Floats) -> bool:
         time = max(arrival, clock.time + LEAST_STEP) if clock.is_stamped else arrival
     row[TIME], row[IS_LATE] = time, clock.n > 0 and time <= clock.time
     if row[IS_LATE]:
+        clock.lost += time < clock.first_time or clock.time_before < time < clock.time
         return False
-    clock.n, clock.time = clock.n + 1, time
+    clock.first_time = clock.first_time if clock.n else time
+    clock.n, clock.time_before, clock.time = clock.n + 1, clock.time if clock.n else time, time
     clock.is_stamped = math.isnan(given) and not math.isnan(arrival)
     clock.is_real = clock.is_real or clock.is_stamped or not math.isnan(given)
     if not clock.is_counter or math.isnan(x):
@@ -69,12 +76,24 @@ def admit(clock: Record, item: Floats, step: float, row: Floats) -> bool:
 
 
 @jit
-def hold(state: Record, items: Floats, table: Floats, start: int, stop: int) -> int:
+def silence_at(silences: Floats, row: Floats) -> int:
+    found = UNSILENCED
+    for silence in silences:
+        if silence[0] <= row[TIME] <= silence[1] and not row[IS_LATE]:
+            found = max(found, SILENCED if silence[2] else UNLEARNED)
+    return found
+
+
+@jit
+def hold(
+    state: Record, silences: Floats, items: Floats, table: Floats, start: int, stop: int
+) -> int:
     """Keep some items' values, unless the warm-up comes to its end. Gives where it stopped."""
     for index in range(start, stop):
         row = table[:, index]
         is_bound = admit(state.clock, items[:, index], state.calendar.step, row)
-        if not (is_bound or math.isnan(row[VALUE])):
+        row[SILENCE] = silence_at(silences, row)
+        if not (is_bound or math.isnan(row[VALUE]) or row[SILENCE] == UNLEARNED):
             keep(state.latest, row[TIME], row[VALUE])
         if state.latest.count >= state.review_at:
             return index + 1

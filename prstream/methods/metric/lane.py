@@ -57,6 +57,10 @@ LANE = layout(
 )
 
 
+# All of a lane that is small enough to be kept twice.
+REMEMBERED = layout(**{name: LANE[name] for name in LANE.names or () if name != "regression"})
+
+
 def start(lane: Record, horizon: int, error: float) -> None:
     """Set up a lane of zeros, whose errors are thought to be of about this size."""
     lane["horizon"], lane["masses"] = horizon, particles.INITIAL
@@ -179,11 +183,14 @@ def _factor(slopes: Floats, cues: Floats) -> float:
 
 
 @jit
-def learn(lane: Record, calendar: Record, guess: Record, value: float, grain: float) -> None:
+def learn(
+    lane: Record, calendar: Record, guess: Record, value: float, grain: float, is_passing: bool
+) -> None:
     """From the value that a guess was for. The masses learn apart, from its score."""
     lane.rows += 1
     rows, slack = lane.rows, grain + 0.01 * lane.levels.spread + LEAST
-    regression.learn(lane.regression, guess.features, _size(calendar), value - guess.anchor, slack)
+    target = value - guess.anchor
+    regression.learn(lane.regression, guess.features, _size(calendar), target, slack, is_passing)
     add_losses(guess.experts, lane.losses, value, rows, slack)
     appointments.learn(lane.appointments, guess.claims, guess.centres[particles.BASELINE], value)
 

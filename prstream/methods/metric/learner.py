@@ -12,12 +12,21 @@ from prstream.data import zones
 from prstream.data.rows import Rows
 from prstream.errors import NotApplicableError, WarmingUpError
 from prstream.format.checks import Stored
-from prstream.methods.metric import advice, forecasting, intake, particles, review, step, storage
+from prstream.methods.metric import (
+    advice,
+    forecasting,
+    intake,
+    particles,
+    reports,
+    review,
+    schedule,
+    step,
+    storage,
+)
 from prstream.methods.metric.columns import COLUMNS
 from prstream.methods.metric.distribution import NextValue, support_of
 from prstream.methods.shared.capabilities import (
     CountsParticles,
-    Forecasts,
     Mixes,
     Outlook,
     ParticleCounts,
@@ -25,6 +34,7 @@ from prstream.methods.shared.capabilities import (
     Rebalances,
     Refits,
     ReportsAttrition,
+    Watches,
 )
 from prstream.methods.shared.learner import Learner, Offered
 from prstream.methods.shared.trace import Trace
@@ -33,6 +43,7 @@ from prstream.numerics.compiled import effective_size
 from prstream.numerics.pacing import checkpoint
 from prstream.numerics.records import Record, blank, bytes_of, copy_of
 from prstream.spec.metric import MetricSpec
+from prstream.summaries.episodes import Policy
 from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution
 from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
@@ -42,7 +53,7 @@ _ITEMS_AT_ONCE = 512
 
 @dataclass(frozen=True)
 class Metric(
-    Learner, Predicts, Mixes, Forecasts, Rebalances, Refits, ReportsAttrition, CountsParticles
+    Learner, Predicts, Mixes, Rebalances, Refits, ReportsAttrition, CountsParticles, Watches
 ):
     kind = "metric"
 
@@ -84,12 +95,22 @@ class Metric(
         return scores
 
     def offering(self, capability: type[Offered]) -> Offered:
-        if self.status != "ready" and capability is not Refits and isinstance(self, capability):
+        if (
+            self.status != "ready"
+            and capability not in (Refits, Watches)
+            and isinstance(self, capability)
+        ):
+            lost = advice.on_order(self.state)
+            cure = f". {lost[0]}" if lost else "; post more, or end the warm-up now with a refit"
             raise WarmingUpError(
                 f"the model is warming up, with {self.state['latest']['count']} of "
-                f"{self.spec.warmup} values; post more, or end the warm-up now with a refit"
+                f"{self.spec.warmup} values{cure}"
             )
         return super().offering(capability)
+
+    def under(self, policy: Policy | None) -> "Metric":
+        reports.set_policy(state := copy_of(self.state), policy)
+        return replace(self, state=state)
 
     @property
     def _zone(self) -> Floats:
@@ -123,6 +144,10 @@ class Metric(
     def step(self) -> float:
         return float(self.state["calendar"]["step"])
 
+    @property
+    def time(self) -> float:
+        return float(self.state["clock"]["time"])
+
     def forecast(self, steps: int, levels: Sequence[float]) -> Outlook:
         state, placed, widening = self._at_next()
         first = NextValue(state, placed).quantiles(levels)
@@ -130,7 +155,9 @@ class Metric(
         doubt = state["lane"]["slow"] * math.sqrt(widening**2 - 1)
         quantiles, checked = forecasting.forecast(state, self._zone, steps, levels, doubt)
         quantiles[:, 0] = first
-        times = state["clock"]["time"] + self.step * np.arange(1, steps + 1)
+        seen = review.latest_of(state)[0]
+        latest = np.append(seen[seen < self.time], self.time)
+        times = schedule.next_times(latest, self.step, self.spec.timezone, steps)
         return Outlook(times, quantiles, advice.on_forecast(state, steps, checked))
 
     def rebalance(self, method: str | None) -> tuple["Metric", results.RebalanceEvent]:
@@ -184,7 +211,8 @@ class Metric(
 
     @property
     def warnings(self) -> list[str]:
-        return advice.on_model(self.spec, self.state) if self.status == "ready" else []
+        found = advice.on_model(self.spec, self.state) if self.status == "ready" else []
+        return [*advice.on_order(self.state), *found]
 
 
 def _run(
@@ -196,23 +224,33 @@ def _run(
     table = np.empty((len(COLUMNS), count))
     table.fill(math.nan)
     scores = Scores(wanted, dict(zip(COLUMNS, table, strict=True)), [], [])
-    done = 0
+    silences = np.array(wanted.silences, np.float64) if wanted.silences else intake.NO_SILENCES
+    episode, done = state["episode"], 0
     while done < count:
         checkpoint()
         stop = min(done + (1 if wanted.posterior else _ITEMS_AT_ONCE), count)
         prior = state["lane"]["masses"].copy() if wanted.posterior else None
         if state["is_ready"]:
             zone, stop = _zone_for(spec, state, given[1:, done:stop], done)
-            done = step.advance(bytes_of(state), zone, given, table, bytes_of(placed), done, stop)
+            arrays = bytes_of(state), zone, silences, given, table, bytes_of(placed)
+            done = step.advance(*arrays, done, stop)
+            if episode["news"]:
+                scores.episodes.extend(reports.take_news(state, zone))
         else:
-            done = intake.hold(state, given, table, done, stop)
+            done = intake.hold(state, silences, given, table, done, stop)
         if prior is not None:
             scores.posteriors.append(_posterior(state, placed, prior, scores, done - 1))
         if reviews and (state["is_in_doubt"] or state["latest"]["count"] >= state["review_at"]):
             if not state["is_ready"]:
                 wanted.begin_revision()  # since it may have to compile
+            before = copy_of(state)
             review.review(spec, state)
+            if cut := reports.cut_short(before, state):
+                scores.episodes.extend(cut)
+                scores.columns["incident"][done - 1] = 0
             scores.columns["ess"][done - 1] = effective_size(state["lane"]["masses"])
+    if episode["is_shown"]:
+        scores.episodes.append(reports.report(state))
     if not wanted.cdf:
         del scores.columns["cdf"]
     return scores

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prstream.methods.metric.seasons import DAY, HOUR, WEEK
+from prstream.methods.metric.seasons import DAY, HOUR, MONTH, WEEK
 from prstream.numerics.arrays import Floats
 from prstream.spec.metric import LEAST_STEP, LONGEST
 
@@ -14,7 +14,7 @@ _ROUND_STEPS = np.array(
         *(0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5, 10, 15, 20, 30),
         *(60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)),
         *(HOUR * hours for hours in (1, 2, 3, 4, 6, 8, 12)),
-        *(DAY, WEEK),
+        *(DAY, WEEK, MONTH, 3 * MONTH, 6 * MONTH, 12 * MONTH),
     ]
 )
 _DIFFERENCES = (1, 4, 16, 64)  # a short one shows a sharp pattern, and a long one a smooth wave

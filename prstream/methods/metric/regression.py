@@ -42,7 +42,10 @@ def predict(regression: Record, fit: int, features: Floats, size: int) -> float:
 
 
 @jit
-def learn(regression: Record, features: Floats, size: int, target: float, slack: float) -> None:
+def learn(
+    regression: Record, features: Floats, size: int, target: float, slack: float, is_passing: bool
+) -> None:
+    """A row that may prove to be passing is left out of the long fit."""
     regression.rows += 1
     regression.unsolved += 1
     rows, length, beyond_prior = regression.rows, 0.0, target
@@ -53,7 +56,7 @@ def learn(regression: Record, features: Floats, size: int, target: float, slack:
     regression.length = toward(regression.length, tamed(length, usual, rows), 0.005, rows)
     # A wild feature would otherwise fix its weight for many times the memory.
     trust = min(_MOST_LEVERAGE * (regression.length + slack) / (length + LEAST), 1.0) ** 2
-    for fit in range(FITS):
+    for fit in range(int(is_passing), FITS):
         error = abs(target - predict(regression, fit, features, size))
         mean = regression.errors[fit]
         mean = regression.errors[fit] = toward(mean, tamed(error, mean + slack, rows), 0.005, rows)
@@ -62,7 +65,7 @@ def learn(regression: Record, features: Floats, size: int, target: float, slack:
         for index in range(size):
             regression.moments[fit, index] += weight * features[index] * beyond_prior
     if regression.unsolved >= min(_ROWS_BETWEEN_SOLVES, 1 + rows / 16):
-        for fit in range(FITS):
+        for fit in range(int(is_passing), FITS):
             _solve(regression, fit, size)
         regression.unsolved = 0
 
@@ -116,3 +119,16 @@ def forget(regression: Record, features: slice) -> None:
     is_forgotten[features] = True
     regression["gram"][:, is_forgotten[rows] | is_forgotten[columns]] = 0
     regression["moments"][:, features] = regression["weights"][:, features] = 0
+
+
+def restart_short_fit(regression: Record) -> None:
+    """From the long one."""
+    rows = max(regression["rows"], 1)
+    long, short = (memory * -math.expm1(-rows / memory) for memory in _MEMORIES)
+    for name, share in (
+        ("gram", short / long),
+        ("moments", short / long),
+        ("weights", 1),
+        ("errors", 1),
+    ):
+        regression[name][1] = share * regression[name][0]

@@ -3,16 +3,29 @@
 Reviews fall at counts that the values alone decide, so batching changes nothing.
 """
 
+import logging
 import math
+from contextlib import nullcontext
 
 import numpy as np
 
 from prstream.data import zones
-from prstream.methods.metric import intake, lane, particles, past, seasons, step, surprise
+from prstream.methods.metric import (
+    course,
+    endings,
+    intake,
+    lane,
+    particles,
+    past,
+    seasons,
+    step,
+    surprise,
+)
 from prstream.methods.metric.columns import COLUMNS
 from prstream.methods.metric.periods import find_periods, is_same, usual_step
 from prstream.numerics import records
 from prstream.numerics.arrays import SMALLEST, Floats
+from prstream.numerics.compiled import announcing
 from prstream.numerics.records import Record, bytes_of, copy_of
 from prstream.spec.metric import MOST_SEASONS, MetricSpec
 
@@ -51,7 +64,8 @@ def review(spec: MetricSpec, state: Record) -> None:
         state["unsteadiness"] = 0
         _review_step(spec, state)
     if is_due:
-        _review_periods(spec, state)
+        if state["episode"]["phase"] < endings.HELD:
+            _review_periods(spec, state)
         _review_centre(state)
         _schedule(state)
         step.settle(state, zone_at(spec, state["clock"]["time"]), int(state["past"]["latest"]))
@@ -81,7 +95,8 @@ def _values_to_start_again_from(state: Record) -> int:
 
 def start(spec: MetricSpec, state: Record, count: int) -> float:
     """Begin afresh from the latest few values, and learn them. Gives their log likelihood."""
-    clock, (all_times, values) = copy_of(state)["clock"], latest_of(state)
+    before, (all_times, values) = copy_of(state), latest_of(state)
+    clock = before["clock"]
     times, values = all_times[-count:], values[-count:]
     bytes_of(state)[:] = bytes_of(blank(spec))
     _set_units(state, values)
@@ -104,13 +119,22 @@ def start(spec: MetricSpec, state: Record, count: int) -> float:
 
     items = np.array([values, times, np.full(len(times), math.nan)])
     table, placed = np.full((len(COLUMNS), len(times)), math.nan), records.blank(particles.PLACED)
-    done = 0
-    while done < len(times):
-        done = step.advance(bytes_of(state), zone, items, table, bytes_of(placed), done, len(times))
+    arrays, done = (bytes_of(state), zone, intake.NO_SILENCES, items, table, bytes_of(placed)), 0
+    state["policy"]["threshold"] = 1
+    with announcing(_say_compiling) if not step.advance.signatures else nullcontext():  # type: ignore[attr-defined]
+        while done < len(times):
+            done = step.advance(*arrays, done, len(times))
     log_likelihood, state["clock"] = float(state["clock"]["log_evidence"]), clock
-    state["calm_run"] = state["is_in_doubt"] = state["surprise"]["is_incident"] = 0
+    state["calm_run"] = state["is_in_doubt"] = 0
+    state["policy"] = before["policy"]
     _schedule(state)
     return log_likelihood
+
+
+def _say_compiling() -> None:
+    logging.getLogger("prstream").warning(
+        "Compiling the metric preset. It takes up to a minute, once on each machine."
+    )
 
 
 def _set_units(state: Record, values: Floats) -> None:
@@ -162,7 +186,10 @@ def _review_step(spec: MetricSpec, state: Record) -> None:
     calendar["step"], calendar["phase"] = new, 0
     calendar["epoch"] = times[-1] - history["latest"] * new
     _set_seasons(spec, state, is_real=bool(state["clock"]["is_real"]))
-    error, state["lane"] = state["lane"]["slow"], np.zeros((), lane.LANE)
+    error = state["lane"]["slow"]
+    for name in ("lane", "episode", "former", "memories"):  # which count in the old slots
+        state[name] = np.zeros((), step.STATE[name])
+    state["surprise"]["doubted_from"] = state["surprise"]["doubted_until"] = 0
     lane.start(state["lane"], 1, error)
     step.settle(state, zone_at(spec, times[-1]), -1)
 
@@ -184,6 +211,8 @@ def _review_periods(spec: MetricSpec, state: Record) -> None:
         period = found[index - named] if index - named < len(found) else 0
         if not is_same(period, periods[index]):
             lane.forget_season(state["lane"], index)
+            course.forget_season(state["course"], index)
+            state["former"]["is_known"] = False
         periods[index] = period
     calendar["count"] = named + len(found)
     _set_rhythm(calendar)

@@ -8,6 +8,7 @@ from prstream.numerics.records import Record, layout
 from prstream.spec.metric import MOST_SEASONS
 
 HOUR, DAY, WEEK, YEAR = 3600.0, 86400.0, 604800.0, 31556952.0
+MONTH = YEAR / 12
 _FEWEST_STEPS = 3.5
 
 CALENDAR = layout(

@@ -4,7 +4,20 @@ import math
 
 import numpy as np
 
-from prstream.methods.metric import gaps, intake, lane, particles, past, seasons, surprise
+from prstream.methods.metric import (
+    course,
+    endings,
+    episodes,
+    gaps,
+    intake,
+    lane,
+    memories,
+    particles,
+    past,
+    seasons,
+    signs,
+    surprise,
+)
 from prstream.methods.metric.averages import LEAST, clip
 from prstream.methods.metric.columns import (
     AT_LEAST,
@@ -14,14 +27,16 @@ from prstream.methods.metric.columns import (
     INCIDENT,
     LOG_PREDICTIVE,
     QUANTILES,
+    SILENCE,
     SURPRISE,
     TIME,
     VALUE,
 )
 from prstream.methods.metric.particles import BASELINE, EXPECTED, GRAIN, PLACED
 from prstream.numerics.arrays import LOWEST_LOG_DENSITY, SMALLEST, Floats
-from prstream.numerics.compiled import effective_size, inline, jit
+from prstream.numerics.compiled import effective_size, inline, jit, part
 from prstream.numerics.records import Bytes, Record, layout
+from prstream.summaries.episodes import UNLEARNED
 
 _LEVELS = (0.5, 0.005, 0.995)
 
@@ -48,28 +63,46 @@ STATE = layout(
     past=past.PAST,
     lane=lane.LANE,
     guess=lane.GUESS,  # for the next slot
+    remembered=lane.REMEMBERED,  # from the start of the latest episode
+    course=course.COURSE,
     surprise=surprise.SURPRISE,
+    signs=signs.SIGNS,
+    policy=episodes.POLICY,
+    seen=episodes.SIGHTING,  # the latest value
+    episode=episodes.EPISODE,
+    former=endings.FORMER,
+    memories=memories.MEMORIES,
 )
 
 
 @jit
 def advance(
-    memory: Bytes, zone: Floats, items: Floats, table: Floats, room: Bytes, start: int, stop: int
+    memory: Bytes,
+    zone: Floats,
+    silences: Floats,
+    items: Floats,
+    table: Floats,
+    room: Bytes,
+    start: int,
+    stop: int,
 ) -> int:
-    """Score and learn some items, unless a review falls due. Gives where it stopped.
+    """Score and learn some items, unless there is news or a review is due. Gives where it stopped.
 
     `memory` holds the state, and `room` the particles as they were placed for the last item.
+    A row of `silences` has a start, an end, and whether to learn.
     """
     state: Record = memory.view(STATE)[0]
     placed: Record = room.view(PLACED)[0]
+    episode = state.episode
     for index in range(start, stop):
         row = table[:, index]
         is_bound = intake.admit(state.clock, items[:, index], state.calendar.step, row)
+        row[SILENCE] = state.seen.silence = intake.silence_at(silences, row)
         if not math.isnan(row[VALUE]):
-            _take(state, zone, row[TIME], row[VALUE], is_bound, placed, row)
-            state.clock.log_evidence += row[LOG_PREDICTIVE]
-        row[INCIDENT], row[ESS] = state.surprise.is_incident, effective_size(state.lane.masses)
-        if state.is_in_doubt or state.latest.count >= state.review_at:
+            _take(state, zone, is_bound, placed, row)
+        row[INCIDENT] = episode.is_shown and episode.phase == endings.HELD
+        row[ESS] = effective_size(state.lane.masses)
+        if episode.news or state.is_in_doubt or state.latest.count >= state.review_at:
             return index + 1
     return stop
 
@@ -86,54 +119,98 @@ def slots_ahead(state: Record, time: float) -> float:
     return float((time - calendar.epoch) / calendar.step - calendar.phase - state.past.latest)
 
 
-@jit
-def _take(
-    state: Record, zone: Floats, time: float, x: float, is_bound: bool, placed: Record, row: Floats
-) -> None:
-    ahead = slots_ahead(state, time)
+@part
+def _take(state: Record, zone: Floats, is_bound: bool, placed: Record, row: Floats) -> None:
+    seen, ahead = state.seen, slots_ahead(state, row[TIME])
     # An early item may take the next slot, but no further one: the slots must keep to the clock.
     gap = max(round(ahead), 1) if ahead > -0.25 else 0
     state.unsteadiness = max(state.unsteadiness + (-1 if gap == 1 else 2), 0)
     state.is_in_doubt = state.unsteadiness >= UNSTEADY
+    seen.time, seen.x, seen.grain = row[TIME], row[VALUE], grain_of(state)
+    seen.slot = state.past.latest + max(gap, 1)
+    is_left_out = seen.silence == UNLEARNED
+    is_held = episodes.prepare(state, zone, is_left_out)
     widening = expect(state, zone, gap, placed)
+    if widening > 1.5 and not is_held:
+        error = widening * state.surprise.errors[surprise.NEXT]
+        surprise.doubt_the_level(state.surprise, seen.slot, error)
     for index, level in enumerate(_LEVELS):
-        row[QUANTILES + index] = quantile(state, placed, level)
-    if is_bound:  # it says only that the rate was no lower
-        value = (x - state.origin) / state.unit
-        at_least = particles.score(placed, state.lane.masses, clip(value, -1e200, 1e200), 0.0)[2]
-        row[CDF], row[AT_MOST], row[AT_LEAST] = 1 - at_least, 1.0, at_least
-        row[LOG_PREDICTIVE], row[SURPRISE] = math.log(at_least + 1e-300), state.surprise.near
-        fill_to(state, zone, gap, state.guess.centres[BASELINE], 0.0)
+        found = _on_course(state, level) if is_held else quantile(state, placed, level)
+        row[QUANTILES + index] = found
+    if is_bound or is_left_out:
+        _pass_over(state, zone, gap, is_bound, is_held, placed, row)
+    else:
+        _learn(state, zone, gap, placed, row)
         if gap:
-            _move_on(state, zone, state.guess.centres[BASELINE], True)
-        return
-    known_grain = grain_of(state)
-    value = _keep(state, time, x)
-    grain, masses = grain_of(state), state.lane.masses
+            state.calendar.phase = clip(state.calendar.phase + 0.05 * (ahead - gap), -0.5, 0.5)
+    row[SURPRISE] = state.signs.surprise
+
+
+@jit
+def _on_course(state: Record, level: float) -> float:
+    """A quantile of the held course, in the user's units."""
+    seen, digits = state.seen, -math.log10(2 * min(level, 1 - level))
+    size = np.sign(level - 0.5) * surprise.size_of(state.surprise, seen.nearest, digits)
+    found = seen.expected + size * (seen.error - surprise.GRAIN_SHARE * seen.grain / 2)
+    return intake.possible(state.latest, state.origin + state.unit * found)
+
+
+@part
+def _pass_over(
+    state: Record,
+    zone: Floats,
+    gap: int,
+    is_bound: bool,
+    is_held: bool,
+    placed: Record,
+    row: Floats,
+) -> None:
+    """Score a value, and learn what was expected in its place."""
+    value = clip((row[VALUE] - state.origin) / state.unit, -1e200, 1e200)
+    _score(state, value, 0.0 if is_bound else grain_of(state), placed, row)
+    if is_bound:  # it says only that the rate was no lower
+        row[CDF], row[AT_MOST] = 1 - row[AT_LEAST], 1.0
+        row[LOG_PREDICTIVE] = math.log(row[AT_LEAST] + 1e-300)
+    else:
+        size = abs(value - state.seen.expected) / state.seen.error
+        signs.show(state.signs, size, size, 0)
+    filling = state.seen.expected if is_held and not is_bound else state.guess.centres[BASELINE]
+    fill_to(state, zone, gap, filling, 0.0)
+    if gap:
+        _move_on(state, zone, filling, True)
+
+
+@inline
+def _score(state: Record, value: float, grain: float, placed: Record, row: Floats) -> None:
+    masses = state.lane.masses
     log_density, row[AT_MOST], row[AT_LEAST] = particles.score(placed, masses, value, grain)
     row[LOG_PREDICTIVE] = max(log_density - math.log(state.unit), LOWEST_LOG_DENSITY)
     row[CDF] = row[AT_MOST]
-    state.lane.steps += 1
-    particles.learn(masses, placed, state.lane.steps)
 
-    expected = state.guess.centres[BASELINE]
-    learned = _learnable(state, value)
+
+@part
+def _learn(state: Record, zone: Floats, gap: int, placed: Record, row: Floats) -> None:
+    seen = state.seen
+    value = _keep(state, seen.time, seen.x)
+    grain = grain_of(state)
+    _score(state, value, grain, placed, row)
+    state.clock.log_evidence += row[LOG_PREDICTIVE]
+    state.lane.steps += 1
+    particles.learn(state.lane.masses, placed, state.lane.steps)
+
+    expected, learned = state.guess.centres[BASELINE], _learnable(state, value)
     fill_to(state, zone, gap, learned, 3 * particles.usual_sd(placed))
     state.guess.centres[BASELINE] = expected
-    slot = state.past.latest + 1
-    judged = clip(value, -FARTHEST, FARTHEST)
-    surprise.judge(
-        state.surprise, state.lane, state.guess, slot, judged, min(grain, known_grain), widening
-    )
-    row[SURPRISE] = state.surprise.near
+    seen.value, seen.grain = clip(value, -FARTHEST, FARTHEST), min(grain, seen.grain)
+    episodes.watch(state, zone)
     lane.note_mode(state.lane, learned, grain)
     if not gap:
         state.sharing += 1
         past.amend(state.past, learned, state.sharing)
         return
     if gap <= 2:
-        lane.learn(state.lane, state.calendar, state.guess, learned, grain)
-    state.calendar.phase = clip(state.calendar.phase + 0.05 * (ahead - gap), -0.5, 0.5)
+        is_passing = state.episode.phase == endings.HELD
+        lane.learn(state.lane, state.calendar, state.guess, learned, grain, is_passing)
     _move_on(state, zone, learned, False)
 
 
@@ -178,6 +255,7 @@ def _keep(state: Record, time: float, x: float) -> float:
     latest = state.latest
     moved = abs(x - latest.values[(latest.count - 1) % intake.KEPT]) if latest.count else 0.0
     intake.keep(latest, time, x)
+    state.seen.is_repeat = latest.count > 1 and moved == 0
     if not state.reach and latest.least_gap:
         # So far the stream was constant, and had no unit. Every unit must give the same answer.
         state.unit, state.reach = max(latest.least_gap, SMALLEST), 1.0
@@ -234,7 +312,7 @@ def _move_on(state: Record, zone: Floats, value: float, is_filled: bool) -> None
 @jit
 def _absorb(state: Record, zone: Floats, slot: int, value: float) -> None:
     lane.absorb(state.lane, state.past, state.calendar, zone, slot, value, grain_of(state))
-    surprise.remember(state.surprise, state.lane.levels, slot)
+    course.remember(state.course, state.lane.levels, slot)
 
 
 @jit

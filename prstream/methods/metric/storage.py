@@ -8,22 +8,29 @@ import numpy as np
 from prstream.data.times import EARLIEST, LATEST
 from prstream.format.checks import Stored
 from prstream.methods.metric import appointments, features, lane, past, step
+from prstream.methods.metric.endings import HELD, UNSEEN
 from prstream.numerics.arrays import SMALLEST, Indices
 from prstream.numerics.records import Record
 from prstream.spec.metric import LEAST_STEP, LONGEST, MOST_SEASONS, MOST_WARMUP
+from prstream.summaries.episodes import KINDS
 
-_OF_A_WARM_UP = ("clock", "latest", "is_ready")
+_OF_A_WARM_UP = ("clock", "latest", "is_ready", "policy")
 _RINGS = ("values", "is_filled")
 
 
 def dump(state: Record) -> Stored:
     if not state["is_ready"]:
         return _fields(state, _OF_A_WARM_UP)
-    stored, history = _fields(state, step.STATE.names), state["past"]
+    stored, history = _fields(state, _names(state["episode"]["phase"])), state["past"]
     held = [_held(history, tier) for tier in range(past.TIERS)]
     stored["past"]["values"] = [history["values"][tier, each] for tier, each in enumerate(held)]
     stored["past"]["is_filled"] = np.packbits(history["is_filled"][held[0]])
     return stored
+
+
+def _names(phase: int) -> tuple[str, ...]:
+    """The lane from before an episode is of use only while that lasts."""
+    return tuple(name for name in step.STATE.names or () if name != "remembered" or phase == HELD)
 
 
 def _fields(record: Record, names: tuple[str, ...] | None) -> Stored:
@@ -46,7 +53,9 @@ def _held(history: Record, tier: int) -> Indices:
 
 def load(state: Record, stored: Stored) -> None:
     """Into a blank record."""
-    _fill(state, stored, step.STATE.names if stored["is_ready"] else _OF_A_WARM_UP)
+    _fill(
+        state, stored, _names(stored["episode"]["phase"]) if stored["is_ready"] else _OF_A_WARM_UP
+    )
     latest, clock = state["latest"], state["clock"]
     _require("counts", 0 <= latest["count"] <= clock["n"] and latest["least_gap"] >= 0)
     _require("clock", clock["time"] >= EARLIEST and clock["total"] >= 0)
@@ -77,10 +86,10 @@ def _fill(record: Record, stored: Stored, names: tuple[str, ...] | None) -> None
 
 def _check(state: Record) -> None:
     calendar, history, own = state["calendar"], state["past"], state["lane"]
-    count, cycles = calendar["count"], own["levels"]["cycles"]
+    count = calendar["count"]
     _require("seasons", 0 <= calendar["named"] <= count <= MOST_SEASONS)
     _require("periods", (calendar["periods"][:count] > 1).all() and calendar["rhythm"] >= 0)
-    _require("cycles", 0 <= cycles.min() <= cycles.max() <= features.CYCLES)
+    _check_lane(own)
     _require(
         "step", LEAST_STEP <= calendar["step"] <= LONGEST and abs(calendar["epoch"]) < 9 * LATEST
     )
@@ -91,11 +100,31 @@ def _check(state: Record) -> None:
     )
     _require("past", 0 <= history["latest"] < 2**53)
     _require("units", state["unit"] >= SMALLEST and state["reach"] >= 0)
-    _require("lane", own["horizon"] == 1 and 0 <= state["guess"]["phase"] < lane.PHASES)
+    _require("guess", 0 <= state["guess"]["phase"] < lane.PHASES)
     _require("claims", 0 <= state["guess"]["claims"]["kind"] < appointments.KINDS)
     _require("reviews", 0 < state["latest"]["count"] < state["review_at"])
-    for masses in (own["masses"], *state["surprise"]["masses"]):
-        _require("masses", masses.min() > 0 and abs(masses.sum() - 1) < 1e-9)
+    episode, views = state["episode"], state["surprise"]
+    _require("episode", 0 <= episode["kind"] < len(KINDS) and 0 <= episode["phase"] <= UNSEEN)
+    _require(
+        "episode", not episode["news"] and (episode["phase"] == HELD or not episode["is_shown"])
+    )
+    _require("memories", state["memories"]["count"] >= 0 and state["memories"]["spans"].min() >= 0)
+    for mooring in (episode["mooring"], state["former"]["mooring"]):
+        _require("moorings", 0 <= mooring["slot"] <= history["latest"])
+    if episode["phase"] == HELD:
+        _check_lane(state["remembered"])
+    for masses in (*views["masses"], *views["next_masses"]):
+        _check_masses(masses)
+
+
+def _check_lane(own: Record) -> None:
+    cycles = own["levels"]["cycles"]
+    _require("lane", own["horizon"] == 1 and 0 <= cycles.min() <= cycles.max() <= features.CYCLES)
+    _check_masses(own["masses"])
+
+
+def _check_masses(masses: Record) -> None:
+    _require("masses", masses.min() > 0 and abs(masses.sum() - 1) < 1e-9)
 
 
 def _require(what: str, holds: object) -> None:

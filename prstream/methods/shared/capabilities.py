@@ -14,6 +14,7 @@ from prstream import results
 from prstream.data.rows import Rows
 from prstream.methods.shared.learner import Capability, Learner
 from prstream.numerics.arrays import Floats
+from prstream.summaries.episodes import Policy
 from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
@@ -48,6 +49,19 @@ class Forecasts(Capability):
 
     @abstractmethod
     def forecast(self, steps: int, levels: Sequence[float]) -> Outlook: ...
+
+
+class Watches(Forecasts):
+    gives = "incidents, which need the preset metric"
+
+    @property
+    @abstractmethod
+    def time(self) -> float:
+        """Of the latest item."""
+
+    @abstractmethod
+    def under(self, policy: Policy | None) -> Learner:
+        """The same learner, which from now on reports episodes by this policy, or none."""
 
 
 class Simulates(Capability):

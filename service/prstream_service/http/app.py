@@ -11,20 +11,23 @@ from starlette.exceptions import HTTPException
 from starlette.types import Lifespan, Receive, Scope, Send
 
 import prstream
-from prstream.engine import SPECS
+from prstream.engine import SPECS, SettingsPatch
 from prstream.errors import PrstreamError, invalid, quoted
 from prstream_service.http.front import Front
 from prstream_service.http.routes import (
     comparisons,
+    configuring,
     estimates,
     events,
     health,
+    incidents,
     models,
     monitoring,
     observations,
     outlook,
     pages,
     revisions,
+    series,
     transfer,
 )
 from prstream_service.http.routes.common import PROBLEMS
@@ -44,7 +47,8 @@ _ROUTERS = (
         revisions.router,
     ),
     *(models.writing, models.reading, transfer.reading, transfer.writing, events.router),
-    *(health.router, monitoring.router, pages.router),
+    *(incidents.router, configuring.reading, configuring.writing),
+    *(health.router, monitoring.router, series.router, pages.router),
 )
 _TABLE = Table(_ROUTERS)
 
@@ -55,6 +59,8 @@ _EXTRA_SCHEMAS: tuple[Any, ...] = (
     revisions.RebalanceOptions,
     revisions.RefitOptions,
     events.Update,
+    SettingsPatch,
+    configuring.MatchingSilence,
     Problem,
 )
 

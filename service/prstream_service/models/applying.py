@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from prstream.engine import Rebalanced, RevisionDue, State
+from prstream.engine import OpenedOrEnded, Rebalanced, RevisionDue, State
 from prstream.errors import PrstreamError, UnreadableModelError
 from prstream_service.wire.batches import joined
 from prstream_service.wire.encoding import fields_of
@@ -50,14 +50,17 @@ def _runs(writes: Sequence[Write]) -> Iterator[Sequence[Write]]:
 
 def _apply_together(state: State, run: Sequence[Write]) -> tuple[State, list[Outcome]] | None:
     """A call to the learner costs as much as many observations do. None if anything is unusual."""
-    if run[0].is_revision or state.learner.status != "ready":
+    if run[0].operation != "observe" or run[0].is_revision or state.learner.status != "ready":
         return None
     try:
         read = [write.observations(state.method.shape) for write in run]
         learned, scores = state.learn(whole := joined([batch for batch, _ in read]), read[0][1])
     except Exception:  # taking them singly shows which is the cause
         return None
-    if scores.late or ((events := learned.events(whole, scores)) and events[0].count > 1):
+    if scores.late or scores.silenced or scores.episodes:
+        return None
+    events = [each for each in learned.events(whole, scores) if not isinstance(each, OpenedOrEnded)]
+    if events and events[0].count > 1:
         return None
     fields, outcomes, start = fields_of(learned.reply(scores)), [], 0
     columns = [each for each in fields.items() if isinstance(each[1], np.ndarray | list)]
@@ -92,6 +95,11 @@ def _apply_or_refuse(state: State, write: Write, revisions: bool) -> tuple[State
 
 
 def _apply(state: State, write: Write, revisions: bool) -> tuple[State, Outcome]:
+    if write.operation == "configure":
+        changed = write.configured(state)
+        is_ended = state.stream.incidents.open and not changed.stream.incidents.open
+        ended = [OpenedOrEnded(changed.incidents()[0])] if is_ended else []
+        return changed, Outcome(write.key, Reply.of(changed.stream.settings.shown()), events=ended)
     if write.operation == "refit":
         revised, refit = state.refit(**write.arguments())
         return revised, Outcome(write.key, Reply.of(refit))

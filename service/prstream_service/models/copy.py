@@ -7,10 +7,10 @@ from http import HTTPStatus
 from itertools import takewhile
 from typing import NamedTuple
 
-from prstream.engine import MOST_ALARMS, RevisionDue, State, pacer
+from prstream.engine import RevisionDue, State, pacer
 from prstream_service.models.applying import apply_all
 from prstream_service.redis.model_log import Entry, Mark, Meta, Missed
-from prstream_service.wire.events import LoggedEvent
+from prstream_service.wire.events import LoggedEvent, trimmed
 from prstream_service.wire.outcomes import Outcome
 from prstream_service.wire.replies import Reply
 
@@ -19,7 +19,6 @@ _ENTRIES_PER_SNAPSHOT = 1024
 _ITEMS_PER_SNAPSHOT = 20_000
 _BYTES_PER_SNAPSHOT = 4 * 2**20
 _PLAIN_SECONDS = 1
-_MOST_EVENTS = 2 * MOST_ALARMS
 
 
 class Backlog(NamedTuple):
@@ -151,7 +150,7 @@ def _having_applied(
             items, size = items + outcome.items, size + len(write.body)
             if outcome.events:
                 new = (LoggedEvent.of(position, *each) for each in enumerate(outcome.events))
-                events = (*events, *new)[-_MOST_EVENTS:]
+                events = trimmed((*events, *new))
             if outcome.key:
                 added[position] = outcome
                 size += len(outcome.reply.body)

@@ -21,8 +21,15 @@ _REQUESTS = Histogram(
 _OBSERVATIONS = Counter("prstream_observations", "Observations learned.", registry=_registry)
 _EVENTS = {
     "alarm": Counter("prstream_alarms", "Observations that raised an alarm.", registry=_registry),
+    "incident": Counter("prstream_incidents", "Incidents opened.", registry=_registry),
     "rebalance": Counter("prstream_rebalances", "Rebalances.", registry=_registry),
 }
+DELIVERIES = Counter(
+    "prstream_deliveries",
+    "Attempts to tell a receiver of incidents.",
+    ["receiver", "outcome"],
+    registry=_registry,
+)
 
 
 def time_request(route: str, status: int, seconds: float) -> None:

@@ -11,8 +11,10 @@ from prstream.errors import PrstreamError, UnreadableModelError
 from prstream_service.models import metrics
 from prstream_service.models.copy import Copy
 from prstream_service.models.groups import GroupCommitter
+from prstream_service.models.publishing import Publisher, is_ahead
 from prstream_service.models.scheduling import Scheduler
 from prstream_service.models.syncing import Synchroniser
+from prstream_service.redis.board import Board
 from prstream_service.redis.connection import Connection
 from prstream_service.redis.index import Index
 from prstream_service.redis.model_log import ModelLog
@@ -52,11 +54,14 @@ class Store:
         self._groups = GroupCommitter(self._commit, settings.limits)
         self._log = lru_cache(_LOGS_KEPT)(partial(ModelLog, self._connection, settings))
         self.index = Index(self._connection)
+        self.board = Board(self._connection, settings)
+        self._publisher = Publisher(self.board)
 
     async def close(self) -> None:
         self.scheduler.close()
         await self._groups.drain()
         await self._synchroniser.close()
+        await self._publisher.close()
         await self._connection.close()
 
     async def specs(self, name: str) -> list[bytes]:
@@ -84,19 +89,26 @@ class Store:
         await self.index.add(name)
         if created:
             _logger.info("model created", extra={"model": name, "n": state.learner.n})
+            await self.board.retire_if_gone(name)  # one of this name may have expired
+            if state.stream.incidents.entries or state.stream.settings.changes:
+                copy = await self._synchroniser.read(self._log(name))
+                await self._publisher.publish(self._log(name), copy, is_imported=True)
         return created
 
     async def delete(self, name: str) -> None:
         self._synchroniser.cache.drop(name)
         deleted = await self._log(name).delete()
         await self.index.remove(name)
+        await self.board.retire_if_gone(name)
         if not deleted:
             raise ModelNotFoundError(name)
         _logger.info("model deleted", extra={"model": name})
 
     async def read(self, name: str) -> Copy:
         """The model, with every acknowledged write."""
-        return await self._synchroniser.read(self._log(name))
+        if is_ahead(copy := await self._synchroniser.read(self._log(name))):
+            self._publisher.publish_later(self._log(name), copy)
+        return copy
 
     async def read_listed(self, name: str) -> Copy | UnreadableModelError | None:
         """For a name from the index. None if its model is gone."""
@@ -160,9 +172,12 @@ class Store:
         outcomes, earlier = progress.outcomes, progress.copy.backlog.keyed
         if progress.deferred:
             last = max((each for each in appended.answers if isinstance(each, int)), default=0)
-            outcomes |= (await synchroniser.revise(log, progress, last, appended.new)).outcomes
+            progress = await synchroniser.revise(log, progress, last, appended.new)
+            outcomes |= progress.outcomes
         else:
             synchroniser.save_if_due(log, progress.copy)
+        if is_ahead(progress.copy):
+            await self._publisher.publish(log, progress.copy)
         metrics.count_writes([outcomes[at] for at in appended.new if at in outcomes])
         answers = (
             (outcomes.get(each) or earlier.get(each, _UNKNOWN)).reply

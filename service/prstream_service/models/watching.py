@@ -6,14 +6,12 @@ costs a write nothing, works the same on a cluster, and misses nothing while Red
 
 import asyncio
 import contextlib
-from collections import deque
 from collections.abc import Iterator, Sequence
 
-from prstream.engine import MOST_ALARMS
 from prstream_service.models.copy import Copy
 from prstream_service.models.store import Store
 from prstream_service.wire.errors import StorageUnavailableError
-from prstream_service.wire.events import LoggedEvent
+from prstream_service.wire.events import LoggedEvent, trimmed
 
 _POLL_SECONDS = 0.2
 
@@ -23,14 +21,15 @@ class Follower:
 
     def __init__(self, start: Copy) -> None:
         self.latest = start
-        self.events: deque[LoggedEvent] = deque(maxlen=2 * MOST_ALARMS)
+        self.events: tuple[LoggedEvent, ...] = ()
         self.ended = False
         self._news = asyncio.Event()
 
     def tell(self, copy: Copy, events: Sequence[LoggedEvent]) -> None:
         if copy.meta.generation != self.latest.meta.generation:
             return self.end()
-        self.events.extend(each for each in events if each.position > self.latest.mark.position)
+        new = (each for each in events if each.position > self.latest.mark.position)
+        self.events = trimmed((*self.events, *new))
         self.latest = copy
         return self._news.set()
 

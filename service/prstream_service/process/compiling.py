@@ -16,36 +16,21 @@ from pathlib import Path
 
 import numpy as np
 from filelock import FileLock, Timeout
-from numba.core import event
 
 from prstream import Model
-from prstream.engine import cache_folder, rehearsals
+from prstream.engine import announcing, cache_folder, rehearsals
 from prstream.errors import InvalidRequestError, NotApplicableError
 from prstream_service.wire.outline import outline_of
 
 _logger = logging.getLogger("prstream")
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.said:
-            self.said = True
-            message = "Compiling the filter for this machine."
-            message += " This happens once." if cache_folder() else ""
-            print(message, file=sys.stderr, flush=True)
-
-    def on_end(self, _: event.Event) -> None:
-        pass
+def _say() -> None:
+    once = " This happens once." if cache_folder() else ""
+    print(f"Compiling the filter for this machine.{once}", file=sys.stderr, flush=True)
 
 
-@contextmanager
-def announcing_compilation() -> Iterator[_Announcer]:
-    """Say so if anything has to be compiled, rather than loaded from numba's cache."""
-    announcer = _Announcer()
-    with event.install_listener("numba:compile", announcer):
-        yield announcer
+announcing_compilation = partial(announcing, _say)
 
 
 @cache
@@ -56,7 +41,7 @@ def load_compiled_code() -> None:
         model.rebalance()
         model.predictive(0, q=[0.5])
         outline_of(b"[]")
-    if announcer.said and (finished := _finished()):
+    if announcer.has_said and (finished := _finished()):
         finished.unlink(missing_ok=True)
 
 

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from prstream_service.http.app import Application, create_app
+from prstream_service.models.delivery import Courier
 from prstream_service.models.store import Store
 from prstream_service.models.watching import Watcher
 from prstream_service.process.compiling import load_compiled_code
@@ -31,6 +32,7 @@ async def _lifespan(app: Application) -> AsyncIterator[None]:
     sys.setswitchinterval(_SWITCH_SECONDS)
     app.store = Store(app.settings)
     app.watcher = Watcher(app.store)
+    couriers = [Courier(app.store.board, *each) for each in app.settings.receivers.items()]
     on_stop_signal(app.watcher.stop)
     gc.freeze()
     gc.enable()
@@ -39,6 +41,8 @@ async def _lifespan(app: Application) -> AsyncIterator[None]:
     yield
     settling.cancel()
     await app.watcher.close()
+    for courier in couriers:
+        await courier.close()
     await app.store.close()
 
 

@@ -35,12 +35,16 @@ _logger = logging.getLogger("prstream")
 
 
 class Script:
-    """A Lua file of this package, with `common.lua` put in after its first line."""
+    """A Lua file of this package, with `common.lua` and any others put in after its first line."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *shared: str) -> None:
         folder = resources.files(__package__) / "scripts"
-        flags, body = (folder / f"{name}.lua").read_text(encoding="utf-8").split("\n", 1)
-        self.source = "\n".join([flags, (folder / "common.lua").read_text(encoding="utf-8"), body])
+        own, *others = (
+            (folder / f"{each}.lua").read_text(encoding="utf-8")
+            for each in (name, "common", *shared)
+        )
+        flags, body = own.split("\n", 1)
+        self.source = "\n".join([flags, *others, body])
         self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest().encode()
 
 

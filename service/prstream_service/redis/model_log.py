@@ -17,6 +17,7 @@ from prstream_service.wire.replies import Reply
 _CREATE, _CONFIRM, _READ, _APPEND, _UNANSWERED, _ATTEMPT, _SAVE = map(
     Script, ("create", "confirm", "read", "append", "unanswered", "attempt", "save")
 )
+_PUBLISHED = Script("published")
 _KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-order")
 _KEY_REUSED = Reply.of_error(
     KeyReusedError(
@@ -54,6 +55,13 @@ class Entry(NamedTuple):
         return self.write
 
 
+class Version(NamedTuple):
+    """How far a model's incidents and settings have come."""
+
+    changed: int = 0  # the n at which an incident last did
+    changes: int = 0  # of settings
+
+
 class Meta(NamedTuple):
     generation: bytes  # changes when a name is deleted and created again
     created: int
@@ -61,6 +69,7 @@ class Meta(NamedTuple):
     snapshot: Mark
     given_up: int  # the position of the latest entry that was left out; 0 for none
     unanswered: tuple[int, ...]  # entries whose workers have said that they wait for a revision
+    published: Version = Version()  # to the board
 
 
 class Missed(NamedTuple):
@@ -133,6 +142,9 @@ class ModelLog:
         lines = await self._connection.call("HGET", self._keys[0], "events")
         return [LoggedEvent.from_line(line) for line in (lines or b"").splitlines()]
 
+    async def declare_published(self, generation: bytes, version: Version) -> None:
+        await self._connection.run(_PUBLISHED, self._keys, generation, *version)
+
     async def declare_unanswered(self, revision: bytes, positions: Sequence[int]) -> None:
         listed = "".join(f",{position}" for position in positions)
         await self._connection.run(_UNANSWERED, self._keys, revision, listed)
@@ -183,9 +195,11 @@ class ModelLog:
             )
         summary, *listed = found[1].split(b",")
         generation, revision, token, *numbers = summary.split()
-        created, updated, changed, position, given_up = map(int, numbers)
+        created, updated, changed, position, given_up, *published = map(int, numbers)
         snapshot, unanswered = Mark(position, token, revision), tuple(map(int, listed))
-        meta = Meta(generation, created, changed, snapshot, given_up, unanswered)
+        meta = Meta(
+            generation, created, changed, snapshot, given_up, unanswered, Version(*published)
+        )
         entries = [
             # An entry with no time of its own is no later than the last.
             Entry(int(at.partition(b"-")[0]), own, Write.decode(text), int([updated, *time][-1]))

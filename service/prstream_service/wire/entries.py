@@ -1,7 +1,8 @@
 """A write as the log holds it.
 
 An entry is a line of JSON with its version, operation, options and idempotency key, and then a
-body. That of a refit or a rebalance is its checked arguments. That of a batch is its checked items:
+body. That of a batch is its checked items, and that of any other write its checked arguments.
+A change of settings takes version 2, so that the first release stops at it. Items are stored:
 
     1   as JSON, in the form that `version_1` fixes
     2   as named columns, in a model's container. New columns need no new version
@@ -31,6 +32,7 @@ _KNOWN: dict[str, tuple[set[str], set[str]]] = {
     "observe": ({"include", "above", "long"}, set()),
     "refit": (set(), {"permutations", "epochs"}),
     "rebalance": (set(), {"method"}),
+    "configure": (set(), {"patch", "silence"}),
 }
 _PLAIN = Wanted(revisions=False)
 
@@ -56,7 +58,7 @@ class Write:
     @property
     def is_revision(self) -> bool:
         """Whether it is one for certain. Any batch may turn out to need one."""
-        return self.operation != "observe" or "long" in self.options
+        return self.operation in ("refit", "rebalance") or "long" in self.options
 
     def encode(self) -> bytes:
         header = orjson.dumps([self.version, self.operation, self.options, self.key])
@@ -83,6 +85,12 @@ class Write:
             rebalance_method(arguments.get("method"))
         return arguments
 
+    def configured(self, state: State) -> State:
+        arguments = self.arguments()
+        if "silence" in arguments:
+            return state.silence(arguments["silence"])
+        return state.configure(arguments["patch"])
+
     def observations(self, shape: ItemShape) -> tuple[Batch, Wanted]:
         """The batch, and what is wanted of it, with revisions forbidden."""
         with _understanding():
@@ -99,6 +107,8 @@ class Write:
 
     def cost(self, state: State) -> Cost:
         costs, n = costs_of(state.method), state.learner.n
+        if self.operation == "configure":
+            return costs.of_read(n)
         if self.operation == "rebalance":
             return costs.of_rebalance(n)
         if self.operation == "refit":

@@ -32,6 +32,10 @@ class Submission:
 
     def admit(self, state: State, limits: Limits) -> tuple[Write, Cost]:
         """What is to be logged. Raises for whatever the spec or a limit shows to be wrong."""
+        if self.operation == "configure":
+            write = Write(self.operation, self.body, self.options, self.key, version=2)
+            write.configured(state)
+            return write, write.cost(state)
         if self.operation != "observe":
             write = Write(self.operation, self.body, self.options, self.key)
             check_cost(limits, f"this {self.operation}", cost := write.cost(state))

@@ -1,20 +1,22 @@
 """A model's changes, as server-sent events."""
 
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import Query, Request, Response
+from fastapi import Header, Query, Request, Response
 from starlette.responses import StreamingResponse
 
-from prstream.engine import State
+from prstream.engine import named
 from prstream.results import Result, Status
 from prstream_service.http.routes.common import MODEL, Name, Options, store_of
 from prstream_service.http.table import Access, Router
 from prstream_service.models.copy import Copy
 from prstream_service.models.watching import Watcher
 from prstream_service.wire.encoding import encode
+from prstream_service.wire.events import EventId, LoggedEvent
+from prstream_service.wire.notices import incident_in
 
 router = Router(Access.READ, "models")
 
@@ -37,20 +39,36 @@ class Update(Result):
     response_class=Response,
     responses={200: {"content": {_MEDIA_TYPE: {"schema": {"type": "string"}}}}},
 )
-async def events(request: Request, name: Name, _: Annotated[Options, Query()]) -> Response:
+async def events(
+    request: Request,
+    name: Name,
+    _: Annotated[Options, Query()],
+    last_event_id: Annotated[
+        str | None, Header(description="To resume: the events after this one are sent first.")
+    ] = None,
+) -> Response:
     """Server-sent events, until the model is deleted or the worker stops.
 
     `update` (an Update) comes at once, and then up to five times a second as the model changes.
-    `rebalance` holds a RebalanceEvent, and `alarm` a RecentObservation. One write sends at most
-    its last 1,000 alarms.
+    `incident` holds an Incident that has opened or ended, `rebalance` a RebalanceEvent, and `alarm`
+    a RecentObservation. One write sends at most its last 1,000 alarms. `lost` says that some events
+    since the last one received are no longer kept.
     """
-    copy = await store_of(request).read(name)
-    stream = _stream(request.app.watcher, name, copy)
+    store, last = store_of(request), EventId.parse(last_event_id) if last_event_id else None
+    copy, missed = await store.read(name), []
+    if last and (last.generation != copy.meta.generation or last.position > copy.mark.position):
+        missed = [LoggedEvent(0, 0, b"lost", b"{}"), *await store.events(name, copy, 0)]
+    elif last:
+        kept = await store.events(name, copy, last.position - 1)
+        missed = [each for each in kept if each[:2] > last[1:]]
+    stream = _stream(request.app.watcher, name, copy, missed)
     return StreamingResponse(stream, media_type=_MEDIA_TYPE, headers=_HEADERS)
 
 
-async def _stream(watcher: Watcher, name: str, seen: Copy) -> AsyncIterator[bytes]:
-    yield _update(seen.state)
+async def _stream(
+    watcher: Watcher, name: str, seen: Copy, missed: Sequence[LoggedEvent]
+) -> AsyncIterator[bytes]:
+    yield _news(name, seen, missed)
     sent_at = time.monotonic()
     with watcher.follow(name, seen) as follower:
         while True:
@@ -58,9 +76,8 @@ async def _stream(watcher: Watcher, name: str, seen: Copy) -> AsyncIterator[byte
             if follower.ended:
                 return
             if (latest := follower.latest).mark != seen.mark:
-                sent = [_event(each.kind, each.data) for each in follower.events]
-                follower.events.clear()
-                yield b"".join([*sent, _update(latest.state)])
+                events, follower.events = follower.events, ()
+                yield _news(name, latest, events)
             elif time.monotonic() - sent_at >= _HEARTBEAT_SECONDS:
                 yield b": alive\n\n"
             else:
@@ -68,10 +85,15 @@ async def _stream(watcher: Watcher, name: str, seen: Copy) -> AsyncIterator[byte
             seen, sent_at = latest, time.monotonic()
 
 
-def _update(state: State) -> bytes:
-    learner = state.learner
-    return _event(b"update", encode(Update(learner.n, learner.status, learner.ess)))
+def _news(name: str, copy: Copy, events: Sequence[LoggedEvent]) -> bytes:
+    """Some events, and then where the model stands."""
+    generation, learner, sent = copy.meta.generation, copy.state.learner, []
+    for position, number, kind, data in events:
+        shown = encode(named(incident_in(data), name)) if kind == b"incident" else data
+        sent.append(_event(kind, shown, EventId(generation, position, number)))
+    update = encode(Update(learner.n, learner.status, learner.ess))
+    return b"".join([*sent, _event(b"update", update, EventId(generation, copy.mark.position))])
 
 
-def _event(kind: bytes, data: bytes) -> bytes:
-    return b"event: %b\ndata: %b\n\n" % (kind, data)
+def _event(kind: bytes, data: bytes, place: EventId) -> bytes:
+    return b"event: %b\ndata: %b\nid: %b\n\n" % (kind, data, bytes(place))

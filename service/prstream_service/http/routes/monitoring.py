@@ -18,7 +18,7 @@ from prstream_service.wire.errors import StorageUnavailableError
 
 router = Router(Access.READ, "health")
 
-_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PER_MODEL = {
     "observations": (CounterMetricFamily, "The model's n."),
     "recent_alarms": (GaugeMetricFamily, "Alarms among its recent observations."),
@@ -33,7 +33,7 @@ class _Stored(Collector):
 
     def __init__(self) -> None:
         self.reachable = False
-        self.count = self.unreadable = 0
+        self.count = self.unreadable = self.open_incidents = 0
         self.models: dict[str, dict[str, float]] = {}
 
     def collect(self) -> Iterator[Metric]:
@@ -44,6 +44,7 @@ class _Stored(Collector):
         yield GaugeMetricFamily(
             "prstream_unreadable_models", "Among those that have series.", self.unreadable
         )
+        yield GaugeMetricFamily("prstream_open_incidents", "Of all models.", self.open_incidents)
         for figure, (kind, meaning) in _PER_MODEL.items():
             family = kind(f"prstream_model_{figure}", meaning, labels=["model"])
             for name, figures in self.models.items():
@@ -62,9 +63,10 @@ async def prometheus_metrics(request: Request) -> Response:
             if isinstance(found, Copy):
                 stored.models[name] = _figures(found.state)
             stored.unreadable += isinstance(found, Exception)
+        stored.open_incidents = await store.board.count_open()
         stored.count, stored.reachable = await store.index.count(), True
     text = await asyncio.to_thread(lambda: metrics.exposition() + generate_latest(stored))
-    return Response(text, media_type=_MEDIA_TYPE)
+    return Response(text, media_type=MEDIA_TYPE)
 
 
 def _figures(state: State) -> dict[str, float]:

@@ -48,14 +48,14 @@ local function open()
   if present < 3 then return nil, present == 0 and 'missing' or 'incomplete' end
   local found = redis.call('HMGET', META, 'generation', 'created', 'updated', 'revision',
     'snapshot_position', 'snapshot_token', 'head', 'head_token', 'expires', 'changed', 'given_up',
-    'unanswered')
+    'unanswered', 'published')
   -- These positions, each after a comma, hold only until a revision is stored, or until an earlier
   -- release appends: it knows nothing of them, and may acknowledge a retry. It always sets `updated`.
   local unanswered = string.match(found[12] or '', '^' .. found[4] .. found[3] .. '(.*)') or ''
   return {generation = found[1], created = found[2], updated = found[3], revision = found[4],
     snapshot_position = found[5], snapshot_token = found[6], head = found[7],
     head_token = found[8], expires = tonumber(found[9]), changed = found[10] or '',
-    given_up = found[11] or '0', unanswered = unanswered}
+    given_up = found[11] or '0', unanswered = unanswered, published = found[13] or '0 0'}
 end
 
 local function store_unanswered(meta)
@@ -84,6 +84,7 @@ local function missed(meta, position, token, revision, seen)
   -- that was applied. It holds the snapshot's position too, since an earlier release leaves it be.
   local changed = string.match(meta.changed, '^' .. meta.snapshot_position .. ' (%d+)')
   local summary = table.concat({meta.generation, meta.revision, meta.snapshot_token, meta.created,
-    meta.updated, changed or meta.updated, meta.snapshot_position, meta.given_up}, ' ') .. meta.unanswered
+    meta.updated, changed or meta.updated, meta.snapshot_position, meta.given_up,
+    meta.published}, ' ') .. meta.unanswered
   return {'ok', summary, snapshot, entries}
 end

@@ -69,8 +69,20 @@ if new_events ~= '' then
     end
   end
   local is_burst = time - (redis.call('HGET', META, 'events_at') or 0) < FOLLOWING_MILLISECONDS
-  local first = math.max(#lines - (is_burst and MANY_EVENTS or math.max(fresh, FEW_EVENTS)) + 1, 1)
-  redis.call('HSET', META, 'events', table.concat(lines, '\n', first), 'events_at', digits(time))
+  -- Earlier incidents are kept too, and a 'lost' stands in for the last event that is dropped.
+  local first = #lines - (is_burst and MANY_EVENTS or math.max(fresh, FEW_EVENTS)) + 1
+  local incidents, is_marked = 0, false
+  for i = first - 1, 1, -1 do
+    local place, kind = string.match(lines[i], '^(%d+ %d+) (%a+)')
+    if kind == 'incident' and incidents < FEW_EVENTS then
+      incidents = incidents + 1
+    else
+      lines[i], is_marked = not is_marked and place .. ' lost {}', true
+    end
+  end
+  local kept = {}
+  for _, line in ipairs(lines) do kept[#kept + 1] = line or nil end
+  redis.call('HSET', META, 'events', table.concat(kept, '\n'), 'events_at', digits(time))
 end
 
 redis.call('SET', SNAPSHOT, snapshot)

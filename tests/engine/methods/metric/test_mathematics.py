@@ -53,14 +53,14 @@ def test_the_regression_finds_the_median_line_despite_outliers():
     random, fitted, truth = np.random.default_rng(0), blank(regression.REGRESSION), [2, -1, 0.5]
     rows = random.normal(size=(4000, 3))
     for row, noise in zip(rows, 0.1 * random.standard_cauchy(4000), strict=True):
-        regression.learn(fitted, row, 3, row @ truth + noise, 1e-9)
+        regression.learn(fitted, row, 3, row @ truth + noise, 1e-9, False)
     np.testing.assert_allclose(fitted["weights"][0, :3], truth, atol=0.02)
 
 
 def test_its_solution_is_numpys():
     random, fitted, size = np.random.default_rng(0), blank(regression.REGRESSION), 20
     for row in random.normal(size=(900, size)):
-        regression.learn(fitted, row, size, random.normal(), 1e-9)
+        regression.learn(fitted, row, size, random.normal(), 1e-9, False)
         if not fitted["unsolved"]:
             gram = np.zeros((size, size))
             gram[np.tril_indices(size)] = fitted["gram"][0, : size * (size + 1) // 2]

@@ -1,0 +1,40 @@
+// What a client and a model share in asking for incidents, and in changing settings.
+
+import { jsonOf, type Session } from "./session.js";
+import type { Moment, Query, Schemas } from "./types.js";
+
+export type IncidentQuery = Omit<Query<"incidents">, "from" | "to" | "label"> & {
+  from?: Moment;
+  to?: Moment;
+  /** Such as `{ team: "web" }` or `["team:web"]`. */
+  label?: Record<string, string> | string[];
+};
+
+export interface Silence {
+  from: Moment;
+  to: Moment;
+  learn?: boolean;
+}
+
+/** A JSON merge patch: what is left out stays, and null removes. */
+export interface SettingsPatch {
+  labels?: Record<string, string | null> | null;
+  alarm?: Schemas["Alarm"] | null;
+  incidents?: { [Name in keyof Rules]?: Rules[Name] | null } | null;
+  silences?: Silence[] | null;
+}
+
+type Rules = Schemas["IncidentSettings"];
+
+export const momentOf = (moment?: Moment) =>
+  moment instanceof Date ? moment.toISOString() : moment;
+
+export async function findIncidents(
+  session: Session,
+  path: string,
+  { from, to, label = [], signal, ...options }: IncidentQuery,
+): Promise<Schemas["Incidents"]> {
+  const pairs = Array.isArray(label) ? label : Object.entries(label).map((pair) => pair.join(":"));
+  const query = { ...options, from: momentOf(from), to: momentOf(to), label: pairs };
+  return jsonOf(await session.send("GET", `${path}/incidents`, { query, signal }));
+}

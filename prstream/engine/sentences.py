@@ -1,0 +1,73 @@
+"""An incident in one line, for someone who has just been woken."""
+
+import math
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from prstream.engine.settings import moment_at
+from prstream.summaries.episodes import Episode
+
+_FIRST_WORDS = {
+    "spike": ("Spiked to {x} at {worst}", "Dipped to {x} at {worst}"),
+    "shift": ("High from {started}, reaching {x}", "Low from {started}, falling to {x}"),
+    "drift": ("Drifting up from {started}, reaching {x}", "Drifting down from {started}, to {x}"),
+    "missing": (
+        "Missed its regular dip at {started}: {x}",
+        "Missed its regular peak at {started}: {x}",
+    ),
+}
+_UNITS = (("d", 86400), ("h", 3600), ("m", 60), ("s", 1))
+
+
+def summary(episode: Episode, timezone: str) -> str:
+    started, worst = (_local(each, timezone) for each in (episode.started, episode.worst_time))
+    x, expected = _distinct(episode.x, episode.expected)
+    if episode.kind == "frozen":
+        text = f"Stuck at {episode.x:,.10g} from {started}, though it normally moves"
+    else:
+        words = _FIRST_WORDS[episode.kind][not episode.is_above]
+        text = words.format(x=x, started=started, worst=worst)
+        text += f", where {expected} was expected{_change(episode.x, episode.expected)}"
+    if episode.status == "open":
+        return f"{text}."
+    outcome = "recovered" if episode.status == "recovered" else "accepted as the new normal"
+    return f"{text}; {outcome} after {_length(episode.ended - episode.started)}."
+
+
+def _local(seconds: float, timezone: str) -> str:
+    moment: datetime = moment_at(seconds)
+    if moment.year > 1:  # or an offset could take it off the calendar
+        moment = moment.astimezone(ZoneInfo(timezone))
+    clock = moment.time().isoformat("seconds" if moment.second else "minutes")
+    return f"{moment.date()} {clock} {moment.tzname()}"
+
+
+def _distinct(first: float, second: float) -> tuple[str, str]:
+    """With three digits, or as many more as it takes to show how they differ."""
+    largest, gap = max(abs(first), abs(second)), abs(first - second)
+    digits = min(max(3, math.ceil(math.log10(largest / gap)) + 1), 15) if gap else 3
+    return _number(first, digits), _number(second, digits)
+
+
+def _number(value: float, digits: int) -> str:
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    return f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e15 else f"{rounded:.{digits}g}"
+
+
+def _change(x: float, expected: float) -> str:
+    if expected <= 0 or x < 0 or x > 1000 * expected:
+        return ""
+    ratio = x / expected
+    if ratio >= 1.995:
+        return f" ({_number(ratio, 2)} times as much)"
+    return f" ({_number(100 * abs(ratio - 1), 2)}% {'more' if ratio > 1 else 'less'})"
+
+
+def _length(seconds: float) -> str:
+    """In its two largest units."""
+    rest, parts = round(seconds), list[str]()
+    for unit, size in _UNITS:
+        count, rest = divmod(rest, size)
+        if count or parts:
+            parts.append(f"{count}{unit}" if count else "")
+    return " ".join(filter(None, parts[:2])) or f"{seconds:.3g}s"

@@ -1,0 +1,25 @@
+"""Users' labels as Prometheus and Alertmanager take them."""
+
+import re
+from collections.abc import Mapping
+
+_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]")
+
+
+def prometheus_labels(own: Mapping[str, str], labels: Mapping[str, str]) -> dict[str, str]:
+    """The service's `own`, and a model's. A name that is taken gets exported_, as in a scrape."""
+    found = dict(own)
+    for key in sorted(labels, key=lambda key: (_valid(key) != key, key)):
+        name = _valid(key)
+        while name in found:
+            name = f"exported_{name}"
+        if labels[key]:  # there, an empty label is no label
+            found[name] = labels[key]
+    return found
+
+
+def _valid(key: str) -> str:
+    if key == "__name__":
+        return "metric"
+    name = _NOT_IN_A_NAME.sub("_", key)
+    return f"label_{name}" if name[0].isdigit() or name.startswith("__") else name
