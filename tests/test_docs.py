@@ -36,7 +36,8 @@ def test_the_python_runs(page, service, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/api.md", "docs/metrics.md", "docs/monitoring.md"]
+    "page",
+    ["README.md", "docs/api.md", "docs/metrics.md", "docs/incidents.md", "docs/monitoring.md"],
 )
 def test_the_curls_get_answers(page, service):
     lines = [line for block in blocks(ROOT / page, "sh") for line in block.splitlines()]

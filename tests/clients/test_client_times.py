@@ -26,6 +26,8 @@ def client(service):
         {"x": [1, 2], "time": INDEX.as_unit("ns").to_numpy()},
         {"x": [1, 2], "time": list(INDEX.as_unit("ns").to_numpy())},
         {"x": [1, 2], "time": pd.Series(INDEX)},
+        {"x": pd.Series([1, 2], INDEX.astype(str))},
+        {"x": pd.Series([1, 2], pd.MultiIndex.from_product([["web"], INDEX]))},
         {"x": [1, 2], "time": ["2024-01-01T00:00:00Z", np.int64(START + 60)]},
         {"x": [{"x": 1, "time": datetime(2024, 1, 1)}, {"x": 2, "time": INDEX[1]}]},
     ],

@@ -9,7 +9,7 @@ export type ModelEvent =
   | { type: "rebalance"; data: Schemas["RebalanceEvent"] }
   | { type: "alarm"; data: Schemas["RecentObservation"] }
   | { type: "incident"; data: Schemas["Incident"] }
-  | { type: "lost"; data: Record<string, never> };
+  | { type: "lost"; data: Schemas["Update"] };
 
 const TYPES = ["update", "rebalance", "alarm", "incident", "lost"];
 const SILENCE_MS = 60_000; // the service speaks at least every 15 seconds

@@ -147,3 +147,28 @@ test("a model is compared with another, and around a moment", async () => {
   const around = await a.compare({ at: at(30), window: "10m" });
   assert.deepEqual([around.n_a, around.n_b, around.where], [10, 10, []]);
 });
+
+test("settings, silences and incidents, whose events resume", async (context) => {
+  const model = await client.create(newName(), { preset: "metric" });
+  const at = (minute) => new Date(Date.UTC(2024, 0, 1, 0, minute));
+  const labels = { suite: model.name };
+  const changed = await model.configure({ labels, incidents: { for: "1m" } });
+  assert.deepEqual(await model.settings(), changed);
+  const { models } = await client.silence({ match: labels, from: at(100), to: at(109) });
+  assert.deepEqual(models, [model.name]);
+
+  const firstChunkOnly = async (address, request) => {
+    const reader = (await fetch(address, request)).body.getReader();
+    return new Response((await reader.read()).value);
+  };
+  const events = new Client(url, { fetch: firstChunkOnly }).model(model.name).events();
+  context.after(() => events.return());
+  await events.next();
+  const x = (index) => (index < 300 ? 100 : 10) + ((index * 37) % 11);
+  const items = Array.from({ length: 310 }, (_, index) => ({ x: x(index), time: at(index) }));
+  assert.equal((await model.observe(items)).silenced, 10);
+  const { type, data } = (await events.next()).value;
+  const { incidents } = await client.incidents({ status: "open", label: labels, from: at(0) });
+  assert.deepEqual([type, data.id], ["incident", incidents[0].id]);
+  assert.deepEqual((await model.incidents()).incidents, incidents);
+});

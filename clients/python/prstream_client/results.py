@@ -375,17 +375,17 @@ class Silenced:
 
 
 @dataclass(frozen=True)
-class Lost:
-    """An event that stands for others, which were missed and are no longer kept."""
-
-
-@dataclass(frozen=True)
 class Update:
     """Where a model stands, as an event."""
 
     n: int
     status: str
     ess: float | None
+
+
+@dataclass(frozen=True)
+class Lost(Update):
+    """The same, in place of some events that were missed and are no longer kept."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ CALM, STIRRING, HELD, UNSEEN = range(4)  # an episode's phases; the last is a si
 NOW_HELD, NOW_SHOWN, RECOVERED, ACCEPTED, WIPED = (1 << bit for bit in range(5))  # its news
 
 _FORMER_SECONDS = 3 * DAY
+_LONG = 24  # slots
 _RESETTLED = 60  # values, that the errors and the mean from before an accepted change count for
 
 # The course from before an accepted episode. A return to it is no incident.
@@ -22,6 +23,7 @@ FORMER = layout(
     until=np.float64,
     is_known=np.int64,
     is_resumed=np.int64,
+    was_silenced=np.int64,
     shift=np.float64,
     returns=np.int64,  # values in a row that have looked like one
     mean=np.float64,
@@ -39,6 +41,7 @@ def recover(state: Record, zone: Floats, seen: Record) -> None:
     is_back = abs(episode.latest + episode.quick) < max(abs(deviation), 4 * seen.error)
     if former.is_resumed:  # in its first week, it may have been the weekend
         is_wiped = span * state.calendar.step < DAY and first * state.calendar.step > 8 * DAY
+        is_wiped, deviation = is_wiped and not former.was_silenced, former.shift
     else:
         is_seasonal = memories.is_seasonal(state.memories, state.calendar, first, span, deviation)
         is_habit = is_seasonal or memories.is_frequent(state.memories, first)
@@ -47,8 +50,12 @@ def recover(state: Record, zone: Floats, seen: Record) -> None:
     if is_wiped:
         course.overwrite(state, zone, episode.mooring)
     course.resume(state.course, episode.mooring, episode.resting * min(span / 32, 1.0))
-    # What was not wiped lingers in the levels.
+    # What was not wiped lingers in the levels, and if it was long, in the shortest season.
     lingering = 0.0 if is_wiped else abs(episode.quick)
+    if not is_wiped and span > _LONG:
+        surprise.doubt(
+            state.surprise, seen.slot, 2 * min(span, 128), np.full(MEAN, 0.1 * abs(deviation))
+        )
     surprise.doubt_the_level(state.surprise, seen.slot, max(seen.error, lingering))
     _end(state, RECOVERED | WIPED * is_wiped)
 
@@ -70,7 +77,7 @@ def accept(state: Record, seen: Record) -> None:
         True,
         seen.time + max(_FORMER_SECONDS, 4 * (seen.time - episode.started)),
     )
-    former.shift += shift
+    former.shift, former.was_silenced = former.shift + shift, episode.was_silenced
     views.mean += shift
     course.resume(state.course, episode.mooring, shift)
     memories.add(state.memories, episode.mooring.slot + 1, span, shift, memories.ACCEPTED)

@@ -169,9 +169,16 @@ def _note(state: Record, seen: Record, size: float, is_odd: bool) -> None:
     if is_odd or episode.points == 1:
         episode.side = math.copysign(1.0, deviation)
     is_wanted = not episode.is_shown or deviation * state.policy.side >= 0
+    is_wanted = is_wanted and (episode.kind != _FROZEN or seen.x == episode.worst_x)
     if episode.points == 1 or (is_wanted and abs(deviation) > abs(episode.worst)):
-        episode.worst, episode.worst_x, episode.worst_time = deviation, seen.x, seen.time
-        episode.worst_expected, episode.changed = seen.expected, state.clock.n
+        _note_worst(state, seen)
+
+
+@inline
+def _note_worst(state: Record, seen: Record) -> None:
+    episode = state.episode
+    episode.worst, episode.worst_expected = seen.value - seen.expected, seen.expected
+    episode.worst_x, episode.worst_time, episode.changed = seen.x, seen.time, state.clock.n
 
 
 @part
@@ -221,8 +228,10 @@ def _is_accepted(state: Record, seen: Record) -> bool:
 def _classify(state: Record, seen: Record, stuck: float) -> None:
     episode, kind = state.episode, state.episode.kind
     is_gradual = episode.largest_step < 0.6 * abs(episode.worst)
-    if stuck > 0.7 and state.signs.repeats >= episode.points:
+    if stuck > 0.7 and (state.signs.repeats >= episode.points or episode.worst_size < 6):
         kind = _FROZEN
+        if episode.worst_x != seen.x:
+            _note_worst(state, seen)
     elif _is_missing(state, seen.expected):
         kind = _MISSING if kind == _SPIKE else kind
     elif not episode.is_shown and is_gradual and episode.points >= _SHORTEST_DRIFT:

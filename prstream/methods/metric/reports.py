@@ -5,7 +5,7 @@ import math
 from prstream.methods.metric import endings, lane, step
 from prstream.methods.metric.regression import restart_short_fit
 from prstream.numerics.arrays import Floats
-from prstream.numerics.records import Record
+from prstream.numerics.records import Record, copy_of
 from prstream.summaries.episodes import KINDS, Episode, Policy
 
 _ENDS = {endings.RECOVERED: "recovered", endings.ACCEPTED: "accepted"}
@@ -50,7 +50,9 @@ def take_news(state: Record, zone: Floats) -> list[Episode]:
         for name in kept or ():
             state["lane"][name] = state["remembered"][name]
         restart_short_fit(state["lane"]["regression"])
+        course = copy_of(state)["course"]  # which the lane would drag along as it catches up
         step.settle(state, zone, -1)
+        state["course"] = course
     if episode["phase"] != endings.HELD:
         episode["is_shown"] = False
     episode["news"] = 0

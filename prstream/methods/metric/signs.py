@@ -3,7 +3,8 @@
 A case has a *strength*, which is 1 at the normal sensitivity's threshold. Most need both digits and
 size: a rare error is often a small one on a steady stream, and a large one common on a spiky one.
 
-    novelty      far from the stream's mean, and suddenly: a spike
+    leap         one value far off its course: a spike
+    novelty      far from the stream's mean, and suddenly: a burst
     departure    off its course, and suddenly: an outage, or a missed job
     bias         to one side, several times running: a small shift, or a burst of rare events
     persistence  off its course for long: a drift
@@ -40,11 +41,14 @@ SIGNS = layout(
 def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> float:
     """The strength of the best case, after a value that the views have judged."""
     sizes, digits = np.minimum(surprise.sizes, _LARGEST_SIZE), surprise.digits
+    if is_missing:  # a regular event varies in size, but is seldom absent
+        for view in range(MEAN):
+            sizes[view] *= 1.6
     size = rarity = 0.0
     for view in range(NEAR, MEAN):
         size, rarity = size + sizes[view] / 4, rarity + digits[view] / 4
     if is_missing:  # the mixtures recall the days before the appointment was known
-        rarity = max(rarity, min(size / 1.5, 4.0))
+        rarity = max(rarity, min(size / 2, 4.0))
     show(signs, (sizes[NEXT] + 2 * size) / 3, sizes[MEAN], 0)
     _smooth(signs.novelty, digits[MEAN], (3 * sizes[MEAN] + size) / 4, 0.45)
     _smooth(signs.departure, rarity, size, 0.33)
@@ -52,14 +56,15 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
     worst = max(digits[MIDDLE], digits[FAR], digits[FARTHEST])
     signs.persistence += 0.15 * (worst - signs.persistence)
 
-    # With fewer values, the rarest has fewer digits. With under two weeks, the course is a guess.
-    rare = 1.8 + 0.7 * math.log10(clip(surprise.count / 6000, 0.1, 1.0))
-    youth = 1 + 0.4 * max(1 - surprise.count * step / (2 * WEEK), 0.0)
-    novelty = min(signs.novelty[0] / rare, signs.novelty[1] / 4.2, signs.suddenness / 2)
+    # With fewer values, the rarest has fewer digits. For two weeks, the course is a guess.
+    lacking = -0.7 * math.log10(clip(surprise.count / 6000, 0.1, 1.0))
+    youth = 1 + 0.4 * max(1 - surprise.count * min(step / (2 * WEEK), 1 / 4000), 0.0)
+    novelty = min(signs.novelty[0] / (1.8 - lacking), signs.novelty[1] / 4.2, signs.suddenness / 2)
     departure = min(signs.departure[0] / (1.6 * youth), signs.departure[1] / LARGE)
-    bias = min(digits[BIAS] / (3 * youth), abs(surprise.bias) / 2.3)
+    leap = min(min(digits[NEXT], digits[NEAR]) / (3.1 - lacking), min(sizes[NEXT], size) / 20)
+    bias = min(digits[BIAS] / (2.5 * youth), abs(surprise.bias) / 2)
     persistence = signs.persistence / (2.05 * youth)
-    return float(max(novelty, min(departure, signs.suddenness / 3), bias, persistence))
+    return float(max(leap, novelty, min(departure, signs.suddenness / 3), bias, persistence))
 
 
 @inline

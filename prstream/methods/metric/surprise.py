@@ -30,7 +30,7 @@ _MOST_DIGITS = 15.0
 _HEIGHTS = 10
 _RATE, _SLOW_RATE = 0.002, 0.001
 GRAIN_SHARE = 0.45  # of the rounding step, which is added to every error
-_BIAS_RATE, _LARGEST_IN_BIAS = 0.3, 7.0  # so one value alone makes a bias of at most 2.1
+_BIAS_RATE, _LARGEST_IN_BIAS = 0.3, 5.5  # so one value alone makes a bias of at most 1.65
 _FIRST_JUDGED = 10  # values
 
 SURPRISE = layout(
@@ -171,7 +171,7 @@ def _learn_height(surprise: Record, height: int, relative: float) -> None:
 @inline
 def _error(state: Record, view: int, slot: int, height: int) -> float:
     surprise = state.surprise
-    factor = 1.0 if state.course.claims.is_due else clip(surprise.by_height[height], 0.6, 1.35)
+    factor = 1.0 if state.course.claims.is_due else clip(surprise.by_height[height], 0.45, 1.35)
     return float(factor * surprise.errors[view] + _fading(surprise, slot) * surprise.doubts[view])
 
 

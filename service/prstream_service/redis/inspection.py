@@ -11,7 +11,7 @@ from redis.exceptions import (
     ResponseError,
 )
 
-from prstream_service.redis import index
+from prstream_service.redis import board, index
 from prstream_service.redis.connection import Connection, Script
 from prstream_service.redis.model_log import keys_of
 
@@ -23,10 +23,13 @@ _COMMANDS = (
     "HGET MODEL f, HMGET MODEL f, HSET MODEL f v, HSTRLEN MODEL f, LINDEX MODEL 0, LLEN MODEL, "
     "LPOP MODEL, PERSIST MODEL, PEXPIREAT MODEL 0, RPUSH MODEL v, SET MODEL v, TIME, UNLINK MODEL, "
     "XADD MODEL * f v, XRANGE MODEL - +, XTRIM MODEL MINID 0, ZADD INDEX 0 m, ZCARD INDEX, "
-    "ZRANDMEMBER INDEX, ZRANGEBYLEX INDEX - +, ZREM INDEX m, HSCAN MODEL 0, "
-    "ZRANGEBYSCORE MODEL 0 0, ZREVRANGEBYLEX MODEL + -"
+    "ZRANDMEMBER INDEX, ZRANGEBYLEX INDEX - +, ZREM INDEX m"
 )
 COMMANDS = _COMMANDS.replace("MODEL", keys_of("a")[0]).replace(" INDEX", f" {index.KEY}")
+# An ACL that was written for the first release lacks these, and must not stop an upgrade.
+BOARD_COMMANDS = "HSCAN KEY 0, ZRANGEBYSCORE KEY 0 0, ZREVRANGEBYLEX KEY + -".replace(
+    "KEY", board.KEYS[0]
+)
 _FORBIDDEN = Script("forbidden")
 
 # The setting, its safe value, and the risk of any other.
@@ -56,7 +59,7 @@ async def inspect(url: str, replicas: int) -> list[str]:
         for node in await connection.primaries():
             address = urlsplit(node).netloc.rpartition("@")[2] or "its socket"
             risks = await _risks(connection, node, replicas)
-            await _check_commands(connection, node, replicas)
+            risks += await _check_commands(connection, node, replicas)
             found += [f"Redis at {address} {risk}" for risk in risks]
         return found
     except (RedisError, OSError) as error:
@@ -109,13 +112,20 @@ def _lasting_cause(error: Exception) -> str | None:
     return None
 
 
-async def _check_commands(connection: Connection, node: str, replicas: int) -> None:
+async def _check_commands(connection: Connection, node: str, replicas: int) -> list[str]:
     commands = [*COMMANDS.split(", "), *(["WAIT 0 0"] if replicas else [])]
     if forbidden := await connection.ask(node, "EVAL", _FORBIDDEN.source, 0, *commands):
         raise UnsuitableStoreError(
             f"Redis will not let this user run {b', '.join(forbidden).decode()} on the keys "
             "prstream:*. Allow that in its ACL, and rename none of those commands."
         )
+    lacking = await connection.ask(node, "EVAL", _FORBIDDEN.source, 0, *BOARD_COMMANDS.split(", "))
+    if not lacking:
+        return []
+    return [
+        f"will not let this user run {b', '.join(lacking).decode()}, so incidents cannot be "
+        "listed or delivered. Allow that in its ACL."
+    ]
 
 
 async def _risks(connection: Connection, node: str, replicas: int) -> list[str]:

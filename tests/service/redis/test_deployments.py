@@ -4,12 +4,19 @@ import asyncio
 import re
 import shutil
 import subprocess
+import time
 
 import pytest
 
 from prstream_service.process.embedded.binary import EmbeddedServerError
-from prstream_service.redis.inspection import COMMANDS, UnsuitableStoreError, inspect
+from prstream_service.redis.inspection import (
+    BOARD_COMMANDS,
+    COMMANDS,
+    UnsuitableStoreError,
+    inspect,
+)
 from tests.support.paths import ROOT
+from tests.support.receivers import Outage, Webhook
 from tests.support.servers import (
     RedisCluster,
     RedisServer,
@@ -210,13 +217,40 @@ def test_the_user_that_the_manual_gives_is_enough_and_has_nothing_to_spare(tmp_p
     rules = re.search(r"ACL SETUSER ([^`]+)", manual)[1].split()
     listed = {rule[1:].upper() for rule in rules if rule.startswith("+")}
     optional = {"INFO", "CONFIG|GET", "SELECT", "WAIT", "CLUSTER|SLOTS"}
-    assert listed - optional == {command.split()[0] for command in COMMANDS.split(", ")}
+    needed = f"{COMMANDS}, {BOARD_COMMANDS}".split(", ")
+    assert listed - optional == {command.split()[0] for command in needed}
     with RedisServer(tmp_path) as store:
         store.client.execute_command("ACL", "SETUSER", *rules)
         url = store.url.replace("//", "//prstream:PASSWORD@") + "/3"
         small = {"PRSTREAM_MAX_REMEMBERED_KEYS": "0", "PRSTREAM_IDLE_SECONDS": "1000"}
         with Service("--redis-url", url, **small) as service:
             post(service, "/v1/models/forgets", [1] * 100, "key", create="density")
-        with Service("--redis-url", url) as service:
+        with (
+            Webhook() as hook,
+            Service("--redis-url", url, PRSTREAM_WEBHOOK_URL=hook.url) as service,
+        ):
             live_a_life(service)
+            have_an_incident(service, hook)
             assert "warning" not in service.output
+        store.client.execute_command("ACL", "SETUSER", "prstream", "-hscan")
+        (warning,) = inspected(url)
+        assert "HSCAN, so incidents cannot" in warning
+
+
+def have_an_incident(service, hook):
+    post(service, "/v1/models/paged", Outage(time.time()).whole, create="metric")
+    service.http.patch("/v1/models/paged/settings", json={"labels": {"a": "b"}})
+    silence = {"match": {"a": "b"}, "from": 0, "to": 1}
+    assert service.http.post("/v1/silences", json=silence).json()["models"] == ["paged"]
+    assert len(service.http.get("/v1/incidents").json()["incidents"]) == 1
+    wait_until(lambda: len(hook.received) == 2)
+    assert service.http.delete("/v1/models/paged").status_code == 204
+
+
+def test_incidents_on_a_cluster(tmp_path):
+    with (
+        RedisCluster(tmp_path) as cluster,
+        Webhook() as hook,
+        Service("--redis-url", cluster.url, PRSTREAM_WEBHOOK_URL=hook.url) as service,
+    ):
+        have_an_incident(service, hook)

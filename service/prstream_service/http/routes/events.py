@@ -51,8 +51,8 @@ async def events(
 
     `update` (an Update) comes at once, and then up to five times a second as the model changes.
     `incident` holds an Incident that has opened or ended, `rebalance` a RebalanceEvent, and `alarm`
-    a RecentObservation. One write sends at most its last 1,000 alarms. `lost` says that some events
-    since the last one received are no longer kept.
+    a RecentObservation. One write sends at most its last 1,000 alarms. `lost`, an Update too, says that
+    some events since the last one received are no longer kept.
     """
     store, last = store_of(request), EventId.parse(last_event_id) if last_event_id else None
     copy, missed = await store.read(name), []
@@ -88,10 +88,11 @@ async def _stream(
 def _news(name: str, copy: Copy, events: Sequence[LoggedEvent]) -> bytes:
     """Some events, and then where the model stands."""
     generation, learner, sent = copy.meta.generation, copy.state.learner, []
+    update = encode(Update(learner.n, learner.status, learner.ess))
     for position, number, kind, data in events:
         shown = encode(named(incident_in(data), name)) if kind == b"incident" else data
-        sent.append(_event(kind, shown, EventId(generation, position, number)))
-    update = encode(Update(learner.n, learner.status, learner.ess))
+        place = EventId(generation, position, number)
+        sent.append(_event(kind, update if kind == b"lost" else shown, place))
     return b"".join([*sent, _event(b"update", update, EventId(generation, copy.mark.position))])
 
 

@@ -1,0 +1,116 @@
+"""Who is told of incidents: a webhook that can be made to fail, and a real Alertmanager."""
+
+import json
+import os
+import shutil
+import subprocess
+import threading
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
+import pytest
+
+from tests.support.servers import free_port, wait_until
+
+
+def program(*names):
+    """The first that is installed. CI must have one."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
+    return found
+
+
+class Webhook:
+    """`received` has the bodies that it took. It answers with `status`, once `gate` is set."""
+
+    def __init__(self):
+        self.received, self.attempts, self.status = [], [], 200
+        self.gate = threading.Event()
+        self.gate.set()
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["content-length"])))
+                hook.attempts.append(self.headers)
+                hook.gate.wait(60)
+                if (status := hook.status) == 200:
+                    hook.received.append(body)
+                with suppress(OSError):
+                    self.send_response(status)
+                    self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/hook"
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.gate.set()
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Alertmanager:
+    """It passes each alert on to a webhook, as it would to a pager."""
+
+    def __init__(self, directory, pager):
+        route = {
+            "receiver": "pager",
+            "group_by": ["..."],
+            "group_wait": "0s",
+            "group_interval": "1s",
+        }
+        receiver = {"name": "pager", "webhook_configs": [{"url": pager.url}]}
+        (directory / "config.yml").write_text(json.dumps({"route": route, "receivers": [receiver]}))
+        address = f"127.0.0.1:{free_port()}"
+        self.url, self._http = f"http://{address}", httpx.Client(trust_env=False)
+        self.process = subprocess.Popen(
+            [
+                program("prometheus-alertmanager", "alertmanager"),
+                f"--config.file={directory / 'config.yml'}",
+                f"--storage.path={directory}",
+                f"--web.listen-address={address}",
+                "--cluster.listen-address=",
+            ],
+            stderr=subprocess.DEVNULL,
+        )
+        wait_until(lambda: self.alerts() is not None)
+
+    def alerts(self):
+        assert self.process.poll() is None, "Alertmanager did not start"
+        with suppress(httpx.TransportError):
+            return self._http.get(f"{self.url}/api/v2/alerts").json()
+        return None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._http.close()
+        self.process.kill()
+        self.process.wait()
+
+
+class Outage:
+    """The items of a metric that falls to a tenth, and recovers about `ago` seconds before now."""
+
+    def __init__(self, now, ago=0, step=10):
+        x = [100 + index * 37 % 11 for index in range(330)]
+        x[300:315] = [10, 11, 12] * 5
+        items = [
+            {"x": each, "time": int(now - ago) + step * (at - 330)} for at, each in enumerate(x)
+        ]
+        self.before, self.during, self.after, self.whole = (
+            items[:300],
+            items[300:315],
+            items[315:],
+            items,
+        )
