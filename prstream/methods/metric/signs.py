@@ -57,7 +57,7 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
     signs.persistence += 0.15 * (worst - signs.persistence)
 
     # With fewer values, the rarest has fewer digits. For two weeks, the course is a guess.
-    lacking = -0.7 * math.log10(clip(surprise.count / 6000, 0.1, 1.0))
+    lacking = -0.55 * math.log10(clip(surprise.count / 6000, 0.1, 1.0))
     youth = 1 + 0.4 * max(1 - surprise.count * min(step / (2 * WEEK), 1 / 4000), 0.0)
     novelty = min(signs.novelty[0] / (1.8 - lacking), signs.novelty[1] / 4.2, signs.suddenness / 2)
     departure = min(signs.departure[0] / (1.6 * youth), signs.departure[1] / LARGE)

@@ -51,8 +51,8 @@ async def events(
 
     `update` (an Update) comes at once, and then up to five times a second as the model changes.
     `incident` holds an Incident that has opened or ended, `rebalance` a RebalanceEvent, and `alarm`
-    a RecentObservation. One write sends at most its last 1,000 alarms. `lost`, an Update too, says that
-    some events since the last one received are no longer kept.
+    a RecentObservation. One write sends at most its last 1,000 alarms. `lost`, an Update too,
+    says that some events since the last one received are no longer kept.
     """
     store, last = store_of(request), EventId.parse(last_event_id) if last_event_id else None
     copy, missed = await store.read(name), []
