@@ -13,6 +13,7 @@ import typer
 
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.tables import Format, Reader, Row, Selection, TableError
+from prstream_service.cli.tables.date_parts import MOST_PARTS
 from prstream_service.cli.tables.delimited import DELIMITERS
 from prstream_service.cli.tables.times import FORMATS
 from prstream_service.cli.tables.units import spelled, unit_of
@@ -50,9 +51,7 @@ Covariates = Annotated[list[str] | None, _column("A regression's covariate. Repe
 Label = Annotated[str | None, _column("Labels, such as times or ids.")]
 Time = Annotated[
     list[str] | None,
-    _column(
-        "The times, if they are not found; none for no times. Repeat it for a date and a clock."
-    ),
+    _column("The times, if they are not found; none for no times. Repeat it for a time in parts."),
 ]
 Where = Annotated[
     list[str] | None,
@@ -130,8 +129,8 @@ def selection_of(
     named = {field: column for field, column in fields.items() if column}
     if len(named) > 1:
         fail(f"give only one of --{' and --'.join(named)}; no kernel takes both")
-    if len(time or ()) > 2:
-        fail("--time: give one column, or two: a date and then a time of day")
+    if len(time or ()) > MOST_PARTS:
+        fail(f"--time: give one column, or at most {MOST_PARTS}: from the year down to the second")
     conditions = [each.partition("=") for each in where or ()]
     if not all(column and equals for column, equals, _ in conditions):
         fail("--where: give a column and a value, such as --where host=web-1")

@@ -4,13 +4,19 @@ Times that the user named, or that a metric needs, must be right. Those that wer
 left out if they are not, since the model does without them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from prstream_service.cli.common import fail, say
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
-from prstream_service.cli.tables.ordering import check_not_ahead, runs_backwards, timing_of
+from prstream_service.cli.tables.ordering import (
+    check_not_ahead,
+    is_ahead,
+    runs_backwards,
+    strays,
+    timing_of,
+)
 from prstream_service.cli.tables.series import several_series
 from prstream_service.cli.tables.times import TimeColumn
 
@@ -54,9 +60,25 @@ def in_time_order(rows: list[Row], reader: Reader, needs: Needs) -> list[Row]:
             row.item["time"] = time
         if needs.is_metric:
             _say_repeats(rows)
+        if needs.is_strict:
+            times = timing.times
+            check_strays(column, times, lambda time: rows[times.index(time)], needs)
     for remark in timing.remarks:
         say(f"{remark}.")
     return [rows[at] for at in timing.order]
+
+
+def check_strays(
+    column: TimeColumn, times: Sequence[float], row_at: Callable[[float], Row], needs: Needs
+) -> None:
+    """A metric goes on from its last time, so one mistyped year would move its whole future."""
+    if found := strays(times):
+        others = f", like {len(found) - 1} more" * (len(found) > 1)
+        problem = f"is far from the other times{others}; correct it, or remove the row"
+        error = column.wrong(row_at(found[0]), problem)
+        if needs.is_metric and is_ahead(found[0]):
+            fail(str(error))
+        say(f"Warning: {error}.")
 
 
 def _without_times(rows: list[Row], reader: Reader, needs: Needs) -> list[Row]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from prstream_service.cli.tables.date_parts import is_other_part
 from prstream_service.cli.tables.dates import is_time_name
 from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.numbers import is_missing, is_quantity, split_unit
@@ -12,6 +13,7 @@ from prstream_service.cli.tables.options import ITEM_FIELDS, Selection, TableErr
 from prstream_service.cli.tables.time_columns import (
     Sample,
     cells_at,
+    in_parts,
     named_as_time,
     time_columns,
     with_partner,
@@ -32,7 +34,7 @@ class Columns:
     fields: dict[str, int]
     covariates: list[int]
     label: int | None
-    time: Sequence[int] = ()  # one column, or a date and a time of day
+    time: Sequence[int] = ()  # one column, or several that each hold a part
     order: int | None = None  # with no times, one that may still order the rows, such as a year
     notes: Sequence[str] = ()
 
@@ -54,9 +56,11 @@ def conditions(layout: Layout, selection: Selection) -> dict[int, list[str]]:
     return found
 
 
-def choose(layout: Layout, selection: Selection, sample: Sample) -> Columns:
+def choose(layout: Layout, selection: Selection, sample: Sample, *, has_pattern: bool) -> Columns:
+    """A pattern for the times is written for the columns as they were named."""
     named_time = [_find(name, layout)[0] for name in selection.time or ()]
     times = time_columns(layout.names, sample)
+    parts = [] if has_pattern else _time_parts(layout, selection, named_time or times[:1], sample)
     selection = _with_item_fields(selection, layout.names, [*named_time, *times])
     fields = {field: _find(name, layout)[0] for field, name in selection.fields.items()}
     covariates = [index for name in selection.covariates for index in _find(name, layout)]
@@ -66,6 +70,8 @@ def choose(layout: Layout, selection: Selection, sample: Sample) -> Columns:
     if not x:
         taken = [*fields.values(), *covariates, label, *named_time, *conditions(layout, selection)]
         taken += [0] * layout.has_row_names
+        if len({*layout.numeric} - {*parts, *times}) >= (selection.dim or 1):
+            taken += parts
         dim = 1 if fields or covariates else selection.dim
         x, notes = _observations(layout, taken, times, dim, sample)
     columns = Columns(x, fields, covariates, label, notes=notes)
@@ -78,10 +84,22 @@ def choose(layout: Layout, selection: Selection, sample: Sample) -> Columns:
         *named_as_time(layout.names) * selection.needs_time,
     ]
     time = named_time or [at for at in likely if at in free][:1]
-    if len(time) == 1:
+    if parts and set(parts) <= set(free):
+        time = parts
+    elif len(time) == 1:
         time = with_partner(time[0], layout.names, sample)
     orders = (at for at in free if _may_order(layout.names[at]))
     return replace(columns, time=time, order=None if time else next(orders, None))
+
+
+def _time_parts(layout: Layout, selection: Selection, time: list[int], sample: Sample) -> list[int]:
+    if len(time) > 1 and (odd := [at for at in time if is_other_part(layout.names[at])]):
+        raise TableError(
+            f"--time: {title_of(layout, odd[0])} is no month, day or hour; give the columns' "
+            "pattern, such as --time-format '%G %V' for a year and a week"
+        )
+    parts = [] if selection.time is None else in_parts(time, layout.names, sample)
+    return parts if len(parts) > 1 else []
 
 
 def _may_order(name: str) -> bool:

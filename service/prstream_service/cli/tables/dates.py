@@ -1,7 +1,7 @@
 """From a cell to a date and time, however it is spelled."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
@@ -46,9 +46,18 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d\d:\d\d)|\d{8}T\d{4}", re.ASCII)
 _CLOCK_ALONE = re.compile(_CLOCK + _ZONE)
 _TIME_NAME = re.compile(
     r"(^|[\W_])(time|date|datetime|timestamp|stamp|epoch|unixtime|ts|clock|at|when|created"
-    r"|zeit|uhrzeit|datum|heure|hora|fecha)s?($|[\W_])|^(t|ds|dt|day|month)$"
+    r"|zeit|uhrzeit|datum|heure|hora|fecha)s?($|[\W_])|^(t|ds|dt|day|month|year.?month|yyyymm\w*)$"
 )
 _LONGEST = 80
+# Digits that may as well be a count of seconds, by their width.
+_DOUBTFUL = {
+    4: ("%Y",),
+    6: ("%y%m%d", "%G%V", "%d%m%y", "%m%d%y"),
+    7: ("%Y%j",),
+    8: ("%y%m%d%H", "%d%m%Y", "%m%d%Y"),
+    10: ("%y%m%d%H%M",),
+    12: ("%y%m%d%H%M%S",),
+}
 
 
 class Written(NamedTuple):
@@ -158,8 +167,38 @@ def epoch_unit(number: float) -> str | None:
 
 
 def compact(cell: str) -> datetime | None:
-    """Digits alone, such as 20260105 or 20260105100000."""
-    if re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", cell, re.ASCII):
+    """Digits alone, such as 202601, 20260105, 2026010510 or 20260105100000."""
+    cell = cell.removesuffix(".0")
+    if re.fullmatch(r"(19|20)(\d{4}(\d\d){0,4}|\d{15})", cell, re.ASCII):
         with suppress(ValueError):
-            return datetime.fromisoformat(f"{cell[:8]}T{cell[8:] or '00'}")
+            day = datetime(int(cell[:4]), int(cell[4:6]), int(cell[6:8] or 1))
+            hour, minute, second = (int(cell[at : at + 2] or 0) for at in (8, 10, 12))
+            at = day.replace(minute=minute, second=second, microsecond=int(cell[14:] or 0) * 1000)
+            return at + timedelta(hours=hour) if hour <= 24 else None
     return None
+
+
+def by_pattern(text: str, pattern: str) -> datetime:
+    """As strptime, except that a week with no day is its Monday."""
+    if "%V" in pattern and not re.search("%[uwaA]", pattern):
+        text, pattern = f"{text} 1", f"{pattern} %u"
+    return datetime.strptime(text, pattern)
+
+
+def doubtful_patterns(cells: Sequence[str]) -> list[str]:
+    """Those under which all these digits are dates, such as 260105, and not only numbers."""
+    width = max(map(len, cells))
+    if not all(cell.isdecimal() and len(cell) >= width - 1 for cell in cells):
+        return []
+    if width == 10 and min(cells) < "2":  # as seconds since 1970 are, until 2033
+        return []
+
+    def fits(cell: str, pattern: str) -> bool:
+        with suppress(ValueError):
+            at = by_pattern(cell, pattern)
+            return 1900 <= at.year < 2100 and at.strftime(pattern) == cell
+        return False
+
+    # A spreadsheet drops a leading zero.
+    padded = [cell.zfill(width) for cell in cells]
+    return [each for each in _DOUBTFUL.get(width, ()) if all(fits(cell, each) for cell in padded)]

@@ -37,7 +37,7 @@ class Selection:
     covariates: Sequence[str] = ()
     label: str | None = None
     dim: int | None = None  # the model's, if it is known
-    time: Sequence[str] | None = ()  # one column, or a date and a clock; () finds it; None is none
+    time: Sequence[str] | None = ()  # one column, or one for each part; () finds it; None is none
     where: Sequence[tuple[str, str]] = ()  # a column, and a value that a row must have there
     needs_time: bool = False  # the model runs on a clock
     may_be_one_item: bool = False  # a lone {"x": [1, 2]} is a vector, and not a column

@@ -1,10 +1,11 @@
 """Giving rows their times, and putting a whole file's in order."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
 from itertools import pairwise
+from statistics import median
 
 from prstream_service.cli.tables import dates
 from prstream_service.cli.tables.options import Row, TableError
@@ -12,6 +13,7 @@ from prstream_service.cli.tables.time_columns import number_of
 from prstream_service.cli.tables.times import Readings, TimeColumn, UnsettledOrderError, resolved
 
 _FURTHEST_AHEAD = 86_400  # seconds; the service refuses more
+_MOST_STRAYS, _STRAY_STEPS = 10, 20
 
 
 @dataclass
@@ -24,8 +26,27 @@ class Timing:
     remarks: list[str] = field(default_factory=list)
 
 
+def is_ahead(seconds: float) -> bool:
+    return seconds > time.time() + _FURTHEST_AHEAD
+
+
+def strays(times: Iterable[float]) -> list[float]:
+    """The few times at either end that are far from all the rest, as a mistyped year is."""
+    ordered = sorted(set(times))
+    few = min(len(ordered) // 50 + 1, _MOST_STRAYS)
+    core = ordered[few:-few]
+    if len(core) < 3:
+        return []
+    step = median(later - earlier for earlier, later in pairwise(core))
+    far = max(_STRAY_STEPS * step, (core[-1] - core[0]) / 2)
+    cuts = [at for at in range(1, len(ordered)) if ordered[at] - ordered[at - 1] > far]
+    start = max((at for at in cuts if at <= few), default=0)
+    stop = min((at for at in cuts if at >= len(ordered) - few), default=len(ordered))
+    return [*ordered[stop:], *ordered[:start]]
+
+
 def check_not_ahead(column: TimeColumn, row: Row, seconds: float) -> None:
-    if seconds > time.time() + _FURTHEST_AHEAD:
+    if is_ahead(seconds):
         raise column.wrong(row, "is more than a day in the future, which the service refuses")
 
 

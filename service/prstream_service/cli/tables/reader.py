@@ -50,7 +50,8 @@ class Reader:
             sample = self._chosen_sample(whole)
             numeric = numeric_columns(sample, len(self.layout.names))
             self.layout = replace(self.layout, numeric=numeric or self.layout.numeric)
-        self.columns = choose(self.layout, selection, sample)
+        has_pattern = "%" in (given.time_format or "")
+        self.columns = choose(self.layout, selection, sample, has_pattern=has_pattern)
         self._units_at = unit_column(self.layout, self.columns, sample, self._source.delimiter)
         self._numbers: dict[int, NumberColumn] = {}
         for index in self.columns.of_numbers:

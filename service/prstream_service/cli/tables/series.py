@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from prstream_service.cli.tables.columns import Columns, title_of
+from prstream_service.cli.tables.date_parts import is_of_calendar
 from prstream_service.cli.tables.dates import is_clock, is_date
 from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.numbers import is_quantity
@@ -62,6 +63,7 @@ def several_series(
         index: cells
         for index in range(len(layout.names))
         if index not in (*columns.of_numbers, *columns.time)
+        and not is_of_calendar(layout.names[index])
         and (cells := _categories(rows, index, is_key=index in layout.keys))
     }
     certain = [index for index in groups if index in layout.keys]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from prstream_service.cli.tables import dates
+from prstream_service.cli.tables import date_parts, dates
 from prstream_service.cli.tables.numbers import is_missing, reading_of
 
 Sample = Sequence[Sequence[str]]
@@ -74,21 +74,53 @@ def number_of(cell: str) -> float | None:
         return next(iter(values.values())) if len(set(values.values())) == 1 else None
 
 
+def _is_days(cells: Sequence[str]) -> bool:
+    cells = list(map(date_parts.without_midnight, cells))
+    days = [dates.is_date(cell) and not dates.has_clock(cell) for cell in cells]
+    is_compact = all(len(cell) == 8 and dates.compact(cell) for cell in cells)
+    return 2 * sum(days) > len(cells) or (bool(cells) and is_compact)
+
+
+def _parts_from(first: int, names: Sequence[str], sample: Sample) -> list[int]:
+    """The columns of this part of a time and of the smaller ones, as far as none is lacking."""
+    named, found = list(map(date_parts.part_named, names)), []
+    for part in range(first, date_parts.MOST_PARTS):
+        cells = _present(sample, named.index(part)) if part in named else []
+        if not cells or sum(date_parts.holds(part, cell) for cell in cells) < 0.9 * len(cells):
+            break
+        found.append(named.index(part))
+    return found
+
+
+def in_parts(time: Sequence[int], names: Sequence[str], sample: Sample) -> list[int]:
+    """The columns of a time in parts, from the largest, of which these are some. Or else these."""
+    parts = _parts_from(date_parts.YEAR, names, sample)
+    if len(parts) == date_parts.HOUR:
+        parts += [at for at in named_as_time(names) if _is_clocks(_present(sample, at))][:1]
+    if len(parts) > 1 and set(time) <= set(parts):
+        return parts if len(time) < 2 else [at for at in parts if at in time]
+    if len(time) == 1 and (clock := _parts_from(date_parts.HOUR, names, sample)):
+        days = time_columns(names, sample)[:1] if time[0] in clock else time
+        if days and _is_days(_present(sample, days[0])):
+            return [*days, *clock]
+    return list(time)
+
+
+def _is_clocks(cells: Sequence[str]) -> bool:
+    # 12.30 is more likely a measurement.
+    return 2 * sum(dates.is_clock(cell) and number_of(cell) is None for cell in cells) > len(cells)
+
+
 def with_partner(index: int, names: Sequence[str], sample: Sample) -> list[int]:
     """The column, or a date and a time of day if it is one of such a pair."""
 
     def is_days(at: int) -> bool:
-        cells = _present(sample, at)
-        days = [dates.is_date(cell) and not dates.has_clock(cell) for cell in cells]
-        return 2 * sum(days) > len(cells) or (bool(cells) and all(map(dates.compact, cells)))
+        return _is_days(_present(sample, at))
 
     def is_clocks(at: int) -> bool:
-        # 12.30 is more likely a measurement, and 0:35 under another name a duration.
-        cells = _present(sample, at)
-        clocks = [dates.is_clock(cell) and number_of(cell) is None for cell in cells]
-        name = names[at]
+        name = names[at]  # 0:35 under another name is more likely a duration
         is_named = dates.is_time_name(name) or name.lower() == "hour" or at == index
-        return (is_named or (not name and at == index + 1)) and 2 * sum(clocks) > len(cells)
+        return (is_named or (not name and at == index + 1)) and _is_clocks(_present(sample, at))
 
     nearest = sorted(set(range(len(names))) - {index}, key=lambda at: (abs(at - index), -at))
     if is_days(index) and (clocks := [at for at in nearest if is_clocks(at)]):

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from prstream_service.cli.tables import dates
+from prstream_service.cli.tables import date_parts, dates
 from prstream_service.cli.tables.numbers import is_missing
 from prstream_service.cli.tables.options import Format, Row, TableError, shown
 from prstream_service.cli.tables.time_columns import number_of
@@ -33,7 +33,7 @@ class UnsettledOrderError(TableError):
 
 
 class TimeColumn:
-    """Reads the times of rows, from one column or from a date and a time of day."""
+    """Reads the times of rows, from one column or from several that each hold a part."""
 
     def __init__(
         self, title: str, indices: Sequence[int], given: Format, usual_zone: str | None = None
@@ -51,8 +51,8 @@ class TimeColumn:
     def text(self, row: Row) -> str:
         if len(self._indices) == 1:
             return row.cells[self._indices[0]].strip()
-        day, clock = (row.cells[index].strip() for index in self._indices)
-        return f"{day} {clock or '?'}" if day else ""  # a date alone would pass for midnight
+        cells = [row.cells[index].strip() for index in self._indices]
+        return " ".join(cells).strip() if "%" in (self._format or "") else date_parts.joined(cells)
 
     def settle(self, rows: Sequence[Row], order: str | None = None) -> None:
         """Work out what only the whole column can show."""
@@ -74,19 +74,25 @@ class TimeColumn:
         self._format = orders[0] if orders else None
 
     def _settle_numbers(self, cells: list[str], numbers: list[float]) -> None:
-        if 2 * sum(dates.compact(cell) is not None for cell in cells) > len(cells):
+        compact = sum(dates.compact(cell) is not None for cell in cells)
+        unit = re.search(r"[(\[_ ](s|ms|us|ns)[)\]]?$", self.title)
+        if date_parts.part_named(self.title) == date_parts.YEAR and max(numbers) < 1e4:
+            self._format = "%Y"
+        elif compact < len(cells) and not unit and (patterns := dates.doubtful_patterns(cells)):
+            flags = " or ".join(f"--time-format {each}" for each in (*patterns, "s"))
+            raise TableError(
+                f"{self.title}: {shown(cells[0])} may be a date, or seconds; give {flags}"
+            )
+        elif 2 * compact > len(cells):
             self._is_compact = True
         elif any(map(dates.epoch_unit, numbers)):
             return
-        elif self.title.lower() == "year":
-            self._format = "%Y"
         elif all(_EXCEL_DAYS[0] < each < _EXCEL_DAYS[1] for each in numbers):
             raise TableError(
                 f"{self.title}: {shown(cells[0])} may be a spreadsheet's count of days, or "
                 "seconds; give --time-format excel or --time-format s"
             )
         else:
-            unit = re.search(r"[(\[_ ](ms|us|ns)[)\]]?$", self.title)
             self._format = unit[1] if unit else "s"
 
     def readings(self, row: Row) -> Readings:
@@ -110,7 +116,7 @@ class TimeColumn:
         form = self._format or ""
         try:
             if "%" in form:
-                return dates.Written(datetime.strptime(text, form))
+                return dates.Written(dates.by_pattern(text, form))
             if self._is_compact and (at := dates.compact(text)):
                 return dates.Written(at)
             if ":" in text or (number := number_of(text)) is None:
