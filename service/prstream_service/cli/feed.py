@@ -17,7 +17,7 @@ from prstream_client import (
     RefusedError,
     RemoteModel,
 )
-from prstream_service.cli import inputs, remote, timing
+from prstream_service.cli import incidents, inputs, remote, timing
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.follow import follow
 from prstream_service.cli.inputs import Spec
@@ -46,6 +46,7 @@ def feed(
         typer.Option(help="A preset, such as density, for a missing model.", metavar="PRESET"),
     ] = None,
     spec: inputs.SpecFile = None,
+    counter: inputs.Counter = False,
     resume: Annotated[
         str | None,
         typer.Option(help="Go on with a file from where it was cut short.", metavar="KEY"),
@@ -73,7 +74,7 @@ def feed(
     """Post a file's observations to a model in a running service.
 
     A file is checked whole before any of it is posted. A pipe that stays open is posted as it
-    comes, and its alarms are printed:
+    comes, and its alarms and incidents are printed:
     `tail -f times.log | prstream feed latency - --create monitor`
     """
     if create and spec:
@@ -82,9 +83,11 @@ def feed(
     selection = inputs.selection_of(
         column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
     )
-    wanted = inputs.zoned(inputs.spec_of(spec, create), given.timezone)
+    wanted = inputs.zoned(inputs.counting(inputs.spec_of(spec, create), counter), given.timezone)
     with remote.connected(url, api_key) as client:
         existing = _stored_spec(client.model(name))
+    if counter and existing and not existing.get("counter"):
+        fail(f"--counter: {name} was made without it; choose another name, or delete it first")
     selection = replace(inputs.for_model(selection, existing or wanted), may_be_one_item=True)
     needs = inputs.needs_of(selection, existing or wanted, is_posted=True)
 
@@ -99,10 +102,11 @@ def feed(
         stored = (model if new is None else client.create(name, new)).describe().spec
         bad_rows = 0
         if source.later:
-            bad_rows = follow(model, stored, reader, needs, source.lines, source.later)
+            bad_rows, late = follow(model, stored, reader, needs, source.lines, source.later)
         else:
-            _post(model, inputs.to_post(rows, stored), resume or uuid.uuid4().hex[:16], needs)
-        _conclude(model, url.rstrip("/"))
+            key = resume or uuid.uuid4().hex[:16]
+            late = _post(model, inputs.to_post(rows, stored), key, needs)
+        _conclude(model, url.rstrip("/"), late)
     if bad_rows:
         fail(f"bad rows were left out: {bad_rows:,}")
 
@@ -175,7 +179,8 @@ def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> Non
         fail(f"{fault}. Nothing was posted.")
 
 
-def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> None:
+def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> int:
+    """Returns the count of rows that were late."""
     done = alarms = late = 0
     try:
         with progress("Posting", len(rows)) as advance:
@@ -189,8 +194,7 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs
         posted = done + error.applied
         if not posted and timing.can_drop_times(error.field, rows, needs):
             say(f"The times are left out, since the service refused them: {error.reason}.")
-            _post(model, timing.untimed(rows), key, needs)
-            return
+            return _post(model, timing.untimed(rows), key, needs)
         outcome = f"The rows before {rows[posted].place} were" if posted else "Nothing was"
         fault = inputs.fault(rows[done + (error.index or 0)], error.reason, error.field)
         fail(f"{fault}. {outcome} posted.")
@@ -202,18 +206,21 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs
             )
         raise
     inputs.say_gaps(rows)
-    if late:
-        say(f"Rows no later than the model's last, and so not learned: {late:,}.")
     if alarms:
         say(f"Alarms: {alarms:,}. `prstream show {model.name}` lists the latest.")
+    return late
 
 
-def _conclude(model: RemoteModel, url: str) -> None:
+def _conclude(model: RemoteModel, url: str, late: int) -> None:
     description = model.describe()
+    if late:
+        say(timing.late_rows(model.name, late))
     if description.status == "warming_up":
         typer.echo(f"{model.name}: n = {description.n}, still warming up.")
-        say(f"To use it as it is: curl -X POST {url}/v1/models/{model.name}/refit")
+        if not late:  # a refit would not bring those back
+            say(f"To use it as it is: curl -X POST {url}/v1/models/{model.name}/refit")
     else:
         typer.echo(f"{model.name}: n = {description.n}. See it at {url}/#/models/{model.name}")
-    for warning in description.warnings:
-        say(f"Warning: {warning}")
+    if inputs.is_metric(description.spec) and (found := model.incidents().incidents):
+        say(f"{incidents.tally(found)} `prstream show {model.name}` lists the latest.")
+    inputs.say_warnings(description.warnings)

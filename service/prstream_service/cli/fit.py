@@ -27,6 +27,7 @@ def fit(
         str | None, typer.Option(help="A tuned spec; by default, density.", metavar="PRESET")
     ] = None,
     spec: inputs.SpecFile = None,
+    counter: inputs.Counter = False,
     refit: Annotated[
         bool, typer.Option(help="Average over random orders of the rows, if the model allows.")
     ] = True,
@@ -82,7 +83,7 @@ def fit(
     selection = inputs.selection_of(
         column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
     )
-    wanted = inputs.zoned(inputs.spec_of(spec, preset), given.timezone)
+    wanted = inputs.zoned(inputs.counting(inputs.spec_of(spec, preset), counter), given.timezone)
     needs = inputs.needs_of(selection, wanted, is_posted=False)
     if needs.is_metric and posteriors:
         fail("--posteriors: a metric has none; for its rows' predictions, give --json")
@@ -118,8 +119,7 @@ def fit(
                 typer.echo(report(model, reader.titles), err=str(posteriors) == "-")
     except PrstreamError as error:
         fail(error.reason)
-    for warning in model.describe().warnings:
-        say(f"Warning: {warning}")
+    inputs.say_warnings(model.describe().warnings)
 
 
 def _check_outputs(file: str, plot: Path | None, posteriors: Path | None) -> None:
@@ -198,7 +198,10 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
 
     description = model.describe()
     timeline = if_offered(model.timeline)
-    over_time = {"timeline": timeline, "forecast": model.forecast(48)} if timeline else {}
+    over_time: dict[str, object] = {}
+    if timeline:
+        incidents = model.incidents().incidents
+        over_time = {"timeline": timeline, "forecast": model.forecast(48), "incidents": incidents}
     return encode(
         {
             "n": description.n,

@@ -9,7 +9,7 @@ import typer
 
 from prstream_client import InvalidObservationError, RemoteModel, UnavailableError
 from prstream_client.results import Scored
-from prstream_service.cli import inputs, timing
+from prstream_service.cli import incidents, inputs, timing
 from prstream_service.cli.common import fail, printable, say
 from prstream_service.cli.tables import Burst, Reader, Row, TableError
 
@@ -24,8 +24,8 @@ def follow(
     needs: timing.Needs,
     first: Sequence[str],
     later: Iterator[Burst],
-) -> int:
-    """Post until the pipe closes, or until Ctrl-C. Returns the count of bad rows."""
+) -> tuple[int, int]:
+    """Post until the pipe closes, or until Ctrl-C. Returns the counts of bad and of late rows."""
     say(f"Posting {', '.join(reader.titles)} as it comes. Ctrl-C stops.")
     stream = _Stream(model, spec, reader, needs)
     with suppress(KeyboardInterrupt):
@@ -33,7 +33,7 @@ def follow(
             for start in range(0, len(lines), _BATCH):
                 stream.post(lines[start : start + _BATCH])
     say(reader.account())
-    return stream.bad_rows
+    return stream.bad_rows, stream.late_rows
 
 
 class _Stream:
@@ -45,7 +45,8 @@ class _Stream:
         self._notes: set[str] = set()
         self._line = 0
         self._has_posted = False
-        self.bad_rows = 0
+        self._announcer = incidents.Announcer(model)
+        self.bad_rows = self.late_rows = 0
 
     def post(self, lines: Sequence[str]) -> None:
         rows: list[Row] = []
@@ -78,7 +79,7 @@ class _Stream:
         count = len(rows)  # how many to try
         while rows:
             try:
-                self._print_alarms(rows[:count], self._observe(rows[:count]))
+                self._report(rows[:count], self._observe(rows[:count]))
                 self._has_posted, rows = True, rows[count:]
             except InvalidObservationError as error:
                 if timing.can_drop_times(error.field, rows, self._needs):
@@ -105,7 +106,14 @@ class _Stream:
         self.bad_rows += 1
         say(f"Warning: {why}")
 
-    def _print_alarms(self, rows: list[Row], scored: Scored) -> None:
+    def _report(self, rows: list[Row], scored: Scored) -> None:
+        if scored.late and not self.late_rows:  # now, since the pipe may never close
+            say(f"Warning: {timing.late_rows(self._model.name, scored.late)}")
+        self.late_rows += scored.late or 0
+        try:
+            self._announcer.after(scored.incident or ())
+        except UnavailableError as error:
+            say(f"Warning: an incident has opened, but {error}.")
         for row, alarm, tail in zip(
             rows, scored.alarm or (), scored.tail_probability or (), strict=False
         ):

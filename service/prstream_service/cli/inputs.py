@@ -41,6 +41,10 @@ File = Annotated[
 SpecFile = Annotated[
     Path | None, typer.Option(help="A JSON file that holds the model's spec.", metavar="FILE")
 ]
+Counter = Annotated[
+    bool,
+    typer.Option("--counter", help="The values are a running total. Implies the preset metric."),
+]
 Columns = Annotated[
     list[str] | None, _column("The observations. Repeat it for vectors.", "--column", "-c")
 ]
@@ -179,6 +183,25 @@ def spec_of(path: Path | None, preset: str | None) -> Spec | None:
     if not isinstance(spec, dict):
         fail(f'{path} must hold an object, such as {{"preset": "density"}}')
     return spec
+
+
+def counting(spec: Spec | None, counter: bool) -> Spec | None:
+    if not counter:
+        return spec
+    if spec is not None and not is_metric(spec):
+        fail("--counter: only the preset metric takes a running total")
+    return {**(spec or {"preset": "metric"}), "counter": True}
+
+
+def in_flags(warning: str) -> str:
+    """A model's warning, with its cure in the command line's terms."""
+    cured = warning.replace('"counter": true', "a model made with --counter")
+    return cured.replace("leave out counter", "leave out --counter")
+
+
+def say_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {in_flags(warning)}")
 
 
 def implied_spec(reader: Reader) -> Spec | None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from prstream_service.cli import common, remote
+from prstream_service.cli import common, inputs, remote
 from prstream_service.cli.common import fail, say
 from prstream_service.cli.report import Cell, if_offered, report, table
 
@@ -59,11 +59,13 @@ def show(
         description = model.describe()
         if as_json:
             mixing, predictive = if_offered(model.mixing), if_offered(model.predictive)
-            _print_json(vars(description) | {"mixing": mixing, "predictive": predictive})
+            shown = vars(description) | {"mixing": mixing, "predictive": predictive}
+            if inputs.is_metric(description.spec):
+                shown["incidents"] = model.incidents().incidents
+            _print_json(shown)
             return
         typer.echo(f"{name}, updated {_local(description.updated_at)}\n{report(model)}")
-    for warning in description.warnings:
-        say(f"Warning: {warning}")
+    inputs.say_warnings(description.warnings)
 
 
 def export(

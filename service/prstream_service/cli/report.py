@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from prstream_service.cli import inputs
+from prstream_service.cli import incidents, inputs
 from prstream_service.cli.common import printable
 
 if TYPE_CHECKING:
@@ -84,6 +84,7 @@ def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
     sections = [
         "\n".join(lines),
         _outlook(model, description) if has_clock else _distributions(model, titles),
+        incidents.brief(model.incidents().incidents) if has_clock else "",
         _clusters(if_offered(model.clusters)),
         _members(if_offered(model.members)),
         _alarms(model.recent(1000).observations) if spec.get("alarm") else "",

@@ -116,6 +116,13 @@ def _say_repeats(rows: Sequence[Row]) -> None:
         say(f"Warning: rows that repeat a time are not learned: {repeats:,}.")
 
 
+def late_rows(name: str, count: int) -> str:
+    return (
+        f"Rows no later than the model's last, and so not learned: {count:,}. If they are history "
+        f"that it lacks, run `prstream delete {name}`, and feed the history before any live data."
+    )
+
+
 def can_drop_times(refused_field: str | None, rows: Sequence[Row], needs: Needs) -> bool:
     """A service may be of a release that has no times, or have a clock that is behind ours."""
     is_of_times = refused_field == "time" and any("time" in row.item for row in rows)
