@@ -3,10 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
+
+_IMAGES = (".png", ".svg", ".pdf")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
@@ -53,6 +56,19 @@ def check_output(path: Path, source: str | None = None) -> None:
         fail(f"cannot write {path}: there is no folder {path.parent}")
     if source and path.exists() and Path(source).exists() and path.samefile(source):
         fail(f"{path} is the input; choose another name for the output")
+
+
+def check_outputs(file: str, plot: Path | None, table: Path | None) -> None:
+    for path in filter(None, (plot, table)):
+        check_output(path, file)
+    if plot and table and plot.resolve() == table.resolve():
+        fail(f"{plot} cannot be both the plot and the table")
+    if plot and plot.suffix.lower() not in _IMAGES:
+        fail(f"--plot: the file's name must end in one of {', '.join(_IMAGES)}")
+    if plot and not find_spec("matplotlib"):
+        from prstream.plots import NEEDS_MATPLOTLIB
+
+        fail(NEEDS_MATPLOTLIB)
 
 
 def write_output(path: Path, data: bytes) -> None:

@@ -36,6 +36,10 @@ def figure(model: Model, titles: Sequence[str], rows: Sequence[Row], kind: str) 
     )
     for place, draw in enumerate(panels, 1):
         draw(page.add_subplot(down, across, place))
+    return image_of(page, kind)
+
+
+def image_of(page: Figure, kind: str) -> bytes:
     image = io.BytesIO()
     # With no date or random ids, the same fit gives the same file.
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind.lower())

@@ -1,7 +1,6 @@
 """`prstream fit`."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
 _BATCH = 5_000
 _PERMUTATIONS = range(2, 26)
 _STEPS = 1_000_000  # what a refit's permutations may cost, in observations, within that range
-_IMAGES = (".png", ".svg", ".pdf")
 
 
 def fit(
@@ -78,7 +76,7 @@ def fit(
         fail("--permutations and --epochs describe a refit, so leave out --no-refit")
     if as_json and str(posteriors) == "-":
         fail("--json and --posteriors - cannot share standard output")
-    _check_outputs(file, plot, posteriors)
+    common.check_outputs(file, plot, posteriors)
     given = inputs.format_of(delimiter, decimal, header, missing, unit, time_format, timezone)
     selection = inputs.selection_of(
         column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
@@ -120,17 +118,6 @@ def fit(
     except PrstreamError as error:
         fail(error.reason)
     inputs.say_warnings(model.describe().warnings)
-
-
-def _check_outputs(file: str, plot: Path | None, posteriors: Path | None) -> None:
-    for path in filter(None, (plot, posteriors)):
-        common.check_output(path, file)
-    if plot and plot.suffix.lower() not in _IMAGES:
-        fail(f"--plot: the file's name must end in one of {', '.join(_IMAGES)}")
-    if plot and not find_spec("matplotlib"):
-        from prstream.plots import NEEDS_MATPLOTLIB
-
-        fail(NEEDS_MATPLOTLIB)
 
 
 def _new_model(spec: inputs.Spec, rows_to_keep: int) -> "Model":

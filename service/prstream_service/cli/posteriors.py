@@ -1,21 +1,17 @@
 """A table's rows as CSV, each with the posterior of its own parameters."""
 
-import csv
-import io
-import re
 from collections.abc import Sequence
 
 from prstream import InvalidObservationError, Model
 from prstream.results import Posterior
 from prstream_service.cli import inputs
 from prstream_service.cli.common import fail, progress
+from prstream_service.cli.spreadsheets import csv_of
 from prstream_service.cli.tables import Reader, Row
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.timing import untimed
 
 _BATCH = 1_000
-_FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: float | None) -> bytes:
@@ -38,17 +34,13 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
 
     names = list(dict.fromkeys(name for cells in found for name in cells))
     titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
-    output = io.StringIO()
-    writer = csv.writer(output)
-    writer.writerow([*map(_as_text, titles), *names])
+    table = [[*titles, *names]]
     posteriors = iter(found)
     for row in rows:
         cells = {} if row.item["x"] is None else next(posteriors)
-        own = [_as_text(cell) for cell in reader.normalised(row)]
-        writer.writerow([*own, *(f"{cells[name]:.10g}" if name in cells else "" for name in names)])
-    text = output.getvalue()
-    # Excel reads UTF-8 only after a byte-order mark.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
+        own = reader.normalised(row)
+        table.append([*own, *(f"{cells[name]:.10g}" if name in cells else "" for name in names)])
+    return csv_of(table)
 
 
 def _cells_of(posterior: Posterior | None) -> dict[str, float]:
@@ -60,11 +52,3 @@ def _cells_of(posterior: Posterior | None) -> dict[str, float]:
         if summary.probability_above is not None:
             cells[f"{name}_probability_above"] = summary.probability_above
     return cells
-
-
-def _as_text(cell: str) -> str:
-    """With an apostrophe before whatever a spreadsheet would run as a formula."""
-    if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell.strip()):
-        cell = f"'{cell}"
-    # A spreadsheet that splits at semicolons or tabs would start a cell after one.
-    return re.sub(r"([;\t\n]\s*)(?=\"*[-=+@])", r"\1'", cell)

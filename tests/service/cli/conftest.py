@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import pytest
 from typer.testing import CliRunner
@@ -37,19 +38,25 @@ def learned(read):
 
 
 @pytest.fixture
-def fit(tmp_path, monkeypatch):
+def on_file(tmp_path, monkeypatch):
+    """Runs a command that needs no server."""
     monkeypatch.chdir(tmp_path)
 
-    def fit(table, *arguments, spec=None, status=0):
+    def on_file(command, table, *arguments, spec=None, status=0):
         (tmp_path / "in.csv").write_text(table)
         if spec:
             (tmp_path / "spec.json").write_text(json.dumps(spec))
             arguments = [*arguments, "--spec", "spec.json"]
-        done = CliRunner().invoke(app, ["fit", "in.csv", *arguments], catch_exceptions=False)
+        done = CliRunner().invoke(app, [command, "in.csv", *arguments], catch_exceptions=False)
         assert done.exit_code == status, done.output
         return done
 
-    return fit
+    return on_file
+
+
+@pytest.fixture
+def fit(on_file):
+    return partial(on_file, "fit")
 
 
 @pytest.fixture
