@@ -148,7 +148,7 @@ class NumberColumn:
 
     def read(self, cell: str, line: int) -> float | None:
         """None for a missing value."""
-        if self._is_plain and _PLAIN.fullmatch(cell):
+        if self._is_plain and _PLAIN.fullmatch(cell) and (self.mark == "." or cell.isdecimal()):
             value = float(cell)
         elif self.is_missing(cell):
             return None
@@ -175,7 +175,7 @@ class NumberColumn:
             raise self._wrong(cell, line, str(error)) from None
         if not math.isfinite(value):
             raise self._wrong(cell, line, "is too large")
-        self._is_plain = self.mark == "." and self.unit == "" and self.scale.leaves_plain_numbers
+        self._is_plain = self.unit == "" and self.scale.leaves_plain_numbers
         return value
 
     def _value(self, reading: Reading, cell: str, line: int) -> float:

@@ -12,6 +12,7 @@ from prstream_service.cli.tables.options import Record
 _TOTAL = re.compile(r"\s*((grand |sub-?)?total[es]?|summe|gesamt|totaal):?\s*", re.IGNORECASE)
 _SUMMARY = re.compile(r"\s*(sum|mean|average):?\s*", re.IGNORECASE)  # only at the end
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b.*")  # as databases print
+_HELD = 100
 
 
 class Sieve:
@@ -33,11 +34,22 @@ class Sieve:
         self._empty_is_missing = 4 * (len(sample) - len(filled)) <= len(sample)
 
     def data_of_file(
-        self, records: list[Record], chosen: Sequence[int], counts: Counter[str]
+        self, records: Iterable[Record], chosen: Sequence[int], counts: Counter[str]
     ) -> Iterator[Record]:
-        while len(records) > 1 and self._is_footer(records[-1].cells, records[-2].cells, chosen):
-            counts["other" if width_of(records.pop().cells) else "empty"] += 1
-        return self.data(records, counts)
+        """Records are held back only while they may be notes at the end, to save memory."""
+        held: list[Record] = []
+
+        def ends_in_footer() -> bool:
+            return len(held) > 1 and self._is_footer(held[-1].cells, held[-2].cells, chosen)
+
+        for record in records:
+            held.append(record)
+            if len(held) > _HELD and not ends_in_footer():
+                yield from self.data(held[:-1], counts)
+                del held[:-1]
+        while ends_in_footer():
+            counts["other" if width_of(held.pop().cells) else "empty"] += 1
+        yield from self.data(held, counts)
 
     def data(self, records: Iterable[Record], counts: Counter[str]) -> Iterator[Record]:
         first_line, header = self._layout.first_line, self._layout.header

@@ -84,7 +84,7 @@ class _Delimited(Source):
         self.kind = kinds.get(self.delimiter, "")
 
     def records(self, chosen: Sequence[int], counts: Counter[str]) -> Iterable[Record]:
-        records = list(delimited.records(self._lines, self.delimiter))
+        records = delimited.records(self._lines, self.delimiter)
         return self._sieve.data_of_file(records, chosen, counts)
 
     def records_of_line(self, line: str, number: int, counts: Counter[str]) -> Iterable[Record]:
@@ -103,7 +103,7 @@ class _Sheet(Source):
         self._sieve = Sieve(layout, self.sample)
 
     def records(self, chosen: Sequence[int], counts: Counter[str]) -> Iterable[Record]:
-        return self._sieve.data_of_file(list(self._records), chosen, counts)
+        return self._sieve.data_of_file(self._records, chosen, counts)
 
 
 class _Columns(Source):
