@@ -1,7 +1,7 @@
 """Drawing results, for their `plot` methods. matplotlib is imported only when it is needed."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -139,13 +139,39 @@ def _dates(seconds: Floats, ax: "Axes") -> Any:
     locator = dates.AutoDateLocator()
     ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     ax.set(xlabel="time (UTC)")
+    return _moments(seconds)
+
+
+def _moments(seconds: Floats) -> Any:
     return (seconds * 1000).astype("datetime64[ms]")
 
 
-def _timeline(result: "results.Timeline", ax: "Axes") -> None:
+def _in_band(result: "results.Timeline", ax: "Axes") -> Any:
     at = _dates(result.time, ax)
     ax.fill_between(at, result.low, result.high, color=_FAINT, linewidth=0, label="99% range")
     ax.plot(at, result.x, color="black", linewidth=0.7, label="x")
+    return at
+
+
+def incidents_on(
+    timeline: "results.Timeline", incidents: Sequence["results.Incident"], ax: "Axes"
+) -> None:
+    """The values in their band, with each incident shaded."""
+    _in_band(timeline, ax)
+    for place, each in enumerate(incidents):
+        end = each.ended_at.timestamp() if each.ended_at else timeline.time[-1]
+        span = _moments(np.array([each.started_at.timestamp(), end]))
+        # Its edge keeps a brief one in sight.
+        ax.axvspan(
+            *span, color=_ACCENT, alpha=0.3, linewidth=1.5, label="" if place else "incident"
+        )
+    if len(x := timeline.x[np.isfinite(timeline.x)]) and (room := np.ptp(x) / 6):
+        ax.set_ylim(x.min() - room, x.max() + room)  # a band can be far wider, early on
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _timeline(result: "results.Timeline", ax: "Axes") -> None:
+    at = _in_band(result, ax)
     if (outside := (result.x < result.low) | (result.x > result.high)).any():
         ax.plot(at[outside], result.x[outside], "o", color=_ACCENT, markersize=3, label="outside")
     ax.legend(frameon=False)

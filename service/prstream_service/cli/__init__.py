@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from prstream_service.cli import manage
+from prstream_service.cli.backtest.command import backtest
 from prstream_service.cli.demo import demo
 from prstream_service.cli.feed import feed
 from prstream_service.cli.fit import fit
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (serve, demo, feed, fit):
+for command in (serve, demo, feed, fit, backtest):
     app.command()(command)
 app.command("list")(manage.list_models)
 app.command("show")(manage.show)

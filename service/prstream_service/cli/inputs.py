@@ -1,4 +1,4 @@
-"""What `feed` and `fit` share: the options that describe a file and a model, and their reading."""
+"""What commands share: the options that describe a file and a model, and their reading."""
 
 import json
 import re
@@ -48,6 +48,10 @@ Counter = Annotated[
 Columns = Annotated[
     list[str] | None, _column("The observations. Repeat it for vectors.", "--column", "-c")
 ]
+EachColumn = Annotated[
+    list[str] | None, _column("The values. Repeat it for more series.", "--column", "-c")
+]
+By = Annotated[list[str] | None, _column("What tells a long file's series apart. Repeatable.")]
 Se = Annotated[str | None, _column("Standard errors. Implies the preset effects.")]
 Trials = Annotated[str | None, _column("Numbers of trials. Implies the preset proportions.")]
 Exposure = Annotated[str | None, _column("Exposures of counts. Implies the preset rates.")]
@@ -273,8 +277,11 @@ def read_rows(reader: Reader) -> list[Row]:
         say(note)
     if not reader.counts["read"]:
         fail("no row has a value in every chosen column")
-    values = [row.item["x"] for row in rows if isinstance(row.item["x"], float)]
+    say_sentinels([row.item["x"] for row in rows if isinstance(row.item["x"], float)])
+    return rows
+
+
+def say_sentinels(values: Sequence[float]) -> None:
     for extreme in {min(values), max(values)} if values else ():
         if _SENTINEL.fullmatch(text := f"{extreme:g}"):
             say(f"Warning: if {text} stands for a missing value, give --missing {text}.")
-    return rows

@@ -37,7 +37,7 @@ class Needs:
         return self.is_metric or self.is_named
 
 
-def _time_column(reader: Reader, needs: Needs) -> TimeColumn | None:
+def time_column(reader: Reader, needs: Needs) -> TimeColumn | None:
     indices = reader.columns.time
     title = " and ".join(title_of(reader.layout, index) for index in indices)
     return TimeColumn(title, indices, reader.given, needs.timezone) if indices else None
@@ -45,7 +45,7 @@ def _time_column(reader: Reader, needs: Needs) -> TimeColumn | None:
 
 def in_time_order(rows: list[Row], reader: Reader, needs: Needs) -> list[Row]:
     """A whole file's rows, earliest first. Each item is given its time."""
-    column = _time_column(reader, needs)
+    column = time_column(reader, needs)
     if column is None:
         return _without_times(rows, reader, needs)
     timing = timing_of(rows, column, may_be_ahead=needs.is_strict and not needs.is_posted)
@@ -141,7 +141,7 @@ class StreamClock:
 
     def __init__(self, reader: Reader, needs: Needs) -> None:
         self._reader, self._needs = reader, needs
-        self._column = _time_column(reader, needs)
+        self._column = time_column(reader, needs)
         self._is_settled = False
         self._latest = float("-inf")
         self._said: set[str] = set()

@@ -5,7 +5,7 @@ of cells (`delimited`, `json_records`, `json_tables`). The records before the da
 (`layout`), and those that are not data are set aside (`sieve`); `sources` joins those steps. The
 chosen cells (`columns`) become numbers (`numbers`, `units`) and then items (`reader`). Last, the
 rows get their times (`dates`, `times`) and their order (`ordering`), and are checked to be one
-series (`series`).
+series (`series`), or are split into many (`fleet`).
 """
 
 from prstream_service.cli.tables.files import read_file

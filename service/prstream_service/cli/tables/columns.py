@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from prstream_service.cli.tables.date_parts import is_other_part
+from prstream_service.cli.tables.date_parts import is_of_calendar, is_other_part
 from prstream_service.cli.tables.dates import is_time_name
 from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.numbers import is_missing, is_quantity, split_unit
@@ -37,6 +37,7 @@ class Columns:
     time: Sequence[int] = ()  # one column, or several that each hold a part
     order: int | None = None  # with no times, one that may still order the rows, such as a year
     notes: Sequence[str] = ()
+    by: Sequence[int] = ()
 
     @property
     def of_numbers(self) -> list[int]:
@@ -66,18 +67,22 @@ def choose(layout: Layout, selection: Selection, sample: Sample, *, has_pattern:
     covariates = [index for name in selection.covariates for index in _find(name, layout)]
     label = _find(selection.label, layout)[0] if selection.label else None
     x = [index for name in selection.x for index in _find(name, layout)]
+    by = list(dict.fromkeys(_find(name, layout)[0] for name in selection.by))
+    if both := set(by) & {*x, *named_time}:
+        raise TableError(f"--by: {title_of(layout, min(both))} already holds the values or times")
     notes: list[str] = []
     if not x:
         taken = [*fields.values(), *covariates, label, *named_time, *conditions(layout, selection)]
-        taken += [0] * layout.has_row_names
+        taken += [*by, *[0] * layout.has_row_names]
         if len({*layout.numeric} - {*parts, *times}) >= (selection.dim or 1):
             taken += parts
         dim = 1 if fields or covariates else selection.dim
-        x, notes = _observations(layout, taken, times, dim, sample)
-    columns = Columns(x, fields, covariates, label, notes=notes)
+        x, notes = _observations(layout, taken, times, dim, sample, is_many=selection.is_many)
+    x = list(dict.fromkeys(x)) if selection.is_many else x
+    columns = Columns(x, fields, covariates, label, notes=notes, by=by)
     if selection.time is None:
         return columns
-    free = [at for at in range(len(layout.names)) if at not in columns.of_numbers]
+    free = [at for at in range(len(layout.names)) if at not in (*columns.of_numbers, *by)]
     # A model that needs times should hear that a column named so cannot be read.
     likely = [
         *sorted(times, key=lambda at: at != label),
@@ -164,7 +169,13 @@ def _without_unit(name: str) -> str:
 
 
 def _observations(
-    layout: Layout, taken: Sequence[int | None], times: list[int], dim: int | None, sample: Sample
+    layout: Layout,
+    taken: Sequence[int | None],
+    times: list[int],
+    dim: int | None,
+    sample: Sample,
+    *,
+    is_many: bool,
 ) -> tuple[list[int], list[str]]:
     """The columns of x where the user named none, and anything that they should hear of that."""
     names, indices = layout.names, range(len(layout.names))
@@ -184,6 +195,8 @@ def _observations(
         counters = [at for at in counters if key_of(names[at]) in _INDEX_NAMES]
     counters += [at for at in plain if _is_clock_or_id(names[at], sample, at)]
     x = [at for at in plain if at not in counters]
+    if is_many and (each := [at for at in sorted([*x, *with_units]) if not _is_key(names[at])]):
+        return each, []
     if len(x) == (dim or 1) and with_units:  # which may be categories, such as doses
         others = ", ".join(title_of(layout, at) for at in with_units)
         return x, [f"there are also numbers with units in {others}; --column chooses them"]
@@ -206,6 +219,11 @@ def _observations(
     raise TableError(
         f"choose among the columns with --column{need}; the file has {_listed(layout)}"
     )
+
+
+def _is_key(name: str) -> bool:
+    is_of_time = is_of_calendar(name) and key_of(name) not in ("min", "sec")  # or a measure
+    return is_of_time or re.search(r"(?i:(^|[\W_])id)$|[a-z]I[dD]$", name) is not None
 
 
 def _has_units(cells: Sequence[str]) -> bool:

@@ -1,10 +1,12 @@
 """What the user says of a file, and what is said back when that is not enough."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple
 
 ITEM_FIELDS = ("se", "trials", "exposure")
+_MOST_LISTED = 8
 
 
 class TableError(Exception):
@@ -41,11 +43,13 @@ class Selection:
     where: Sequence[tuple[str, str]] = ()  # a column, and a value that a row must have there
     needs_time: bool = False  # the model runs on a clock
     may_be_one_item: bool = False  # a lone {"x": [1, 2]} is a vector, and not a column
+    is_many: bool = False  # each column of x is a series, which may lack values that others have
+    by: Sequence[str] = ()  # the columns that tell series apart
 
     @property
     def names(self) -> list[str]:
         label = [self.label] if self.label else []
-        others = [*label, *(self.time or ()), *(column for column, _ in self.where)]
+        others = [*label, *self.by, *(self.time or ()), *(column for column, _ in self.where)]
         return [*self.x, *self.fields.values(), *self.covariates, *others]
 
 
@@ -76,6 +80,10 @@ class Row(NamedTuple):
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Collection[str], most: int = _MOST_LISTED) -> str:
+    return ", ".join(islice(names, most)) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def shown(text: str) -> str:

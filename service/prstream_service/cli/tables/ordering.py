@@ -91,14 +91,11 @@ def _timing(rows: Sequence[Row], column: TimeColumn) -> Timing:
     positions = list(range(len(rows)))
     if 2 * len(known) < len(rows) and (problem or not known):
         return Timing(positions, problem=problem)
-    steps = [later[0] - earlier[0] for earlier, later in pairwise(known.values())]
-    falls = sum(step < 0 for step in steps)
-    is_backwards = falls > sum(step > 0 for step in steps)
+    seconds, is_backwards = dated(list(known.values()))
     if is_backwards:
         positions.reverse()
-    readable = [at for at in positions if at in known]
-    found = dict(zip(readable, resolved([known[at] for at in readable]), strict=True))
-    times, latest = [0.0] * len(rows), found[readable[0]]
+    found = dict(zip(known, seconds, strict=True))
+    times, latest = [0.0] * len(rows), seconds[-1 if is_backwards else 0]
     for at in positions:  # a row with no time stays after its neighbour
         times[at] = latest = found.get(at, latest)
     order = sorted(positions, key=times.__getitem__)
@@ -107,6 +104,14 @@ def _timing(rows: Sequence[Row], column: TimeColumn) -> Timing:
         how = "newest first" if order == positions else "out of order"
         remarks.append(f"The rows are {how} by {column.title}, so they are learned in time order")
     return Timing(order, times, problem, remarks)
+
+
+def dated(readings: Sequence[Readings]) -> tuple[list[float], bool]:
+    """One series' times in the file's order, and whether that is mostly newest first."""
+    steps = [later[0] - earlier[0] for earlier, later in pairwise(readings)]
+    is_backwards = sum(step < 0 for step in steps) > sum(step > 0 for step in steps)
+    way = -1 if is_backwards else 1
+    return resolved(readings[::way])[::way], is_backwards
 
 
 def runs_backwards(cells: Sequence[str]) -> bool:

@@ -3,13 +3,20 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 from prstream_service.cli.tables import series
 from prstream_service.cli.tables.columns import choose, conditions, title_of, unit_column
 from prstream_service.cli.tables.layout import numeric_columns, width_of
-from prstream_service.cli.tables.numbers import NumberColumn, decimal_mark, units_in
+from prstream_service.cli.tables.numbers import (
+    NumberColumn,
+    decimal_mark,
+    is_missing,
+    is_quantity,
+    units_in,
+)
 from prstream_service.cli.tables.options import (
     Format,
     Grid,
@@ -18,6 +25,7 @@ from prstream_service.cli.tables.options import (
     Selection,
     TableError,
     counted,
+    listed,
 )
 from prstream_service.cli.tables.sources import SAMPLE, source_of
 from prstream_service.cli.tables.units import Scale
@@ -50,6 +58,9 @@ class Reader:
             sample = self._chosen_sample(whole)
             numeric = numeric_columns(sample, len(self.layout.names))
             self.layout = replace(self.layout, numeric=numeric or self.layout.numeric)
+        self._is_many = selection.is_many
+        if self._is_many:
+            self.layout = replace(self.layout, numeric=self._every_numeric(sample))
         has_pattern = "%" in (given.time_format or "")
         self.columns = choose(self.layout, selection, sample, has_pattern=has_pattern)
         self._units_at = unit_column(self.layout, self.columns, sample, self._source.delimiter)
@@ -65,17 +76,35 @@ class Reader:
             return [
                 cells for cells in self._source.sample if series.is_chosen(cells, self._where)
             ] or self._source.sample
-        records = list(self._source.records(self.layout.numeric, Counter()))
-        chosen = (cells for _, cells in records if series.is_chosen(cells, self._where))
+        chosen = (cells for _, cells in self._records() if series.is_chosen(cells, self._where))
         if sample := list(islice(chosen, SAMPLE)):
             return sample
-        raise TableError(series.none_chosen(records, self._where, self.layout))
+        raise TableError(series.none_chosen(list(self._records()), self._where, self.layout))
+
+    def _records(self) -> Iterable[Record]:
+        return self._source.records(self.layout.numeric, Counter())
+
+    def _every_numeric(self, sample: list[list[str]]) -> list[int]:
+        """The columns of numbers, among them any that end early or start below the sample."""
+        numeric = {*self.layout.numeric, *numeric_columns(sample, len(self.layout.names))}
+        others = (at for at in range(len(self.layout.names)) if at not in numeric)
+        blank = {at for at in others if all(map(is_missing, _cells(sample, [at])))}
+        for _, cells in self._records() if blank else ():
+            started = {at for at in blank if at < len(cells) and not is_missing(cells[at])}
+            numeric |= {at for at in started if is_quantity(cells[at])}
+            if not (blank := blank - started):
+                break
+        return sorted(numeric | {at for at in blank if self.layout.names[at]})
+
+    @cached_property
+    def _usual_mark(self) -> str | None:
+        return decimal_mark(_cells(self._source.sample, self.layout.numeric))
 
     def _number_column(self, index: int, sample: list[list[str]]) -> NumberColumn:
         title, given = title_of(self.layout, index), self.given
         mark = given.decimal or decimal_mark(_cells(sample, [index]))
         if self._source.delimiter:  # only in text do all the columns have one mark
-            mark = mark or decimal_mark(_cells(self._source.sample, self.layout.numeric))
+            mark = mark or self._usual_mark
         if self._where:
             sample = [cells for cells in sample if series.is_chosen(cells, self._where)]
         units = units_in(self._cell(cells, index) for cells in sample if index < len(cells))
@@ -145,7 +174,10 @@ class Reader:
     def _item(self, cells: list[str], line: int) -> dict[str, Any]:
         columns, values = self.columns, self._values(cells, line)
         item: dict[str, Any] = {"x": None}
-        if None not in values.values():
+        if self._is_many:
+            if any(each is not None for each in values.values()):
+                item["x"] = list(values.values())
+        elif None not in values.values():
             item["x"] = (
                 [values[at] for at in columns.x] if len(columns.x) > 1 else values[columns.x[0]]
             )
@@ -192,7 +224,7 @@ class Reader:
             for kind, what in (("missing", "a missing value"), ("void", f"no {self._size}"))
             if counts[kind]
         ]
-        text = f"Read {counted(counts['read'], 'row')} of {', '.join(self.titles)}"
+        text = f"Read {counted(counts['read'], 'row')} of {listed(self.titles)}"
         text += f" ({', '.join(filter(None, how))}); skipped {' and '.join(skipped) or 0}."
         nouns = {"empty": "empty line", "other": "title, comment or total line"}
         passed = [counted(counts[kind], noun) for kind, noun in nouns.items() if counts[kind]]

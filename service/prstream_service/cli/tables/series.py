@@ -13,7 +13,7 @@ from prstream_service.cli.tables.date_parts import is_of_calendar
 from prstream_service.cli.tables.dates import is_clock, is_date
 from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.numbers import is_quantity
-from prstream_service.cli.tables.options import Record, Row, shown
+from prstream_service.cli.tables.options import Record, Row, listed, shown
 
 _SERIES_NAME = re.compile(
     r"(series|metric|measurement|field|variable|host|instance|node|server|pod|container|service"
@@ -48,8 +48,7 @@ def none_chosen(
 
 
 def _listed(values: Collection[str]) -> str:
-    first = ", ".join(shown(value) for value, _ in zip(values, range(_MOST_LISTED), strict=False))
-    return first + (f" and {len(values) - _MOST_LISTED:,} more" * (len(values) > _MOST_LISTED))
+    return listed(list(map(shown, values)), _MOST_LISTED)
 
 
 def several_series(
@@ -72,18 +71,12 @@ def several_series(
     likely = certain or [
         index
         for index, cells in groups.items()
-        if _SERIES_NAME.fullmatch(key_of(layout.names[index]))
+        if is_series_name(layout.names[index])
         or (len(columns.of_numbers) == 1 and _explains_x(cells, rows))
     ]
     if not likely:
         return None
-    # A column that adds nothing to those before it, such as a unit, need not be named.
-    likely.sort(key=lambda index: not _SERIES_NAME.fullmatch(key_of(layout.names[index])))
-    needed: list[int] = []
-    count = 1
-    for index in likely:
-        if (more := len(set(zip(*(groups[at] for at in [*needed, index]), strict=True)))) > count:
-            needed, count = [*needed, index], more
+    needed, count = _needed(likely, groups, layout)
     told = " and ".join(
         f"{title_of(layout, at)} ({_listed(dict.fromkeys(groups[at]))})" for at in needed
     )
@@ -96,6 +89,46 @@ def several_series(
         f"the file {holds} {count:,} series, told apart by {told}; choose one, as with {flags}"
     )
     return Several(message, bool(certain))
+
+
+def is_series_name(name: str) -> bool:
+    return _SERIES_NAME.fullmatch(key_of(name)) is not None
+
+
+def _needed(
+    likely: Sequence[int], groups: Mapping[int, list[str]], layout: Layout
+) -> tuple[list[int], int]:
+    """Without a column that adds nothing, such as a unit; and how many series they make."""
+    needed: list[int] = []
+    count = 1
+    for index in sorted(likely, key=lambda at: not is_series_name(layout.names[at])):
+        if (more := len(set(zip(*(groups[at] for at in [*needed, index]), strict=True)))) > count:
+            needed, count = [*needed, index], more
+    return needed, count
+
+
+def series_columns(
+    groups: Mapping[int, list[str]], times: Sequence[float], layout: Layout
+) -> list[int]:
+    """Those to split a long file by. One that only describes a row, such as a status, is not."""
+    named = [at for at in groups if at in layout.keys or is_series_name(layout.names[at])]
+    groups = {
+        at: cells
+        for at, cells in groups.items()
+        if at in layout.keys
+        or (1 < len(set(cells)) <= (len(cells) + 1) / 2 and not is_of_calendar(layout.names[at]))
+    }
+    named = [at for at in named if at in groups]
+    sharing = _sharing_times(groups, times)
+
+    def distinct(columns: Sequence[int]) -> int:
+        return len(set(zip(times, *(groups[at] for at in columns), strict=True)))
+
+    found = list(dict.fromkeys([*named, *sharing]))
+    for index in reversed(found[len(named) :]):
+        if distinct(rest := [at for at in found if at != index]) == distinct(found):
+            found = rest
+    return sorted(_needed(found or _restarting(groups, times), groups, layout)[0])
 
 
 def _categories(rows: Sequence[Row], index: int, *, is_key: bool) -> list[str] | None:

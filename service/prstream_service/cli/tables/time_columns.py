@@ -83,7 +83,9 @@ def _is_days(cells: Sequence[str]) -> bool:
 
 def _parts_from(first: int, names: Sequence[str], sample: Sample) -> list[int]:
     """The columns of this part of a time and of the smaller ones, as far as none is lacking."""
-    named, found = list(map(date_parts.part_named, names)), []
+    measures = ["min"] * ("max" in map(str.lower, names))
+    named = [None if name.lower() in measures else date_parts.part_named(name) for name in names]
+    found = []
     for part in range(first, date_parts.MOST_PARTS):
         cells = _present(sample, named.index(part)) if part in named else []
         if not cells or sum(date_parts.holds(part, cell) for cell in cells) < 0.9 * len(cells):

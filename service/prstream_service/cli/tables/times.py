@@ -1,7 +1,8 @@
 """From a column's cells to seconds since 1970."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -54,7 +55,13 @@ class TimeColumn:
         cells = [row.cells[index].strip() for index in self._indices]
         return " ".join(cells).strip() if "%" in (self._format or "") else date_parts.joined(cells)
 
-    def settle(self, rows: Sequence[Row], order: str | None = None) -> None:
+    def of_texts(self) -> "TimeColumn":
+        """For rows whose one cell is what `text` gave."""
+        column = copy(self)
+        column._indices = [0]
+        return column
+
+    def settle(self, rows: Iterable[Row], order: str | None = None) -> None:
         """Work out what only the whole column can show."""
         self._format = order or self._format
         if self._format:

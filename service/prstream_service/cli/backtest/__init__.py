@@ -1,0 +1,1 @@
+"""`prstream backtest`: its options (`command`), the work (`replay`), and what it gives."""
