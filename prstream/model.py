@@ -265,7 +265,7 @@ class Model:
         >>> model = Model({"preset": "metric", "step": "5m"})
         >>> _ = model.observe([10, 12, 11] * 200 + [30] * 6)
         >>> model.incidents("open").incidents[0].summary
-        'High from 1970-01-03 02:00 UTC, reaching 30, where 10 was expected (3 times as much).'
+        'High from 1970-01-03 02:00 UTC, at worst 30 where 10 was expected (3 times as much).'
         """
         return Search.of(status, label, from_, to, limit, cursor).page(self._state.incidents())
 

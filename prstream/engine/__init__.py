@@ -25,6 +25,7 @@ from prstream.numerics.pacing import pacer
 from prstream.spec.durations import written
 from prstream.spec.schema import BaseSpec
 from prstream.spec.settings import Labels, SettingsPatch, Silence
+from prstream.summaries.episodes import UNJUDGED
 from prstream.summaries.scores import NOTHING_MORE, RevisionDue, Scores, Wanted
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "PATHS",
     "RECENT_ITEMS",
     "SPECS",
+    "UNJUDGED",
     "Alarmed",
     "BaseSpec",
     "Batch",

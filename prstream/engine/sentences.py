@@ -8,9 +8,12 @@ from prstream.engine.settings import moment_at
 from prstream.summaries.episodes import Episode
 
 _FIRST_WORDS = {
-    "spike": ("Spiked to {x} at {worst}", "Dipped to {x} at {worst}"),
-    "shift": ("High from {started}, reaching {x}", "Low from {started}, falling to {x}"),
-    "drift": ("Drifting up from {started}, reaching {x}", "Drifting down from {started}, to {x}"),
+    "spike": ("Spiked at {worst}, to {x}", "Dipped at {worst}, to {x}"),
+    "shift": ("High from {started}, at worst {x}", "Low from {started}, at worst {x}"),
+    "drift": (
+        "Drifting up from {started}, at worst {x}",
+        "Drifting down from {started}, at worst {x}",
+    ),
     "missing": (
         "Missed its regular dip at {started}: {x}",
         "Missed its regular peak at {started}: {x}",
@@ -27,7 +30,7 @@ def summary(episode: Episode, timezone: str) -> str:
     else:
         words = _FIRST_WORDS[episode.kind][not episode.is_above]
         text = words.format(x=x, started=started, worst=worst)
-        text += f", where {expected} was expected{_change(episode.x, episode.expected)}"
+        text += f" where {expected} was expected{_change(episode.x, episode.expected)}"
     if episode.status == "open":
         return f"{text}."
     outcome = "recovered" if episode.status == "recovered" else "accepted as the new normal"

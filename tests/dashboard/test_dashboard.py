@@ -144,7 +144,7 @@ def test_an_item_has_the_band_that_the_service_predicted_for_it(tab, spec, field
     for key in ["End", "PageUp", "PageUp"]:
         chart.press(key)
     readout = tab.panel("Stream").locator(".readout").inner_text().replace("−", "-")
-    shown = re.fullmatch(r"#201 · .*band (\S+) to (\S+)", readout).groups()
+    shown = re.fullmatch(r"#201 · .*band (\S+) to (\S+) · .*", readout).groups()
     low, high = quantiles["0.025"], quantiles["0.975"]
     assert list(map(float, shown)) == pytest.approx([low, high], abs=0.08 * (high - low))
     expect(tab.panel("Stream")).to_contain_text("with hindsight up to #200")

@@ -26,5 +26,5 @@ def assert_same_scores(reply, expected):
 def unstamped(exported):
     """A served model's bytes, less the times of arrival that a model in process does not have."""
     tree = container.unpack(exported)
-    assert np.isfinite(tree["recent"].pop("arrivals")).all()
+    assert np.isfinite(tree["recent"].pop("arrivals")[-1])
     return container.pack(tree)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from prstream.methods.metric import course, memories, signs, surprise
+from prstream.methods.metric.averages import clip
 from prstream.methods.metric.course import HORIZONS
 from prstream.methods.metric.seasons import DAY
 from prstream.methods.metric.surprise import FAR, MEAN
@@ -86,7 +87,8 @@ def accept(state: Record, seen: Record) -> None:
     slope, doubts = abs(episode.quick - episode.steady) / 9, np.empty(MEAN)
     for view, horizon in enumerate(HORIZONS):
         doubts[view] = 0.12 * abs(shift) + min(slope * (horizon + 24), 2 * abs(shift))
-    surprise.doubt(views, seen.slot, max(5 * span, 24), doubts)
+    least = int(clip(DAY / 2 / state.calendar.step, 24, 144))  # for the levels to catch up
+    surprise.doubt(views, seen.slot, max(5 * span, least), doubts)
     views.settled = _RESETTLED
     state.signs.is_stuck = state.signs.repeats > 0
     _end(state, ACCEPTED)

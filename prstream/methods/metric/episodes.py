@@ -16,11 +16,10 @@ from prstream.methods.metric.surprise import FAR, FARTHEST, MIDDLE, NEXT
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit, part
 from prstream.numerics.records import Record, layout
-from prstream.summaries.episodes import KINDS, SILENCED, UNSILENCED
+from prstream.summaries.episodes import KINDS, SILENCED, UNJUDGED, UNSILENCED
 
 _SPIKE, _SHIFT, _DRIFT, _MISSING, _FROZEN = range(len(KINDS))
 
-_FEWEST_JUDGED = 48  # values, before any episode is held
 _LONGEST_STIRRING = 96  # values, after which what is learned is used all the same
 _ODD = 1.2  # digits
 _LONGEST_SPIKE, _SHORTEST_DRIFT, _LONGEST_SILENCED, _LEARNED = 3, 5, 6, 6  # in values
@@ -120,7 +119,7 @@ def watch(state: Record, zone: Floats) -> None:
         return
     is_odd = max(views.digits[MIDDLE], views.digits[FAR], views.digits[FARTHEST]) > _ODD
     is_calm = not (is_odd or strength > 0.6 or (seen.is_repeat and state.signs.repeat_share < 0.5))
-    if is_calm or episode.points > _LONGEST_STIRRING or views.settled < 4 * _FEWEST_JUDGED:
+    if is_calm or episode.points > _LONGEST_STIRRING or views.settled < 4 * UNJUDGED:
         surprise.settle(views)
     if is_calm:
         episode.phase = CALM
@@ -134,7 +133,7 @@ def watch(state: Record, zone: Floats) -> None:
         episode.phase = STIRRING
     _note(state, seen, size, is_odd)
     episode.largest_step = max(episode.largest_step, abs(seen.value - views.expected[NEXT]))
-    if strength > 1 and state.policy.is_on and views.count > _FEWEST_JUDGED:
+    if strength > 1 and state.policy.is_on and views.count > UNJUDGED:
         episode.phase, episode.opened, episode.news = HELD, seen.time, endings.NOW_HELD
         _classify(state, seen, stuck)
         _show_if_allowed(state, seen)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 
+import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -155,15 +156,10 @@ def test_a_flood_of_alarms_is_marked_as_lost_and_pushes_out_no_incident(service,
     ((_, _, start),) = resumed(service, path)
     post(service, path, OUTAGE.during + OUTAGE.after)
     service.http.patch(f"{path}/settings", json={"alarm": {"tail_below": 0.999}, "incidents": None})
-    for part in range(4):
-        post(
-            service,
-            path,
-            [
-                {"x": 105 + at**2 * 0.377731 % 9, "time": 1.7e9 + 9000 * part + 10 * at}
-                for at in range(900)
-            ],
-        )
+    noise = np.random.default_rng(0).normal(105, 3, 3600).tolist()
+    items = [{"x": x, "time": 1.7e9 + 10 * at} for at, x in enumerate(noise)]
+    for first in range(0, 3600, 900):
+        post(service, path, items[first : first + 900])
         if is_stored:
             service.http.post(f"{path}/rebalance")
     kinds = [kind for kind, _, _ in resumed(service, path, start)]

@@ -52,7 +52,9 @@ def test_metrics_add_up_over_two_workers_and_logs_hold_no_key(tmp_path, path, na
         assert found["prstream_rebalances_total",] == attrition["rebalances"] > 0
         assert found["prstream_model_ess", name] == attrition["ess"]
         assert not any("some" in label for series in found for label in series)
-        assert set(re.findall(r"prstream_\w+", RULES.read_text())) <= {each[0] for each in found}
+        offered = service.http.get("/metrics").text + service.http.get("/metrics/models").text
+        used = re.findall(r"prstream_\w+", RULES.read_text())
+        assert set(used) <= set(re.findall(r"prstream_\w+", offered))
 
         created = next(line for line in logged(service) if line["message"] == "model created")
         assert (created["model"], created["level"]) == (name, "info")

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from prstream import InvalidObservationError, Model, PrstreamError, results
-from prstream.engine import named, slices
+from prstream.engine import UNJUDGED, named, slices
 from prstream_service.cli import inputs
 from prstream_service.cli.common import fail
 from prstream_service.cli.incidents import KEPT
 from prstream_service.cli.tables.fleet import Series
 
-_UNJUDGED = 48  # first values, in which a metric opens no incident
 _MOST_RETAINED = 1_000_000
 # An incident takes one item to open and another to end, so a model keeps all of a batch's.
 _BATCH = 2 * (KEPT - 4)
@@ -65,7 +64,7 @@ class Replayer:
         incidents = [
             replace(named(found[key], series.name), labels=series.labels) for key in sorted(found)
         ]
-        times = series.times[_UNJUDGED:][is_scored[_UNJUDGED:]].tolist()
+        times = series.times[UNJUDGED:][is_scored[UNJUDGED:]].tolist()
         times = sorted([*times[:1], *times[-1:], *(i.opened_at.timestamp() for i in incidents)])
         return Outcome(
             series.name,
