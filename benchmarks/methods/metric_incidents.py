@@ -16,6 +16,7 @@ import pandas as pd
 from benchmarks.support import report, series
 from prstream import Model
 from tests.support import incidents as made
+from tests.support.metrics import traffic
 
 _RUNS, _MONTHS, _FIRST_SEED = 40, 12, 3000
 
@@ -76,6 +77,12 @@ def run() -> None:
     report.table(["Quiet metric", f"Incidents in {_MONTHS} months"], rows)
     rate = 5 * np.mean([row[1] for row in rows]) / _MONTHS
     report.target("false incidents in five series-months", rate, most=1)
+
+    rows = []
+    for step, months in ((300, 24), (60, 12), (15, 6), (1, 1)):
+        opened = openings(replayed(*traffic(30 * months, step, seed=_FIRST_SEED)).incident)
+        rows.append((step, months, len(opened)))
+    report.table(["A daily wave with normal noise: step, s", "Months", "Incidents"], rows)
 
     found = {level: on_real_series(level) for level in ("low", "normal", "high")}
     header = ["Sensitivity", "Average precision", "Found, mean of series", "Found, of all"]

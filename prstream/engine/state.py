@@ -1,10 +1,9 @@
 """A whole model at one moment. `Model` holds the latest; the service keeps one for each log."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from prstream.data.rows import Rows
 from prstream.engine import options
 from prstream.engine.events import Event, OpenedOrEnded, Rebalanced
 from prstream.engine.incidents import described
+from prstream.engine.parts import around_silences, in_parts
 from prstream.engine.settings import Settings
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
@@ -25,7 +25,6 @@ from prstream.errors import (
     NotApplicableError,
     UnreadableModelError,
     WarmingUpError,
-    counting_from,
     invalid,
 )
 from prstream.format import container, versions
@@ -43,17 +42,14 @@ from prstream.methods.shared.capabilities import (
 )
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
-from prstream.numerics.arrays import Floats, slices
+from prstream.numerics.arrays import Floats
 from prstream.spec.schema import BaseSpec
 from prstream.summaries.diagnostics import diagnose, diagnostic_warnings
-from prstream.summaries.episodes import UNLEARNED, Episode
+from prstream.summaries.episodes import Episode
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
-_ITEMS_AT_ONCE = 4096
 _NEEDS_TAILS = "needs observations that are single numbers on the real line, with a cdf"
-
-Step = Callable[[Rows, Wanted], Scores]
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,9 +93,15 @@ class State:
 
         wanted = stream.needing(wanted)
         if wanted.silences and not stream.has_timeline:
-            scores = self._around_silences(batch, wanted, step, lambda *part: learner.score(*part))
+            scores = around_silences(
+                batch.items,
+                stream.settings.silence_at(batch.when),
+                wanted,
+                step,
+                lambda *part: learner.score(*part),
+            )
         else:
-            scores = _in_parts(step, self._items_of(batch), wanted)
+            scores = in_parts(step, self._items_of(batch), wanted)
         stream.add_alarms(scores)
         stream = stream.extended(batch, scores)
         if scores.episodes:
@@ -110,21 +112,6 @@ class State:
             )
             stream = replace(stream, incidents=log)
         return State(self.method, learner, stream), scores
-
-    def _around_silences(self, batch: Batch, wanted: Wanted, learn: Step, score: Step) -> Scores:
-        """For a learner with no clock, which is simply not shown what it must not learn."""
-        silence, scores = (
-            self.stream.settings.silence_at(batch.when),
-            Scores.blank(len(batch.items), wanted),
-        )
-        is_left_out = silence == UNLEARNED
-        edges = np.flatnonzero(np.diff(is_left_out, prepend=2, append=2)).tolist()
-        for start, stop in pairwise(edges):
-            step = score if is_left_out[start] else learn
-            with counting_from(start):
-                scores.place(start, _in_parts(step, batch.items[start:stop], wanted))
-        scores.columns["silence"] = silence
-        return scores
 
     def _items_of(self, batch: Batch) -> Rows:
         return batch.timed_items if self.stream.has_timeline else batch.items
@@ -177,7 +164,7 @@ class State:
         items = self.method.shape.own(batch.items)
         self.method.check(items, wanted, learning=False)
         items = self._items_of(replace(batch, items=items))
-        scores = _in_parts(self.learner.score, items, self.stream.needing(wanted))
+        scores = in_parts(self.learner.score, items, self.stream.needing(wanted))
         if scores.wanted.silences and not self.stream.has_timeline:
             scores.columns["silence"] = self.stream.settings.silence_at(batch.when)
         self.stream.add_alarms(scores)
@@ -332,17 +319,6 @@ class State:
         if container.version_of(data) > 1:
             versions.require_all_kept(tree, state._tree())
         return state
-
-
-def _in_parts(step: Step, items: Rows, wanted: Wanted) -> Scores:
-    """So that what a learner makes for each item, such as its lags, is never all held at once."""
-    if len(items) <= _ITEMS_AT_ONCE:
-        return step(items, wanted)
-    scores = Scores.blank(len(items), wanted)
-    for part in slices(len(items), _ITEMS_AT_ONCE):
-        with counting_from(part.start):
-            scores.place(part.start, step(items[part], wanted))
-    return scores
 
 
 def _has_tails(method: Method) -> bool:

@@ -7,7 +7,7 @@ mixes over its errors; a `lane` joins these at one horizon.
 Beside that, `course` is where the stream was heading; `surprise` judges a value against it; `signs`
 makes a case of several; `episodes`, `endings` and `memories` follow it to its end.
 
-`step` runs all this on each item, with `intake` and `gaps`, and `reports` acts on its news.
+`step` runs all this on each item, with `intake`, `slots` and `gaps`; `reports` acts on its news.
 `review` sets the model up and looks it over, and `forecasting` replays longer lanes on request.
 
 Below `step`, time is a slot, counted in steps, and values are in the model's own units.

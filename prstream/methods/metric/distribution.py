@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from prstream.kernels.axes import Axis
-from prstream.methods.metric import particles, step
+from prstream.methods.metric import particles, slots
 from prstream.numerics.arrays import Floats, portions
 from prstream.numerics.records import Record
 from prstream.summaries.mixing import MixingDistribution, Support
@@ -59,7 +59,7 @@ class NextValue(Distribution):
         return np.where(x < self._lowest, float(upper), np.minimum(found, 1))
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
-        return np.array([step.quantile(self._state, self._placed, float(each)) for each in levels])
+        return np.array([slots.quantile(self._state, self._placed, float(each)) for each in levels])
 
     def mean(self) -> float:
         return max(float(self._masses @ self.mixing.support.values[0]), self._lowest)

@@ -13,7 +13,7 @@ from itertools import count as counting
 import numpy as np
 from numpy.typing import NDArray
 
-from prstream.methods.metric import intake, lane, particles, past, step
+from prstream.methods.metric import intake, lane, particles, past, slots
 from prstream.methods.metric.averages import LEAST
 from prstream.methods.metric.particles import BASELINE, GRAIN
 from prstream.numerics.arrays import Floats, slices
@@ -123,7 +123,7 @@ def _replay(
     pending: NDArray[np.void],
     placed: Record,
 ) -> None:
-    history, calendar, grain = state.past, state.calendar, step.grain_of(state)
+    history, calendar, grain = state.past, state.calendar, slots.grain_of(state)
     rows = min((history.latest - past.earliest(history)) // stride + 1, _ROWS)
     for row in range(rows):
         slot = history.latest - (rows - 1 - row) * stride
@@ -157,7 +157,7 @@ def _predict(
     totals: Floats,
 ) -> None:
     """Add the quantiles of some steps from `first` on. The lane and the state move with them."""
-    history, calendar, grain = imagined.past, imagined.calendar, step.grain_of(imagined)
+    history, calendar, grain = imagined.past, imagined.calendar, slots.grain_of(imagined)
     stride = _stride(own.horizon)
     for index, widening in enumerate(widenings):
         ahead = first + index
@@ -174,7 +174,7 @@ def _predict(
         particles.place(guess.centres, guess.scales, placed)
         centre, size = guess.centres[BASELINE], particles.usual_sd(placed)
         median = particles.quantile(placed, own.masses, 0.5, centre, size)
-        medians[ahead - 1] = step.within_reach(imagined, median)
+        medians[ahead - 1] = slots.within_reach(imagined, median)
         for row, level in enumerate(levels):
             totals[row, ahead - 1] += particles.quantile(placed, own.masses, level, centre, size)
 

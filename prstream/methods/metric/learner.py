@@ -20,6 +20,7 @@ from prstream.methods.metric import (
     reports,
     review,
     schedule,
+    slots,
     step,
     storage,
 )
@@ -119,12 +120,12 @@ class Metric(
     @property
     def _next_gap(self) -> int:
         """The slot of the next step, which is further on if the last items had no value."""
-        return max(round(step.slots_ahead(self.state, self.state["clock"]["time"])), 0) + 1
+        return max(round(slots.slots_ahead(self.state, self.state["clock"]["time"])), 0) + 1
 
     def _at_next(self) -> tuple[Record, Record, float]:
         """A state of one's own at the next step, its particles, and how much a gap widened them."""
         state, placed = copy_of(self.state), blank(particles.PLACED)
-        return state, placed, step.expect(state, self._zone, self._next_gap, placed)
+        return state, placed, slots.expect(state, self._zone, self._next_gap, placed)
 
     @property
     def _next(self) -> NextValue:
@@ -151,7 +152,7 @@ class Metric(
     def forecast(self, steps: int, levels: Sequence[float]) -> Outlook:
         state, placed, widening = self._at_next()
         first = NextValue(state, placed).quantiles(levels)
-        step.fill_to(state, self._zone, self._next_gap, 0.0, 0.0)
+        slots.fill_to(state, self._zone, self._next_gap, 0.0, 0.0)
         doubt = state["lane"]["slow"] * math.sqrt(widening**2 - 1)
         quantiles, checked = forecasting.forecast(state, self._zone, steps, levels, doubt)
         quantiles[:, 0] = first

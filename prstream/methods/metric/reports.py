@@ -2,7 +2,7 @@
 
 import math
 
-from prstream.methods.metric import endings, lane, step
+from prstream.methods.metric import endings, lane, slots
 from prstream.methods.metric.regression import restart_short_fit
 from prstream.numerics.arrays import Floats
 from prstream.numerics.records import Record, copy_of
@@ -51,7 +51,7 @@ def take_news(state: Record, zone: Floats) -> list[Episode]:
             state["lane"][name] = state["remembered"][name]
         restart_short_fit(state["lane"]["regression"])
         course = copy_of(state)["course"]  # which the lane would drag along as it catches up
-        step.settle(state, zone, -1)
+        slots.settle(state, zone, -1)
         state["course"] = course
     if episode["phase"] != endings.HELD:
         episode["is_shown"] = False

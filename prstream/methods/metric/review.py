@@ -18,6 +18,7 @@ from prstream.methods.metric import (
     particles,
     past,
     seasons,
+    slots,
     step,
     surprise,
 )
@@ -68,7 +69,7 @@ def review(spec: MetricSpec, state: Record) -> None:
             _review_periods(spec, state)
         _review_centre(state)
         _schedule(state)
-        step.settle(state, zone_at(spec, state["clock"]["time"]), int(state["past"]["latest"]))
+        slots.settle(state, zone_at(spec, state["clock"]["time"]), int(state["past"]["latest"]))
     state["is_in_doubt"] = False
 
 
@@ -114,7 +115,7 @@ def start(spec: MetricSpec, state: Record, count: int) -> float:
     state["past"]["is_filled"][0] = True  # slot 0 holds the origin, for the first value to follow
     lane.start(state["lane"], 1, state["reach"])
     surprise.start(state["surprise"])
-    step.settle(state, zone, -1)
+    slots.settle(state, zone, -1)
     state["is_ready"], state["clock"]["is_counter"] = True, False
 
     items = np.array([values, times, np.full(len(times), math.nan)])
@@ -191,7 +192,7 @@ def _review_step(spec: MetricSpec, state: Record) -> None:
         state[name] = np.zeros((), step.STATE[name])
     state["surprise"]["doubted_from"] = state["surprise"]["doubted_until"] = 0
     lane.start(state["lane"], 1, error)
-    step.settle(state, zone_at(spec, times[-1]), -1)
+    slots.settle(state, zone_at(spec, times[-1]), -1)
 
 
 def _review_periods(spec: MetricSpec, state: Record) -> None:

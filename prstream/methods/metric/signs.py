@@ -64,7 +64,9 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
     leap = min(min(digits[NEXT], digits[NEAR]) / (3.1 - lacking), min(sizes[NEXT], size) / 20)
     bias = min(digits[BIAS] / (2.5 * youth), abs(surprise.bias) / 2)
     persistence = signs.persistence / (2.05 * youth)
-    return float(max(leap, novelty, min(departure, signs.suddenness / 3), bias, persistence))
+    strength = max(leap, novelty, min(departure, signs.suddenness / 3), bias, persistence)
+    # A short step gives noise more chances in a day.
+    return float(strength / (1 + 0.1 * clip(math.log10(100 / step), 0.0, 3.0)))
 
 
 @inline

@@ -27,6 +27,7 @@ _INVERSES = 1 / _SIZES
 _INITIAL = np.r_[1, 2, 3, 4, 4, 3, 2, 1, 0.4 * 0.33 ** np.arange(8)]
 _INITIAL /= _INITIAL.sum()
 _MOST_DIGITS = 15.0
+_REFRESH = 0.03  # keeps the tails of an old, clean stream from growing so thin that noise is rare
 _HEIGHTS = 10
 _RATE, _SLOW_RATE = 0.002, 0.001
 GRAIN_SHARE = 0.45  # of the rounding step, which is added to every error
@@ -236,4 +237,4 @@ def _rate(surprise: Record, view: int, size: float) -> None:
         z = min(size * _INVERSES[particle], 30.0)
         kernel[particle] = exp(-0.5 * z * z) * _INVERSES[particle]
     weight = max(1 / (surprise.count + 30), 2e-4)
-    particles.update(surprise.next_masses[view], kernel, _INITIAL, weight, 0.01)
+    particles.update(surprise.next_masses[view], kernel, _INITIAL, weight, _REFRESH)

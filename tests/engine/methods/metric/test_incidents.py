@@ -65,6 +65,10 @@ def test_five_quiet_months_have_at_most_one():
     assert sum(len(each.incidents(from_=time[made.HISTORY]).incidents) for each in models) <= 1
 
 
+def test_noise_does_not_grow_surprising_with_age_or_a_short_step():
+    assert fed(*traffic(45, step=15)).incidents().incidents == []
+
+
 def test_an_outage_is_held_against_the_normal_course_and_ends_on_recovery():
     model, scored = after(adding(-100, (0, 48)))
     (incident,) = oldest_first(model)
