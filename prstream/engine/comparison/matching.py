@@ -9,6 +9,9 @@ from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.pacing import checkpoint
 from prstream.summaries.comparison.dependence import CLEAR, of_series
 
+DAY, WEEK = 86400.0, 604800.0
+
+_HARMLESS = 1.2  # times the scatter
 _FEWEST_PAIRS, _FEWEST_CYCLES = 20, 1.5
 _CLEAR_Z = 3.5
 _PLAINLY = 0.55  # a fall in scatter to this share is a season, however few values show it
@@ -43,7 +46,13 @@ def seasons_shown(
         count = len(changes) / of_series(changes).worth_one(CLEAR)
         if _scatter(changes) < apart * max(1 - _CLEAR_Z / math.sqrt(count), _PLAINLY):
             found.append((_scatter(changes), season))
-    return [season for _, season in sorted(found)]
+    shown = [season for _, season in sorted(found)]
+    # What is kept is seldom enough to prove a week. If it does no harm, it allows for weekends.
+    if DAY in shown and WEEK in seasons and WEEK not in shown:
+        weekly, daily = (_changes(time, x, at, step, lag) for lag in (WEEK, DAY))
+        if len(weekly) >= _FEWEST_PAIRS and _scatter(weekly) < _HARMLESS * _scatter(daily):
+            shown.insert(0, WEEK)
+    return shown
 
 
 def _changes(time: Floats, x: Floats, at: float, step: float, lag: float) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from prstream.data.items import ItemShape, refuse
 from prstream.engine import options
-from prstream.engine.comparison.matching import matches, seasons_shown
+from prstream.engine.comparison.matching import DAY, WEEK, matches, seasons_shown
 from prstream.engine.state import State
 from prstream.errors import (
     InvalidObservationError,
@@ -134,6 +134,8 @@ def _a_season_apart(
         f"The metric has a season of {written(season)}, so a is the same times {written(lag)} "
         "earlier. Anything else that changed in between counts too."
     )
+    if season == DAY and lag % WEEK and time[-1] - time[0] < 1.2 * WEEK:
+        warning += " So does a weekend, since less than a week before is kept."
     if count < 0.9 * (stop - middle):
         warning += f" Only {count:,} of the {stop - middle:,} values after have such a match."
     usual = (x[later] - x[earlier])[~is_after][-_PAST_WINDOWS * count :]

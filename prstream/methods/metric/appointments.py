@@ -63,6 +63,9 @@ def learn(record: Record, claims: Record, settled: float, value: float) -> None:
         loss = min(abs(value - claims.values[index]) / claims.departure, 2.0)
         losses[index] = toward(losses[index], loss, _RATE, count)
     error = min(abs(value - settled) / claims.departure, 1.0)
+    if count == 1:  # no season could have its way, so the best of them stands in
+        for index in range(1, len(losses)):
+            error = min(error, losses[index] + 0.1)
     record.errors[kind] = toward(record.errors[kind], error, 2 * _RATE, count)
 
 

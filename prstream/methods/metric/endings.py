@@ -10,6 +10,7 @@ from prstream.methods.metric.surprise import FAR, MEAN
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import jit
 from prstream.numerics.records import Record, layout
+from prstream.summaries.episodes import UNLEARNED
 
 CALM, STIRRING, HELD, UNSEEN = range(4)  # an episode's phases; the last is a silence's
 NOW_HELD, NOW_SHOWN, RECOVERED, ACCEPTED, WIPED = (1 << bit for bit in range(5))  # its news
@@ -25,6 +26,8 @@ FORMER = layout(
     is_known=np.int64,
     is_resumed=np.int64,
     was_silenced=np.int64,
+    was_stuck=np.int64,
+    level=np.float64,  # the value that was accepted
     shift=np.float64,
     returns=np.int64,  # values in a row that have looked like one
     mean=np.float64,
@@ -41,12 +44,15 @@ def recover(state: Record, zone: Floats, seen: Record) -> None:
     span, deviation = seen.slot - first, episode.worst
     is_back = abs(episode.latest + episode.quick) < max(abs(deviation), 4 * seen.error)
     if former.is_resumed:  # in its first week, it may have been the weekend
-        is_wiped = span * state.calendar.step < DAY and first * state.calendar.step > 8 * DAY
+        is_short = span * state.calendar.step < DAY or former.was_stuck != 0
+        is_wiped = is_short and first * state.calendar.step > 8 * DAY
         is_wiped, deviation = is_wiped and not former.was_silenced, former.shift
     else:
         is_seasonal = memories.is_seasonal(state.memories, state.calendar, first, span, deviation)
         is_habit = is_seasonal or memories.is_frequent(state.memories, first)
-        is_wiped = is_back and not is_habit and not episode.was_silenced
+        is_wiped = (
+            is_back and not is_habit and not episode.was_silenced
+        ) or seen.silence == UNLEARNED
         memories.add(state.memories, first, span, deviation, memories.SEASONAL * is_seasonal)
     if is_wiped:
         course.overwrite(state, zone, episode.mooring)
@@ -79,6 +85,7 @@ def accept(state: Record, seen: Record) -> None:
         seen.time + max(_FORMER_SECONDS, 4 * (seen.time - episode.started)),
     )
     former.shift, former.was_silenced = former.shift + shift, episode.was_silenced
+    former.level, former.was_stuck = seen.value, False
     views.mean += shift
     course.resume(state.course, episode.mooring, shift)
     memories.add(state.memories, episode.mooring.slot + 1, span, shift, memories.ACCEPTED)
@@ -90,7 +97,7 @@ def accept(state: Record, seen: Record) -> None:
     least = int(clip(DAY / 2 / state.calendar.step, 24, 144))  # for the levels to catch up
     surprise.doubt(views, seen.slot, max(5 * span, least), doubts)
     views.settled = _RESETTLED
-    state.signs.is_stuck = state.signs.repeats > 0
+    state.signs.is_stuck = state.signs.repeats >= 3
     _end(state, ACCEPTED)
 
 
@@ -118,6 +125,16 @@ def is_return(state: Record, zone: Floats, seen: Record, is_strong: bool) -> boo
     episode.latest = episode.quick = episode.steady = former_deviation
     former.is_known, former.is_resumed, episode.news = False, True, NOW_HELD
     return True
+
+
+@jit
+def is_as_accepted(state: Record, seen: Record) -> bool:
+    """Whether it is still at the accepted level, as a dead metric is through its seasons."""
+    former = state.former
+    if state.signs.is_stuck and former.is_known:
+        former.until, former.was_stuck = seen.time + _FORMER_SECONDS, True
+    is_near = abs(seen.value - former.level) < 0.1 * abs(former.shift)
+    return bool(former.is_known and seen.time <= former.until and is_near)
 
 
 @jit

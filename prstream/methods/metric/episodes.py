@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from prstream.methods.metric import course, endings, signs, surprise
+from prstream.methods.metric import course, endings, memories, signs, surprise
 from prstream.methods.metric.averages import clip
 from prstream.methods.metric.endings import CALM, HELD, STIRRING, UNSEEN
 from prstream.methods.metric.surprise import FAR, FARTHEST, MIDDLE, NEXT
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit, part
 from prstream.numerics.records import Record, layout
-from prstream.summaries.episodes import KINDS, SILENCED, UNJUDGED, UNSILENCED
+from prstream.summaries.episodes import KINDS, SILENCED, UNJUDGED, UNLEARNED, UNSILENCED
 
 _SPIKE, _SHIFT, _DRIFT, _MISSING, _FROZEN = range(len(KINDS))
 
@@ -55,6 +55,9 @@ EPISODE = layout(
     quick=np.float64,
     steady=np.float64,
     largest_step=np.float64,  # the largest error of a prediction one step ahead
+    peak=np.float64,  # of the size of the steady one
+    level_since=np.float64,  # the time at which it opened, or last changed its level
+    last_odd=np.int64,  # slot
     recovery=np.float64,  # the evidence that it is over
     resting=np.float64,  # the deviation while that has built up
 )
@@ -115,7 +118,9 @@ def watch(state: Record, zone: Floats) -> None:
     )
     stuck = signs.frozen(state.signs, views.count)
     strength = max(strength, stuck) / state.policy.threshold
-    if endings.is_return(state, zone, seen, strength > 1):
+    if endings.is_as_accepted(state, seen):
+        strength = min(strength, 0.5)
+    elif endings.is_return(state, zone, seen, strength > 1):
         return
     is_odd = max(views.digits[MIDDLE], views.digits[FAR], views.digits[FARTHEST]) > _ODD
     is_calm = not (is_odd or strength > 0.6 or (seen.is_repeat and state.signs.repeat_share < 0.5))
@@ -152,7 +157,7 @@ def _begin(episode: Record, seen: Record) -> None:
     episode.started, episode.kind, episode.was_silenced = seen.time, _SPIKE, False
     episode.latest = episode.quick = episode.steady = seen.value - seen.expected
     episode.points = episode.odd_points = 0
-    episode.worst = episode.worst_size = 0.0
+    episode.worst = episode.worst_size = episode.peak = 0.0
     episode.largest_step = episode.recovery = 0.0
 
 
@@ -165,8 +170,9 @@ def _note(state: Record, seen: Record, size: float, is_odd: bool) -> None:
     episode.quick += (deviation - episode.quick) / 3
     episode.steady += (deviation - episode.steady) / 12
     episode.latest, episode.worst_size = deviation, max(episode.worst_size, size)
+    episode.peak = max(episode.peak, abs(episode.steady))
     if is_odd or episode.points == 1:
-        episode.side = math.copysign(1.0, deviation)
+        episode.side, episode.last_odd = math.copysign(1.0, deviation), seen.slot
     is_wanted = not episode.is_shown or deviation * state.policy.side >= 0
     is_wanted = is_wanted and (episode.kind != _FROZEN or seen.x == episode.worst_x)
     if episode.points == 1 or (is_wanted and abs(deviation) > abs(episode.worst)):
@@ -194,15 +200,20 @@ def _hold(state: Record, zone: Floats, seen: Record) -> None:
     is_strong = digits > 2 and size > signs.LARGE
     if is_strong and not episode.is_shown and deviation * episode.worst <= 0:
         _begin(episode, seen)  # it has turned, perhaps the way that is wanted
-    if not is_strong and (deviation * episode.side < 0 or size < 0.15 * episode.worst_size):
+    is_mostly_back = abs(deviation) < 0.15 * abs(episode.worst)
+    if not is_strong and (deviation * episode.side < 0 or is_mostly_back):
         digits = min(digits, 0.4)
+    change, larger = abs(deviation - episode.steady), max(abs(deviation), abs(episode.steady))
+    if episode.points > 12 and change > max(0.7 * larger, 8 * seen.error):
+        episode.level_since = seen.time
     _note(state, seen, size, digits > _ODD)
 
     # A return from far off is plain, and the longer it has lasted the less one wants it to flap.
     gain = clip(1.3 - digits, -1.5, 0.8) * clip(episode.worst_size / 8, 1.0, 2.0)
-    episode.recovery = 0.0 if stuck > 0.7 else max(episode.recovery + gain, 0.0)
+    is_out = stuck > 0.7 or (size > 8 and not is_mostly_back)
+    episode.recovery = 0.0 if is_out else max(episode.recovery + gain, 0.0)
     episode.resting = (episode.resting + deviation) / 2 if episode.recovery > gain else deviation
-    if episode.recovery >= min(2.5 + 0.15 * episode.odd_points, 6.0):
+    if _has_recovered(state, seen):
         endings.recover(state, zone, seen)
     elif not policy.is_on or _is_accepted(state, seen):
         endings.accept(state, seen)
@@ -213,14 +224,27 @@ def _hold(state: Record, zone: Floats, seen: Record) -> None:
 
 
 @inline
+def _has_recovered(state: Record, seen: Record) -> bool:
+    episode = state.episode
+    # The held course's error grows with time, and that alone is no recovery.
+    is_back = abs(episode.resting) < max(0.6 * episode.peak, seen.error)
+    calm = memories.calm_needed(state.memories, episode.mooring.slot, episode.worst)
+    is_calm = not episode.is_shown or seen.slot - episode.last_odd >= calm
+    is_sure = episode.recovery >= min(2.5 + 0.15 * episode.odd_points, 6.0)
+    return bool(is_sure and is_back and is_calm)
+
+
+@inline
 def _is_accepted(state: Record, seen: Record) -> bool:
     episode = state.episode
     if episode.was_silenced and not episode.is_shown and not episode.recovery:
         return bool(episode.points >= _LONGEST_SILENCED or seen.silence == UNSILENCED)
     if endings.is_relapse(state):
         return bool(episode.odd_points >= 3)
-    has_lasted = seen.time - episode.opened >= state.policy.accept_after
-    return bool(has_lasted and episode.recovery < 1)
+    # A level that is new is given its own time, within reason.
+    patience, is_off = state.policy.accept_after, not 0 < episode.recovery < 6
+    since = clip(episode.level_since, episode.opened, episode.opened + 2 * patience)
+    return bool(seen.time - since >= patience and is_off and seen.silence != UNLEARNED)
 
 
 @jit

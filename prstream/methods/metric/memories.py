@@ -13,6 +13,7 @@ from prstream.numerics.records import Record, layout
 
 _KEPT = 8
 _CYCLES = 5  # for which an episode may echo, if they come within a week
+_SHORTEST_FLAP, _LONGEST_PAUSE = 5, 24  # in slots
 _CROWD, _CROWDED_SLOTS = 4, 512
 # As shares of its deviation: the doubt that an episode casts on the same time of a later cycle.
 ACCEPTED, SEASONAL = 0.2, 0.5
@@ -52,6 +53,15 @@ def is_frequent(memories: Record, slot: int) -> bool:
     last, before = slots[(count - 1) % _KEPT], slots[(count - 2) % _KEPT]
     is_crowded = count >= _CROWD and slot - slots[(count - _CROWD) % _KEPT] < _CROWDED_SLOTS
     return bool(is_crowded or (count >= 2 and abs(slot - 2 * last + before) <= 2))
+
+
+@jit
+def calm_needed(memories: Record, slot: int, side: float) -> int:
+    """If it is soon after another that lasted, it is flapping, and must stay well for longer."""
+    place = (memories.count - 1) % _KEPT
+    pause = slot - memories.slots[place] - memories.spans[place]
+    is_alike = memories.spans[place] >= _SHORTEST_FLAP and memories.deviations[place] * side > 0
+    return int(2 * max(pause, 0) + 6 if is_alike and pause <= _LONGEST_PAUSE else 0)
 
 
 @jit

@@ -3,7 +3,7 @@
 A case has a *strength*, which is 1 at the normal sensitivity's threshold. Most need both digits and
 size: a rare error is often a small one on a steady stream, and a large one common on a spiky one.
 
-    leap         one value far off its course: a spike
+    leap         one value far off its course: a spike, or a short job that is missed
     novelty      far from the stream's mean, and suddenly: a burst
     departure    off its course, and suddenly: an outage, or a missed job
     bias         to one side, several times running: a small shift, or a burst of rare events
@@ -61,7 +61,10 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
     youth = 1 + 0.4 * max(1 - surprise.count * min(step / (2 * WEEK), 1 / 4000), 0.0)
     novelty = min(signs.novelty[0] / (1.8 - lacking), signs.novelty[1] / 4.2, signs.suddenness / 2)
     departure = min(signs.departure[0] / (1.6 * youth), signs.departure[1] / LARGE)
-    leap = min(min(digits[NEXT], digits[NEAR]) / (3.1 - lacking), min(sizes[NEXT], size) / 20)
+    leap = min(
+        min(digits[NEXT], digits[NEAR]) / (3.1 - lacking), min(sizes[NEXT], sizes[NEAR]) / 16
+    )
+    leap = max(leap, size / 9) if is_missing else leap
     bias = min(digits[BIAS] / (2.5 * youth), abs(surprise.bias) / 2)
     persistence = signs.persistence / (2.05 * youth)
     strength = max(leap, novelty, min(departure, signs.suddenness / 3), bias, persistence)

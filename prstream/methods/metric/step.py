@@ -121,7 +121,8 @@ def _take(state: Record, zone: Floats, is_bound: bool, placed: Record, row: Floa
     state.is_in_doubt = state.unsteadiness >= UNSTEADY
     seen.time, seen.x, seen.grain = row[TIME], row[VALUE], grain_of(state)
     seen.slot = state.past.latest + max(gap, 1)
-    is_left_out = seen.silence == UNLEARNED
+    # An open incident must still be seen to recover, and is then wiped anyway.
+    is_left_out = seen.silence == UNLEARNED and not state.episode.is_shown
     is_held = episodes.prepare(state, zone, is_left_out)
     widening = expect(state, zone, gap, placed)
     if widening > 1.5 and not is_held:
@@ -144,7 +145,7 @@ def _on_course(state: Record, level: float) -> float:
     """A quantile of the held course, in the user's units."""
     seen, digits = state.seen, -math.log10(2 * min(level, 1 - level))
     size = np.sign(level - 0.5) * surprise.size_of(state.surprise, seen.nearest, digits)
-    found = seen.expected + size * (seen.error - surprise.GRAIN_SHARE * seen.grain / 2)
+    found = seen.expected + size * (seen.error - surprise.rounding(state.surprise, seen.grain) / 2)
     return intake.possible(state.latest, state.origin + state.unit * found)
 
 

@@ -30,7 +30,6 @@ _MOST_DIGITS = 15.0
 _REFRESH = 0.03  # keeps the tails of an old, clean stream from growing so thin that noise is rare
 _HEIGHTS = 10
 _RATE, _SLOW_RATE = 0.002, 0.001
-GRAIN_SHARE = 0.45  # of the rounding step, which is added to every error
 _BIAS_RATE, _LARGEST_IN_BIAS = 0.3, 5.5  # so one value alone makes a bias of at most 1.65
 _FIRST_JUDGED = 10  # values
 
@@ -74,7 +73,7 @@ def judge(state: Record, slot: int, value: float, grain: float) -> None:
     for view in range(BIAS):
         error, usual = abs(value - surprise.expected[view]), surprise.errors[view]
         scale = added + (usual if view == MEAN else _error(state, view, slot, height))
-        size = error / (scale + GRAIN_SHARE * grain + LEAST) if count > _FIRST_JUDGED else 1.0
+        size = error / (scale + rounding(surprise, grain)) if count > _FIRST_JUDGED else 1.0
         if view == MEAN:
             size = _unforeseen(size, max(surprise.sizes[FAR], surprise.sizes[FARTHEST]))
         _rate(surprise, view, size)
@@ -92,6 +91,12 @@ def judge(state: Record, slot: int, value: float, grain: float) -> None:
 
 
 @inline
+def rounding(surprise: Record, grain: float) -> float:
+    """What rounding adds to every error. On a gauge that all but never moves, one step is much."""
+    return 0.45 * min(grain, math.sqrt(100 * grain * surprise.errors[MIDDLE])) + LEAST
+
+
+@inline
 def _unforeseen(off_mean: float, off_course: float) -> float:
     """A place that the stream was heading for is no surprise, however far from its mean."""
     return min(off_mean, 1 + 2.5 * off_course)
@@ -100,7 +105,7 @@ def _unforeseen(off_mean: float, off_course: float) -> float:
 @jit
 def judge_held(surprise: Record, value: float, size: float, grain: float, learns: bool) -> float:
     """For a value of this size against a held course: its size against the mean."""
-    error = surprise.errors[MEAN] + GRAIN_SHARE * grain + LEAST
+    error = surprise.errors[MEAN] + rounding(surprise, grain)
     off_mean = _unforeseen(abs(value - surprise.mean) / error, size)
     for view in range(NEAR, BIAS if learns else NEAR):
         _rate(surprise, view, off_mean if view == MEAN else size)
@@ -131,9 +136,6 @@ def _expect(state: Record, slot: int, value: float, slack: float) -> float:
     expected[:] = settled if own.claims.is_due else state.surprise.mean
     expected[NEXT] = state.guess.centres[particles.BASELINE]
     for view in range(NEAR, NEAR if own.claims.is_due else MEAN):
-        for season in range(MOST_SEASONS):
-            if levels.season_counts[season] <= HORIZONS[view]:
-                usual[season] = math.nan
         course.fill_outlooks(course.offsets_before(own, slot, HORIZONS[view]), usual, outlooks)
         expected[view] = blend(outlooks, own.losses[view], OUTLOOKS)
         add_losses(outlooks, own.losses[view], value, state.surprise.count, slack)
@@ -206,7 +208,7 @@ def error_after(state: Record, slot: int, age: int, grain: float) -> tuple[int, 
     place = clip(math.log(max(age, 1)) / math.log(4), float(NEAR), float(FARTHEST))
     view, height = min(int(place), FAR), _height(state, grain / 2 + LEAST)
     near, far = _error(state, view, slot, height), _error(state, view + 1, slot, height)
-    return round(place), near + (place - view) * (far - near) + GRAIN_SHARE * grain + LEAST
+    return round(place), near + (place - view) * (far - near) + rounding(state.surprise, grain)
 
 
 @jit

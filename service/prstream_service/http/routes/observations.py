@@ -126,7 +126,10 @@ async def observe(
             raise
     limits, parsing = limits_of(request), cost_of_parsing(len(body))
     dim = await compute(request, name, lambda: _dim_of(Body(body).first), parsing)
-    submitted = {"preset": options.create, **({"dim": dim} if dim > 1 else {})}
+    submitted = {
+        "preset": options.create,
+        **({"dim": dim} if dim > 1 and options.create != "metric" else {}),
+    }
     state = await new_state(request, name, parse_spec(submitted))
     # First, so that a refusal creates nothing.
     await compute(request, name, lambda: write.admit(state, limits), parsing)

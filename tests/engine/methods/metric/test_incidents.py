@@ -130,6 +130,59 @@ def test_a_new_nightly_job_is_soon_learned():
     assert [steps_to(each.started_at) for each in oldest_first(model)] == [0, 288]
 
 
+def test_flapping_pages_twice_and_is_never_learned():
+    outages = [(12 * hour, 12 * hour + 4) for hour in range(8)]
+    model, scored = after(adding(-55, *outages))
+    assert [each.status for each in oldest_first(model)] == ["recovered"] * 2
+    assert all(scored.incident[start + 1 : stop].all() for start, stop in outages)
+
+
+def test_a_level_that_is_new_is_not_accepted_with_the_rest():
+    def change(x):
+        x += 30
+        x[66:84] += 2000
+
+    model, scored = after(change)
+    assert (len(oldest_first(model)), scored.incident[2:150].all()) == (1, True)
+
+
+@pytest.mark.parametrize("days", [1, 4])
+def test_a_metric_that_is_dead_for_days_pages_once(days):
+    def change(x):
+        x[: 288 * days] = 0
+
+    assert len(oldest_first(after(change, 288 * (days + 1))[0])) == 1
+
+
+@pytest.mark.parametrize(("usual", "bad"), [(1, 0), (3, 2), (0, 50)])
+def test_a_constant_gauge_is_an_incident_until_it_returns(usual, bad):
+    x = np.repeat([usual, bad, usual, bad, usual], [3000, 60, 500, 18, 100])
+    found = oldest_first(fed(made.times(len(x)), x))
+    assert [((each.ended_at - each.opened_at).seconds + 300) // 3600 for each in found] == [5, 1]
+
+
+def test_a_daily_metric_that_is_zero_for_a_day():
+    day = np.arange(105)
+    x = np.random.default_rng(0).normal(1, 0.04, 105) * np.where(day % 7 < 5, 1000, 500)
+    x[100] = 0
+    incident = fed(DAY * day, x).incidents().incidents[0]
+    assert (incident.opened_at.timestamp(), incident.status) == (100 * DAY, "recovered")
+
+
+def test_a_weekly_job_of_one_point_is_missed():
+    hour = np.arange(168 * 10)
+    x = np.random.default_rng(0).normal(10 + 80 * ((hour % 168 == 146) & (hour < 168 * 9)))
+    incident = fed(HOUR * hour, x).incidents().incidents[0]
+    assert (incident.kind, incident.opened_at.timestamp()) == ("missing", HOUR * (168 * 9 + 146))
+
+
+def test_an_open_incident_recovers_within_a_silence():
+    model, _ = after(adding(-55, (0, 6)), silences=[{"from": TIME[AT + 3], "to": TIME[AT + 144]}])
+    assert [(each.status, steps_to(each.ended_at) < 12) for each in oldest_first(model)] == [
+        ("recovered", True)
+    ]
+
+
 def test_a_gap_in_an_incident_does_not_have_it_accepted():
     def change(x):
         x[:10], x[10:200] = 0, np.nan
@@ -245,6 +298,14 @@ def test_a_summary_says_what_when_and_how_much_in_local_time():
         "Low from 2026-07-02 19:40 CEST, at worst 250 where 2,500 was expected (90% less); "
         "recovered after 2h 15m."
     )
+
+
+@pytest.mark.parametrize(("day", "factor", "differs"), [(21, 0.5, True), (19, 1, False)])
+def test_a_comparison_allows_for_the_weekend(day, factor, differs):
+    time = made.times(288 * day + 192)
+    x = made.traffic(np.random.default_rng(0), time)
+    x[-72:] *= factor
+    assert (fed(time, x).compare(at=time[-72], window="6h").p_value < 0.05) == differs
 
 
 def test_incidents_are_filtered_and_paged():
