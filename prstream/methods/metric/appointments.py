@@ -66,7 +66,7 @@ def learn(record: Record, claims: Record, settled: float, value: float) -> None:
     if count == 1:  # no season could have its way, so the best of them stands in
         for index in range(1, len(losses)):
             error = min(error, losses[index] + 0.1)
-    record.errors[kind] = toward(record.errors[kind], error, 2 * _RATE, count)
+    record.errors[kind] = toward(record.errors[kind], error, 2 * _RATE, (count + 1) / 2)
 
 
 def forget(record: Record, season: int) -> None:

@@ -33,6 +33,7 @@ FORMER = layout(
     mean=np.float64,
     settled=np.float64,
     errors=(np.float64, surprise.VIEWS),
+    losses=(np.float64, (len(HORIZONS), course.OUTLOOKS)),
 )
 
 
@@ -80,6 +81,7 @@ def accept(state: Record, seen: Record) -> None:
         former.shift, former.mean, former.settled = 0.0, views.mean, views.settled
         for view in range(surprise.VIEWS):
             former.errors[view] = views.errors[view]
+        _copy(state.course.losses, former.losses)
     former.is_known, former.until = (
         True,
         seen.time + max(_FORMER_SECONDS, 4 * (seen.time - episode.started)),
@@ -118,6 +120,8 @@ def is_return(state: Record, zone: Floats, seen: Record, is_strong: bool) -> boo
     views.mean, views.settled, views.doubted_until = former.mean, former.settled, seen.slot
     for view in range(surprise.VIEWS):
         views.errors[view] = views.next_errors[view] = former.errors[view]
+    if former.was_stuck:  # which taught it that there are no seasons
+        _copy(former.losses, state.course.losses)
     episode.phase, episode.opened, episode.was_silenced = HELD, seen.time, False
     episode.started = seen.time
     episode.points = episode.odd_points = 0
@@ -158,3 +162,11 @@ def _copy_mooring(source: Record, target: Record) -> None:
     target.slot = source.slot
     for index, offset in enumerate(source.offsets):
         target.offsets[index] = offset
+
+
+@jit
+def _copy(source: Floats, target: Floats) -> None:
+    """A loop compiles far faster than an assignment to a slice."""
+    for row in range(len(source)):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]

@@ -64,7 +64,7 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
     leap = min(
         min(digits[NEXT], digits[NEAR]) / (3.1 - lacking), min(sizes[NEXT], sizes[NEAR]) / 16
     )
-    leap = max(leap, size / 9) if is_missing else leap
+    leap = max(leap, size / 8) if is_missing else leap
     bias = min(digits[BIAS] / (2.5 * youth), abs(surprise.bias) / 2)
     persistence = signs.persistence / (2.05 * youth)
     strength = max(leap, novelty, min(departure, signs.suddenness / 3), bias, persistence)
