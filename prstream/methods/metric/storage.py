@@ -6,8 +6,8 @@ The fields and their shapes are the stored format. To change one, convert the ol
 import numpy as np
 
 from prstream.data.times import EARLIEST, LATEST
-from prstream.format.checks import Stored
-from prstream.methods.metric import appointments, features, lane, past, step
+from prstream.format.checks import Stored, stored_array
+from prstream.methods.metric import appointments, features, lane, past, regression, step
 from prstream.methods.metric.endings import HELD, UNSEEN
 from prstream.numerics.arrays import SMALLEST, Indices
 from prstream.numerics.records import Record
@@ -15,7 +15,7 @@ from prstream.spec.metric import LEAST_STEP, LONGEST, MOST_SEASONS, MOST_WARMUP
 from prstream.summaries.episodes import KINDS
 
 _OF_A_WARM_UP = ("clock", "latest", "is_ready", "policy")
-_RINGS = ("values", "is_filled")
+_SHORTENED = ((past.PAST, "values"), (past.PAST, "is_filled"), (regression.REGRESSION, "gram"))
 
 
 def dump(state: Record) -> Stored:
@@ -25,6 +25,9 @@ def dump(state: Record) -> Stored:
     held = [_held(history, tier) for tier in range(past.TIERS)]
     stored["past"]["values"] = [history["values"][tier, each] for tier, each in enumerate(held)]
     stored["past"]["is_filled"] = np.packbits(history["is_filled"][held[0]])
+    gram = state["lane"]["regression"]["gram"]  # which ends in zeros, for the seasons that it lacks
+    used = np.flatnonzero(gram.any(axis=0)).max(initial=-1) + 1
+    stored["lane"]["regression"]["gram"] = gram[:, :used]
     return stored
 
 
@@ -63,6 +66,8 @@ def load(state: Record, stored: Stored) -> None:
         _require("warm-up", latest["count"] < state["review_at"] <= MOST_WARMUP)
         return
     _check(state)
+    gram = stored_array(stored["lane"]["regression"], "gram", regression.FITS, None)
+    state["lane"]["regression"]["gram"][:, : gram.shape[1]] = gram
     history = state["past"]
     for tier, values in zip(range(past.TIERS), stored["past"]["values"], strict=True):
         held = _held(history, tier)
@@ -77,7 +82,7 @@ def _fill(record: Record, stored: Stored, names: tuple[str, ...] | None) -> None
         field = record[name]
         if field.dtype.names:
             _fill(field, stored[name], field.dtype.names)
-        elif not (record.dtype == past.PAST and name in _RINGS):
+        elif (record.dtype, name) not in _SHORTENED:
             value = np.asarray(stored[name])
             is_alike = (value.shape, value.dtype.kind) == (field.shape, field.dtype.kind)
             _require(name, is_alike and np.isfinite(value).all())
