@@ -100,7 +100,7 @@ class Courier:
                 cause = None if reply.is_success else f"status {reply.status_code}"
         except (httpx.HTTPError, TimeoutError) as error:
             cause = type(error).__name__
-        metrics.DELIVERIES.labels(self._receiver, "failed" if cause else "delivered").inc()
+        metrics.DELIVERIES[self._receiver, "failed" if cause else "delivered"].inc()
         if cause:
             facts = {"receiver": self._receiver, "cause": cause}
             _logger.warning("an incident was not delivered, and will be sent again", extra=facts)

@@ -24,12 +24,18 @@ _EVENTS = {
     "incident": Counter("prstream_incidents", "Incidents opened.", registry=_registry),
     "rebalance": Counter("prstream_rebalances", "Rebalances.", registry=_registry),
 }
-DELIVERIES = Counter(
+_ATTEMPTS = Counter(
     "prstream_deliveries",
     "Attempts to tell a receiver of incidents.",
     ["receiver", "outcome"],
     registry=_registry,
 )
+# From the start, since a rate misses the step by which a series first appears.
+DELIVERIES = {
+    (receiver, outcome): _ATTEMPTS.labels(receiver, outcome)
+    for receiver in ("webhook", "alertmanager")
+    for outcome in ("delivered", "failed")
+}
 
 
 def time_request(route: str, status: int, seconds: float) -> None:

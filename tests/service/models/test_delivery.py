@@ -1,5 +1,6 @@
 """Each live incident's opening and end reach the receivers, whatever fails on the way."""
 
+import re
 import time
 from contextlib import ExitStack
 
@@ -92,7 +93,9 @@ def test_a_receiver_that_hangs_or_fails_holds_up_no_write_and_loses_nothing(hook
     wait_until(lambda: len(hook.attempts) >= 3)
     hook.status = 200
     assert told(hook, 2) == [(name, "opened", "open"), (name, "ended", "recovered")]
-    assert 'outcome="failed",receiver="webhook"' in service.http.get("/metrics").text
+    assert re.search(
+        r'outcome="failed",receiver="webhook"} [1-9]', service.http.get("/metrics").text
+    )
     assert "secret" not in service.output
 
 
