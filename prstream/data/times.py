@@ -1,10 +1,10 @@
-"""Reading moments, in any of their usual forms, as seconds since 1970."""
+"""Reading moments, in any of their usual forms, as seconds since 1970, and back."""
 
 import math
 import re
 import sys
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from numbers import Real
 from typing import Any
 
@@ -42,6 +42,10 @@ def seconds_of(moment: object) -> float:
     if seconds < EARLIEST or seconds >= LATEST:
         raise ValueError(_out_of_range(moment, seconds))
     return seconds
+
+
+def moment_at(seconds: float) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
 
 
 def _of_text(text: str) -> float:

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prstream import results
-from prstream.data.times import EARLIEST, LATEST
+from prstream.data.times import EARLIEST, LATEST, moment_at
 from prstream.engine import options, sentences
-from prstream.engine.settings import moment_at
 from prstream.errors import choices, invalid, quoted
 from prstream.format.checks import Stored, stored_array
 from prstream.numerics.arrays import Floats
@@ -156,9 +155,7 @@ class Search(NamedTuple):
             raise invalid("status", f"{quoted(status)} is unknown; {choices(status, STATUSES)}")
         if not isinstance(cursor, str | None):
             raise invalid("cursor", f"must be a page's next_cursor, not {quoted(cursor)}")
-        start, end = options.moment("from", from_, -math.inf), options.moment("to", to, math.inf)
-        if start > end:
-            raise invalid("from", "is later than to")
+        start, end = options.span(from_, to)
         limit = options.whole("limit", limit, 1, MOST_IN_A_PAGE)
         return cls(status, label_pairs(label), start, end, limit, cursor)
 

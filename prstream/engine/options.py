@@ -91,6 +91,14 @@ def moment(option: str, value: object, default: float) -> float:
     return default if math.isnan(seconds) else seconds
 
 
+def span(start: object, end: object) -> tuple[float, float]:
+    """The moments `from` and `to`. One that is not given is no bound."""
+    first, last = moment("from", start, -math.inf), moment("to", end, math.inf)
+    if first > last:
+        raise invalid("from", "is later than to")
+    return first, last
+
+
 def steps(horizon: object, step: float | None) -> int:
     """A count of steps, or for a model with a clock a duration with a unit."""
     if isinstance(horizon, str) and horizon.isascii() and horizon.isdigit():

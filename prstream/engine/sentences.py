@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from prstream.engine.settings import moment_at
+from prstream.data.times import moment_at
 from prstream.summaries.episodes import Episode
 
 _FIRST_WORDS = {

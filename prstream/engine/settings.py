@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from prstream import results
+from prstream.data.times import moment_at
 from prstream.engine import options
 from prstream.engine.specs.parsing import path_of, plain, reason_for
 from prstream.errors import InvalidRequestError, InvalidSpecError, choices, invalid, quoted
@@ -129,10 +130,6 @@ def _with_text_times(value: Any) -> Any:
         seconds = options.moment("silences", value, math.nan)
         return None if math.isnan(seconds) else moment_at(seconds).isoformat()
     return value.total_seconds() if isinstance(value, timedelta) else value
-
-
-def moment_at(seconds: float) -> datetime:
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
 
 
 def _merged(target: Any, patch: Any, kind: Any) -> Any:

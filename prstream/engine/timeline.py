@@ -1,6 +1,5 @@
 """What was predicted for each of a stream's recent items, as it was predicted then."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from prstream import results
 from prstream.data.rows import Rows
 from prstream.engine import options
-from prstream.errors import invalid
 from prstream.numerics.arrays import Indices
 
 PREDICTIONS = ("expected", "low", "high", "surprise")
@@ -18,10 +16,7 @@ _LEEWAY = 2e-6  # seconds; a moment with nanoseconds is rounded one way or anoth
 def timeline(
     kept: Rows, n: int, start: object, end: object, points: int | None
 ) -> results.Timeline:
-    first = options.moment("from", start, -math.inf)
-    last = options.moment("to", end, math.inf)
-    if first > last:
-        raise invalid("from", "is later than to")
+    first, last = options.span(start, end)
     times = kept.columns["time"]
     rows = kept[slice(*times.searchsorted([first - _LEEWAY, last + _LEEWAY]).tolist())]
     most = len(rows) if points is None else options.whole("points", points, 2)

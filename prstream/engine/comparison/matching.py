@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from prstream.methods.metric.seasons import DAY, WEEK
 from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.pacing import checkpoint
 from prstream.summaries.comparison.dependence import CLEAR, of_series
-
-DAY, WEEK = 86400.0, 604800.0
 
 _HARMLESS = 1.2  # times the scatter
 _FEWEST_PAIRS, _FEWEST_CYCLES = 20, 1.5

@@ -7,7 +7,7 @@ import numpy as np
 
 from prstream.data.items import ItemShape, refuse
 from prstream.engine import options
-from prstream.engine.comparison.matching import DAY, WEEK, matches, seasons_shown
+from prstream.engine.comparison.matching import matches, seasons_shown
 from prstream.engine.state import State
 from prstream.errors import (
     InvalidObservationError,
@@ -16,6 +16,7 @@ from prstream.errors import (
     invalid,
     quoted,
 )
+from prstream.methods.metric.seasons import DAY, WEEK
 from prstream.numerics.arrays import LARGEST, Floats
 from prstream.spec.durations import seconds_in, written
 

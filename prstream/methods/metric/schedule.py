@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from prstream.data.times import moment_at
 from prstream.methods.metric.seasons import DAY, MONTH
 from prstream.numerics.arrays import Floats
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EARLIEST, _LATEST = -6e10, 2.5e11  # within what `datetime` can hold
 
 
@@ -24,7 +24,7 @@ def next_times(latest: Floats, step: float, timezone: str, count: int) -> Floats
     is_local = days.is_integer() and zone is not UTC
     if not (is_monthly or is_local) or latest[0] < _EARLIEST or even[-1] > _LATEST:
         return even
-    moments = [(_EPOCH + timedelta(seconds=each)).astimezone(zone) for each in latest[-3:]]
+    moments = [moment_at(each).astimezone(zone) for each in latest[-3:]]
     if is_monthly:
         due = [_months_on(moments, months * ahead) for ahead in range(1, count + 1)]
     else:

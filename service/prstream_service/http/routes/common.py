@@ -1,6 +1,7 @@
 """What the routes share: names, bodies, limits, and running a read."""
 
 import io
+import re
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Annotated, Any, TypeVar
@@ -142,3 +143,10 @@ async def answer_from(
     model = model_at(copy.state)
     body = await compute_reply(request, name, copy, lambda: encode(read(model)), cost)
     return Reply(HTTPStatus.OK, body).response()
+
+
+def with_its_plus(moment: float | str | None) -> float | str | None:
+    """In an address, the + of an offset that was not escaped arrives as a space."""
+    return (
+        re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", moment) if isinstance(moment, str) else moment
+    )

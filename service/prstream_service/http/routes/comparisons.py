@@ -16,8 +16,8 @@ from prstream_service.http.routes.common import (
     answer_from,
     limits_of,
     store_of,
+    with_its_plus,
 )
-from prstream_service.http.routes.outlook import with_its_plus
 from prstream_service.http.table import Access, Router
 from prstream_service.wire.costs import Cost, costs_of
 from prstream_service.wire.limits import within

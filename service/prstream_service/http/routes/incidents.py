@@ -8,8 +8,7 @@ from pydantic import Field
 from prstream import results
 from prstream.engine import MOST_IN_A_PAGE, Search, named
 from prstream.results.incidents import IncidentStatus
-from prstream_service.http.routes.common import MODEL, Name, Options, store_of
-from prstream_service.http.routes.outlook import with_its_plus
+from prstream_service.http.routes.common import MODEL, Name, Options, store_of, with_its_plus
 from prstream_service.http.table import Access, Router
 from prstream_service.models.publishing import find
 from prstream_service.wire.replies import Reply

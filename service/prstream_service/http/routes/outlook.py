@@ -1,6 +1,5 @@
 """Looking ahead, and looking back at what was predicted."""
 
-import re
 from typing import Annotated
 
 from fastapi import Query, Request, Response
@@ -17,6 +16,7 @@ from prstream_service.http.routes.common import (
     example,
     limits_of,
     store_of,
+    with_its_plus,
 )
 from prstream_service.http.routes.estimates import QuantileOptions
 from prstream_service.http.table import Access, Router
@@ -80,11 +80,4 @@ async def timeline(
     start, end = (with_its_plus(each) for each in (options.from_, options.to))
     return await answer(
         request, name, lambda model: model.timeline(start, end, options.points), Costs.of_timeline
-    )
-
-
-def with_its_plus(moment: float | str | None) -> float | str | None:
-    """In an address, the + of an offset that was not escaped arrives as a space."""
-    return (
-        re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", moment) if isinstance(moment, str) else moment
     )
