@@ -212,6 +212,12 @@ class Predictive(Plottable):
     interval_method: str | None = None
     interval_note: str | None = None
     """A reason to doubt the intervals' coverage."""
+    quantile_intervals: dict[str, list[float | None]] | None = None
+    """Low and high for each quantile, at that `level`; null for an end that nothing bounds."""
+    point_masses: list[Atom] | None = None
+    """For a model that has them, each one's probability. `density` is that of the rest."""
+    warnings: list[str] | None = None
+    """Reasons to doubt this reply, such as a quantile beyond what the data can show."""
 
 
 @dataclass(frozen=True)

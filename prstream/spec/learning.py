@@ -9,13 +9,9 @@ from prstream.errors import InvalidSpecError
 from prstream.numerics.arrays import Floats
 from prstream.spec.base import Document, Number, Positive, Whole, branch_by
 from prstream.spec.distributions import Gamma
-from prstream.spec.schema import MixtureSpec
+from prstream.spec.schema import MixtureSpec, is_absent
 
 MOST_CLUSTERS = 1024
-
-
-def _absent(value: object) -> bool:
-    return value is None
 
 
 _Auto = Annotated[Literal["auto"], Tag("<text>")]
@@ -41,9 +37,9 @@ class NormalBase(Document):
     """A number stands for that multiple of the identity."""
     learn: bool = False
     """Learn `mean` and `scale`, whose given values become their prior means."""
-    mean_covariance: _Matrix | None = Field(None, exclude_if=_absent)
+    mean_covariance: _Matrix | None = Field(None, exclude_if=is_absent)
     """With `learn`, the covariance of the normal prior on `mean`; "auto" is scale / kappa."""
-    scale_df: _Moderate | None = Field(None, exclude_if=_absent)
+    scale_df: _Moderate | None = Field(None, exclude_if=is_absent)
     """With `learn`, the degrees of freedom of the Wishart prior on `scale`; by default dim + 2."""
 
     @property

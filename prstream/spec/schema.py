@@ -10,6 +10,7 @@ from pydantic import (
     ModelWrapValidatorHandler,
     SerializerFunctionWrapHandler,
     Tag,
+    ValidationInfo,
     field_serializer,
     field_validator,
     model_validator,
@@ -59,6 +60,7 @@ _OneResolution = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[Literal["auto"], Tag("<text>")],
     branch_by("", 'must be a number or "auto"'),
 ]
+_Name = Annotated[str, Field(min_length=1, max_length=256)]
 PerCoordinate = Annotated[
     Annotated[Item, Tag("<one>")] | Annotated[list[Item], Tag("<list>")],
     Discriminator(_one_or_list),
@@ -123,6 +125,11 @@ class BaseSpec(Document):
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
 
 
+def is_absent(value: object) -> bool:
+    """Such a field is left out of a stored spec, which an earlier release can then still read."""
+    return value is None
+
+
 class MixtureSpec(BaseSpec):
     """What the spec of every single mixture model has."""
 
@@ -135,6 +142,24 @@ class MixtureSpec(BaseSpec):
     transform: PerCoordinate[_OneTransform] = None
     resolution: PerCoordinate[_OneResolution] = "auto"
     """The step that values are rounded to. By default "auto" where the kernel's sd is, else 0."""
+    columns: list[_Name] | None = Field(None, min_length=1, max_length=64, exclude_if=is_absent)
+    """Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_columns(cls, document: Any) -> Any:
+        names = document.get("columns") if isinstance(document, dict) else None
+        implies_dim = isinstance(names, list) and 1 <= len(names) <= 64
+        return {"dim": len(names or ()), **document} if implies_dim else document
+
+    @field_validator("columns")
+    @classmethod
+    def _check_columns(cls, names: list[str] | None, info: ValidationInfo) -> list[str] | None:
+        if names and len(set(names)) < len(names):
+            raise ValueError("names a column twice")
+        if names and len(names) != info.data.get("dim", len(names)):
+            raise ValueError(f"has {len(names)} names but dim is {info.data['dim']}")
+        return names
 
     @property
     def transforms(self) -> list[Transform | None]:

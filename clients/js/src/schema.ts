@@ -1285,6 +1285,23 @@ export interface components {
              * @description A reason to doubt the intervals' coverage.
              */
             interval_note?: string | null;
+            /**
+             * Quantile Intervals
+             * @description Low and high for each quantile, at that `level`; null for an end that nothing bounds.
+             */
+            quantile_intervals?: {
+                [key: string]: (number | null)[];
+            } | null;
+            /**
+             * Point Masses
+             * @description For a model that has them, each one's probability. `density` is that of the rest.
+             */
+            point_masses?: components["schemas"]["Atom"][] | null;
+            /**
+             * Warnings
+             * @description Reasons to doubt this reply, such as a quantile beyond what the data can show.
+             */
+            warnings?: string[] | null;
         };
         /**
          * QuantileChange
@@ -1703,6 +1720,12 @@ export interface components {
              */
             resolution?: (number | "auto") | (number | "auto")[];
             /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
+            /**
              * Base
              * @description The prior on a cluster's parameters, on the transformed scale.
              * @default auto
@@ -1831,6 +1854,12 @@ export interface components {
              * @default auto
              */
             resolution?: (number | "auto") | (number | "auto")[];
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
             /**
              * Base
              * @description The prior on a cluster's parameters, on the transformed scale.
@@ -2386,6 +2415,12 @@ export interface components {
              * @default auto
              */
             resolution?: (number | "auto") | (number | "auto")[];
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
             /**
              * Method
              * @default pr

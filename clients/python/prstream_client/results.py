@@ -155,6 +155,9 @@ class Predictive:
     mean_interval: list[float] | None = None
     interval_method: str | None = None
     interval_note: str | None = None
+    quantile_intervals: dict[str, list[float | None]] | None = None
+    point_masses: list[Atom] | None = None
+    warnings: list[str] | None = None
 
 
 @dataclass(frozen=True)
