@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
-from prstream import results
-from prstream.engine import forecasts, options, reads
+from prstream import distributions, results
+from prstream.data.items import Batch
+from prstream.engine import columns, forecasts, options, reads
 from prstream.engine.comparison import report, sides
 from prstream.engine.incidents import Search
 from prstream.engine.specs.parsing import parse_spec
@@ -19,6 +21,8 @@ from prstream.methods.shared.learner import Learner
 from prstream.numerics.randomness import Purpose, generator
 from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE, Wanted
+from prstream_common import display
+from prstream_common.columns import Names, has_labels
 
 Observations = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
@@ -51,15 +55,30 @@ class Model:
         return self._state.to_bytes()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_bytes, (self.to_bytes(),)
+        # Names that were only met in a frame are no part of the bytes, but a copy needs them.
+        met = {"_names": self._names} if self._names.listed and not self._columns else None
+        return type(self).from_bytes, (self.to_bytes(),), met
+
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))  # a state never changes, so they can share it
+        return twin
 
     def __repr__(self) -> str:
         learner = self._state.learner
         return f"<prstream.Model {learner.status}, n={learner.n}>"
 
+    def _repr_html_(self) -> str:
+        learner, spec = self._state.learner, self._state.spec.model_dump()
+        facts: dict[str, object] = {"status": learner.status, "n": learner.n}
+        facts |= {name: spec.get(name) for name in ("preset", "method", "kernel", "dim")}
+        facts |= {"columns": list(self._names.listed), "members": list(spec.get("members", ()))}
+        facts |= {"ess": learner.ess, "warnings": list(learner.warnings)}
+        return display.html("prstream.Model", display.worth_showing(facts))
+
     def observe(
         self,
-        x: Observations,
+        x: Observations | None = None,
         *,
         include: str | Iterable[str] = (),
         above: float | None = None,
@@ -71,21 +90,24 @@ class Model:
 
         Args:
             x: a scalar, list, array or pandas object. With dim > 1, shape (n, dim) or (dim,).
+                A DataFrame's columns are matched by name to the spec's `columns`.
             include: any of "cdf", "tail_probability", "posterior" and "intensity".
             above: adds to each posterior the probability of exceeding this.
             label: short text, such as an id, for each observation.
             time: for each, seconds since 1970, RFC 3339 text, a datetime or a datetime64. With no
                 zone, those are in UTC. By default, a pandas object's time index.
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.
+                With `low` and `high`, the ends of a range, x may be left out.
         """
         wanted = Wanted.parse(include, above) if include or above is not None else NOTHING_MORE
-        batch = self._state.method.shape.read_arrays(x, fields, label, time)
-        self._state, scored = self._state.observe(batch, wanted)
+        self._state, scored = self._state.observe(self._batch(x, fields, label, time), wanted)
+        if type(x) is not float and has_labels(x):
+            self._names = self._names.after_learning(x)
         return scored
 
     def score(
         self,
-        x: Observations,
+        x: Observations | None = None,
         *,
         include: str | Iterable[str] = (),
         above: float | None = None,
@@ -96,8 +118,7 @@ class Model:
     ) -> results.Scored:
         """Score each observation as if it came next. A NaN coordinate is integrated out."""
         state = self._whole_or(member)
-        batch = self._state.method.shape.read_arrays(x, fields, label, time)
-        return state.score(batch, Wanted.parse(include, above))
+        return state.score(self._batch(x, fields, label, time), Wanted.parse(include, above))
 
     def rebalance(
         self, method: Literal["move", "student_t"] | None = None
@@ -164,8 +185,8 @@ class Model:
         *,
         q: ArrayLike | None = None,
         points: int = 200,
-        coordinate: int | None = None,
-        given: Mapping[int, float] | None = None,
+        coordinate: int | str | None = None,
+        given: options.Given | None = None,
         level: float | None = None,
         interval_method: str | None = None,
         member: str | None = None,
@@ -177,18 +198,40 @@ class Model:
             x: where to evaluate it; by default, a grid of `points` that draws it well.
             q: the quantiles' levels.
             points: the size of that grid.
-            coordinate: counted from 0; by default the first that is not given.
-            given: the known values of other coordinates, such as {0: 81, 1: 120}.
+            coordinate: counted from 0, or a column's name; by default the first that is not given.
+            given: the known values of other coordinates, such as {0: 81} or {"east": 81}.
             level: such as 0.95, for a band around the density and an interval for the mean.
             interval_method: how those are found; by default, the way that covers best.
             member: one member of an ensemble, in place of the whole.
             **fields: what the next item carries, such as `se`.
         """
         state = self._whole_or(member)
-        coordinate, given = options.conditioning(coordinate, given, state.method.shape.dim)
-        item = NextItem(coordinate, given, state.fields_of_next(fields))
+        item = self._next_item(state, coordinate, given, fields)
         confidence = options.confidence(level, interval_method)
         return reads.predictive(state.learner, item, x, points, options.levels(q), confidence)
+
+    def distribution(
+        self,
+        *,
+        coordinate: int | str | None = None,
+        given: options.Given | None = None,
+        member: str | None = None,
+        **fields: ArrayLike,
+    ) -> distributions.Frozen:
+        """The next observation's distribution as it now stands, with the methods of scipy.stats.
+
+        The arguments are those of `predictive`. With no `coordinate` and nothing `given`, a model
+        of vectors gives their joint distribution.
+
+        >>> normal = Model({"parameters": {"mean": {"dist": "discrete", "values": [0]}, "sd": 1}})
+        >>> normal.distribution().ppf([0, 0.975]).round(2)
+        array([-inf, 1.96])
+        """
+        state = self._whole_or(member)
+        item = self._next_item(state, coordinate, given, fields)
+        if state.method.shape.dim > 1 and coordinate is None and not item.given:
+            return distributions.Joint(state, item, self._names)
+        return distributions.Univariate(state, item)
 
     def sample(
         self,
@@ -209,7 +252,7 @@ class Model:
         if of != "predictive":
             raise invalid("of", f"must be predictive or mixing, not {quoted(of)}")
         drawn = state.learner.offering(Predicts).sample(count, state.fields_of_next(fields), random)
-        return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn)
+        return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn, self._columns)
 
     def attrition(self, *, member: str | None = None) -> results.Attrition:
         """How far the mass has gathered on a few particles."""
@@ -218,7 +261,7 @@ class Model:
 
     def recent(self, limit: int = 100) -> results.Recent:
         """Up to 1,000 of the latest observations, with the scores that they got on arrival."""
-        return self._state.latest(options.whole("limit", limit, 0))
+        return replace(self._state.latest(options.whole("limit", limit, 0)), columns=self._columns)
 
     def forecast(
         self,
@@ -318,12 +361,35 @@ class Model:
     ) -> results.Allocations:
         """For `dp` and `finite`: the probability that each point belongs to each cluster."""
         time = fields.pop("time", None)
-        batch = self._state.method.shape.read_arrays(x, fields, None, time)
-        return self._state.allocations(batch, member)
+        return self._state.allocations(self._batch(x, fields, None, time), member)
 
     def members(self) -> results.Members:
         """For an ensemble: each member's evidence and weight."""
         return self._state.members()
+
+    @cached_property
+    def _names(self) -> Names:
+        """The spec's; or with none, once there is one, those of the first frame learned."""
+        return columns.names_in(self._state.spec)
+
+    @property
+    def _columns(self) -> list[str] | None:
+        return list(self._names.listed) if self._names.are_required else None
+
+    def _batch(self, x: object, fields: Mapping[str, object], label: object, time: object) -> Batch:
+        x = columns.arranged(x, self._names)
+        return self._state.method.shape.read_arrays(x, fields, label, time)
+
+    def _next_item(
+        self,
+        state: State,
+        coordinate: int | str | None,
+        given: options.Given | None,
+        fields: Mapping[str, object],
+    ) -> NextItem:
+        dim, names = state.method.shape.dim, self._names.listed
+        coordinate, known = options.conditioning(coordinate, given, dim, names)
+        return NextItem(coordinate, known, state.fields_of_next(fields))
 
     def _learner_of(self, member: str | None) -> tuple[str | None, Learner]:
         member, state = self._state.member(member)

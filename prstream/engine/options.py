@@ -1,20 +1,22 @@
 """Checks on the options of reads, with errors that name the option."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from prstream.data.times import seconds_of
-from prstream.errors import invalid, quoted
+from prstream.errors import choices, invalid, quoted
 from prstream.numerics.arrays import Floats
 from prstream.spec.durations import seconds_in, written
 from prstream.summaries.mixing import DEFAULT_LEVELS
 from prstream.summaries.queries import Confidence
 
 MOST_STEPS = 100_000  # of a forecast
+
+Given = Mapping[Any, float]  # by a coordinate's place or name
 
 
 def numbers(option: str, values: Any) -> Floats:
@@ -55,18 +57,32 @@ def closed_range(low: float | None, high: float | None) -> tuple[float, float]:
 
 
 def conditioning(
-    coordinate: int | None, given: Mapping[int, float] | None, dim: int
+    coordinate: int | str | None, given: Given | None, dim: int, names: Sequence[str] = ()
 ) -> tuple[int, dict[int, float]]:
     """The coordinate to predict, by default the first that is not given, and the given values."""
+    pairs = [] if given is None else list(given.items())
     known = {
-        whole("given", index, 0, dim - 1): float(numbers("given", value)[0])
-        for index, value in sorted((given or {}).items())
+        _place("given", key, dim, names): float(numbers("given", value)[0]) for key, value in pairs
     }
+    if len(known) < len(pairs):
+        raise invalid("given", "names a coordinate twice")
     if coordinate is None:
         coordinate = next((index for index in range(dim) if index not in known), 0)
-    if whole("coordinate", coordinate, 0, dim - 1) in known:
-        raise invalid("given", f"coordinate {coordinate} cannot be both given and predicted")
-    return int(coordinate), known
+    if (place := _place("coordinate", coordinate, dim, names)) in known:
+        raise invalid(
+            "given", f"coordinate {quoted(coordinate)} cannot be both given and predicted"
+        )
+    return place, dict(sorted(known.items()))
+
+
+def _place(option: str, key: object, dim: int, names: Sequence[str]) -> int:
+    """A whole number is a place if it can be one, and otherwise a name such as 2024."""
+    is_place = isinstance(key, Integral) and 0 <= int(key) < dim
+    if not is_place and str(key) in names:
+        return names.index(str(key))
+    if isinstance(key, str) and names:
+        raise invalid(option, f"there is no column {quoted(key)}; {choices(key, names)}")
+    return whole(option, key, 0, dim - 1)
 
 
 def confidence(level: float | None, method: str | None) -> Confidence | None:

@@ -13,6 +13,7 @@ from prstream.results.documenting import documented_as
 from prstream.results.incidents import Incident as Incident
 from prstream.results.incidents import Incidents as Incidents
 from prstream.results.incidents import Settings as Settings
+from prstream_common.results import Tabular, WithLevels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ class Atom(Result):
 
 
 @dataclass(frozen=True)
-class ParameterSummary(Result):
+class ParameterSummary(Result, WithLevels):
     """The distribution of one parameter."""
 
     mean: float
@@ -51,13 +52,15 @@ class ParameterSummary(Result):
     atoms: list[Atom]
     probability_above: float | None = None
     """In a posterior, the probability of exceeding `above`."""
+    lfsr: float | None = None
+    """In a posterior with an atom at 0, the local false sign rate: min(P(θ ≥ 0), P(θ ≤ 0))."""
 
 
 Posterior = dict[str, ParameterSummary]
 
 
 @dataclass(frozen=True)
-class Scored(Plottable):
+class Scored(Plottable, Tabular):
     """Each column has one entry for each item, computed before that item was learned."""
 
     n: int
@@ -94,7 +97,7 @@ class Scored(Plottable):
 
 
 @dataclass(frozen=True)
-class Calibration(Result):
+class Calibration(Result, WithLevels):
     """Whether values have fallen where they were predicted to."""
 
     histogram: Vector
@@ -133,7 +136,7 @@ class Description(Result):
 
 
 @dataclass(frozen=True)
-class Mixing(Plottable):
+class Mixing(Plottable, Tabular):
     """The mixing distribution: how the kernel's parameters vary between observations."""
 
     n: int
@@ -145,7 +148,7 @@ class Mixing(Plottable):
 
 
 @dataclass(frozen=True)
-class MixingDensity(Plottable):
+class MixingDensity(Plottable, Tabular):
     """A smoothed density of one parameter, or a surface over two."""
 
     n: int
@@ -177,7 +180,7 @@ class MixingProbability(Result):
 
 
 @dataclass(frozen=True)
-class Particles(Plottable):
+class Particles(Plottable, Tabular):
     """The mixing distribution as weighted points."""
 
     n: int
@@ -194,7 +197,7 @@ class Band(Result):
 
 
 @dataclass(frozen=True)
-class Predictive(Plottable):
+class Predictive(Plottable, Tabular, WithLevels):
     """The distribution of one coordinate of the next observation, in the user's units."""
 
     n: int
@@ -221,12 +224,14 @@ class Predictive(Plottable):
 
 
 @dataclass(frozen=True)
-class Samples(Plottable):
+class Samples(Plottable, Tabular):
     """Random draws."""
 
     n: int
     samples: VectorOrMatrix | dict[str, Vector]
     """Observations, or a list of values for each mixed parameter."""
+    columns: list[str] | None = None
+    """The names of an observation's coordinates, if the spec has them."""
 
 
 @dataclass(frozen=True)
@@ -260,7 +265,7 @@ class RebalanceEvent(Result):
 
 
 @dataclass(frozen=True)
-class Attrition(Plottable):
+class Attrition(Plottable, Tabular):
     """How far the mass has gathered on a few particles."""
 
     n: int
@@ -301,15 +306,17 @@ class RecentObservation(Result):
 
 
 @dataclass(frozen=True)
-class Recent(Plottable):
+class Recent(Plottable, Tabular):
     """The latest observations, oldest first."""
 
     n: int
     observations: list[RecentObservation]
+    columns: list[str] | None = None
+    """The names of an observation's coordinates, if the spec has them."""
 
 
 @dataclass(frozen=True)
-class Forecast(Plottable):
+class Forecast(Plottable, Tabular, WithLevels):
     """The distribution of each of the next values."""
 
     n: int
@@ -321,7 +328,7 @@ class Forecast(Plottable):
 
 
 @dataclass(frozen=True)
-class Timeline(Plottable):
+class Timeline(Plottable, Tabular):
     """A metric's values beside what was predicted for them then, oldest first."""
 
     n: int
@@ -346,7 +353,7 @@ class Cluster(Result):
 
 
 @dataclass(frozen=True)
-class Clusters(Plottable):
+class Clusters(Plottable, Tabular, WithLevels):
     """The clusters of a Dirichlet process or finite mixture."""
 
     n: int
@@ -359,7 +366,7 @@ class Clusters(Plottable):
 
 
 @dataclass(frozen=True)
-class Allocations(Result):
+class Allocations(Result, Tabular):
     """Which of the listed `clusters` each point would join."""
 
     n: int
@@ -379,7 +386,7 @@ class Member(Result):
 
 
 @dataclass(frozen=True)
-class Members(Plottable):
+class Members(Plottable, Tabular):
     """An ensemble's members, by name."""
 
     n: int

@@ -5,9 +5,10 @@ from typing import Any
 from pydantic import GetJsonSchemaHandler
 
 from prstream.results.documenting import field_descriptions
+from prstream_common.results import Shown
 
 
-class Result:
+class Result(Shown):
     """A field whose default is None is left out of the JSON when it was not asked for."""
 
     @classmethod

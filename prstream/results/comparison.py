@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from prstream.results.base import Result
+from prstream_common.results import Tabular, WithLevels
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class MovedRange(Result):
 
 
 @dataclass(frozen=True)
-class Comparison(Result):
+class Comparison(Result, Tabular, WithLevels):
     """Whether b is distributed as a is, and where not. Around a moment, a is before and b after."""
 
     summary: str

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from prstream.results.base import Result
+from prstream_common.results import Tabular
 
 IncidentStatus = Literal["open", "recovered", "accepted"]
 
@@ -41,7 +42,7 @@ class Incident(Result):
 
 
 @dataclass(frozen=True)
-class Incidents(Result):
+class Incidents(Result, Tabular):
     """A page of incidents, newest first."""
 
     incidents: list[Incident]

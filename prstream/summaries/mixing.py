@@ -13,16 +13,13 @@ from prstream.numerics.arrays import Floats, Indices, Mask
 from prstream.numerics.pacing import checkpoint
 from prstream.results import Atom, ParameterSummary, Posterior
 from prstream.summaries.circular import unroll
+from prstream_common.levels import level_key as level_key
 
 DEFAULT_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 _TRIMMED_SHARE = 0.1
 _LEAST_TRIM = 1e-6
 _ROUNDING_SLACK = 1 - 1e-12  # so that 0.1 + 0.4 reaches the median
-
-
-def level_key(level: float) -> str:
-    return np.format_float_positional(level, trim="-")
 
 
 class Support:
@@ -122,6 +119,7 @@ class Support:
             sds = np.sqrt(np.vecdot(masses, offsets**2))
             atoms = self.atoms(index, masses)
             beyond = None if above is None else np.vecdot(masses, self.values[index] > above)
+            signs = self._false_sign_rates(index, masses)
             for row, summary in enumerate(summaries):
                 summary[axis.label] = ParameterSummary(
                     mean=float(means[row]),
@@ -129,8 +127,18 @@ class Support:
                     quantiles=dict(zip(keys, quantiles[row, 2:].tolist(), strict=True)),
                     atoms=atoms[row],
                     probability_above=None if beyond is None else min(float(beyond[row]), 1.0),
+                    lfsr=signs[row],
                 )
         return summaries
+
+    def _false_sign_rates(self, index: int, masses: Floats) -> Sequence[float | None]:
+        if 0 not in self.axes[index].atoms:
+            return [None] * len(masses)
+        # Each side is summed by itself, since one minus the other would lose a tiny rate.
+        values = self.values[index]
+        smaller = np.minimum(np.vecdot(masses, values >= 0), np.vecdot(masses, values <= 0))
+        rates: list[float] = np.minimum(smaller, 1).tolist()
+        return rates
 
     def _summarise_curved(
         self, masses: Floats, trim: float, levels: Sequence[float], above: float | None
@@ -177,7 +185,8 @@ class MixingDistribution:
         return unroll(axes, values, self.masses).values if self.support.is_curved else values
 
     def summaries(self, levels: Sequence[float]) -> dict[str, ParameterSummary]:
-        return self.support.summarise(self.masses[np.newaxis], np.array([self.trim]), levels)[0]
+        (found,) = self.support.summarise(self.masses[np.newaxis], np.array([self.trim]), levels)
+        return {label: replace(summary, lfsr=None) for label, summary in found.items()}
 
     def atoms(self, index: int) -> list[Atom]:
         return self.support.atoms(index, self.masses[np.newaxis])[0]

@@ -114,7 +114,9 @@ def test_results_have_the_fields_that_the_service_sends():
     assert {name: fields_of(getattr(results, name)) for name in sent} == sent
 
 
-@pytest.mark.parametrize("method", [n for n in vars(Model) if n[0] != "_" and n != "from_bytes"])
+@pytest.mark.parametrize(
+    "method", [n for n in vars(Model) if n[0] != "_" and n not in ("from_bytes", "distribution")]
+)
 def test_methods_take_what_the_model_does(method):
     def parameters(kind):
         found = list(inspect.signature(getattr(kind, method)).parameters.values())[1:]
@@ -155,7 +157,13 @@ def test_each_kind_of_model_answers_as_it_does_in_process(client, name, example)
         ("timeline", {"points": 9}),
         *((read, {}) for read in ("describe", "mixing", "attrition", "clusters", "members")),
     ]:
-        assert_same(outcome(remote, method, arguments), outcome(local, method, arguments))
+        theirs, ours = outcome(remote, method, arguments), outcome(local, method, arguments)
+        assert_same(theirs, ours)
+        if hasattr(ours, "to_frame"):
+            served = ["time"] * (method == "recent")  # the service stamps each arrival
+            frames = [each.to_frame().drop(columns=served) for each in (theirs, ours)]
+            pd.testing.assert_frame_equal(*frames, rtol=1e-6)
+            assert all(len(repr(each)) < 2000 and each._repr_html_() for each in (theirs, ours))
 
 
 def test_every_option_reaches_the_service(connect, name):

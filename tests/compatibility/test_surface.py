@@ -14,13 +14,18 @@ from tests.compatibility.record import RELEASES
 from tests.compatibility.surface import surface
 
 
+def python():
+    """An argument that has gained a default is still taken."""
+    return {each for line in surface() for each in (line, line.partition("=")[0])}
+
+
 def openapi():
     return create_app(Settings("")).openapi()
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 @pytest.mark.parametrize(
-    ("file", "present"), [("python.txt", surface), ("openapi.txt", lambda: promises(openapi()))]
+    ("file", "present"), [("python.txt", python), ("openapi.txt", lambda: promises(openapi()))]
 )
 def test_nothing_that_was_offered_is_lost(release, file, present):
     assert broken(set((release / file).read_text().splitlines()), present()) == []

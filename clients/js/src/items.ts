@@ -4,6 +4,7 @@ import { RefusedError } from "./errors.js";
 import type { Observations } from "./types.js";
 
 const LARGEST_BODY = 2 ** 20; // bytes; nginx's default limit
+const IN_PLACE_OF_X = ["low", "high", "edges", "values"];
 
 export interface Part {
   start: number;
@@ -37,7 +38,7 @@ function encoded(item: unknown, index: number): string {
     return new RefusedError({ status: 422, code: "invalid_observation", detail, field, index });
   };
   if (item === undefined) throw refuse("is undefined, but it must be a number");
-  return JSON.stringify(item, function (key, value) {
+  return JSON.stringify(withoutBlanks(item), function (key, value) {
     if (/^\D/.test(key)) field = key;
     // JSON would write it as null, which means the moment of arrival.
     if (this[key] instanceof Date && value === null) throw refuse("is an invalid Date");
@@ -47,6 +48,22 @@ function encoded(item: unknown, index: number): string {
     if (field === "x" && Number.isNaN(value)) return null;
     throw refuse(`is ${value}, but it must be finite`);
   });
+}
+
+/** A range leaves out an open end, and a histogram's is null. Neither has an x. */
+function withoutBlanks(item: unknown): unknown {
+  const needsNoX = (each: object) => IN_PLACE_OF_X.some((name) => Object.hasOwn(each, name));
+  if (typeof item !== "object" || !item || !needsNoX(item)) return item;
+  const kept: Record<string, unknown> = { ...item };
+  const isBlank = (value: unknown) => value == null || Number.isNaN(value);
+  if (isBlank(kept.low) || kept.low === -Infinity) delete kept.low;
+  if (isBlank(kept.high) || kept.high === Infinity) delete kept.high;
+  if (Array.isArray(kept.edges) || ArrayBuffer.isView(kept.edges)) {
+    const edges = Array.from(kept.edges as ArrayLike<unknown>);
+    kept.edges = edges.at(-1) === Infinity ? [...edges.slice(0, -1), null] : edges;
+  }
+  if (isBlank(kept.x) && needsNoX(kept)) delete kept.x;
+  return kept;
 }
 
 /** The reply that one request would have had. */

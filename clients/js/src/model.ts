@@ -6,8 +6,8 @@ import { jsonOf, newKey, pathOf, type Session } from "./session.js";
 import type { Abortable, Keyed, Moment, Observations, Query, Schemas } from "./types.js";
 
 type PredictiveQuery = Omit<Query<"predictive">, "given"> & {
-  /** The known values of other coordinates, such as `{ 0: 81, 1: 120 }`. */
-  given?: Record<number, number>;
+  /** The known values of other coordinates, by number or by name: `{ 0: 81, north: 120 }`. */
+  given?: Record<number | string, number>;
 };
 
 type TimelineQuery = Omit<Query<"timeline">, "from" | "to"> & { from?: Moment; to?: Moment };

@@ -1225,6 +1225,11 @@ export interface components {
              * @description In a posterior, the probability of exceeding `above`.
              */
             probability_above?: number | null;
+            /**
+             * Lfsr
+             * @description In a posterior with an atom at 0, the local false sign rate: min(P(θ ≥ 0), P(θ ≤ 0)).
+             */
+            lfsr?: number | null;
         };
         /**
          * Particles
@@ -1353,6 +1358,11 @@ export interface components {
             n: number;
             /** Observations */
             observations: components["schemas"]["RecentObservation"][];
+            /**
+             * Columns
+             * @description The names of an observation's coordinates, if the spec has them.
+             */
+            columns?: string[] | null;
         };
         /**
          * RecentObservation
@@ -1422,6 +1432,11 @@ export interface components {
             samples: number[] | number[][] | {
                 [key: string]: number[];
             };
+            /**
+             * Columns
+             * @description The names of an observation's coordinates, if the spec has them.
+             */
+            columns?: string[] | null;
         };
         /**
          * Scored
@@ -2992,9 +3007,9 @@ export interface operations {
                 x?: number[];
                 /** @description The size of that grid. */
                 points?: number;
-                /** @description Counted from 0; by default the first that is not given. */
-                coordinate?: number | null;
-                /** @description The known value of another coordinate, as coordinate:value; repeat it for several. */
+                /** @description Counted from 0, or one of the spec's `columns`; by default the first that is not given. */
+                coordinate?: number | string | null;
+                /** @description The known value of another coordinate, as number:value or name:value. Repeat it for more. */
                 given?: string[];
             };
             header?: never;

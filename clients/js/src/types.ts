@@ -8,9 +8,19 @@ export type Spec = operations["create_model"]["requestBody"]["content"]["applica
 /** A Date, seconds since 1970, or RFC 3339 text with an offset. */
 export type Moment = Date | number | string;
 
-type Fields = Omit<Schemas["Item"], "time"> & { time?: Moment | null };
+type Beside = Omit<Schemas["Item"], "x" | "time" | "low" | "high" | "edges" | "values" | "counts">;
 
-/** An object with `x`, or a bare `x`. In `x`, NaN stands for null. */
+/** A value; a range, whose open end is left out or infinite; a histogram; or a frequency table. */
+type Observed =
+  | { x: Schemas["Item"]["x"] }
+  | { low: number | null; high?: number | null }
+  | { low?: number | null; high: number | null }
+  | { edges: ArrayLike<number | null>; counts: ArrayLike<number> }
+  | { values: ArrayLike<number>; counts: ArrayLike<number> };
+
+type Fields = Beside & Observed & { time?: Moment | null };
+
+/** An object with `x` or what stands in its place, or a bare `x`. In `x`, NaN stands for null. */
 export type Item = Fields | Schemas["Item"]["x"] | Float64Array | Float32Array;
 
 /** One item, or a batch. An array is always a batch, so one vector is `{ x: [1, 2] }`. */

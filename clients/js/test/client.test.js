@@ -34,6 +34,29 @@ test("a first observation has the prior predictive density", async () => {
   assert.ok((await client.models()).some((each) => each.name === model.name && each.n === 1));
 });
 
+test("a prediction takes the names of columns", async () => {
+  const model = await client.create(newName(), { columns: ["a", "b"], particles: 64, warmup: 10 });
+  await model.observe(VALUES.map((x, index) => [x, Math.cos(3 * index)]));
+  assert.deepEqual(
+    await model.predictive({ coordinate: "a", given: { b: 0.5 }, points: 2 }),
+    await model.predictive({ coordinate: 0, given: { 1: 0.5 }, points: 2 }),
+  );
+});
+
+test("open ends are left out of a range, and are null in a histogram", async () => {
+  let sent;
+  const record = async (_, request) => ((sent = JSON.parse(request.body)), Response.json({}));
+  const model = new Client(url, { fetch: record }).model("unsent");
+  await model.observe([
+    { low: 1, high: Infinity },
+    { x: NaN, low: -Infinity, high: 2 },
+    { x: 3, low: NaN, high: null },
+    { edges: Float64Array.of(1, Infinity), counts: Uint32Array.of(4, 5) },
+  ]);
+  assert.deepEqual(sent, [{ low: 1 }, { high: 2 }, { x: 3 }, { edges: [1, null], counts: [4, 5] }]);
+  await assert.rejects(model.observe({ low: Infinity }), { field: "low" });
+});
+
 test("each method reaches its route with its options", async () => {
   const model = await client.create(newName(), { dim: 2, particles: 128, warmup: 10 });
   await assert.rejects(model.mixing(), { code: "warming_up", status: 409 });

@@ -9,9 +9,14 @@ await client.create("c", { method: "ensemble", members: { one: { preset: "densit
 await client.create("d", { method: "dp", dim: 2 });
 await model.observe(new Float64Array(3));
 await model.observe([[1, 2], { x: [3, null], label: "t" }]);
+await model.observe([{ low: 1 }, { low: 1, high: Infinity }, { values: [0, 1], counts: [7, 2] }]);
+await model.observe({ edges: [0.1, null], counts: new Uint32Array(2), label: "t" });
+await model.predictive({ coordinate: "north", given: { east: 1, 2: 0.5 } });
 export const score: number | null | undefined = (await model.observe(1)).log_predictive[0];
 for await (const event of model.events()) if (event.type === "alarm") event.data.label;
 
+// @ts-expect-error: a histogram has counts
+await model.observe({ edges: [1, 2] });
 // @ts-expect-error: there is no such option
 await model.mixing({ quantiles: [0.5] });
 // @ts-expect-error: there is no such field

@@ -8,25 +8,39 @@ from typing import Any, NamedTuple
 
 from prstream_client._times import moments
 from prstream_client.errors import InvalidObservationError
+from prstream_common.columns import ColumnError, Names
 
 _MOST_COORDINATES = 64
 _TEXTS = ("label", "time")
+_OPEN_ENDS = {"low": -math.inf, "high": math.inf}  # of a range
+_IN_PLACE_OF_X = {*_OPEN_ENDS, "edges", "values"}
 _LARGEST_BODY = 2**20  # bytes; nginx's default limit
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
 class Shape(NamedTuple):
-    """What must be known of a model to tell one vector from a batch of numbers."""
+    """What must be known of a model to tell one vector from a batch of numbers, and to order it."""
 
     dim: int = 1
     covariates: int = 0
     has_clock: bool = False
+    names: Names = Names()
 
     @classmethod
     def of(cls, spec: Mapping[str, Any]) -> "Shape":
         if members := spec.get("members"):
-            return max(map(cls.of, members.values()))
-        return cls(spec.get("dim", 1), spec.get("covariates", 0), "retention" in spec)
+            widest = max(cls.of(each)[:3] for each in members.values())
+            return cls(*widest, Names.in_spec(spec))
+        sizes = spec.get("dim", 1), spec.get("covariates", 0)
+        return cls(*sizes, "retention" in spec, Names.in_spec(spec))
+
+
+def arranged(x: Any, names: Names) -> Any:
+    """With its columns in the model's order, if they have names."""
+    try:
+        return names.arranged(x)
+    except ColumnError as error:
+        raise _invalid(str(error), "x") from None
 
 
 def plain(value: Any) -> Any:
@@ -61,6 +75,8 @@ def _is_flat(value: Any) -> bool:
 def encode_items(x: Any, fields: Mapping[str, Any], shape: Shape) -> list[str]:
     """Each item's JSON, from arguments that are `plain`. They are read as the engine reads them."""
     fields = {name: value for name, value in fields.items() if value is not None}
+    if x is None and (ends := [fields[end] for end in _OPEN_ENDS if end in fields]):
+        x = [None] * max((len(each) for each in ends if isinstance(each, list)), default=1)
     is_batch = isinstance(x, list) and not (_is_flat(x) and len(x) == shape.dim > 1)
     rows = x if is_batch else [x]
     if not fields:
@@ -83,7 +99,8 @@ def _column(name: str, value: Any, count: int, shape: Shape) -> list[Any]:
     column = value if isinstance(value, list) else [value] * count
     if len(column) != count:
         raise _invalid(f"there are {count} items but {len(column)} values of {name}", name)
-    if name not in _TEXTS and None in column:  # the service would take null for the default
+    # The service would take null for the default.
+    if name not in (*_TEXTS, *_OPEN_ENDS) and None in column:
         raise _invalid(f"{name} is missing, but it must be a number", name, column.index(None))
     return column
 
@@ -93,7 +110,26 @@ def encode_item(item: Any, index: int | None = None) -> str:
         return repr(item)
     if not isinstance(item, dict):
         return _ENCODER.encode(_checked("x", item, index))
+    if not _IN_PLACE_OF_X.isdisjoint(item):
+        item = _without_blanks(item)
     return _ENCODER.encode({name: _checked(name, value, index) for name, value in item.items()})
+
+
+def _without_blanks(item: dict[str, Any]) -> dict[str, Any]:
+    """A range leaves out an open end, and a histogram's is null. Neither has an x."""
+    kept = dict(item)
+    for end, unbounded in _OPEN_ENDS.items():
+        if end in kept and (_is_blank(kept[end]) or kept[end] == unbounded):
+            del kept[end]
+    if isinstance(edges := kept.get("edges"), list) and edges[-1:] == [math.inf]:
+        kept["edges"] = [*edges[:-1], None]
+    if "x" in kept and _is_blank(kept["x"]) and not _IN_PLACE_OF_X.isdisjoint(kept):
+        del kept["x"]
+    return kept
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or value != value
 
 
 def _checked(field: str, value: Any, index: int | None) -> Any:

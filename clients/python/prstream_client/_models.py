@@ -43,7 +43,7 @@ class RemoteModel(ReadsAndWrites, Blocking):
             on_refused: called with each item that the model refuses, and the error. By default
                 the next `flush` or `close` raises the first such error. The other items go on.
         """
-        settings = Settings(f"{self._path}/observations", create, capacity, on_refused)
+        settings = Settings(self._path, create, capacity, on_refused, self._names_met)
         return Writer(self._http, self._session, settings)
 
 
@@ -66,5 +66,5 @@ class AsyncRemoteModel(ReadsAndWrites, Awaiting):
         on_refused: OnRefused | None = None,
     ) -> AsyncWriter:
         """As `RemoteModel.writer`, for `async with`."""
-        settings = Settings(f"{self._path}/observations", create, capacity, on_refused)
+        settings = Settings(self._path, create, capacity, on_refused, self._names_met)
         return AsyncWriter(self._http, self._session, settings)

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any, Literal, TypeVar
 
-from prstream_client import results
+from prstream_client import errors, results
 from prstream_client._decoding import decode
 from prstream_client._incidents import Labels, find_incidents
-from prstream_client._items import plain
+from prstream_client._items import Shape, plain
 from prstream_client._session import Session, json_of, path_of
 from prstream_client._steps import Steps, operation
 from prstream_client._times import moments
+from prstream_common.columns import Names
 
 Result = TypeVar("Result")
 
@@ -21,6 +22,8 @@ class Reads:
     def __init__(self, session: Session, name: str) -> None:
         self._session = session
         self._path = path_of(name)
+        self._shape: Shape | None = None
+        self._names_met = Names()  # in the first frame that was learned through this object
         self.name = name
 
     def __repr__(self) -> str:
@@ -31,6 +34,22 @@ class Reads:
 
     def _get(self, kind: type[Result], route: str, /, **query: Any) -> Steps[Result]:
         return decode(kind, (yield from self._json(route, **query)))
+
+    def _known_shape(self) -> Steps[Shape]:
+        if self._shape is None:
+            try:
+                self._shape = Shape.of((yield from self._json(""))["spec"])
+            except errors.ModelNotFoundError:
+                return Shape()
+        return self._shape
+
+    def _known_names(self) -> Steps[Names]:
+        return (yield from self._known_shape()).names or self._names_met
+
+    def _coordinate(self, key: Any) -> Steps[Any]:
+        """The service cannot tell the name "0" from a place, and has not seen our frames."""
+        names = (yield from self._known_names()).listed if isinstance(key, str) else ()
+        return names.index(key) if key in names else key
 
     @operation
     def describe(self, *, member: str | None = None) -> Steps[results.Description]:
@@ -83,8 +102,8 @@ class Reads:
         *,
         q: Any = None,
         points: int = 200,
-        coordinate: int | None = None,
-        given: Mapping[int, float] | None = None,
+        coordinate: int | str | None = None,
+        given: Mapping[Any, float] | None = None,
         level: float | None = None,
         interval_method: str | None = None,
         member: str | None = None,
@@ -94,9 +113,12 @@ class Reads:
 
         A long `x` takes several requests, between which another client's write may fall.
         """
+        coordinate = yield from self._coordinate(coordinate)
         query = {"q": q, "points": points, "coordinate": coordinate, "member": member, **fields}
         query |= {"level": level, "interval_method": interval_method}
-        query["given"] = [f"{index}:{value}" for index, value in plain(given or {}).items()]
+        query["given"] = []
+        for key, value in () if given is None else given.items():
+            query["given"].append(f"{(yield from self._coordinate(key))}:{plain(value)}")
         grid = plain(x)
         if not isinstance(grid, list):
             return (yield from self._get(results.Predictive, "/predictive", x=grid, **query))

@@ -9,7 +9,8 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple, Self
@@ -17,9 +18,10 @@ from typing import Any, NamedTuple, Self
 import httpx
 
 from prstream_client import errors
-from prstream_client._items import Shape, body_of, encode_item, parts, plain
+from prstream_client._items import Shape, arranged, body_of, encode_item, parts, plain
 from prstream_client._session import Session, json_of
 from prstream_client._steps import Awaiting, Blocking, Steps, operation
+from prstream_common.columns import Names, Row, is_frame, is_row, labels_of
 
 OnRefused = Callable[[Any, errors.InvalidObservationError], object]
 
@@ -31,19 +33,17 @@ _REST = 1.0  # seconds between a failure and the next round of tries
 
 @dataclass(frozen=True)
 class Settings:
-    path: str
+    path: str  # of the model
     create: str | None
     capacity: int
     on_refused: OnRefused | None
+    names_met: Names
 
 
 class _Queued(NamedTuple):
     text: str
     added: float | None  # when, if it has no time of its own
-
-    @property
-    def stamped(self) -> str:
-        return f'{self.text[:-1]},"time":{self.added!r}}}' if self.added else self.text
+    row: Row | None  # its x, if that has labels. Only the model's spec can say what they mean
 
 
 class _Outbox:
@@ -54,7 +54,7 @@ class _Outbox:
             raise ValueError(f"capacity must be at least 1, not {settings.capacity}")
         self._session, self._settings = session, settings
         self._queue: deque[_Queued] = deque()
-        self._has_clock: bool | None = None  # of the model, once that is known
+        self._shape: Shape | None = None  # of the model, once that is known
         self._last_added = 0.0
         self._lock = threading.Lock()
         self._settled = 0  # how many items have left the queue
@@ -66,37 +66,61 @@ class _Outbox:
     def unsent(self) -> list[Any]:
         """The items that are not yet acknowledged, oldest first."""
         with self._lock:
-            return [json.loads(item) for item in self._texts(self._queue)]
+            return list(map(self._as_item, self._queue))
 
-    def _texts(self, items: Iterable[_Queued]) -> list[str]:
-        """A metric's items carry when they were added, since a backlog would arrive all at once."""
-        return [each.stamped if self._has_clock else each.text for each in items]
+    def _as_item(self, queued: _Queued) -> Any:
+        """A row keeps its labels unless it has been matched."""
+        with suppress(errors.InvalidObservationError):
+            if self._shape is not None or queued.row is None:
+                return json.loads(self._text(queued))
+        return json.loads(queued.text) | {"x": queued.row}
+
+    def _text(self, queued: _Queued) -> str:
+        text, shape = queued.text, self._shape or Shape()
+        if queued.row is not None:
+            x = arranged(queued.row, shape.names or self._settings.names_met)
+            text = encode_item(json.loads(text) | {"x": x})
+        # A metric's items carry when they were added, since a backlog would arrive all at once.
+        return (
+            f'{text[:-1]},"time":{queued.added!r}}}' if shape.has_clock and queued.added else text
+        )
 
     @operation
     def add(
-        self, /, x: Any, *, label: str | None = None, timeout: float | None = None, **fields: Any
+        self,
+        /,
+        x: Any = None,
+        *,
+        label: str | None = None,
+        timeout: float | None = None,
+        **fields: Any,
     ) -> Steps[None]:
-        """Queue one observation. If the queue is full, wait for room, for up to `timeout` seconds.
+        """Queue one observation: its x, a row of a DataFrame, or a whole item as a dict.
 
-        It stops waiting, too, once the service has failed for as long as the client retries.
+        If the queue is full, it waits for room, for up to `timeout` seconds. It stops waiting,
+        too, once the service has failed for as long as the client retries.
         """
-        own_time = fields.pop("time", None)
-        fields |= {} if own_time is None else {"time": own_time}
-        item = encode_item(plain({"x": x, "label": label, **fields}))
+        item = {"x": None, "label": label, **fields}
+        item |= x if isinstance(x, dict) else {"x": x}
+        if item.get("time") is None:
+            item.pop("time", None)
+        if (row := _row_in(item["x"])) is not None:
+            item["x"] = None
+        text = encode_item(plain(item))
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        while not self._offer(item, has_time=own_time is not None):
+        while not self._offer(text, row, has_time="time" in item):
             if self._failure or time.monotonic() >= deadline:
                 full = f"the queue holds its limit of {self._settings.capacity} observations"
                 raise errors.WriterFullError(full) from self._failure
             yield _LINGER
 
-    def _offer(self, item: str, *, has_time: bool) -> bool:
+    def _offer(self, text: str, row: Row | None, *, has_time: bool) -> bool:
         with self._lock:
             if self._closing:
                 raise errors.ClientError("the writer is closed")
             if has_room := len(self._queue) < self._settings.capacity:
                 self._last_added = max(time.time(), self._last_added + _TICK)
-                self._queue.append(_Queued(item, None if has_time else self._last_added))
+                self._queue.append(_Queued(text, None if has_time else self._last_added, row))
             return has_room
 
     @operation
@@ -129,23 +153,38 @@ class _Outbox:
 
     def _work(self) -> Steps[None]:
         while not self._stopped:
-            if self._queue and self._has_clock is None:
-                yield from self._ask_for_clock()
+            if self._queue and self._shape is None:
+                yield from self._ask_for_shape()
                 continue
-            with self._lock:
-                items = self._texts(islice(self._queue, self._session.batch_size))
-            if items:
+            if items := self._head():
                 yield from self._deliver(items[: next(parts(items, len(items))).stop])
             if len(self._queue) < min(self._session.batch_size, self._settings.capacity):
                 yield _LINGER
 
-    def _ask_for_clock(self) -> Steps[None]:
+    def _head(self) -> list[str]:
+        """The next items, up to any row that does not fit the model. One in front is refused."""
+        with self._lock:
+            waiting = (
+                [] if self._shape is None else [*islice(self._queue, self._session.batch_size)]
+            )
+        texts: list[str] = []
+        for queued in waiting:
+            try:
+                texts.append(self._text(queued))
+            except errors.InvalidObservationError as refusal:
+                if texts:
+                    break
+                self._report(self._as_item(queued), refusal)
+                self._settle(1)
+        return texts
+
+    def _ask_for_shape(self) -> Steps[None]:
         try:
-            reply = yield from self._session.send("GET", self._settings.path.rpartition("/")[0])
-            self._has_clock = Shape.of(json_of(reply)["spec"]).has_clock
+            reply = yield from self._session.send("GET", self._settings.path)
+            self._shape = Shape.of(json_of(reply)["spec"])
         except Exception as error:
             if isinstance(error, errors.ModelNotFoundError) and self._settings.create:
-                self._has_clock = self._settings.create == "metric"
+                self._shape = Shape(has_clock=self._settings.create == "metric")
             else:
                 yield from self._hold(error)
 
@@ -157,7 +196,7 @@ class _Outbox:
 
     def _deliver(self, items: list[str]) -> Steps[None]:
         """Post the head of the queue. It keeps its key until the service answers for it."""
-        path, query = self._settings.path, {"create": self._settings.create}
+        path, query = f"{self._settings.path}/observations", {"create": self._settings.create}
         key = uuid.uuid4().hex
         good = len(items)  # how many of the first items are not known to be refused
         refusal: errors.InvalidObservationError | None = None
@@ -193,6 +232,16 @@ class _Outbox:
             self._settings.on_refused(item, refusal)
         except Exception:
             _log.exception("on_refused failed")
+
+
+def _row_in(x: Any) -> Row | None:
+    """A copy of a Series, or of a frame's one row."""
+    if is_frame(x):
+        if len(x) != 1:
+            reason = f"a writer takes one row at a time, not {len(x)}; observe takes a whole frame"
+            raise errors.InvalidObservationError(422, "invalid_observation", reason, "x")
+        return Row(plain(x)[0], labels_of(x))
+    return Row(plain(x), labels_of(x), x.name) if is_row(x) else None
 
 
 class Writer(_Outbox, Blocking):

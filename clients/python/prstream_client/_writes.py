@@ -9,23 +9,22 @@ from typing import Any, Literal, TypeVar
 from prstream_client import errors, results
 from prstream_client._decoding import decode
 from prstream_client._incidents import settings_body
-from prstream_client._items import Shape, body_of, encode_items, needs_shape, parts, plain
+from prstream_client._items import Shape, arranged, body_of, encode_items, needs_shape, parts, plain
 from prstream_client._reads import Reads
 from prstream_client._session import checked_key, json_of
 from prstream_client._steps import Steps, operation
 from prstream_client._times import are_ahead, index_times
+from prstream_common.columns import Names, has_labels
 
 Result = TypeVar("Result")
 
 
 class ReadsAndWrites(Reads):
-    _shape: Shape | None = None
-
     @operation
     def observe(
         self,
         /,
-        x: Any,
+        x: Any = None,
         *,
         include: str | Iterable[str] = (),
         above: float | None = None,
@@ -42,6 +41,7 @@ class ReadsAndWrites(Reads):
 
         Args:
             x: a scalar, list, array or pandas object. With dim > 1, shape (n, dim) or (dim,).
+                A DataFrame's columns are matched by name to the spec's `columns`.
             include: any of "cdf", "tail_probability", "posterior" and "intensity".
             above: adds to each posterior the probability of exceeding this.
             label: short text, such as an id, for each observation.
@@ -50,17 +50,20 @@ class ReadsAndWrites(Reads):
             create: a preset, for a model that is missing.
             idempotency_key: a repeated call with this key applies only what the first did not.
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.
+                With `low` and `high`, the ends of a range, x may be left out.
         """
         query = {"include": include, "above": above, "create": create}
         key = idempotency_key or uuid.uuid4().hex
         fields = {"label": label, "time": time, **fields}
-        return self._post_items(results.Scored, "/observations", x, fields, query, key)
+        scored = yield from self._post_items(results.Scored, "/observations", x, fields, query, key)
+        self._names_met = self._names_met.after_learning(x)
+        return scored
 
     @operation
     def score(
         self,
         /,
-        x: Any,
+        x: Any = None,
         *,
         include: str | Iterable[str] = (),
         above: float | None = None,
@@ -113,7 +116,7 @@ class ReadsAndWrites(Reads):
     @operation
     def delete(self) -> Steps[None]:
         """Delete the model and everything stored for it."""
-        self._shape = None
+        self._shape, self._names_met = None, Names()
         yield from self._session.send("DELETE", self._path, if_repeated=HTTPStatus.NOT_FOUND)
 
     def _revise(
@@ -133,10 +136,11 @@ class ReadsAndWrites(Reads):
         key: str | None = None,
     ) -> Steps[Result]:
         index = index_times(x) if fields.get("time") is None else None
-        x, fields, query = plain(x), plain(fields), plain(query)
+        fields, query = plain(fields), plain(query)
         replies: list[dict[str, Any]] = []
         part = range(0)
         try:
+            x = plain(arranged(x, (yield from self._known_names())) if has_labels(x) else x)
             # An index that the service would refuse must not fail a model that has no use for it.
             if index and (not are_ahead(index) or (yield from self._has_clock(query))):
                 fields["time"] = index
@@ -163,14 +167,6 @@ class ReadsAndWrites(Reads):
 
     def _has_clock(self, query: Mapping[str, Any]) -> Steps[bool]:
         return query.get("create") == "metric" or (yield from self._known_shape()).has_clock
-
-    def _known_shape(self) -> Steps[Shape]:
-        if self._shape is None:
-            try:
-                self._shape = Shape.of((yield from self._json(""))["spec"])
-            except errors.ModelNotFoundError:
-                return Shape()
-        return self._shape
 
 
 def _key_of(part: range, key: str | None) -> str | None:

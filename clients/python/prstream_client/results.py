@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from prstream_common.results import Shown, Tabular, WithLevels
+
 
 @dataclass(frozen=True)
-class Atom:
+class Atom(Shown):
     """A value with a probability of its own."""
 
     at: float
@@ -17,7 +19,7 @@ class Atom:
 
 
 @dataclass(frozen=True)
-class ParameterSummary:
+class ParameterSummary(WithLevels):
     """The distribution of one parameter."""
 
     mean: float
@@ -25,13 +27,14 @@ class ParameterSummary:
     quantiles: dict[str, float]
     atoms: list[Atom]
     probability_above: float | None = None
+    lfsr: float | None = None
 
 
 Posterior = dict[str, ParameterSummary]
 
 
 @dataclass(frozen=True)
-class Scored:
+class Scored(Tabular):
     """Each column has one entry for each item, computed before that item was learned."""
 
     n: int
@@ -56,7 +59,7 @@ class Scored:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(WithLevels):
     """Whether values have fallen where they were predicted to."""
 
     histogram: list[float]
@@ -64,7 +67,7 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Diagnostics:
+class Diagnostics(Shown):
     """Checks on up to 1,000 recent predictions."""
 
     count: int
@@ -74,7 +77,7 @@ class Diagnostics:
 
 
 @dataclass(frozen=True)
-class Description:
+class Description(Shown):
     """A model's spec and where it stands."""
 
     status: str
@@ -90,7 +93,7 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Mixing:
+class Mixing(Tabular):
     """The mixing distribution: how the kernel's parameters vary between observations."""
 
     n: int
@@ -100,7 +103,7 @@ class Mixing:
 
 
 @dataclass(frozen=True)
-class MixingDensity:
+class MixingDensity(Tabular):
     """A smoothed density of one parameter, or a surface over two."""
 
     n: int
@@ -112,7 +115,7 @@ class MixingDensity:
 
 
 @dataclass(frozen=True)
-class MixingProbability:
+class MixingProbability(Shown):
     """The probability that a parameter lies in a closed range."""
 
     n: int
@@ -125,7 +128,7 @@ class MixingProbability:
 
 
 @dataclass(frozen=True)
-class Particles:
+class Particles(Tabular):
     """The mixing distribution as weighted points."""
 
     n: int
@@ -135,13 +138,13 @@ class Particles:
 
 
 @dataclass(frozen=True)
-class Band:
+class Band(Shown):
     low: list[float]
     high: list[float]
 
 
 @dataclass(frozen=True)
-class Predictive:
+class Predictive(Tabular, WithLevels):
     """The distribution of one coordinate of the next observation, in the user's units."""
 
     n: int
@@ -161,15 +164,16 @@ class Predictive:
 
 
 @dataclass(frozen=True)
-class Samples:
+class Samples(Tabular):
     """Random draws."""
 
     n: int
     samples: list[float] | list[list[float]] | dict[str, list[float]]
+    columns: list[str] | None = None
 
 
 @dataclass(frozen=True)
-class Refit:
+class Refit(Shown):
     """The outcome of a refit."""
 
     n: int
@@ -178,13 +182,13 @@ class Refit:
 
 
 @dataclass(frozen=True)
-class TracePoint:
+class TracePoint(Shown):
     n: int
     ess: float
 
 
 @dataclass(frozen=True)
-class RebalanceEvent:
+class RebalanceEvent(Shown):
     """One rebalance."""
 
     n: int
@@ -196,7 +200,7 @@ class RebalanceEvent:
 
 
 @dataclass(frozen=True)
-class Attrition:
+class Attrition(Tabular):
     """How far the mass has gathered on a few particles."""
 
     n: int
@@ -214,7 +218,7 @@ class Attrition:
 
 
 @dataclass(frozen=True)
-class RecentObservation:
+class RecentObservation(Shown):
     """An observation, with the scores that it got before it was learned."""
 
     n: int
@@ -228,15 +232,16 @@ class RecentObservation:
 
 
 @dataclass(frozen=True)
-class Recent:
+class Recent(Tabular):
     """The latest observations, oldest first."""
 
     n: int
     observations: list[RecentObservation]
+    columns: list[str] | None = None
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Forecast(Tabular, WithLevels):
     """The distribution of each of the next values."""
 
     n: int
@@ -246,7 +251,7 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Timeline(Tabular):
     """A metric's values beside what was predicted for them then, oldest first."""
 
     n: int
@@ -259,7 +264,7 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class QuantileChange:
+class QuantileChange(Shown):
     a: float
     b: float
     difference: float
@@ -267,7 +272,7 @@ class QuantileChange:
 
 
 @dataclass(frozen=True)
-class MovedRange:
+class MovedRange(Shown):
     change: str
     low: float
     high: float
@@ -277,7 +282,7 @@ class MovedRange:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Tabular, WithLevels):
     """Whether b is distributed as a is, and where not."""
 
     summary: str
@@ -291,14 +296,14 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Cluster:
+class Cluster(Shown):
     size: float
     weight: float
     parameters: dict[str, float]
 
 
 @dataclass(frozen=True)
-class Clusters:
+class Clusters(Tabular, WithLevels):
     """The clusters of a Dirichlet process or finite mixture."""
 
     n: int
@@ -308,7 +313,7 @@ class Clusters:
 
 
 @dataclass(frozen=True)
-class Allocations:
+class Allocations(Tabular):
     """Which of the listed `clusters` each point would join."""
 
     n: int
@@ -317,14 +322,14 @@ class Allocations:
 
 
 @dataclass(frozen=True)
-class Member:
+class Member(Shown):
     log_evidence: float
     weight: float
     log_bayes_factor: float
 
 
 @dataclass(frozen=True)
-class Members:
+class Members(Tabular):
     """An ensemble's members, by name."""
 
     n: int
@@ -333,7 +338,7 @@ class Members:
 
 
 @dataclass(frozen=True)
-class Incident:
+class Incident(Shown):
     """A stretch of a metric that a person should look at."""
 
     id: str
@@ -352,7 +357,7 @@ class Incident:
 
 
 @dataclass(frozen=True)
-class Incidents:
+class Incidents(Tabular):
     """A page of incidents, newest first."""
 
     incidents: list[Incident]
@@ -360,7 +365,7 @@ class Incidents:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Shown):
     """What can be changed on a live model."""
 
     labels: dict[str, str]
@@ -370,7 +375,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Silenced:
+class Silenced(Shown):
     """The models that now have a silence, and for any that could not take it, the reason."""
 
     models: list[str]
@@ -378,7 +383,7 @@ class Silenced:
 
 
 @dataclass(frozen=True)
-class Update:
+class Update(Shown):
     """Where a model stands, as an event."""
 
     n: int
@@ -392,7 +397,7 @@ class Lost(Update):
 
 
 @dataclass(frozen=True)
-class ModelSummary:
+class ModelSummary(Shown):
     """A model in a list. One that cannot be loaded has only its name and status."""
 
     name: str

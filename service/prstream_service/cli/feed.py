@@ -1,12 +1,15 @@
 """`prstream feed`."""
 
 import os
+import re
 import stat
 import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
@@ -28,6 +31,7 @@ from prstream_service.cli.tables import (
     Reader,
     Row,
     Selection,
+    TableError,
     bursts_of_lines,
     read_file,
 )
@@ -36,6 +40,7 @@ from prstream_service.cli.tables.sources import is_one_document
 _BATCH = 2_000
 _RETRY_SECONDS = 60
 _LONGEST_PREAMBLE = 400  # lines of a pipe before its first numbers
+_NAMELESS = re.compile(r"x?(\[\d+])?")  # a column with no header, or of the service's own items
 
 
 def feed(
@@ -92,7 +97,8 @@ def feed(
     needs = inputs.needs_of(selection, existing or wanted, is_posted=True)
 
     with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
-        source = _open(file, encoding, sheet, selection, given)
+        names = next(filter(None, inputs.setting(existing or wanted or {}, "columns")), ())
+        source = _open(file, encoding, sheet, partial(_reader, selection, given, names), given)
         reader, model = source.reader, client.model(name)
         new = _spec_to_put(name, existing, wanted, reader, insist=spec is not None)
         rows = [] if source.later else timing.in_time_order(inputs.read_rows(reader), reader, needs)
@@ -119,23 +125,54 @@ class _Source:
 
 
 def _open(
-    file: str, encoding: str | None, sheet: str | None, selection: Selection, given: Format
+    file: str, encoding: str | None, sheet: str | None, read: Callable[..., Reader], given: Format
 ) -> _Source:
     if file != "-" or sheet or stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
-        return _Source(Reader(read_file(file, encoding, sheet), selection, given))
+        return _Source(read(read_file(file, encoding, sheet)))
     bursts, lines = bursts_of_lines(sys.stdin.fileno(), encoding), []
     while True:
         burst = next(bursts)
         lines += burst.lines
         if not burst.is_last and given.delimiter is None and is_one_document(lines):
             lines += [line for later in bursts for line in later.lines]
-            return _Source(Reader(lines, selection, given))
+            return _Source(read(lines))
         try:
-            reader = Reader(lines, selection, given, whole=burst.is_last)
+            reader = read(lines, whole=burst.is_last)
             return _Source(reader, lines, None if burst.is_last else bursts)
         except NoDataError:
             if burst.is_last or len(lines) > _LONGEST_PREAMBLE:
                 raise
+
+
+def _reader(
+    selection: Selection, given: Format, names: Any, content: Any, *, whole: bool = True
+) -> Reader:
+    """With no --column, the model's own columns, unless the file's have no names to go by."""
+
+    def choosing(x: Sequence[str]) -> Reader:
+        return Reader(content, replace(selection, x=x), given, whole=whole)
+
+    # A spec file's columns may be anything, which the service will refuse.
+    if selection.x or not isinstance(names, list):
+        return choosing(selection.x)
+    names = [str(name) for name in names]
+    try:
+        reader = choosing(names)
+    except TableError:
+        with suppress(TableError):
+            unaided = choosing(())
+            if all(_NAMELESS.fullmatch(unaided.layout.names[at]) for at in unaided.columns.x):
+                return unaided
+        raise
+    titles = list(reader.layout.names)
+    if not any(map(str.isdecimal, names)):
+        return reader
+    # A name made of digits has been taken for a column's number.
+    if not any(titles):
+        return choosing(())
+    if missing := [name for name in names if name.isdecimal() and name not in titles]:
+        raise TableError(f"there is no column {missing[0]!r}; choose the model's with --column")
+    return choosing([str(titles.index(name) + 1) if name in titles else name for name in names])
 
 
 def _stored_spec(model: RemoteModel) -> Spec | None:

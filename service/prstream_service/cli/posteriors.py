@@ -1,9 +1,11 @@
 """A table's rows as CSV, each with the posterior of its own parameters."""
 
+import math
 from collections.abc import Sequence
 
 from prstream import InvalidObservationError, Model
 from prstream.results import Posterior
+from prstream_common.posteriors import posterior_columns
 from prstream_service.cli import inputs
 from prstream_service.cli.common import fail, progress
 from prstream_service.cli.spreadsheets import csv_of
@@ -19,7 +21,7 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
     if any(inputs.setting(model.describe().spec, "lags")):
         fail("--posteriors scores each row alone, which a model with lags cannot do")
     scored = [row for row in rows if row.item["x"] is not None]
-    found: list[dict[str, float]] = []
+    found: list[Posterior | None] = []
     with progress("Scoring", len(scored)) as advance:
         for start in range(0, len(scored), _BATCH):
             part = scored[start : start + _BATCH]
@@ -29,26 +31,16 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
                 )
             except InvalidObservationError as error:
                 fail(inputs.fault(part[error.index or 0], error.reason, error.field))
-            found += map(_cells_of, result.posterior or ())
+            found += result.posterior or ()
             advance(len(part))
 
-    names = list(dict.fromkeys(name for cells in found for name in cells))
-    titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
-    table = [[*titles, *names]]
     posteriors = iter(found)
-    for row in rows:
-        cells = {} if row.item["x"] is None else next(posteriors)
-        own = reader.normalised(row)
-        table.append([*own, *(f"{cells[name]:.10g}" if name in cells else "" for name in names)])
+    columns = posterior_columns(
+        [None if row.item["x"] is None else next(posteriors) for row in rows]
+    )
+    titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
+    table = [[*titles, *columns]]
+    for row, *cells in zip(rows, *columns.values(), strict=True):
+        written = ("" if math.isnan(cell) else f"{cell:.10g}" for cell in cells)
+        table.append([*reader.normalised(row), *written])
     return csv_of(table)
-
-
-def _cells_of(posterior: Posterior | None) -> dict[str, float]:
-    cells: dict[str, float] = {}
-    for name, summary in (posterior or {}).items():
-        cells |= {f"{name}_mean": summary.mean, f"{name}_sd": summary.sd}
-        cells |= {f"{name}_q{level}": value for level, value in summary.quantiles.items()}
-        cells |= {f"{name}_mass_at_{atom.at:.10g}": atom.mass for atom in summary.atoms}
-        if summary.probability_above is not None:
-            cells[f"{name}_probability_above"] = summary.probability_above
-    return cells

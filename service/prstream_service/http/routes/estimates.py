@@ -69,10 +69,10 @@ class PredictiveOptions(QuantileOptions, NextItem, IntervalOptions):
     """Where to evaluate it; repeat it for several. By default, a grid that draws it well."""
     points: int = Field(200, ge=2)
     """The size of that grid."""
-    coordinate: int | None = None
-    """Counted from 0; by default the first that is not given."""
+    coordinate: int | str | None = Field(None, union_mode="left_to_right")
+    """Counted from 0, or one of the spec's `columns`; by default the first that is not given."""
     given: list[str] = Field([], examples=[["0:81", "1:120"]])
-    """The known value of another coordinate, as coordinate:value; repeat it for several."""
+    """The known value of another coordinate, as number:value or name:value. Repeat it for more."""
 
 
 class SampleOptions(NextItem, MemberOptions):
@@ -194,17 +194,26 @@ async def predictive(
     )
 
 
-def _given(pairs: list[str]) -> dict[int, float]:
-    given: dict[int, float] = {}
+def _given(pairs: list[str]) -> dict[int | str, float]:
+    given: dict[int | str, float] = {}
     for pair in pairs:
-        coordinate, _, value = pair.partition(":")
+        coordinate, _, value = pair.rpartition(":")  # a name may hold a colon
         try:
-            given[int(coordinate)] = float(value)
+            given[_number_or_name(coordinate)] = float(value)
         except ValueError:
             raise invalid("given", f"must look like 0:81.5, not {quoted(pair)}") from None
     if len(given) < len(pairs):
         raise invalid("given", "names a coordinate twice")
     return given
+
+
+def _number_or_name(coordinate: str) -> int | str:
+    try:
+        return int(coordinate)
+    except ValueError:
+        if not coordinate:
+            raise
+        return coordinate
 
 
 @router.get(f"{MODEL}/samples", response_model=results.Samples)

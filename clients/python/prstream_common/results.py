@@ -1,0 +1,42 @@
+"""What the library's results and the client's both do."""
+
+from typing import TYPE_CHECKING, Any
+
+from prstream_common import display, tables
+from prstream_common.levels import ByLevel
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_KEYED_BY_NUMBER = ("quantiles", "quantile_intervals", "coverage", "count")
+
+
+class Shown:
+    """A dataclass that prints briefly, and displays in a notebook."""
+
+    def __init_subclass__(cls) -> None:
+        # The dataclass decorator writes its own, unless the class itself already has one.
+        cls.__repr__ = Shown.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        return display.text(type(self).__name__, display.facts_of(self))
+
+    def _repr_html_(self) -> str:
+        table = tables.table_of(self) if isinstance(self, Tabular) else None
+        return display.html(type(self).__name__, display.facts_of(self), table)
+
+
+class Tabular(Shown):
+    def to_frame(self, index: Any = None) -> "DataFrame":
+        """Its table, which needs pandas. `index` labels the rows, such as by the data's own."""
+        return tables.table_of(self).to_frame(index)
+
+
+class WithLevels(Shown):
+    """Its levels can be looked up by number, whatever dicts it was made from."""
+
+    def __post_init__(self) -> None:
+        own = vars(self)
+        for name in _KEYED_BY_NUMBER:
+            if isinstance(own.get(name), dict):
+                own[name] = ByLevel(own[name])
