@@ -15,8 +15,9 @@ class Shown:
     """A dataclass that prints briefly, and displays in a notebook."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # The dataclass decorator writes its own, unless the class itself already has one.
-        cls.__repr__ = Shown.__repr__  # type: ignore[method-assign]
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         return display.text(type(self).__name__, display.facts_of(self))
