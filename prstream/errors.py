@@ -1,9 +1,12 @@
 """Everything the engine raises. Each error has the `code` that the service reports for it."""
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import ClassVar
+
+from prstream.numerics.arrays import Indices
 
 
 class PrstreamError(Exception):
@@ -81,10 +84,15 @@ def choices(wrong: object, known: Iterable[str]) -> str:
 
 
 @contextmanager
-def counting_from(start: int) -> Iterator[None]:
-    """For work on a part of a batch: an error then gives the item's place in the whole."""
+def counting_among(places: Sequence[int] | Indices) -> Iterator[None]:
+    """For work on the items at some places of a batch: an error then gives that place."""
     try:
         yield
     except InvalidObservationError as error:
-        index = None if error.index is None else start + error.index
+        index = None if error.index is None else int(places[error.index])
         raise InvalidObservationError(error.reason, field=error.field, index=index) from None
+
+
+def counting_from(start: int) -> AbstractContextManager[None]:
+    """The same, for work on all that follows one place."""
+    return counting_among(range(start, sys.maxsize))

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
+from prstream.data.bin_items import BIN_FIELDS, RANGE_FIELDS, bins_in, ranges_beside
+from prstream.data.bins import BINS, Bins, bins_column, unpacked
+from prstream.data.numbers import number, numbers
 from prstream.data.rows import Rows
 from prstream.data.times import checked_time, index_times, time_column
 from prstream.errors import InvalidObservationError, choices, quoted
@@ -63,6 +65,7 @@ class ItemShape:
     dim: int
     fields: Mapping[str, ItemField]
     kind: Kind = "real numbers"
+    takes_bins: bool = False  # ranges, histograms and frequency tables
 
     @cached_property
     def values(self) -> int:
@@ -79,7 +82,8 @@ class ItemShape:
         """Without any other columns, such as the fields that only other members take."""
         if len(items.columns) == len(self.fields) + 1:
             return items
-        return Rows({name: items.columns[name] for name in ("x", *self.fields)})
+        names = ("x", *self.fields, BINS)
+        return Rows({name: items.columns[name] for name in names if name in items.columns})
 
     def no_items(self) -> Rows:
         return self.read_json([]).items
@@ -92,16 +96,18 @@ class ItemShape:
         values: dict[str, list[Any]] = {"x": [], **{name: [] for name in self.fields}}
         labels: list[str | None] = []
         times: list[float] = []
+        bins: list[Bins | None] = []
         for index, given in enumerate(listed):
             item = given if isinstance(given, dict) else {"x": given}
             for name in item:
-                if name not in values and name not in ("label", "time"):
+                if name not in self._names:
                     raise self._unknown(name, index)
-            if "x" not in item:
+            bins.append(own := None if item.keys().isdisjoint(BIN_FIELDS) else bins_in(item, index))
+            if not own and "x" not in item:
                 raise InvalidObservationError("x is required", field="x", index=index)
-            values["x"].append(self._coordinates(item["x"], index))
+            values["x"].append([math.nan] if own else self._coordinates(item["x"], index))
             for name, field in self.fields.items():
-                if item["x"] is None and field.length and item.get(name) is None:
+                if not own and item["x"] is None and field.length and item.get(name) is None:
                     values[name].append([0.0] * field.length)  # a gap needs no covariates
                 else:
                     values[name].append(_field_value(name, field, item.get(name), index))
@@ -112,6 +118,8 @@ class ItemShape:
         for name, field in self.fields.items():
             if field.length is not None:
                 columns[name] = columns[name].reshape(len(listed), field.length)
+        if any(bins):
+            columns[BINS] = bins_column(bins)
         return Batch(Rows(columns), labels if any(labels) else None, _if_any(np.array(times)))
 
     def read_arrays(
@@ -123,12 +131,16 @@ class ItemShape:
                 raise InvalidObservationError("give fields inside the items, or beside plain x")
             return self.read_json(x)
         for name in fields:
-            if name not in self.fields:
+            if name not in self.fields and not (self.takes_bins and name in RANGE_FIELDS):
                 raise self._unknown(name, None)
-        columns = {"x": self._x_column(_numbers("x", x))}
+        columns = {"x": self._x_column(numbers("x", x))}
+        gaps = np.isnan(columns["x"][:, 0])
+        if fields and not fields.keys().isdisjoint(RANGE_FIELDS):
+            columns = _with_ranges(columns["x"], *map(fields.get, RANGE_FIELDS))
+            gaps = np.isnan(columns["x"][:, 0]) & ~columns[BINS].astype(np.bool_)
         count = len(columns["x"])
         for name, field in self.fields.items():
-            columns[name] = _field_column(name, field, fields.get(name), columns["x"])
+            columns[name] = _field_column(name, field, fields.get(name), gaps)
         time = index_times(x) if time is None else time
         times = None if time is None else _if_any(time_column(time, count))
         return Batch(Rows(columns), None if label is None else _labels(label, count), times)
@@ -142,6 +154,8 @@ class ItemShape:
         whole = absent | columns
         if (times := whole.pop("time", None)) is not None:
             times = time_column(times, count)
+        if self.takes_bins and BINS in whole:
+            whole[BINS], like[BINS] = unpacked(whole[BINS], count), (count,)
         if {name: column.shape for name, column in whole.items()} != like:
             raise ValueError(f"its columns are {', '.join(columns)}, and not {', '.join(like)}")
         return Batch(Rows({name: whole[name] for name in like}), labels, times)
@@ -159,8 +173,19 @@ class ItemShape:
             return None
         return {name: np.array([default]) for name, default in self.defaults.items()}
 
+    @cached_property
+    def _names(self) -> dict[str, None]:
+        """Of all that an item may have, in order."""
+        return dict.fromkeys(["x", *self.fields, "time", "label", *BIN_FIELDS * self.takes_bins])
+
     def _unknown(self, name: object, index: int | None) -> InvalidObservationError:
-        cure = choices(name, ["x", *self.fields, "time", "label"])
+        cure = choices(name, self._names)
+        if name in BIN_FIELDS:
+            cure = (
+                'give it inside an item, such as {"edges": [1, 2], "counts": [5, 3]}'
+                if self.takes_bins
+                else 'ranges, histograms and tables need the method "pr", with dim 1'
+            )
         return InvalidObservationError(
             f"this model's items have no field {quoted(name)}; {cure}",
             field=name if isinstance(name, str) and name.isidentifier() else None,
@@ -176,7 +201,7 @@ class ItemShape:
                 field="x",
                 index=index,
             )
-        return [math.nan if value is None else _number("x", value, index) for value in listed]
+        return [math.nan if value is None else number("x", value, index) for value in listed]
 
     def _x_column(self, x: Floats) -> Floats:
         if x.ndim < 2 and (self.dim == 1 or x.size in (0, self.dim)):
@@ -206,59 +231,44 @@ def refuse(field: str, column: Floats, wrong: Mask, reason: str | Callable[[int]
     raise InvalidObservationError(f"{name} is {value}, but {why}", field=field, index=place[0])
 
 
-def _number(field: str, value: object, index: int, *, allow_nan: bool = False) -> float:
-    if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
-        try:
-            number = float(value)
-        except OverflowError:
-            number = math.inf
-        if math.isfinite(number) or (allow_nan and math.isnan(number)):
-            return number
-        problem = f"is {number}, but it must be finite"
-    else:
-        problem = f"is {quoted(value)}, but it must be a number"
-    raise InvalidObservationError(f"{field} {problem}", field=field, index=index)
-
-
 def _field_value(name: str, field: ItemField, value: object, index: int) -> float | list[float]:
     if value is None:
         if field.default is None:
             raise InvalidObservationError(f"{name} is required", field=name, index=index)
         return field.default
     if field.length is None:
-        return _number(name, value, index)
+        return number(name, value, index)
     if not isinstance(value, list) or len(value) != field.length:
         raise InvalidObservationError(
             f"{name} must be a list of {field.length} numbers", field=name, index=index
         )
-    return [_number(name, entry, index) for entry in value]
+    return [number(name, entry, index) for entry in value]
 
 
-def _numbers(field: str, values: object) -> Floats:
-    """A fresh float array. NumPy would read "1" and True as numbers; they are refused."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InvalidObservationError(f"{field} has rows of unequal length", field=field) from None
-    if array.dtype.kind not in "fiu":
-        cells = np.asarray(values, dtype=object)
-        array = np.full(cells.shape, math.nan)
-        for place, cell in np.ndenumerate(cells):
-            if cell is not None:
-                array[place] = _number(field, cell, place[0] if place else 0, allow_nan=True)
-    if isinstance(values, np.ma.MaskedArray):
-        array = np.where(np.ma.getmaskarray(values), math.nan, array)
-    return np.array(array, dtype=np.float64, order="C")
+def _with_ranges(x: Floats, low: object, high: object) -> dict[str, Floats]:
+    """One value stands for all items, as does a NaN for x."""
+    given = {"x": x[:, 0], "low": numbers("low", low), "high": numbers("high", high)}
+    if len(x) == 1 and math.isnan(x[0, 0]):
+        given["x"] = np.array(math.nan)
+    count = next((len(column) for column in given.values() if column.ndim), 1)
+    for name, column in given.items():
+        if column.shape not in ((), (count,)):
+            raise InvalidObservationError(
+                f"{name} has shape {column.shape}; give one for all items, or shape {(count,)}",
+                field=name,
+            )
+    x, *ends = (np.full(count, column) for column in given.values())
+    return {"x": x[:, np.newaxis], BINS: ranges_beside(x, *ends)}
 
 
-def _field_column(name: str, field: ItemField, values: object, x: Floats) -> Floats:
-    count, gaps = len(x), np.isnan(x[:, 0])
+def _field_column(name: str, field: ItemField, values: object, gaps: Mask) -> Floats:
+    count = len(gaps)
     shape = (count,) if field.length is None else (count, field.length)
     if values is None:
         if field.default is None and not gaps.all():
             raise InvalidObservationError(f"{name} is required", field=name)
         return np.full(shape, field.default or 0.0)
-    column = _numbers(name, values)
+    column = numbers(name, values)
     if column.shape == shape[1:]:
         column = np.full(shape, column)
     elif field.length == 1 and column.size == count:

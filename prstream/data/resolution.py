@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
+from prstream.numerics.arrays import LARGEST, SMALLEST, UNKNOWN_UNIT, Floats
 from prstream.spec.base import Document, NonNegative
 
 WINDOW = 1024  # how many recent values each review looks at
@@ -43,7 +43,7 @@ class Rounding(Document):
         if len(values) - commonest < 2:
             if self.basis != "no_ties":
                 return self
-            guess = 1e-4 * (abs(float(ordered[len(ordered) // 2])) or 1.0)
+            guess = 1e-4 * (abs(float(ordered[len(ordered) // 2])) or UNKNOWN_UNIT)
         if self.basis == "no_ties" or (step if self.basis == "ties" else guess) < 0.99 * self.step:
             return Rounding(step=max(guess, SMALLEST), basis="guess")
         return self

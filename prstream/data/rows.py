@@ -1,12 +1,13 @@
 """Observations as columns, and a bounded history of them."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from prstream.data.bins import BINS, Bins, bins_column, packed, unpacked
 from prstream.numerics.arrays import Floats, Indices, Mask
 
 
@@ -31,6 +32,28 @@ class Rows:
         return cls({"x": np.ascontiguousarray(x, dtype=np.float64), **shared})
 
     @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> Self:
+        names = dict.fromkeys(name for part in parts for name in part.columns)
+        return cls({name: np.concatenate([part.column(name) for part in parts]) for name in names})
+
+    def dump(self) -> dict[str, Floats]:
+        columns = {name: column for name, column in self.columns.items() if name != BINS}
+        return columns | {BINS: packed(self.columns[BINS])} if self.bins else columns
+
+    @classmethod
+    def stored_with_bins(cls, columns: object, like: "Rows") -> Self:
+        """As `stored`, for items that may have bins in place of x."""
+        if not isinstance(columns, dict) or BINS not in columns:
+            return cls.stored(columns, like)
+        others = {name: column for name, column in columns.items() if name != BINS}
+        rows = cls.stored(others, like, allow_nan=True)
+        bins = unpacked(columns[BINS], len(rows))
+        if not np.array_equal(np.isnan(rows.x), bins.astype(np.bool_)[:, np.newaxis]):
+            raise ValueError("each item should have x or bins")
+        cls.stored(rows.with_x(np.zeros(rows.x.shape)).columns, like)
+        return cls(others | {BINS: bins})
+
+    @classmethod
     def stored(cls, columns: object, like: "Rows", *, allow_nan: bool = False) -> Self:
         """Columns that were loaded, checked to be finite and shaped as those of `like`."""
         if not isinstance(columns, dict) or columns.keys() != like.columns.keys():
@@ -47,6 +70,28 @@ class Rows:
     def x(self) -> Floats:
         return self.columns["x"]
 
+    def column(self, name: str) -> Floats:
+        """A column that rows need not have is blank where they do not."""
+        if (found := self.columns.get(name)) is not None:
+            return found
+        return bins_column([None] * len(self)) if name == BINS else np.full(len(self), np.nan)
+
+    @property
+    def bins(self) -> dict[int, Bins]:
+        """By place, those of the items that have any."""
+        if (column := self.columns.get(BINS)) is None:
+            return {}
+        places = np.flatnonzero(np.isnan(self.x[:, 0]))
+        pairs = zip(places.tolist(), column[places], strict=True)
+        return {at: bins for at, bins in pairs if bins is not None}
+
+    @property
+    def sizes(self) -> Indices:
+        """Each item's count of bins, or 1."""
+        sizes, found = np.ones(len(self), np.intp), self.bins
+        sizes[list(found)] = list(map(len, found.values()))
+        return sizes
+
     def __len__(self) -> int:
         return len(self.columns["x"])
 
@@ -61,9 +106,8 @@ class _Buffer:
     """Room that successive histories share. What has been written is never written again."""
 
     def __init__(self, like: Rows, room: int) -> None:
-        self.rows = Rows(
-            {name: np.empty((room, *column.shape[1:])) for name, column in like.columns.items()}
-        )
+        columns = like.columns.items()
+        self.rows = Rows({name: np.empty((room, *c.shape[1:]), c.dtype) for name, c in columns})
         self._used = 0
         self._lock = threading.Lock()
 
@@ -75,40 +119,66 @@ class _Buffer:
                 return False
             self._used = stop
         for name, column in self.rows.columns.items():
-            column[at:stop] = rows.columns[name]
+            column[at:stop] = rows.column(name)
         return True
 
 
 @dataclass(frozen=True, slots=True)
 class History:
-    """The latest `capacity` items. It cannot change, yet adding an item does not copy it."""
+    """The latest items. It cannot change, yet adding an item does not copy it.
+
+    It has `capacity` places, and an item with bins takes one for each.
+    """
 
     capacity: int
     _buffer: _Buffer
-    _stop: int
+    _stop: int = 0
+    _length: int = 0
+    used: int = 0  # places
 
     @classmethod
     def of(cls, items: Rows, capacity: int) -> "History":
-        return cls(capacity, _Buffer(items, 0), 0).extended(items)
+        return cls(capacity, _Buffer(items, 0)).extended(items)
 
     @property
     def items(self) -> Rows:
-        return self.latest(self.capacity)
+        return self.latest(self._length)
 
     def __len__(self) -> int:
-        return min(self._stop, self.capacity)
+        return self._length
 
     def latest(self, count: int) -> Rows:
-        return self._buffer.rows[self._stop - min(count, len(self)) : self._stop]
+        return self._buffer.rows[self._stop - min(count, self._length) : self._stop]
+
+    def keeping(self, *names: str) -> "History":
+        """With these columns too, which are blank for the items that it holds."""
+        if all(name in self._buffer.rows.columns for name in names):
+            return self
+        items = self.items
+        wider = Rows(items.columns | {name: items.column(name) for name in names})
+        return History.of(wider, self.capacity)
 
     def extended(self, items: Rows) -> "History":
-        """Any columns that it does not keep are ignored."""
+        """Any columns that it does not keep are ignored, except for bins."""
+        if BINS in items.columns and BINS not in self._buffer.rows.columns:
+            return self.keeping(BINS).extended(items)
+        length = used = min(self._length + len(items), self.capacity)
+        if BINS in self._buffer.rows.columns:
+            length, used = self._room_beside(items)
         if self._buffer.write(self._stop, items):
-            return History(self.capacity, self._buffer, self._stop + len(items))
-        new = items[max(0, len(items) - self.capacity) :]
-        old = self.latest(self.capacity - len(new))
-        length = len(old) + len(new)
+            return History(self.capacity, self._buffer, self._stop + len(items), length, used)
+        new = items[max(0, len(items) - length) :]
+        old = self.latest(length - len(new))
         buffer = _Buffer(self._buffer.rows, length + length // 2 + 64)
         buffer.write(0, old)
         buffer.write(len(old), new)
-        return History(self.capacity, buffer, length)
+        return History(self.capacity, buffer, length, length, used)
+
+    def _room_beside(self, items: Rows) -> tuple[int, int]:
+        """How many items stay once these have come, and the places that they take."""
+        length, used = self._length + len(items), self.used + int(items.sizes.sum())
+        if (excess := used - self.capacity) <= 0:
+            return length, used
+        freed = np.cumsum(np.r_[self.items[:excess].sizes, items.sizes])
+        last = int(freed.searchsorted(excess))
+        return length - last - 1, used - int(freed[last])

@@ -4,6 +4,7 @@ The names here are all that the service may take from the engine, beside the pub
 not public, and may change between releases.
 """
 
+from prstream.data.bins import MOST_BINS
 from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
 from prstream.data.rows import Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
@@ -31,6 +32,7 @@ from prstream.summaries.scores import NOTHING_MORE, RevisionDue, Scores, Wanted
 __all__ = [
     "LONGEST_LABEL",
     "MOST_ALARMS",
+    "MOST_BINS",
     "MOST_IN_A_PAGE",
     "NOTHING_MORE",
     "PATHS",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +78,7 @@ def predictive(
         ),
         mean=distribution.mean(),
         assumed={name: np.asarray(value).tolist() for name, value in item.fields.items()},
+        point_masses=list(starmap(results.Atom, distribution.point_masses.items())) or None,
     )
     if confidence is None:
         return found

@@ -9,6 +9,7 @@ from prstream.engine.specs.parsing import parse_spec
 from prstream.methods.registry import METHODS, method_for
 
 _ITEMS = 24
+_HISTOGRAM = {"edges": [1, 2, None], "counts": [5, 3, 1]}
 
 
 def rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -23,7 +24,5 @@ def rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
             elif shape.kind == "unit vectors":
                 x /= np.linalg.norm(x, axis=1, keepdims=True)
             small = {"particles": 32} if "particles" in method.spec_type.model_fields else {}
-            yield (
-                {**spec, **small, "warmup": 8},
-                {"x": x, **dict.fromkeys(shape.fields, 20)},
-            )
+            items: Any = [_HISTOGRAM] * _ITEMS if spec.get("preset") == "histogram" else x
+            yield {**spec, **small, "warmup": 8}, {"x": items, **dict.fromkeys(shape.fields, 20)}

@@ -11,6 +11,7 @@ from prstream import results
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine import options
+from prstream.engine.advice import shape_warnings
 from prstream.engine.events import Event, OpenedOrEnded, Rebalanced
 from prstream.engine.incidents import described
 from prstream.engine.parts import around_silences, in_parts
@@ -252,6 +253,9 @@ class State:
         lags = getattr(self.member(None)[1].spec, "lags", []) if diagnostics else []
         # Lags are no cure for a model with a clock, which chooses its own.
         advice = [] if self.stream.has_timeline else diagnostic_warnings(diagnostics, lags)
+        if learner.status == "ready" and learner.n:
+            leader = self._leader
+            advice += shape_warnings(leader.method, leader.learner, self.stream.recent.items)
         return results.Description(
             status=learner.status,
             n=learner.n,

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from prstream.data.bins import BINS
 from prstream.data.items import Batch, ItemShape, checked_label
 from prstream.data.rows import History, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed
@@ -26,6 +27,7 @@ from prstream.summaries.scores import Scores, Wanted, two_sided
 RECENT_ITEMS = 1000
 
 _SCORES = ("log_predictive", "at_most", "at_least", "alarm")
+_OF_BINS = ("low", "high", "count")  # kept from the first item that has bins
 _NO_INCIDENTS = IncidentLog()
 
 
@@ -60,7 +62,7 @@ class Stream:
         known, blank = self.recent.items.columns, np.full(len(self.recent), math.nan)
         if (alarms := self.alarms(known)) is not None:
             known["alarm"] = alarms.astype(np.float64)
-        names = self._emptied(settings).recent.items.columns
+        names = [*self._emptied(settings).recent.items.columns, *_OF_BINS * ("count" in known)]
         rows = Rows({name: known.get(name, blank) for name in names})
         return replace(self, settings=settings, recent=History.of(rows, self.recent.capacity))
 
@@ -91,7 +93,8 @@ class Stream:
         if labels or new:
             labels = (*labels, *(new or [None] * len(rows)))
             labels = labels[max(len(labels) - min(self.recent.capacity, RECENT_ITEMS), 0) :]
-        recent, has_own_times = self.recent.extended(rows), self.has_own_times or batch.has_times
+        recent = self.recent.keeping(*_OF_BINS) if "count" in rows.columns else self.recent
+        recent, has_own_times = recent.extended(rows), self.has_own_times or batch.has_times
         return Stream(
             self.shape,
             self.settings,
@@ -108,7 +111,7 @@ class Stream:
             # The learner has the clock. It says when each item was, and what number it stood for.
             rows = Rows({**scores.columns, "x": scores.columns["value"][:, np.newaxis]})
         else:
-            rows = Rows({**scores.columns, **batch.items.columns, "time": batch.when})
+            rows = Rows({**scores.columns, **_outlined(batch.items), "time": batch.when})
         if (counted := self.counted(scores)) is None:
             return rows, batch.labels
         return rows[counted], batch.labels and list(compress(batch.labels, counted))
@@ -157,13 +160,14 @@ class Stream:
     ) -> list[RecentObservation]:
         columns = {name: _listed(column) for name, column in rows.columns.items()}
         alarms = self.alarms(rows.columns)
+        names = [*self.shape.fields, *_OF_BINS * ("count" in columns)]
         tails = _listed(two_sided(rows.columns)) if self.keeps_tails else [None] * len(rows)
         return [
             RecentObservation(
                 n=n,
                 x=columns["x"][at] if self.shape.dim > 1 else columns["x"][at][0],
                 label=labels[at] or None,
-                fields={name: columns[name][at] for name in self.shape.fields},
+                fields={name: columns[name][at] for name in names if columns[name][at] is not None},
                 log_predictive=columns["log_predictive"][at],
                 tail_probability=tails[at],
                 alarm=alarms is not None and bool(alarms[at]),
@@ -179,6 +183,8 @@ class Stream:
         columns |= {name: columns[name][-RECENT_ITEMS:] for name in _SCORES if name in columns}
         recent: Stored = {"columns": columns, "labels": self.labels[first:]}
         stored: Stored = {"recent": recent}
+        if self.shape.takes_bins and "count" in columns:
+            stored["bins"] = {name: columns.pop(name) for name in _OF_BINS}
         if self.has_own_times:
             stored["times"] = times
         elif not np.isnan(times).all():
@@ -204,20 +210,34 @@ class Stream:
         columns, labels = dict(stored["recent"]["columns"]), stored["recent"]["labels"]
         blank = np.full(len(columns["x"]), math.nan)
         columns["time"] = stored.get("times", stored["recent"].get("arrivals", blank))
+        like = self.recent
+        if self.shape.takes_bins and "bins" in stored:
+            columns, like = columns | stored["bins"], like.keeping(*_OF_BINS)
         if self.has_timeline:
             for name in columns.keys() & _SCORES:
                 columns[name] = np.r_[blank[RECENT_ITEMS:], columns[name]]
             if (np.diff(stored_array(columns, "time", None)) <= 0).any():
                 raise ValueError("the timeline is not in order")
-        rows, capacity = (
-            Rows.stored(columns, self.recent.items, allow_nan=True),
-            self.recent.capacity,
-        )
+        rows, capacity = Rows.stored(columns, like.items, allow_nan=True), like.capacity
         if len(rows) > capacity or len(labels) > min(len(rows), RECENT_ITEMS):
             raise ValueError("there are too many recent items or labels")
         checked = tuple(checked_label(label, index) for index, label in enumerate(labels))
         recent = History.of(rows, capacity)
         return replace(self, recent=recent, labels=checked, has_own_times="times" in stored)
+
+
+def _outlined(items: Rows) -> dict[str, Floats]:
+    """With bins told only by their outer ends, where finite, and a tally by its count too."""
+    if BINS not in items.columns:
+        return items.columns
+    columns = {name: column for name, column in items.columns.items() if name != BINS}
+    if not (found := items.bins):
+        return columns
+    outlines = np.full((len(_OF_BINS), len(items)), math.nan)
+    for at, bins in found.items():
+        outlines[:, at] = bins.low.min(), bins.high.max(), bins.total if bins.is_tally else math.nan
+    outlines[np.isinf(outlines)] = math.nan
+    return columns | dict(zip(_OF_BINS, outlines, strict=True))
 
 
 def _listed(column: Floats) -> list[Any]:

@@ -3,21 +3,25 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from prstream.data.items import ItemShape
+from prstream.data.measurement import open_reach
 from prstream.data.rows import Rows
 from prstream.errors import InvalidSpecError, NotApplicableError, choices, quoted
 from prstream.kernels.initial import InitialDistribution, Values
 from prstream.kernels.parameters import Parameter, is_auto, points_of
-from prstream.numerics.arrays import Floats, Indices
+from prstream.numerics.arrays import LARGEST, Floats, Indices
 from prstream.spec.distributions import Choice, Continuous, Discrete
 from prstream.spec.schema import ENTRY_FORMS, MOST_PARTICLES, Entry, Spec, spread_over
 
 # Where one observation lies.
 Space = Literal["line", "counts", "circle", "sphere"]
+
+_LEAST_DIFFERENCE = 1e-7  # of two tails, as a share of the larger, that still has its digits
 
 
 class Components(ABC):
@@ -36,6 +40,52 @@ class Components(ABC):
     def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
         """Fill out[i, t] with P(X ≤ x), or if `upper` with P(X > x). For dim 1."""
         raise _lacking("cumulative distribution")
+
+    def log_probability(self, rows: Rows, out: Floats) -> None:
+        """Fill out[i, t] with the log probability of row i's range, ("low", "high"]. For dim 1."""
+        low, high = (rows.columns[end][:, np.newaxis] for end in ("low", "high"))
+        tails = np.empty((4, *out.shape))
+        for each, (end, upper) in zip(tails, product((low, high), (False, True)), strict=True):
+            self.tail(rows.with_x(end), each, upper=upper)
+        below_low, above_low, below_high, above_high = tails
+        # In the nearer tail, where the difference keeps its digits.
+        outer = np.minimum(below_high, above_low)
+        inside = outer - np.where(below_high < above_low, below_low, above_high)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.log(inside, out=out)
+        if (is_lost := inside <= _LEAST_DIFFERENCE * outer).any():
+            np.copyto(
+                out, self._log_density_times_length(rows, low, high, tails[:2]), where=is_lost
+            )
+
+    def _log_density_times_length(
+        self, rows: Rows, low: Floats, high: Floats, scratch: Floats
+    ) -> Floats:
+        """For a range that is very short, or so far out that only its nearer end matters."""
+        with np.errstate(all="ignore"):
+            log_length = np.nan_to_num(np.log(high - low), posinf=0)
+        first, last = np.nextafter(low, high), np.nextafter(high, low)
+        if self.space == "counts":
+            first, last, log_length = (
+                np.maximum(np.floor(low) + 1, 0),
+                np.floor(high),
+                0 * log_length,
+            )
+        for each, end in zip(scratch, (first, last), strict=True):
+            self.log_density(rows.with_x(end.clip(-LARGEST, LARGEST)), each)
+        estimate: Floats = np.minimum(scratch.max(axis=0) + log_length, 0)
+        return estimate
+
+    def log_likelihood(self, rows: Rows, out: Floats) -> None:
+        """The log density of each row that is a value, and the log probability of each range."""
+        if "low" not in rows.columns or not (is_range := np.isnan(rows.x[:, 0])).any():
+            return self.log_density(rows, out)
+        if is_range.all():
+            return self.log_probability(rows, out)
+        for which, fill in ((is_range, self.log_probability), (~is_range, self.log_density)):
+            fill(rows[which], part := np.empty_like(out[which]))
+            out[which] = part
+        return None
 
     def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
         """One draw from each listed particle, with its row's fields; shape (rows, dim)."""
@@ -100,6 +150,11 @@ class Kernel(ABC):
         """Whether an observation is one number with a cdf, as tails and alarms need."""
         return self.shape.dim == 1
 
+    @property
+    def has_null(self) -> bool:
+        """Whether items are noisy estimates of effects, of which some are exactly 0."""
+        return False
+
     @abstractmethod
     def components(self, values: Values, blur: Floats) -> Components:
         """The kernel at these values, with `blur` (dim,) added to its squared scale."""
@@ -108,11 +163,24 @@ class Kernel(ABC):
         """An initial distribution for every entry that can be "auto", from the warm-up."""
         return {}
 
+    @property
+    def chosen_without_warmup(self) -> list[str]:
+        """The entries for which `choose` needs no items, and does better once it has some."""
+        return []
+
+    def would_choose_otherwise(self, chosen: Mapping[str, Choice], items: Rows) -> bool:
+        """Whether these items, which are all that a model remembers, outdate what was chosen."""
+        return False
+
     def check_fields(self, items: Rows) -> None:
         """Refuse an item for a field other than x."""
 
     def check_values(self, items: Rows) -> None:
         """Refuse an item whose x is outside the kernel's domain."""
+
+    def reach(self, items: Rows) -> tuple[Floats | float, Floats | float]:
+        """The least and the most that each item's x can be. For dim 1."""
+        return (0, math.inf) if self.shape.kind == "counts" else open_reach(self.spec)
 
     def typical_fields(self, recent: Rows) -> dict[str, float | Floats]:
         """The fields that a prediction assumes when it is given none."""
@@ -174,13 +242,27 @@ class Kernel(ABC):
             update["resolution"] = self._default_resolution()
         whole = spec.model_copy(update=update).with_nulls(self.optional)
         self._check_measurement(whole)
-        return whole
+        return whole.with_bounds_checked()
 
     def _check_measurement(self, spec: Spec) -> None:
         if self.untransformable and any(spec.transforms):
             raise InvalidSpecError(
                 f"transform: the {spec.kernel} kernel takes none, since {self.untransformable}",
                 field="transform",
+            )
+        is_on_line = self.on_real_line and self.shape.kind == "real numbers"
+        for field in ("support", "point_masses"):
+            if getattr(spec, field) and not is_on_line:
+                cure = '; for excess zeros, give the rate or p an atom: "atoms": [{"at": 0, …}]'
+                raise InvalidSpecError(
+                    f"{field}: needs a kernel of real numbers with a cdf, not {spec.kernel}"
+                    + cure * (field == "point_masses" and self.shape.kind == "counts"),
+                    field=field,
+                )
+        if spec.null and not self.has_null:
+            raise InvalidSpecError(
+                'null: needs the preset effects, or like it "sd": 0 and an atom at 0 in the mean',
+                field="null",
             )
         if self.scale_parameter is None and any(spec.resolutions):
             raise InvalidSpecError(

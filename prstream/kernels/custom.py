@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from prstream.data.items import ItemShape, refuse
+from prstream.data.measurement import open_reach
 from prstream.data.rows import Rows
 from prstream.errors import InvalidSpecError, NotApplicableError, quoted
 from prstream.kernels.auto import location_and_scale
@@ -111,6 +112,11 @@ class Adapter(Kernel):
             refuse("x", x, (x < low) | (x > high), f"it must be from {low:g} to {high:g}")
         if self.adapted.discrete:
             refuse("x", x, x != np.floor(x), "it must be a whole number")
+
+    def reach(self, items: Rows) -> tuple[Floats | float, Floats | float]:
+        low, high = open_reach(self.spec)
+        least, most = (low, high) if any(self.spec.transforms) else self.adapted.support
+        return max(low, least), min(high, most)
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
         location, wide = location_and_scale(rows.x[:, 0])

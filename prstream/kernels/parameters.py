@@ -119,5 +119,5 @@ class Parameter:
         if isinstance(entry, Continuous):
             return Spread(label, entry, self.domain.limits)
         atoms = entry.atoms if isinstance(entry, Auto) else []
-        distribution = (self.natural or chosen[label]).model_copy(update={"atoms": atoms})
-        return Spread(label, distribution, self.domain.limits)
+        distribution = chosen.get(label, self.natural) if self.natural else chosen[label]
+        return Spread(label, distribution.model_copy(update={"atoms": atoms}), self.domain.limits)

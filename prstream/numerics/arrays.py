@@ -15,6 +15,8 @@ Mask = NDArray[np.bool_]
 # Parameters stay within these magnitudes, so that their squares neither overflow nor vanish.
 LARGEST = 1e150
 SMALLEST = 1e-150
+# The size that is assumed of values which have all been 0. Any other then stands out.
+UNKNOWN_UNIT = 1e-100
 
 # A log density below this is reported as this, so that sums of them stay finite.
 LOWEST_LOG_DENSITY = -1e200

@@ -174,6 +174,13 @@ def normal_cdf(z: float) -> float:
 
 
 @inline
+def scaled_normal_tail(distance: float) -> float:
+    """Φ(-distance) · exp(distance² / 2), for a distance of 0 or more. It never underflows."""
+    inverse = 1 / (distance + _TAIL_PIVOT)
+    return _tail_series((distance - _TAIL_PIVOT) * inverse) * inverse
+
+
+@inline
 def _ordered(bits: int) -> int:
     """Between a float's bits and an integer that sorts as the float does; its own inverse."""
     return bits ^ ((bits >> 63) & _MAGNITUDE_BITS)

@@ -216,6 +216,22 @@ class WideScale(_OnPositives):
         return self.median * np.exp(np.minimum(self.log_spread * np.sinh(z), _LARGEST_EXPONENT))
 
 
+class WideOdds(Continuous):
+    """A probability whose log odds are center + spread · sinh z."""
+
+    far_reaching = True
+    dist: Literal["wide_odds"] = "wide_odds"
+    center: Number
+    spread: Positive
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0, 1
+
+    def from_normal(self, z: Floats) -> Floats:
+        return special.expit(self.center + self.spread * np.sinh(z))
+
+
 class WideEdge(Continuous):
     """center ± a distance: lognormal below its median, and as far-reaching as WideScale above.
 
@@ -242,6 +258,7 @@ Choice = Annotated[
     WideLocation
     | WideIntercept
     | WideScale
+    | WideOdds
     | WideEdge
     | Uniform
     | LogUniform

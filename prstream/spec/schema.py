@@ -1,5 +1,6 @@
 """The shape of a spec. What depends on the kernel is checked in `parse`."""
 
+import math
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -16,12 +17,22 @@ from pydantic import (
     model_validator,
 )
 
+from prstream.errors import InvalidSpecError
 from prstream.numerics.arrays import Floats
 from prstream.spec import distributions as dist
-from prstream.spec.base import Document, NonNegative, Number, Positive, Whole, branch_by
+from prstream.spec.base import (
+    Document,
+    NonNegative,
+    Number,
+    Positive,
+    Whole,
+    branch_by,
+    require_order,
+)
 from prstream.spec.transforms import Log, Logit, Transform
 
 MOST_PARTICLES = 2**22
+MOST_POINT_MASSES = 32
 
 ENTRY_FORMS = (
     'must be a number, "auto", or an object whose "dist" is one of auto, uniform, loguniform, '
@@ -61,6 +72,8 @@ _OneResolution = Annotated[
     branch_by("", 'must be a number or "auto"'),
 ]
 _Name = Annotated[str, Field(min_length=1, max_length=256)]
+_Bounds = Annotated[list[Number | None], Field(min_length=2, max_length=2)]
+_Points = Annotated[list[Number], Field(max_length=MOST_POINT_MASSES)]
 PerCoordinate = Annotated[
     Annotated[Item, Tag("<one>")] | Annotated[list[Item], Tag("<list>")],
     Discriminator(_one_or_list),
@@ -125,6 +138,11 @@ class BaseSpec(Document):
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
 
 
+def _ends_of(support: list[float | None] | None) -> tuple[float, float]:
+    low, high = support or (None, None)
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
 def is_absent(value: object) -> bool:
     """Such a field is left out of a stored spec, which an earlier release can then still read."""
     return value is None
@@ -144,6 +162,10 @@ class MixtureSpec(BaseSpec):
     """The step that values are rounded to. By default "auto" where the kernel's sd is, else 0."""
     columns: list[_Name] | None = Field(None, min_length=1, max_length=64, exclude_if=is_absent)
     """Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`."""
+    support: _Bounds | None = Field(None, exclude_if=is_absent)
+    """[low, high], with null for no bound. No probability lies outside, and a bound may be hit."""
+    point_masses: _Points | None = Field(None, exclude_if=is_absent)
+    """Values, such as 0, that have a probability of their own."""
 
     @model_validator(mode="before")
     @classmethod
@@ -160,6 +182,52 @@ class MixtureSpec(BaseSpec):
         if names and len(names) != info.data.get("dim", len(names)):
             raise ValueError(f"has {len(names)} names but dim is {info.data['dim']}")
         return names
+
+    @field_validator("support", "point_masses")
+    @classmethod
+    def _check_dim(cls, value: Item, info: ValidationInfo) -> Item:
+        if value and info.data.get("dim", 1) > 1:
+            raise ValueError("needs dim 1; a transform can bound each of several coordinates")
+        return value
+
+    @field_validator("support")
+    @classmethod
+    def _check_support(cls, support: list[float | None] | None) -> list[float | None] | None:
+        require_order(*_ends_of(support))
+        return support
+
+    @field_validator("point_masses")
+    @classmethod
+    def _check_points(cls, points: list[float] | None, info: ValidationInfo) -> list[float] | None:
+        low, high = _ends_of(info.data.get("support"))
+        if outside := [point for point in points or () if not low <= point <= high]:
+            raise ValueError(f"{outside[0]:g} is outside the support")
+        if points and len(set(points)) < len(points):
+            raise ValueError("lists a value twice")
+        return points or None
+
+    def with_bounds_checked(self) -> Self:
+        """Against the transform. A bound on which that has no density becomes a point mass."""
+        if not (transform := self.transforms[0]) or not (self.support or self.point_masses):
+            return self
+        (low, high), (least, most) = self.bounds, transform.bounds
+        if low >= most or high <= least:
+            raise InvalidSpecError("support: lies outside the transform's range", field="support")
+        shared = {low, high} & {least, most} - {math.inf, -math.inf}
+        points = [*(self.point_masses or ()), *sorted(shared.difference(self.point_masses or ()))]
+        if getattr(self, "lags", None) and not all(least < each < most for each in points):
+            field = "point_masses" if self.point_masses else "support"
+            raise InvalidSpecError(
+                f"{field}: a value that the transform does not reach cannot serve as a lag; "
+                "shift the transform, or leave it out",
+                field=field,
+            )
+        return self.model_copy(update={"point_masses": points or None})
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Those of `support`, which are infinite where it has none."""
+        return _ends_of(self.support)
 
     @property
     def transforms(self) -> list[Transform | None]:
@@ -185,6 +253,8 @@ class Spec(MixtureSpec):
     """For the regression kernel: which earlier values the next depends on, such as [1, 48]."""
     covariates: Annotated[int, Field(ge=0, le=64), Whole] = 0
     """For the regression kernel: how many each item carries."""
+    null: Literal["estimate"] | None = Field(None, exclude_if=is_absent)
+    """For effects: learn the null's centre and width, where they may not be 0 and the se."""
 
     _nulls: tuple[str, ...] = ()
 

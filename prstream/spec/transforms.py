@@ -27,7 +27,7 @@ class Log(Document):
     def advice(self) -> str:
         return (
             f"the log transform needs values above its shift, {self.shift:g}; "
-            "use a spec whose shift is slightly below every value"
+            "use a spec whose shift is slightly below every value, or list this one in point_masses"
         )
 
     def forward(self, x: Floats) -> Floats:

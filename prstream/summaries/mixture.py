@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from prstream.data.binned import by_bin, extremes, flattened, tallies_in
 from prstream.data.measurement import Measurement
 from prstream.data.rows import Rows
 from prstream.errors import InvalidRequestError
@@ -31,6 +32,8 @@ class Mixture:
 
     def score(self, items: Rows, scores: Scores, support: Support) -> None:
         """Fill in every item's scores. A NaN coordinate is integrated out."""
+        if items.bins:
+            return self._score_binned(items, scores, support)
         for places, kept in _patterns(items.x):
             mixture = self.marginal(kept)
             part = items[places].with_x(items.x[places][:, kept])
@@ -38,17 +41,33 @@ class Mixture:
                 scores.columns["log_predictive"][places[block]] = log_density
                 if scores.wanted:
                     mixture.elaborate(part[block], kernel, scores, places[block], support)
+        return None
+
+    def _score_binned(self, items: Rows, scores: Scores, support: Support) -> None:
+        """A tally has only its observations' mean log probability."""
+        tallies = np.array(tallies_in(items), np.intp)
+        scores.columns["log_predictive"][tallies] = self.log_density(items[tallies])
+        singles = np.delete(np.arange(len(items)), tallies)
+        rows = by_bin(items[singles])
+        for block, kernel, log_density in self.evaluate(rows):
+            scores.columns["log_predictive"][singles[block]] = log_density
+            if scores.wanted:
+                self.elaborate(rows[block], kernel, scores, singles[block], support)
 
     def evaluate(self, items: Rows) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Block by block: which items, k over its row's maximum, and their log densities."""
+        """Block by block: which items, k over its row's maximum, and their log densities.
+
+        Any items with bins must have been flattened.
+        """
         rows = self.measurement.rows(items)
         for block, kernel in _scratch(len(rows), len(self.masses)):
             part = rows[block]
-            self.components.log_density(part, kernel)
-            yield block, kernel, _mix(kernel, self.masses) + part.columns.get("log_jacobian", 0)
+            self.components.log_likelihood(part, kernel)
+            yield block, kernel, mix(kernel, self.masses) + part.columns.get("log_jacobian", 0)
 
     def log_density(self, items: Rows) -> Floats:
-        return np.concatenate([np.empty(0), *(each for _, _, each in self.evaluate(items))])
+        parts = [each for _, _, each in self.evaluate(by_bin(items))]
+        return per_item(items, np.concatenate([np.empty(0), *parts]))
 
     def tail(self, items: Rows, *, upper: bool, masses: Floats | None = None) -> Floats:
         """P(X ≤ x) or P(X > x); `masses` (items, particles) gives each item its own."""
@@ -72,12 +91,11 @@ class Mixture:
         """Fill in what is wanted beside the density, from a block of scaled kernel values."""
         wanted, columns = scores.wanted, scores.columns
         if wanted.cdf:
-            columns["cdf"][places] = self.tail(items, upper=False, masses=masses)
+            columns["cdf"][places] = self.tail(_end(items, "high"), upper=False, masses=masses)
         if wanted.tail_probability:
             half_step = self.measurement.resolution / 2
             high_step, low_step = (0, 1) if self.components.space == "counts" else (half_step,) * 2
-            with np.errstate(over="ignore"):
-                high, low = items.with_x(items.x + high_step), items.with_x(items.x - low_step)
+            high, low = _end(items, "high", high_step), _end(items, "low", -low_step)
             columns["at_most"][places] = self.tail(high, upper=False, masses=masses)
             columns["at_least"][places] = self.tail(low, upper=True, masses=masses)
         if wanted.posterior:
@@ -126,7 +144,7 @@ class Mixture:
             draws = self.sample(_SPHERE_DRAWS, item.fields, np.random.default_rng(0))
             return Sampled(draws[:, item.coordinate])
         mixture = self.conditional(item.coordinate, item.given)
-        values = seen.x[:, item.coordinate] if seen else None
+        values = extremes(seen).x[:, item.coordinate] if seen else None
         scalar = ScalarMixture(mixture, item.fields, trim, values)
         if self.components.space != "circle":
             return scalar
@@ -176,7 +194,7 @@ class ScalarMixture(Distribution):
         else:
             if (means := components.means(context)) is None:
                 return None
-            values, weights = means[np.newaxis], np.ones(1)
+            values, weights = measurement.to_user(means[:, np.newaxis]).T, np.ones(1)
         if self.trim:
             values = self._winsorised(values, transformed=transform is not None)
         return float(weights @ values @ self._mixture.masses)
@@ -195,6 +213,25 @@ class ScalarMixture(Distribution):
         # No further out than the data have gone, unless the prediction itself has.
         ends = np.r_[self._seen, self.quantiles([0.05, 0.95])]
         return np.clip(values, np.nanmin(ends), np.nanmax(ends))
+
+
+def per_item(items: Rows, values: Floats) -> Floats:
+    """From a value for each flattened row, each item's mean over its observations."""
+    if not items.bins:
+        return values
+    flat, owners = flattened(items)
+    counts = flat.columns["count"]
+    with np.errstate(invalid="ignore"):
+        means: Floats = np.bincount(owners, counts * values) / np.bincount(owners, counts)
+    return means
+
+
+def _end(items: Rows, name: str, step: Floats | float = 0.0) -> Rows:
+    """Each value moved by a step, and in place of each range its "low" or its "high"."""
+    with np.errstate(over="ignore"):
+        x = items.x + step
+    ends = items.columns.get(name)
+    return items.with_x(x if ends is None else np.where(np.isnan(x), ends[:, np.newaxis], x))
 
 
 def _scratch(rows: int, particles: int) -> Iterator[tuple[slice, Floats]]:
@@ -216,7 +253,7 @@ def _patterns(x: Floats) -> Iterator[tuple[Indices, list[int]]]:
 
 
 @jit
-def _mix(log_kernel: Floats, masses: Floats) -> Floats:
+def mix(log_kernel: Floats, masses: Floats) -> Floats:
     """Each row's log Σ mass · k. The block is left as k divided by its row's maximum."""
     result = np.empty(len(log_kernel))
     for i in range(len(log_kernel)):

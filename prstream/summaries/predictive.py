@@ -3,8 +3,9 @@
 import math
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Distribution(ABC):
     trim: float = 0.0
     # Whether it is of whole numbers. Then the density is a probability mass, and 0 between them.
     discrete: bool = False
+    # The probabilities of any values at which a continuous distribution's cdf jumps.
+    point_masses: Mapping[float, float] = MappingProxyType({})
 
     @abstractmethod
     def log_density(self, x: Floats) -> Floats: ...
@@ -38,11 +41,29 @@ class Distribution(ABC):
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """For each level, the least x whose cdf reaches it."""
-        found = np.array([self._inverse.at(level) for level in levels], dtype=np.float64)
+        found = np.array([self._quantile(level) for level in levels], dtype=np.float64)
         # Rounding in the cdf can leave close quantiles out of order.
         order = np.argsort(levels)
         found[order] = np.maximum.accumulate(found[order])
         return found
+
+    def _quantile(self, level: float) -> float:
+        # A search would end beside a jump, and not on it.
+        for point, below, up_to in self._jumps:
+            if below < level <= up_to:
+                return point
+        return self._inverse.at(level)
+
+    @cached_property
+    def _jumps(self) -> list[tuple[float, float, float]]:
+        """Each point mass's place, and the cdf before and after it."""
+        points, masses = np.reshape(list(self.point_masses.items()), (-1, 2)).T
+        after = self.tail(points, upper=False) if len(points) else points
+        return list(zip(points.tolist(), after - masses, after, strict=True))
+
+    def beside_point_masses(self, x: Floats) -> Floats:
+        """A grid that shows the continuous part alone."""
+        return np.where(np.isin(x, list(self.point_masses)), np.nextafter(x, np.inf), x)
 
     @cached_property
     def _inverse(self) -> "InverseCdf":

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,7 @@ class Scores:
     posteriors: list[Posterior | None]
     rebalances: list[RebalanceEvent]
     episodes: list[Episode] = field(default_factory=list)  # as they stood, in order
+    gains: dict[int, Any] = field(default_factory=dict)  # by place, the filter's record of a tally
 
     @classmethod
     def blank(cls, count: int, wanted: Wanted) -> "Scores":

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from prstream import Model
 from prstream_client import Client, InvalidObservationError
 
 INF, NAN = np.inf, np.nan
@@ -78,3 +79,21 @@ def test_nonsense_is_refused_before_it_is_sent(recording, sent, arguments, field
     with pytest.raises(InvalidObservationError) as caught:
         recording.observe(**arguments)
     assert (caught.value.field, sent) == (field, [])
+
+
+def test_the_service_learns_them_as_the_library_does(service, name):
+    spec, items = {"particles": 64, "warmup": 10}, [given for given, _ in ITEMS]
+    local = Model(spec)
+    with Client(service.url) as client:
+        remote = client.create(name, spec)
+        for model in (local, remote):
+            model.observe(np.linspace(0, 4, 20))
+            model.observe(low=[1, NAN], high=[INF, 2])
+            model.observe([2.5, NAN], low=[NAN, 1])
+        local.observe([expected for _, expected in ITEMS])
+        with remote.writer() as writer:
+            for item in items:
+                writer.add(item)
+        frames = [each.recent().to_frame().drop(columns="time") for each in (remote, local)]
+    assert len(frames[0]) == 24 + len(items)
+    pd.testing.assert_frame_equal(*frames, rtol=1e-6)

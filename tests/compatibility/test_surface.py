@@ -68,7 +68,7 @@ def test_a_release_is_never_recorded_twice():
         lambda paths, schemas: paths["/v1/models"]["get"]["parameters"][0].update(required=True),
         lambda paths, schemas: schemas["Scored"]["properties"].pop("cdf"),
         lambda paths, schemas: schemas["Scored"]["required"].pop(),
-        lambda paths, schemas: schemas["Item"]["required"].append("se"),
+        lambda paths, schemas: schemas["Item"].update(required=["se"]),
     ],
 )
 def test_a_loss_would_be_noticed(spoil):

@@ -52,6 +52,10 @@ def numbers(value):
     return [] if value is None or isinstance(value, str) else np.ravel(value).tolist()
 
 
+def jumps(predictive):
+    return sum(atom.mass * (predictive.x == atom.at) for atom in predictive.point_masses or [])
+
+
 def offers(model, capability):
     with suppress(NotApplicableError):
         return bool(model._state.learner.offering(capability))
@@ -99,9 +103,11 @@ def test_the_density_integrates_to_the_cdf(example, fitted):
         np.testing.assert_allclose(found.density[1:], np.diff(found.cdf), atol=1e-11)
         assert not fitted.predictive(found.x + 0.5).density.any()
         return
-    assert found.cdf[-1] - found.cdf[0] > 0.99
+    atoms = found.point_masses or []
+    cdf = found.cdf - sum(atom.mass * (found.x >= atom.at) for atom in atoms)
+    assert cdf[-1] - cdf[0] + sum(atom.mass for atom in atoms) > 0.99
     areas = np.diff(found.x) * (found.density[1:] + found.density[:-1]) / 2
-    np.testing.assert_allclose(np.cumsum(areas), found.cdf[1:] - found.cdf[0], atol=1e-3)
+    np.testing.assert_allclose(np.cumsum(areas), cdf[1:] - cdf[0], atol=1e-3)
 
 
 @needs(Predicts)
@@ -113,7 +119,9 @@ def test_quantiles_invert_the_cdf(example, fitted):
         assert (fitted.predictive(x - 1).cdf < levels).all()
         assert (fitted.predictive(x).cdf >= levels).all()
     else:
-        np.testing.assert_allclose(fitted.predictive(x).cdf, levels, rtol=1e-8)
+        found = fitted.predictive(x)
+        nearest = np.clip(levels, found.cdf - jumps(found), found.cdf)
+        np.testing.assert_allclose(nearest, levels, rtol=1e-8)
 
 
 @needs(Predicts)
@@ -121,7 +129,8 @@ def test_samples_follow_the_cdf(example, fitted):
     samples = fitted.sample(4000, seed=1).samples.reshape(4000, -1)[:, 0]
     found = fitted.predictive(samples)
     # A count's cdf is uniform once it is spread over its own step.
-    steps = found.density * np.random.default_rng(0).random(4000) if example.discrete else 0
+    steps = found.density if example.discrete else jumps(found)
+    steps = steps * np.random.default_rng(0).random(4000)
     assert stats.kstest(found.cdf - steps, "uniform").pvalue > 0.001
 
 
@@ -148,8 +157,10 @@ def test_a_score_is_what_observing_would_give(example, fitted):
     item = {**part(example.data(COUNT), 7, 8), "include": example.include}
     item.pop("time", None)  # which would make it late
     scored, learned = fitted.score(**item), Model.from_bytes(fitted.to_bytes()).observe(**item)
+    assert np.isfinite(scored.log_predictive).all()
     for column in ("log_predictive", *filter(None, example.include.split(","))):
-        assert numbers(getattr(scored, column)) == pytest.approx(numbers(getattr(learned, column)))
+        expected = pytest.approx(numbers(getattr(learned, column)), nan_ok=True)
+        assert numbers(getattr(scored, column)) == expected
 
 
 @pytest.mark.equal_bits

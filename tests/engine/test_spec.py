@@ -49,7 +49,7 @@ def mean(entry):
         ({"weights": {"offset": 0}}, "weights: the first weight"),
         ({"weights": {"scale": 1e-150, "offset": -1}}, "weights.offset"),
         ({"weights": {"flor": 0.1}}, "weights.flor: unknown field"),
-        ({"preset": "density", "weights": {"floor": 0.1}}, "average cannot be used with a floor"),
+        ({"weights": {"floor": 0.1, "average": True}}, "average cannot be used with a floor"),
         ({"weights": 3}, "weights: must be an object"),
         ({"parameters": {"sigma": 1}}, "no parameter 'sigma'"),
         ({"parameters": {"sd": -1}}, "parameters.sd: must be 0 or more"),

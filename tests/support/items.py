@@ -8,6 +8,8 @@ from prstream.format import container
 
 
 def as_items(columns):
+    if isinstance(columns["x"], list):
+        return columns["x"]
     listed = {name: np.asarray(column).tolist() for name, column in columns.items()}
     rows = zip(*listed.values(), strict=True)
     return [dict(zip(listed, map(_without_nan, row), strict=True)) for row in rows]

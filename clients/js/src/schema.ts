@@ -1741,6 +1741,18 @@ export interface components {
              */
             columns?: string[] | null;
             /**
+             * Support
+             * @description [low, high], with null for no bound. No probability lies outside, and a bound may be hit.
+             * @default null
+             */
+            support?: (number | null)[] | null;
+            /**
+             * Point Masses
+             * @description Values, such as 0, that have a probability of their own.
+             * @default null
+             */
+            point_masses?: number[] | null;
+            /**
              * Base
              * @description The prior on a cluster's parameters, on the transformed scale.
              * @default auto
@@ -1876,6 +1888,18 @@ export interface components {
              */
             columns?: string[] | null;
             /**
+             * Support
+             * @description [low, high], with null for no bound. No probability lies outside, and a bound may be hit.
+             * @default null
+             */
+            support?: (number | null)[] | null;
+            /**
+             * Point Masses
+             * @description Values, such as 0, that have a probability of their own.
+             * @default null
+             */
+            point_masses?: number[] | null;
+            /**
              * Base
              * @description The prior on a cluster's parameters, on the transformed scale.
              * @default auto
@@ -1976,8 +2000,42 @@ export interface components {
          * @description An observation, with the fields that its model's kernel takes.
          */
         Item: {
-            /** X */
-            x: number | (number | null)[] | null;
+            /**
+             * X
+             * @description Required, unless the item is a range, a histogram or a frequency table.
+             * @default null
+             */
+            x?: number | (number | null)[] | null;
+            /**
+             * Low
+             * @description In place of x: the value is known only to be above this, as a censored time is.
+             * @default null
+             */
+            low?: number | null;
+            /**
+             * High
+             * @description In place of x, alone or with `low`: the value is at most this.
+             * @default null
+             */
+            high?: number | null;
+            /**
+             * Edges
+             * @description In place of x, a histogram's upper edges, increasing. The last may be null, for infinity.
+             * @default null
+             */
+            edges?: (number | null)[] | null;
+            /**
+             * Values
+             * @description In place of x, a frequency table's values.
+             * @default null
+             */
+            values?: number[] | null;
+            /**
+             * Counts
+             * @description How many observations each bucket or value has. They are not cumulative.
+             * @default null
+             */
+            counts?: number[] | null;
             /**
              * Se
              * @description The standard error of x, for the normal kernel.
@@ -2437,6 +2495,18 @@ export interface components {
              */
             columns?: string[] | null;
             /**
+             * Support
+             * @description [low, high], with null for no bound. No probability lies outside, and a bound may be hit.
+             * @default null
+             */
+            support?: (number | null)[] | null;
+            /**
+             * Point Masses
+             * @description Values, such as 0, that have a probability of their own.
+             * @default null
+             */
+            point_masses?: number[] | null;
+            /**
              * Method
              * @default pr
              * @constant
@@ -2492,6 +2562,12 @@ export interface components {
              * @default 0
              */
             covariates?: number;
+            /**
+             * Null
+             * @description For effects: learn the null's centre and width, where they may not be 0 and the se.
+             * @default null
+             */
+            null?: "estimate" | null;
         };
         /** StudentT */
         StudentT: {

@@ -106,7 +106,11 @@ def _over_preset(document: Draft) -> Draft:
     if kind is not spec_class(preset) or "members" in document:
         # With another method, or other members, only part of a preset still applies.
         preset = {field: value for field, value in preset.items() if field in kind.model_fields}
-    return _overlay(preset, document)
+    merged = _overlay(preset, document)
+    own = document.get("weights")
+    if isinstance(own, Mapping) and own.get("floor") and preset.get("weights", {}).get("average"):
+        merged["weights"]["average"] = own.get("average", False)  # it would never forget
+    return merged
 
 
 def _of_candidates(document: Draft, merged: Draft, found: Mapping[str, Draft]) -> Draft:

@@ -1,6 +1,7 @@
 """The binomial kernel: a count of successes in the item's trials."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
@@ -9,22 +10,27 @@ from prstream.data.items import ItemField, ItemShape, refuse
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components, Kernel
 from prstream.kernels.families.counts import (
+    NOTABLE_CHANGE,
     SMALL_COUNT,
+    are_sparse,
     check_whole,
     deviance,
     fill,
     is_count,
     log_peak,
+    rate_and_log_spread,
     sum_tail,
 )
 from prstream.kernels.initial import Values
 from prstream.kernels.parameters import Domain, Parameter, is_auto
 from prstream.numerics.arrays import SMALLEST, Floats, Indices, aligned_copy
 from prstream.numerics.compiled import jit
-from prstream.spec.distributions import Uniform
+from prstream.spec.distributions import Choice, Uniform, WideOdds
 
 _MOST_TRIALS = 2**53  # past this, floats skip whole numbers
 _PROBABILITY = Domain("from 0 to 1", low=0, high=1)
+_UNIFORM = Uniform(dist="uniform", low=0, high=1)
+_RARE = 0.1  # a share of successes, or of failures, that a uniform start would take long to reach
 
 
 class BinomialKernel(Kernel):
@@ -33,7 +39,7 @@ class BinomialKernel(Kernel):
     name = "binomial"
     untransformable = "its observations are counts"
     dims = range(1, 2)
-    parameters = (Parameter("p", _PROBABILITY, natural=Uniform(dist="uniform", low=0, high=1)),)
+    parameters = (Parameter("p", _PROBABILITY, natural=_UNIFORM),)
     shape = ItemShape(1, {"trials": ItemField()}, "counts")
 
     def check_fields(self, items: Rows) -> None:
@@ -46,6 +52,28 @@ class BinomialKernel(Kernel):
         beyond = items.x > items.columns["trials"][:, np.newaxis]
         refuse("x", items.x, beyond, "a count of successes cannot be more than its trials")
 
+    def reach(self, items: Rows) -> tuple[Floats | float, Floats | float]:
+        return 0, items.columns["trials"]
+
+    @property
+    def chosen_without_warmup(self) -> list[str]:
+        return ["p"] if is_auto(self.entries("p")[0]) else []
+
+    def choose(self, rows: Rows) -> Mapping[str, Choice]:
+        rarer, sign = _rarer_outcome(rows)
+        # With two of each outcome added, so that a few trials are not taken for proof.
+        if rarer.sum() + 2 > _RARE * (rows.columns["trials"].sum() + 4):
+            return {"p": _UNIFORM}
+        rate, log_spread = rate_and_log_spread(rarer, rows.columns["trials"])
+        return {"p": WideOdds(center=sign * math.log(rate), spread=log_spread)}
+
+    def would_choose_otherwise(self, chosen: Mapping[str, Choice], items: Rows) -> bool:
+        old, new = chosen["p"], self.choose(items)["p"]
+        if not isinstance(old, WideOdds) or not isinstance(new, WideOdds):
+            return old != new
+        notable = NOTABLE_CHANGE if are_sparse(_rarer_outcome(items)[0]) else new.spread
+        return abs(new.center - old.center) > notable or not 0.5 < new.spread / old.spread < 2
+
     def typical_fields(self, recent: Rows) -> dict[str, float | Floats]:
         return {"trials": float(np.ceil(np.median(recent.columns["trials"]))) if len(recent) else 1}
 
@@ -55,6 +83,12 @@ class BinomialKernel(Kernel):
             # "auto" refuses no count, even if every particle is on an atom at 0 or 1.
             p = np.clip(p, SMALLEST, np.nextafter(1, 0))
         return Binomials(p)
+
+
+def _rarer_outcome(items: Rows) -> tuple[Floats, int]:
+    """The counts of successes and 1, or of failures and -1."""
+    successes, failures = items.x[:, 0], items.columns["trials"] - items.x[:, 0]
+    return (successes, 1) if successes.sum() <= failures.sum() else (failures, -1)
 
 
 class Binomials(Components):

@@ -15,12 +15,38 @@ from prstream.numerics.compiled import exp, inline, jit, log
 # Up to this count, a sum of logarithms worked out in advance loses no digits that matter.
 SMALL_COUNT = 2500.0
 
+# A change in the logarithm of a pooled rate, for which a model of sparse counts starts again.
+NOTABLE_CHANGE = 0.12
+
+_SPARSE_MEAN, _SPARSE_LOG_SPREAD, _SPARSE_MEAN_OVER_MEDIAN = 0.1, 0.4, 1.2
 _TILE = 512
 
 
 def check_whole(field: str, column: Floats, least: int) -> None:
     wrong = (column < least) | (column != np.floor(column))
     refuse(field, column, wrong, f"it must be a whole number, {least} or more")
+
+
+def are_sparse(x: Floats) -> bool:
+    """Whether nearly all counts are 0.
+
+    The recursion then learns little but that the rates are low, and their mean stays where it
+    began. So it must begin at the pooled rate, and begin again whenever that moves.
+    """
+    return bool(x.mean() < _SPARSE_MEAN)
+
+
+def rate_and_log_spread(x: Floats, exposure: Floats) -> tuple[float, float]:
+    """The middle of the items' rates, and how widely their logarithms may vary."""
+    pooled = (x.sum() + 0.5) / exposure.sum()
+    if are_sparse(x):
+        return float(pooled) / _SPARSE_MEAN_OVER_MEDIAN, _SPARSE_LOG_SPREAD
+    # Half a count at the pooled rate is added to each item, so that a zero has a logarithm.
+    logs = np.log((x + 0.5) / (exposure + 0.5 / pooled))
+    low, center, high = np.quantile(logs, [0.16, 0.5, 0.84])
+    # Small counts cannot show how far apart their rates are.
+    unseen = float(np.median(1 / (x + 1)))
+    return math.exp(center), min(max(math.sqrt((high - low) ** 2 / 4 + unseen), 0.05), 2.0)
 
 
 @inline

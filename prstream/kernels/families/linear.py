@@ -8,10 +8,11 @@ from scipy import special
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components
 from prstream.numerics.arrays import LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices, aligned_copy
-from prstream.numerics.compiled import exp, jit, log, normal_cdf
+from prstream.numerics.compiled import exp, jit, log, normal_cdf, scaled_normal_tail
 
 _FARTHEST = 1e150  # in scales; its square is finite
 _LARGEST_LOCATION = 1e300
+_SHORT = 1e-4  # a range, in scales, over which the density is as good as linear
 _TERMS = 40
 _MOST_DF = 1e6  # beyond it, 1 + t²/df loses more digits than the normal limit is off by
 
@@ -60,6 +61,14 @@ class LinearComponents(Components):
             _student_t_cdf(sign, self._df, self._log_standard_peak, out)
         else:
             _normal_cdf(sign, out)
+
+    def log_probability(self, rows: Rows, out: Floats) -> None:
+        if len(self._df):
+            return super().log_probability(rows, out)
+        low = np.empty_like(out)
+        self._standardise(rows.with_x(rows.columns["low"][:, np.newaxis]), low)
+        self._standardise(rows.with_x(rows.columns["high"][:, np.newaxis]), out)
+        return _log_normal_between(low, out)
 
     def _locations(self, particles: Indices, rows: Rows) -> Floats:
         with np.errstate(all="ignore"):
@@ -152,6 +161,25 @@ def _normal_cdf(sign: float, out: Floats) -> None:
     for z in out:
         for t in range(len(z)):
             z[t] = normal_cdf(sign * z[t])
+
+
+@jit
+def _log_normal_between(lows: Floats, out: Floats) -> None:
+    """In place, log(Φ(high) - Φ(low)). The decay is kept apart, so that nothing underflows."""
+    for i in range(len(out)):
+        low, high = lows[i], out[i]
+        for t in range(len(high)):
+            near, far = min(abs(low[t]), abs(high[t])), max(abs(low[t]), abs(high[t]))
+            decay, length = -0.5 * near * near, max(high[t] - low[t], 1e-300)
+            farther = max(-0.5 * (far - near) * (far + near), -750.0)
+            inner, outer = scaled_normal_tail(near), scaled_normal_tail(far) * exp(farther)
+            spans_zero = (low[t] < 0) & (high[t] > 0)
+            value = 1 - exp(max(decay, -750.0)) * (inner + outer) if spans_zero else inner - outer
+            shift = 0.0 if spans_zero else decay
+            if length * (1 + near) < _SHORT:  # where that difference cancels
+                middle = (low[t] + high[t]) / 2
+                value, shift = length / math.sqrt(2 * math.pi), -0.5 * middle * middle
+            high[t] = max(shift + log(max(value, 1e-300)), LOWEST_LOG_DENSITY)
 
 
 @jit

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from prstream.data.rows import Rows
 from prstream.kernels.auto import location_and_scale
 from prstream.kernels.base import Components
 from prstream.kernels.families import correlation
-from prstream.kernels.families.linear import normal_quadrature
+from prstream.kernels.families.linear import LinearComponents, normal_quadrature
 from prstream.kernels.initial import Values
 from prstream.kernels.located import LocatedKernel
 from prstream.kernels.parameters import NON_NEGATIVE, REAL, Parameter, can_be, points_of
@@ -61,6 +62,11 @@ class NormalKernel(LocatedKernel):
                 "can be 0 only with a resolution, or where items carry se (dim 1, no transform)"
             )
         return whole
+
+    @property
+    def has_null(self) -> bool:
+        is_noise = self._needs_se and self.entries("sd") == [0]
+        return is_noise and "se" in self.shape.fields and can_be(self.entries("mean")[0], 0)
 
     def check_fields(self, items: Rows) -> None:
         if "se" not in items.columns:
@@ -115,6 +121,13 @@ class Normals(Components):
         sign = -1.0 if upper else 1.0
         added = rows.columns["variance"]
         _tail(rows.x, added, self._mean, self._variance, self._inverse_sd, sign, out)
+
+    def log_probability(self, rows: Rows, out: Floats) -> None:
+        self._as_lines.log_probability(rows, out)
+
+    @cached_property
+    def _as_lines(self) -> LinearComponents:
+        return LinearComponents(self._mean, np.empty((0, len(self._mean))), self._variance, None)
 
     def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
         sd = np.sqrt(self._variance[particles] + rows.columns["variance"][:, 0])

@@ -13,7 +13,7 @@ from prstream.kernels.families.student_t import DEGREES_OF_FREEDOM
 from prstream.kernels.initial import InitialDistribution, Values
 from prstream.kernels.located import LocatedKernel
 from prstream.kernels.parameters import POSITIVE, REAL, Parameter
-from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
+from prstream.numerics.arrays import LARGEST, SMALLEST, UNKNOWN_UNIT, Floats
 from prstream.spec.distributions import (
     Choice,
     Continuous,
@@ -55,7 +55,7 @@ class RegressionKernel(LocatedKernel):
         return {"covariates": known[-1] if len(known) else np.zeros(self.spec.covariates)}
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
-        center, spread = center_and_spread(rows.x[:, 0])
+        center, spread = center_and_spread(rows.x[:, 0], UNKNOWN_UNIT)
         lags = len(self.spec.lags)
         covariates = [center_and_spread(column) for column in regressors(rows).T[lags:]]
         pivots = [center] * lags + [pivot for pivot, _ in covariates]

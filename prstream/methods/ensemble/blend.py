@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from prstream.numerics.arrays import Floats
+from prstream.summaries.atoms import WithAtoms
 from prstream.summaries.directional import CutCircle
 from prstream.summaries.predictive import Distribution
 
@@ -22,6 +23,16 @@ class _Blend(Distribution):
         self._weights = weights
         self.discrete = parts[0].discrete
         self.trim = float(weights @ [part.trim for part in parts])
+        self.point_masses = {
+            point: float(weights @ [part.point_masses[point] for part in parts])
+            for point in parts[0].point_masses
+        }
+
+    def grid(self, points: int) -> Floats:
+        if not self.point_masses:
+            return super().grid(points)
+        others = [part.continuous for part in self._parts if isinstance(part, WithAtoms)]
+        return self.beside_point_masses(_Blend(others, self._weights).grid(points))
 
     def log_density(self, x: Floats) -> Floats:
         terms = np.array([part.log_density(x) for part in self._parts])

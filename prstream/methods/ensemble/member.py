@@ -53,10 +53,10 @@ class Member:
 
     def _refusal(self, learner: Learner, item: Rows, wanted: Wanted) -> Scores:
         scores = Scores.blank(1, wanted)
-        if np.isnan(item.x).any():
+        if np.isnan(item.x).any() and not item.bins:
             return scores  # another member's gap, which says nothing against this one
         scores.columns["log_predictive"][0] = -math.inf
-        if wanted.cdf or wanted.tail_probability:
+        if (wanted.cdf or wanted.tail_probability) and not item.bins:
             fields = {name: item.columns[name][0] for name in self.method.shape.fields}
             with suppress(PrstreamError):
                 self.method.check_fields(item)
@@ -67,7 +67,8 @@ class Member:
 
     def _after_gap(self, learner: Learner, item: Rows, wanted: Wanted) -> Learner:
         """A member that takes gaps is given one, so that its lags stay aligned."""
-        gap = item.with_x(np.full_like(item.x, math.nan))
+        fields = {name: item.columns[name] for name in self.method.shape.fields}
+        gap = Rows({"x": np.full_like(item.x, math.nan), **fields})
         with suppress(InvalidObservationError):
             self.method.check(gap, NOTHING_MORE, learning=True)
             return learner.learn(gap, wanted)[0]

@@ -28,6 +28,7 @@ class Ensembling(Method):
         self.spec = spec
         self.shape = _common_shape(members)
         self.has_bounded_support = any(each.has_bounded_support for each in members.values())
+        self.point_masses = next(iter(members.values())).point_masses
         self._members = members
         self._composition = Composition(
             tuple(members), tuple(map(Member, members.values())), spec.switch
@@ -117,6 +118,12 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
                 f"{_takes(member)}; all must take the same observations",
                 field="members",
             )
+        if member.point_masses != model.point_masses:
+            raise InvalidSpecError(
+                f"members: {quoted(first)} and {quoted(name)} differ in point_masses, and a "
+                "probability cannot be weighed against a density; put it beside members",
+                field="members",
+            )
         for label, field in member.shape.fields.items():
             if fields.setdefault(label, field) != field:
                 raise InvalidSpecError(
@@ -124,4 +131,5 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
                     "all that take it must agree",
                     field="members",
                 )
-    return ItemShape(model.shape.dim, fields, model.shape.kind)
+    takes_bins = all(member.shape.takes_bins for member in members.values())
+    return ItemShape(model.shape.dim, fields, model.shape.kind, takes_bins)

@@ -31,18 +31,18 @@ class AttritionRecord:
         return replace(self, events=events, rebalances=self.rebalances + 1)
 
 
-def report(estimate: Estimate, record: AttritionRecord, recent: Rows) -> Attrition:
+def report(estimate: Estimate, record: AttritionRecord, recent: Rows, n: int) -> Attrition:
     masses, values = estimate.masses, estimate.particle_set.support.values
     verdict, advice = _judge(estimate, recent)
     return Attrition(
-        n=estimate.steps,
+        n=n,
         particles=len(masses),
         ess=estimate.ess,
         ess_fraction=min(estimate.ess / len(masses), 1.0),
         distinct_particles=count_distinct(list(values)),
         max_mass=float(masses.max()),
         rebalances=record.rebalances,
-        trace=record.trace.points(estimate.steps, estimate.ess),
+        trace=record.trace.points(n, estimate.ess),
         events=list(record.events),
         verdict=verdict,
         advice=advice,

@@ -1,21 +1,24 @@
 """Masses on a set of particles, and a run of the recursion over them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from prstream.data.binned import by_bin, runs_of
+from prstream.data.bins import BINS
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError
 from prstream.methods.prticle.particle_set import ParticleSet
-from prstream.methods.prticle.recursion import RESULTS, recurse
+from prstream.methods.prticle.recursion import LARGEST_WEIGHT, RESULTS, recurse
+from prstream.methods.prticle.tally import Gains, Steps, log_kernel_of, recurse_on_bins
 from prstream.numerics.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks
 from prstream.numerics.compiled import effective_size
-from prstream.summaries.mixture import Mixture
+from prstream.summaries.mixture import Mixture, mix, per_item
 from prstream.summaries.scores import Scores
 
 _NO_VECTOR = np.empty(0)
 _NO_BLOCK = np.empty((0, 0))
-_LARGEST_WEIGHT = 0.9
 _WORTH_ALIGNING = 8  # rows; for fewer, aligning an array costs more than it saves
 
 
@@ -24,7 +27,7 @@ class Estimate:
     particle_set: ParticleSet
     masses: Floats
     averaged: Floats  # empty unless the weights ask for an average
-    steps: int
+    steps: float  # observations, of which a tally has any number
 
     @classmethod
     def initial(cls, particle_set: ParticleSet) -> "Estimate":
@@ -51,26 +54,64 @@ class Estimate:
 
     def coverage(self, items: Rows) -> Floats:
         """For each item, how many particles its posterior effectively rests on."""
-        result = np.ones(len(items))
-        for block, kernel, _ in self.mixture.evaluate(items):
-            joint = kernel * self.reported
-            joint /= np.maximum(joint.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-            result[block] = 1 / np.maximum(np.vecdot(joint, joint), 1 / len(self.masses))
-        return result
+        rows = by_bin(items)
+        thinness = np.ones(len(rows))
+        for block, kernel, _ in self.mixture.evaluate(rows):
+            thinness[block] = _thinness(kernel, self.reported)
+        return 1 / per_item(items, thinness)
 
     def after(
         self, items: Rows, scores: Scores, offset: int = 0, multipliers: Floats | None = None
     ) -> "Estimate":
-        """One step for each item. Their scores are written from `offset` on.
+        """Having learned the items. Their scores are written from `offset` on.
 
-        A bootstrap gives `multipliers` for the steps' weights.
+        A bootstrap gives `multipliers` for the weights of those that are single observations.
         """
+        if BINS not in items.columns:
+            return self._after_singles(items, scores, offset, multipliers)
+        estimate = self
+        for run, is_tally in runs_of(items):
+            rows, at = by_bin(items[run]), offset + run.start
+            if is_tally:
+                estimate = estimate._after_tally(rows, scores, at)
+            else:
+                own = None if multipliers is None else multipliers[run]
+                estimate = estimate._after_singles(rows, scores, at, own)
+        return estimate
+
+    def _after_tally(self, bins: Rows, scores: Scores, at: int) -> "Estimate":
+        particle_set, total = self.particle_set, float(bins.columns["count"].sum())
+        rows, shares = particle_set.measurement.rows(bins), bins.columns["count"] / total
+        kernel = log_kernel_of(particle_set.components, rows, len(self.masses))
+        if not np.isfinite(peaks := kernel.max(axis=1)).all():
+            raise _impossible("one of its bins", "counts", at)
+        log_predictive = mix(kernel, self.reported) + rows.columns.get("log_jacobian", 0)
+
+        steps = Steps.for_tally(particle_set.kernel.spec.weights, self.steps, total)
+        masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
+        of_bins = recurse_on_bins(
+            kernel, shares, *steps, particle_set.initial_masses, masses, averaged
+        )
+        scores.gains[at] = Gains(steps, peaks, of_bins)
+        results: tuple[Any, ...] = (
+            shares @ log_predictive,
+            shares @ (peaks + np.log(kernel @ masses)),
+            effective_size(masses),
+            1 / (shares @ _thinness(kernel, masses)),
+        )
+        for name, value in zip(RESULTS, results, strict=True):
+            scores.columns[name][at] = value
+        return Estimate(particle_set, masses, averaged, self.steps + total)
+
+    def _after_singles(
+        self, items: Rows, scores: Scores, offset: int, multipliers: Floats | None
+    ) -> "Estimate":
         particle_set, count, particles = self.particle_set, len(items), len(self.masses)
         schedule = particle_set.kernel.spec.weights
-        steps = np.arange(self.steps + 1.0, self.steps + count + 1.0)
+        steps = np.arange(1.0, count + 1.0) + self.steps
         weights = schedule.of_steps(steps)
         if multipliers is not None:
-            weights = np.minimum(weights * multipliers, _LARGEST_WEIGHT)
+            weights = np.minimum(weights * multipliers, LARGEST_WEIGHT)
         averaging = 3 / (steps + 2) if len(self.averaged) else _NO_VECTOR
 
         length = min(count, block_length(particles))
@@ -87,7 +128,7 @@ class Estimate:
         for block in blocks(count, particles):
             start, size = block.start, block.stop - block.start
             kernel = scratch[:size]
-            particle_set.components.log_density(rows[block], kernel)
+            particle_set.components.log_likelihood(rows[block], kernel)
             impossible = recurse(
                 kernel,
                 weights[block],
@@ -100,11 +141,7 @@ class Estimate:
                 before,
             )
             if impossible >= 0:
-                raise InvalidObservationError(
-                    "x has zero probability under this model; use a spec whose parameters reach it",
-                    field="x",
-                    index=offset + start + impossible,
-                )
+                raise _impossible("x", "x", offset + start + impossible)
             if scores.wanted:
                 places = np.arange(offset + start, offset + start + size)
                 self.mixture.elaborate(
@@ -115,3 +152,16 @@ class Estimate:
         for index, name in enumerate(RESULTS):
             scores.columns[name][offset : offset + count] = results[:, index]
         return Estimate(particle_set, masses, averaged, self.steps + count)
+
+
+def _thinness(kernel: Floats, masses: Floats) -> Floats:
+    """For each row, 1 over the effective sample size of its posterior."""
+    joint = kernel * masses
+    joint /= np.maximum(joint.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    thinness: Floats = np.maximum(np.vecdot(joint, joint), 1 / len(masses))
+    return thinness
+
+
+def _impossible(what: str, field: str, index: int) -> InvalidObservationError:
+    problem = f"{what} has zero probability under this model; use a spec whose parameters reach it"
+    return InvalidObservationError(problem, field=field, index=index)

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 
 from prstream.data import resolution
+from prstream.data.binned import plain, runs_of, tallies_in
+from prstream.data.bins import BINS
 from prstream.data.rows import History, Rows
 from prstream.errors import InvalidObservationError, NotApplicableError
 from prstream.format.checks import Stored
 from prstream.kernels.base import Kernel
-from prstream.methods.prticle import storage
+from prstream.methods.prticle import choosing_again, storage
 from prstream.methods.prticle.attrition import AttritionRecord, report
 from prstream.methods.prticle.estimate import Estimate
 from prstream.methods.prticle.intervals import IntervalSource
+from prstream.methods.prticle.memory import Memory
+from prstream.methods.prticle.misgivings import warnings_of
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
 from prstream.methods.prticle.rebalancing.replay import Window
@@ -34,7 +38,6 @@ from prstream.methods.shared.capabilities import (
     ReportsAttrition,
 )
 from prstream.methods.shared.learner import Learner
-from prstream.methods.shared.ordering import order_warnings
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import running_total
 from prstream.numerics.randomness import Purpose, generator
@@ -45,7 +48,6 @@ from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
-_MEMORY = 10  # with a floor, a replay covers this many times 1/floor observations
 _REFIT_FADES_AT = 4  # times the observations that it saw
 
 
@@ -65,48 +67,57 @@ class ParticleFilter(
     kind = "pr"
 
     estimate: Estimate
-    history: History
+    memory: Memory
     triggers: Triggers
     record: AttritionRecord
     n: int
     log_evidence: float
+    is_settled: bool = False  # within a refit, which has chosen from all of the items
 
     @classmethod
     def start(cls, kernel: Kernel, warmup: Rows) -> "ParticleFilter":
         estimate = Estimate.initial(ParticleSet.draw(kernel, warmup))
-        return cls(
-            estimate,
-            History.of(warmup[:0], kernel.spec.history),
-            Triggers(),
-            AttritionRecord(),
-            0,
-            0.0,
-        )
+        memory = Memory(History.of(warmup[:0], kernel.spec.history), 0, kernel.spec.weights.floor)
+        return cls(estimate, memory, Triggers(), AttritionRecord(), 0, 0.0)
 
     @property
     def spec(self) -> Spec:
         return self.estimate.particle_set.kernel.spec
 
+    @property
+    def history(self) -> History:
+        return self.memory.history
+
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
         scores = Scores.blank(len(items), wanted)
         learner = self
-        while (done := learner.n - self.n) < len(items):
-            # Runs stop at counts fixed in advance, so that batching changes nothing.
-            review_at = resolution.next_review(learner.n)
-            learner, trigger = learner._run(
-                items[done : done + review_at - learner.n], scores, done
-            )
-            if learner.n == review_at:
-                learner = learner._with_resolution_reviewed()
-            if trigger:
-                wanted.begin_revision()
-                learner, event = learner._rebalanced(trigger, self.spec.rebalance.method)
-                scores.rebalances.append(event)
-                scores.columns["ess"][learner.n - self.n - 1] = learner.ess
-                scores.columns["rebalanced"][learner.n - self.n - 1] = 1
+        for run, is_tally in runs_of(items):
+            while (done := learner.n - self.n) < run.stop:
+                if is_tally and not items.columns[BINS][done].total:
+                    learner = learner._past_empty(run.stop - done, scores, done)
+                    continue
+                # Runs stop at counts fixed in advance, so that batching changes nothing.
+                review_at = choosing_again.next_check(learner.estimate.particle_set, learner.n)
+                part = items[done : min(review_at - self.n, run.stop)]
+                learner, trigger = learner._run(part, scores, done, is_tally=is_tally)
+                if learner.n == review_at:
+                    learner = learner._reviewed(learner.history.latest(resolution.WINDOW))
+                elif is_tally:
+                    learner = learner._reviewed(part)
+                if trigger or learner.n == review_at:
+                    learner = learner._chosen_again(wanted, is_review=learner.n == review_at)
+                    learner = learner._answering(trigger, scores, learner.n - self.n - 1)
         return learner, scores
 
-    def _run(self, items: Rows, scores: Scores, offset: int) -> tuple["ParticleFilter", str | None]:
+    def _past_empty(self, count: int, scores: Scores, offset: int) -> "ParticleFilter":
+        """Tallies of no observations count in n, and in nothing else."""
+        ess = scores.columns["ess"][offset : offset + count]
+        ess[:] = self.ess
+        return replace(self, record=self.record.with_ess(self.n, ess), n=self.n + count)
+
+    def _run(
+        self, items: Rows, scores: Scores, offset: int, *, is_tally: bool
+    ) -> tuple["ParticleFilter", str | None]:
         """Learn the items, or those up to the first trigger."""
         try:
             estimate = self.estimate.after(items, scores, offset)
@@ -114,33 +125,67 @@ class ParticleFilter(
             # Go only as far as that item, since a rebalance before it may bring it within reach.
             if error.index in (None, offset):
                 raise
-            return self._run(items[: (error.index or 0) - offset], scores, offset)
+            return self._run(items[: (error.index or 0) - offset], scores, offset, is_tally=False)
+        scores.gains.clear()  # only a replay has a use for them
         rows = slice(offset, offset + len(items))
         triggers, trigger = self.triggers, None
         if self._rebalances_itself:
             particles = len(estimate.masses)
             least_ess = self.spec.rebalance.ess_below * particles
             columns = [scores.columns[name][rows] for name in ("log_constant", "coverage", "ess")]
+            if BINS in items.columns:
+                columns[0] = np.where(np.isnan(items.x[:, 0]), math.nan, columns[0])
             triggers, length, trigger = triggers.scan(
                 self.n, columns, least_ess, particles, self._replayable
             )
+            if is_tally:
+                trigger = trigger or triggers.after_tally(self.n + 1, columns[1][0], particles)
             if length < len(items):
                 # Stopping to look every few rows would cost more than running these again.
                 items, rows = items[:length], slice(offset, offset + length)
                 estimate = self.estimate.after(items, scores, offset)
         learner = ParticleFilter(
             estimate,
-            self.history.extended(items),
+            self.memory.extended(items),
             triggers,
             self.record.with_ess(self.n, scores.columns["ess"][rows]),
-            estimate.steps,
+            self.n + len(items),
             running_total(self.log_evidence, scores.columns["log_predictive"][rows]),
+            self.is_settled,
         )
         return learner, trigger
 
-    def _with_resolution_reviewed(self) -> "ParticleFilter":
-        particle_set = self.estimate.particle_set.reviewed(self.history.latest(resolution.WINDOW))
+    def _reviewed(self, recent: Rows) -> "ParticleFilter":
+        """With the resolution that these items show."""
+        particle_set = self.estimate.particle_set.reviewed(recent)
         return replace(self, estimate=replace(self.estimate, particle_set=particle_set))
+
+    def _answering(self, trigger: str | None, scores: Scores, at: int) -> "ParticleFilter":
+        """Having answered any trigger, with that noted in the scores of the item `at`."""
+        learner = self
+        if trigger:
+            scores.wanted.begin_revision()
+            learner, event = learner._rebalanced(trigger, self.spec.rebalance.method)
+            scores.rebalances.append(event)
+            scores.columns["rebalanced"][at] = 1
+        scores.columns["ess"][at] = learner.ess
+        return learner
+
+    def _chosen_again(self, wanted: Wanted, *, is_review: bool) -> "ParticleFilter":
+        if self.is_settled or self._is_refitted:
+            return self
+        particle_set, window = self.estimate.particle_set, self._window
+        if window and (guide := choosing_again.better_guide(particle_set, window, self.n)):
+            wanted.begin_revision()
+            estimate, _ = window.replay(ParticleSet.draw(particle_set.kernel, guide))
+            return replace(self, estimate=estimate, triggers=Triggers())
+        if not (self.spec.null and is_review):
+            return self
+        wanted.begin_revision()
+        better = choosing_again.with_better_null(particle_set, (window or self.history).items)
+        if better and window:
+            return replace(self, estimate=window.replay(better)[0])
+        return replace(self, estimate=replace(self.estimate, particle_set=better or particle_set))
 
     @property
     def _rebalances_itself(self) -> bool:
@@ -155,32 +200,20 @@ class ParticleFilter(
         return int(positions[0]) if positions is not None and len(positions) else self.n
 
     @property
-    def _memory(self) -> float:
-        """How many observations the estimate can remember."""
-        floor = self.spec.weights.floor
-        return _MEMORY / floor if floor else math.inf
-
-    @property
     def _window(self) -> Window | None:
-        """All the items that the estimate remembers, if the history still has them."""
-        rows = math.ceil(min(self._memory, self.n))
-        return (
-            Window(self.history.latest(rows), self.n - rows) if rows <= len(self.history) else None
-        )
+        return self.memory.window(self.estimate.steps)
 
     @property
     def _replayable(self) -> tuple[float, float]:
-        """The first and last steps at which a replay would know all that the masses do."""
-        kept = float(self.spec.history)
-        first = float(_REFIT_FADES_AT * self.record.refitted_at)
-        return first, kept if kept < self._memory else math.inf
+        """The first and last n at which a replay would know all that the masses do."""
+        return float(_REFIT_FADES_AT * self.record.refitted_at), float(self.n + self.memory.room)
 
     @property
     def _is_refitted(self) -> bool:
         return self.n < self._replayable[0]
 
     def rebalance(self, method: str | None) -> tuple["ParticleFilter", RebalanceEvent]:
-        if self.estimate.particle_set.initial.is_grid or not self.n:
+        if self.estimate.particle_set.initial.is_grid or not self.memory.learned:
             return self, RebalanceEvent(self._position, "manual", "none", self.ess, self.ess, None)
         own = self.spec.rebalance.method
         return self._rebalanced("manual", method or ("move" if own == "none" else own))
@@ -210,25 +243,26 @@ class ParticleFilter(
             raise NotApplicableError(
                 "a model with lags or a floor depends on order, so it cannot be refitted"
             )
-        if len(self.history) < self.n:
+        if not self.memory.is_whole:
             raise NotApplicableError(
-                f"a refit needs all {self.n} observations, and the history keeps "
+                f"a refit needs all {self.memory.learned} observations, and the history keeps "
                 f"{len(self.history)}; use a spec with a larger history"
             )
-        if not self.n:
-            return self, Refit(0, 0.0, order_spread=None)
+        if not self.memory.learned:
+            return self, Refit(self.n, 0.0, order_spread=None)
         random = generator(self.spec.seed, Purpose.REFIT, self.n)
         items = shuffled(self.history.items, random)
         # Start again, so that neither what was chosen nor where the particles are owes anything
         # to the order of arrival.
-        fresh, _ = self.start(self.estimate.particle_set.kernel, items).learn(items, NOTHING_MORE)
+        start = self.start(self.estimate.particle_set.kernel, items)
+        fresh, _ = replace(start, is_settled=True).learn(items, NOTHING_MORE)
         if fresh.record.rebalances:
             fresh, _ = fresh.rebalance(None)
-        estimate, refit = average_over_orders(
-            fresh.estimate.particle_set, items, permutations, epochs, random
-        )
+        particle_set = fresh.estimate.particle_set
+        estimate, refit = average_over_orders(particle_set, items, permutations, epochs, random)
         record = replace(self.record, refitted_at=self.n)
-        return replace(self, estimate=estimate, history=fresh.history, record=record), refit
+        refitted = replace(self, estimate=estimate, memory=fresh.memory, record=record)
+        return refitted, replace(refit, n=self.n)
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         scores = Scores.blank(len(items), wanted)
@@ -237,6 +271,8 @@ class ParticleFilter(
 
     def recent_tails(self, recent: Rows) -> Scores:
         items, count = self.history.latest(len(recent)), len(recent)
+        if tallies := tallies_in(items):  # which have no tails, so only what follows them is told
+            items = items[tallies[-1] + 1 :]
         if (positions := items.columns.get("position")) is None or not len(items):
             return self._tails_in_hindsight(items)
         # With their gaps put back, so that a season keeps its length.
@@ -248,9 +284,8 @@ class ParticleFilter(
         if self.spec.weights.floor:
             # A kernel of bounded support may no longer reach an item that it has forgotten.
             with suppress(InvalidObservationError):
-                return Window(items, self.n - len(items)).replay(self.estimate.particle_set, TAILS)[
-                    1
-                ]
+                window = Window(items, max(self.estimate.steps - len(items), 0))
+                return window.replay(self.estimate.particle_set, TAILS)[1]
         # With no floor one observation barely moves the estimate, so hindsight does little harm.
         return self.score(items, TAILS)
 
@@ -264,7 +299,7 @@ class ParticleFilter(
 
     @property
     def warnings(self) -> list[str]:
-        return [] if self.spec.follows_order else order_warnings(self.history.items)
+        return warnings_of(self.estimate.particle_set, plain(self.history.items))
 
     def mixing(self) -> MixingDistribution:
         return MixingDistribution(self.estimate.particle_set.support, self.estimate.reported)
@@ -307,14 +342,13 @@ class ParticleFilter(
         return ParticleCounts(len(self.estimate.masses), self.record.rebalances)
 
     def attrition(self) -> Attrition:
-        return report(self.estimate, self.record, self.history.latest(RENEWAL_ROWS))
+        return report(self.estimate, self.record, self.history.latest(RENEWAL_ROWS), self.n)
 
     def dump(self) -> Stored:
         return storage.dump(
-            self.estimate, self.history, self.triggers, self.record, self.log_evidence
+            self.estimate, self.memory, self.triggers, self.record, self.n, self.log_evidence
         )
 
     @classmethod
     def load(cls, kernel: Kernel, stored: Stored, like: Rows) -> "ParticleFilter":
-        estimate, history, triggers, record, log_evidence = storage.load(kernel, stored, like)
-        return cls(estimate, history, triggers, record, estimate.steps, log_evidence)
+        return cls(*storage.load(kernel, stored, like))

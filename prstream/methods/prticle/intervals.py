@@ -10,12 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from prstream.data.binned import counts_of, plain, tallies_in
+from prstream.data.bins import BINS
 from prstream.data.rows import Rows
 from prstream.errors import NotApplicableError, choices, invalid, quoted
 from prstream.methods.prticle.estimate import Estimate
 from prstream.methods.prticle.rebalancing.replay import Window
 from prstream.methods.prticle.refit import in_random_orders
-from prstream.numerics.arrays import Floats
+from prstream.numerics.arrays import SMALLEST, Floats
 from prstream.numerics.randomness import Purpose, generator
 from prstream.summaries.queries import Bounds, Confidence
 from prstream.summaries.scores import NOTHING_MORE, Scores
@@ -52,7 +54,8 @@ class IntervalSource:
         if not self.estimate.steps:
             raise NotApplicableError("an interval needs observations; post some first")
         seed = self.estimate.particle_set.kernel.spec.seed
-        replicates = _METHODS[name](self, generator(seed, Purpose.INTERVALS, self.estimate.steps))
+        key = int(self.estimate.steps)
+        replicates = _METHODS[name](self, generator(seed, Purpose.INTERVALS, key))
         center = summary(self.estimate.reported)
         offsets = np.array([summary(each) - center for each in replicates.masses])
         count = len(offsets)
@@ -72,7 +75,7 @@ class IntervalSource:
 def _bootstrap(source: IntervalSource, random: np.random.Generator) -> Replicates:
     """Replays in which each step's weight is multiplied by 0 or by 2."""
     window, particle_set = source.whole_window("bootstrap"), source.estimate.particle_set
-    count, held = len(window.items), _dependence_length(window.items)
+    count, held = len(window.items), _dependence_length(plain(window.items))
     start = replace(Estimate.initial(particle_set), steps=window.earlier_steps)
     scores = Scores.blank(count, NOTHING_MORE)
 
@@ -80,10 +83,12 @@ def _bootstrap(source: IntervalSource, random: np.random.Generator) -> Replicate
         # On dependent data a multiplier is held for a run of steps, which starts at random.
         runs = (np.arange(count) + random.integers(held)) // held
         multipliers = 2.0 * random.integers(2, size=runs[-1] + 1)[runs]
-        return start.after(window.items, scores, multipliers=multipliers).reported
+        return start.after(
+            _recounted(window.items, random), scores, multipliers=multipliers
+        ).reported
 
     causes = ["where the truth is narrow or has edges"]
-    if count < _FEW * held:
+    if counts_of(window.items).sum() < _FEW * held:
         causes.append("with so few independent observations")
     if (
         particle_set.kernel.spec.weights.exponent > 0.8
@@ -94,6 +99,18 @@ def _bootstrap(source: IntervalSource, random: np.random.Generator) -> Replicate
         causes.append("after a refit of many epochs")
     note = f"It measures noise but not bias, so it covers too seldom {', and '.join(causes)}."
     return Replicates((replay() for _ in range(_REPLICATES)), note)
+
+
+def _recounted(items: Rows, random: np.random.Generator) -> Rows:
+    """With each tally's observations shared out again among its bins (Rubin 1981)."""
+    if not (tallies := tallies_in(items)):
+        return items
+    column = items.columns[BINS].copy()
+    for at in tallies:
+        bins = column[at]
+        counts = np.maximum(random.standard_gamma(bins.counts), SMALLEST)
+        column[at] = replace(bins, counts=counts * (bins.total / counts.sum()))
+    return Rows(items.columns | {BINS: column})
 
 
 def _dependence_length(items: Rows) -> int:
@@ -130,7 +147,8 @@ def _quasi_bayes(source: IntervalSource, random: np.random.Generator) -> Replica
         raise NotApplicableError("with a floor the steps never shrink, so quasi_bayes has no limit")
     fields = estimate.particle_set.kernel.typical_fields(source.latest)
     if len(source.latest):
-        fields = {name: column[0] for name, column in source.latest.columns.items() if name != "x"}
+        columns = source.latest.columns
+        fields = {name: columns[name][0] for name in columns.keys() - {"x", BINS}}
     elif estimate.particle_set.kernel.spec.lags:
         raise NotApplicableError("with lags, an interval needs a history above 0")
     items = Rows.repeating(mixture.sample(_SIMULATED_ITEMS, fields, random), fields)

@@ -1,20 +1,24 @@
 """Predictive recursion as a method."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from prstream.data.items import refuse
-from prstream.data.measurement import check_transforms
+from prstream.data.measurement import check_reach, check_transforms
 from prstream.data.rows import Rows
+from prstream.errors import InvalidObservationError
 from prstream.format.checks import Stored, stored_count
 from prstream.kernels.registry import KERNELS, kernel_for
+from prstream.methods.prticle.checks import check_binned
 from prstream.methods.prticle.filter import ParticleFilter
 from prstream.methods.prticle.rebalancing.move import count_of_moves
 from prstream.methods.shared.lagged import Lagged, with_lag_columns
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
+from prstream.methods.shared.point_masses import PointMasses, with_positions
 from prstream.methods.shared.trace import Trace
 from prstream.methods.shared.warmup import WarmUp
 from prstream.spec.schema import Spec
@@ -33,7 +37,8 @@ class PredictiveRecursion(Method):
         self._transforms = spec.transforms
         self._takes_gaps = self._kernel.takes_regressors
         self.has_bounded_support = self._kernel.has_bounded_support
-        self.shape = self._kernel.shape
+        self.point_masses = frozenset(spec.point_masses or ())
+        self.shape = replace(self._kernel.shape, takes_bins=spec.dim == 1)
 
     @classmethod
     def completed(cls, spec: Spec) -> Spec:
@@ -42,9 +47,11 @@ class PredictiveRecursion(Method):
     @classmethod
     def rehearsals(cls) -> list[dict[str, Any]]:
         lengths = {name: (kernel.dims or range(1, 3))[:2] for name, kernel in KERNELS.items()}
+        specs: list[dict[str, Any]]
         specs = [{"kernel": name, "dim": dim} for name in lengths for dim in lengths[name]]
         monitor = {"preset": "monitor"}
-        return [*specs, monitor, {**monitor, "parameters": {"df": 4}}, {"preset": "effects"}]
+        specs += [monitor, {**monitor, "parameters": {"df": 4}}, {"preset": "effects"}]
+        return [*specs, {"support": [-1000, 1000], "point_masses": [0]}, {"preset": "histogram"}]
 
     @cached_property
     def extents(self) -> list[Extent]:
@@ -67,6 +74,7 @@ class PredictiveRecursion(Method):
             rebalance_passes=count_of_moves(entries) + _REPLAYS_BESIDE_MOVES if moves else 0,
             rebalances_itself=moves and spec.rebalance.method != "none",
             longest_lag=max(spec.lags, default=0),
+            bytes_per_bin=count * 24,
         )
         return [extent]
 
@@ -75,15 +83,17 @@ class PredictiveRecursion(Method):
             learner: Learner = self._warmup(self._no_items)
         else:
             learner = ParticleFilter.start(self._kernel, self._no_items)
+        learner = PointMasses.around(learner, self._spec)
         if not self._takes_gaps:
             return learner
         unknown = np.full((max(self._spec.lags, default=0), 1), np.nan)
         return Lagged.around(learner, self._spec.lags, unknown, Trace(), 0)
 
     def load(self, kind: str, stored: Stored) -> Learner:
+        load = partial(PointMasses.load, self._spec, inner=self._load_inner)
         if not self._takes_gaps:
-            return self._load_inner(kind, stored)
-        inner, n = self._load_inner(stored["kind"], stored["learner"]), stored_count(stored, "n")
+            return load(kind, stored)
+        inner, n = load(stored["kind"], stored["learner"]), stored_count(stored, "n")
         memory = Rows.stored(stored["memory"], Rows({"x": np.empty((0, 1))}), allow_nan=True)
         if len(memory) != max(self._spec.lags, default=0) or n < inner.n:
             raise ValueError("the remembered values do not match the lags")
@@ -92,8 +102,8 @@ class PredictiveRecursion(Method):
 
     def _load_inner(self, kind: str, stored: Stored) -> Learner:
         if kind == WarmUp.kind:
-            items = Rows.stored(stored["items"], self._no_items)
-            learner: Learner = self._warmup(items)
+            items = Rows.stored_with_bins(stored["items"], self._no_items)
+            learner: Learner = self._warmup(items, stored_count({"empty": 0} | stored, "empty"))
         else:
             learner = filtered = ParticleFilter.load(self._kernel, stored, self._no_items)
             items = filtered.history.items
@@ -107,18 +117,27 @@ class PredictiveRecursion(Method):
         """The columns that the filter's items have."""
         items = self.shape.no_items()
         if not self._takes_gaps:
-            return items
+            return with_positions(items, 0) if self.point_masses else items
         return with_lag_columns(items, np.empty((0, len(self._spec.lags))), np.empty(0))
 
-    def _warmup(self, items: Rows) -> WarmUp:
-        return WarmUp.holding(items, self._spec.warmup, partial(ParticleFilter.start, self._kernel))
+    def _warmup(self, items: Rows, empty: int = 0) -> WarmUp:
+        start = partial(ParticleFilter.start, self._kernel)
+        return WarmUp.holding(items, self._spec.warmup, start, empty)
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
         if not self._kernel.on_real_line:
             wanted.refuse_tails()
+        if not items.bins:
+            self._check_values(items, learning=learning)
+        elif self.shape.takes_bins:
+            check_binned(self._kernel, items, partial(self._check_values, learning=learning))
+        else:
+            raise InvalidObservationError("only a model with dim 1 takes bins")
+
+    def _check_values(self, items: Rows, *, learning: bool) -> None:
         if not self._takes_gaps and (learning or self.shape.dim == 1):
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
-        check_transforms(self._transforms, items)
+        check_reach(self._spec, items)
         self._kernel.check_fields(items)
         self._kernel.check_values(items)
 

@@ -6,13 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from prstream.data.binned import exact_values, plain
 from prstream.data.measurement import Measurement
+from prstream.data.null import Null
 from prstream.data.resolution import Rounding, initial_roundings, review
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components, Kernel
+from prstream.kernels.folded import folded
 from prstream.kernels.initial import InitialDistribution, Values
 from prstream.methods.prticle.quadrature import QuadratureSupport
 from prstream.methods.prticle.recursion import LEAST_MASS
+from prstream.methods.prticle.stand_ins import stand_ins
 from prstream.numerics.arrays import Floats, aligned_copy
 from prstream.numerics.randomness import Purpose, generator
 from prstream.spec.distributions import Choice
@@ -26,19 +30,22 @@ class ParticleSet:
     roundings: Sequence[Rounding]
     z: Floats  # (width, particles), the initial distribution's coordinates
     initial_masses: Floats
+    null: Null | None = None
 
     @classmethod
     def draw(cls, kernel: Kernel, warmup: Rows) -> "ParticleSet":
         """Choose whatever is "auto" from the warm-up's items, and draw the particles."""
         spec = kernel.spec
-        roundings = review(initial_roundings(spec.resolutions), warmup.x)
+        roundings = review(initial_roundings(spec.resolutions), exact_values(warmup))
+        null = Null.estimated(plain(warmup)) if spec.null else None
         chosen = {}
-        if labels := kernel.left_to_choose:
-            offered = kernel.choose(_measurement(kernel, roundings).rows(warmup))
+        if labels := [*kernel.left_to_choose, *kernel.chosen_without_warmup]:
+            measurement = _measurement(kernel, roundings, null)
+            offered = kernel.choose(measurement.rows(stand_ins(warmup, kernel, measurement)))
             chosen = {label: offered[label] for label in labels}
         random = generator(spec.seed, Purpose.PARTICLES)
         z, masses = kernel.initial(chosen).draw(spec.particles, spec.sampling, random)
-        return cls(kernel, chosen, roundings, z, aligned_copy(np.maximum(masses, LEAST_MASS)))
+        return cls(kernel, chosen, roundings, z, aligned_copy(np.maximum(masses, LEAST_MASS)), null)
 
     @cached_property
     def initial(self) -> InitialDistribution:
@@ -50,11 +57,15 @@ class ParticleSet:
 
     @cached_property
     def measurement(self) -> Measurement:
-        return _measurement(self.kernel, self.roundings)
+        return _measurement(self.kernel, self.roundings, self.null)
 
     @cached_property
     def components(self) -> Components:
-        return self.kernel.components(self._values[0], self.measurement.blur)
+        unfolded = self.kernel.components(self._values[0], self.measurement.blur)
+        return self._folded(unfolded, self.z.shape[1])
+
+    def _folded(self, components: Components, count: int) -> Components:
+        return folded(components, self.measurement.scaled_bounds(self.kernel.spec), count)
 
     @cached_property
     def support(self) -> Support:
@@ -71,10 +82,13 @@ class ParticleSet:
 
     def log_kernel_at(self, item: Rows, z: Floats) -> Floats:
         block = np.empty((1, z.shape[1]))
-        self.components_at(z).log_density(self.measurement.rows(item), block)
+        self.components_at(z).log_likelihood(self.measurement.rows(item), block)
         return block.ravel()
 
     def components_at(self, z: Floats) -> Components:
+        return self._folded(self.unfolded_at(z), z.shape[1])
+
+    def unfolded_at(self, z: Floats) -> Components:
         return self.kernel.components(self.initial.values(z)[0], self.measurement.blur)
 
     def placed(self, z: Floats, masses: Floats) -> "ParticleSet":
@@ -84,9 +98,9 @@ class ParticleSet:
 
     def reviewed(self, recent: Rows) -> "ParticleSet":
         """With the resolution that these items show."""
-        roundings = review(self.roundings, recent.x)
+        roundings = review(self.roundings, exact_values(recent))
         return self if roundings == self.roundings else replace(self, roundings=roundings)
 
 
-def _measurement(kernel: Kernel, roundings: Sequence[Rounding]) -> Measurement:
-    return Measurement(kernel.spec.transforms, np.array([each.step for each in roundings]))
+def _measurement(kernel: Kernel, roundings: Sequence[Rounding], null: Null | None) -> Measurement:
+    return Measurement(kernel.spec.transforms, np.array([each.step for each in roundings]), null)

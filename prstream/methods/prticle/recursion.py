@@ -31,6 +31,8 @@ from prstream.numerics.compiled import (
 
 # A mass of zero could never recover, and denormal numbers are slow.
 LEAST_MASS = 1e-250
+# Of a step whose weight is not the schedule's own.
+LARGEST_WEIGHT = 0.9
 # This keeps the coverage clear of denormal numbers too, and does not change it.
 _LEAST_RATIO = 1e-50
 
@@ -82,9 +84,9 @@ def recurse(
 
         # Not in the paper.
         if refresh:
-            _move_toward(masses, initial, refresh * weight)
+            move_toward(masses, initial, refresh * weight)
         if len(averaging):
-            _move_toward(averaged, masses, averaging[i])
+            move_toward(averaged, masses, averaging[i])
 
         results[i, 0] = peak + math.log(density)
         results[i, 1] = peak + math.log(normaliser)
@@ -106,7 +108,7 @@ def _reweight(masses: Floats, kernel: Floats, weight: float, normaliser: float) 
 
 
 @jit
-def _move_toward(masses: Floats, target: Floats, share: float) -> None:
+def move_toward(masses: Floats, target: Floats, share: float) -> None:
     kept = 1 - share
     for t in range(len(masses)):
         masses[t] = max(kept * masses[t] + share * target[t], LEAST_MASS)

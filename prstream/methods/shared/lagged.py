@@ -1,28 +1,25 @@
 """A learner that remembers the latest values, and gives them to the one inside it as lags."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from prstream import results
+from prstream.data.binned import is_binned
 from prstream.data.rows import History, Rows
-from prstream.errors import InvalidObservationError, NotApplicableError
+from prstream.errors import NotApplicableError, counting_among
 from prstream.format.checks import Stored
 from prstream.methods.shared.capabilities import (
     BoundsPredictions,
     Predicts,
-    Rebalances,
-    Refits,
-    ReportsAttrition,
     Simulates,
 )
 from prstream.methods.shared.learner import Learner, Offered
 from prstream.methods.shared.trace import Trace
-from prstream.numerics.arrays import LARGEST, Floats, Indices
+from prstream.methods.shared.wrapper import Wrapper
+from prstream.numerics.arrays import LARGEST, Floats, Indices, Mask
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
@@ -33,28 +30,29 @@ def with_lag_columns(items: Rows, lagged: Floats, positions: Floats) -> Rows:
     return Rows({**items.columns, "lagged": lagged, "position": positions})
 
 
+def _is_gap(items: Rows) -> Mask:
+    unknown: Mask = np.isnan(items.x[:, 0])
+    return unknown & ~is_binned(items) if unknown.any() else unknown
+
+
 @dataclass(frozen=True)
-class Lagged(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refits, ReportsAttrition):
-    """A gap, or an item with an unknown lag, counts in n but takes no step."""
+class Lagged(Wrapper, Predicts, Simulates, BoundsPredictions):
+    """A gap, or an item with an unknown lag, counts in n but takes no step.
+
+    A range is learned, but leaves its value unknown as a lag.
+    """
 
     kind = "lagged"
 
     lags: Indices
     memory: History  # of x alone, with NaN where it is unknown
-    inner: Learner
-    trace: Trace  # by the count of all items, with 0 for the ESS during a warm-up
-    n: int
-    log_evidence: float
 
     @classmethod
     def around(
         cls, inner: Learner, lags: Sequence[int], memory: Floats, trace: Trace, n: int
     ) -> "Lagged":
         kept = History.of(Rows({"x": memory}), len(memory))
-        return cls(np.array(lags, dtype=np.intp), kept, inner, trace, n, inner.log_evidence)
-
-    def _holding(self, inner: Learner) -> "Lagged":
-        return replace(self, inner=inner, log_evidence=inner.log_evidence)
+        return cls(inner, trace, n, inner.log_evidence, np.array(lags, dtype=np.intp), kept)
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["Lagged", Scores]:
         past, count = self.memory.items.x[:, 0], len(items)
@@ -63,21 +61,16 @@ class Lagged(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refits
             len(past) + places[:, np.newaxis] - self.lags
         ]
         whole = with_lag_columns(items, lagged, np.arange(1.0, count + 1) + self.n)
-        usable = np.flatnonzero(~np.isnan(lagged).any(axis=1) & ~np.isnan(items.x[:, 0]))
-        try:
-            inner, learned = self.inner.learn(
-                whole if len(usable) == count else whole[usable], wanted
-            )
-        except InvalidObservationError as error:
-            index = None if error.index is None else int(usable[error.index])
-            raise InvalidObservationError(error.reason, field=error.field, index=index) from None
+        usable = np.flatnonzero(~np.isnan(lagged).any(axis=1) & ~_is_gap(items))
+        with counting_among(usable):
+            passed = whole if len(usable) == count else whole[usable]
+            inner, learned = self.inner.learn(passed, wanted)
         scores = learned.spread(usable, count)
         if len(usable) < count:
-            ess = np.r_[self.inner.ess or math.nan, learned.columns["ess"]]
-            scores.columns["ess"][:] = ess[usable.searchsorted(places, side="right")]
+            scores.columns["ess"][:] = self._ess_after_each(count, usable, learned.columns["ess"])
         memory = self.memory.extended(Rows({"x": items.x}))
         trace = self.trace.extended(self.n, np.fmax(scores.columns["ess"], 0))
-        return Lagged(self.lags, memory, inner, trace, self.n + count, inner.log_evidence), scores
+        return Lagged(inner, trace, self.n + count, inner.log_evidence, self.lags, memory), scores
 
     @property
     def _next_lags(self) -> Floats:
@@ -85,7 +78,7 @@ class Lagged(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refits
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         lagged = self._next_lags
-        usable = np.flatnonzero(~np.isnan(items.x[:, 0]) & ~np.isnan(lagged).any())
+        usable = np.flatnonzero(~_is_gap(items) & ~np.isnan(lagged).any())
         whole = with_lag_columns(items, np.tile(lagged, (len(items), 1)), np.zeros(len(items)))
         return self.inner.score(whole[usable], wanted).spread(usable, len(items))
 
@@ -130,39 +123,10 @@ class Lagged(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refits
             del values[step - len(past)]
             yield within
 
-    def rebalance(self, method: str | None) -> tuple["Lagged", results.RebalanceEvent]:
-        inner, event = self.inner.offering(Rebalances).rebalance(method)
-        return self._holding(inner), event
-
-    def refit(self, permutations: int, epochs: int) -> tuple["Lagged", results.Refit]:
-        inner, refit = self.inner.offering(Refits).refit(permutations, epochs)
-        return self._holding(inner), replace(refit, n=self.n)
-
-    def attrition(self) -> results.Attrition:
-        found = self.inner.offering(ReportsAttrition).attrition()
-        trace = [point for point in self.trace.points(self.n, found.ess) if point.ess]
-        return replace(found, n=self.n, trace=trace)
-
     def offering(self, capability: type[Offered]) -> Offered:
         # Its paths are made of the inner learner's predictions.
         inner: Any = self.inner.offering(Predicts if capability is Simulates else capability)
         return self if isinstance(self, capability) else inner
-
-    @property
-    def status(self) -> results.Status:
-        return self.inner.status
-
-    @property
-    def ess(self) -> float | None:
-        return self.inner.ess
-
-    @property
-    def chosen(self) -> dict[str, Any] | None:
-        return self.inner.chosen
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.inner.warnings
 
     def dump(self) -> Stored:
         inner = {"kind": self.inner.kind, "learner": self.inner.dump()}

@@ -32,6 +32,7 @@ class Extent:
     rebalances_itself: bool = False
     longest_lag: int = 0
     step_work: int = 0  # what an observation costs beside its `size`
+    bytes_per_bin: int = 0  # while a histogram or a table is learned
 
 
 class Method(ABC):
@@ -43,6 +44,7 @@ class Method(ABC):
     shape: ItemShape
     # Whether an item that passes `check` can still have zero probability.
     has_bounded_support = False
+    point_masses: frozenset[float] = frozenset()
     # For a method with a clock, how many items its timeline keeps. Its learner's items also have
     # a "time" and an "arrival", and its scores the columns that `Scores` lists for it.
     retention: int | None = None

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from prstream.engine import Batch, Floats, ItemShape, Rows, slices
+from prstream.engine import MOST_BINS, Batch, Floats, ItemShape, Rows, slices
 from prstream.errors import InvalidObservationError, counting_from
 from prstream_service.wire.encoding import decode
 from prstream_service.wire.errors import MalformedJsonError
@@ -17,7 +17,7 @@ from prstream_service.wire.outline import PIECE_BYTES, outline_of
 _ITEMS_AT_ONCE = 5000
 _WORTH_AN_ARRAY = 16
 _MOST_AHEAD = 86400  # seconds
-_LARGEST_ITEM = 1000  # values; the largest that any model takes has about 130
+_LARGEST_ITEM = 4 * MOST_BINS  # values; about twice those of the largest histogram
 
 
 class Body:
@@ -99,16 +99,12 @@ def _are_bare_numbers(shape: ItemShape, items: list[object]) -> bool:
 def joined(batches: Sequence[Batch]) -> Batch:
     if len(batches) == 1:
         return batches[0]
-    columns = {
-        name: np.concatenate([batch.items.columns[name] for batch in batches])
-        for name in batches[0].items.columns
-    }
     labels = None
     if any(batch.labels for batch in batches):
         labels = [label for batch in batches for label in batch.labels or [None] * len(batch.items)]
     times = _joined_times([batch.times for batch in batches], batches)
     arrivals = _joined_times([batch.arrivals for batch in batches], batches)
-    return Batch(Rows(columns), labels, times, arrivals)
+    return Batch(Rows.joined([batch.items for batch in batches]), labels, times, arrivals)
 
 
 def _joined_times(parts: list[Floats | None], batches: Sequence[Batch]) -> Floats | None:

@@ -7,7 +7,7 @@ benchmarks/service/limits.py checks those for memory against a real worker.
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from prstream.engine import PATHS, RECENT_ITEMS, Extent, Method, Wanted
+from prstream.engine import PATHS, RECENT_ITEMS, Extent, Method, Rows, Wanted
 
 # In passes over the particles.
 _PASSES_TO_BUILD = 80  # new particles from their coordinates, with the drawing of those
@@ -15,6 +15,7 @@ _PASSES_PER_POSTERIOR = 20
 _PASSES_PER_QUANTILE = 50
 _PASSES_PER_INTERVAL = 32  # for each observation in the history
 _PASSES_PER_TAIL = 10
+_PASSES_PER_BIN, _PASSES_PER_LEADING_BIN = 6, 200
 
 _WARM_UP_REBALANCES = 6  # where particles are too few, as they are in many dimensions
 _ROWS_BETWEEN_REBALANCES = 4  # for each that is replayed, where rebalancing no longer helps
@@ -140,6 +141,15 @@ class Costs:
             work += _PASSES_PER_POSTERIOR * self._size
             each += _BYTES_PER_SUMMARY * self.parameters + _BYTES_PER_ATOM * self._atoms
         return Cost(count * work, count * each + _BYTES_PER_BODY_BYTE * body_bytes)
+
+    def of_bins(self, items: Rows, *, learning: bool) -> Cost:
+        """What ranges, histograms and tables add to so many plain items."""
+        sizes = [len(each) for each in items.bins.values()] or [0]
+        work = _PASSES_PER_BIN * sum(sizes) * (self._step if learning else self._size)
+        # Any one may be most of what the model knows, and take many more steps.
+        work += learning * _PASSES_PER_LEADING_BIN * max(sizes) * self._size
+        kernel = learning * max(sizes) * max(each.bytes_per_bin for each in self._extents)
+        return Cost(work, kernel + _BYTES_PER_ITEM * sum(sizes))
 
     def of_learning(self, n: float) -> Cost:
         """What any write needs, beside its items."""

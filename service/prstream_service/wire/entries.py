@@ -51,7 +51,7 @@ class Write:
     def of_batch(cls, batch: Batch, options: dict[str, Any], key: str) -> "Write":
         if (text := version_1.written(batch)) is not None:
             return cls("observe", text, options, key, 1, batch)
-        columns = batch.items.columns | ({} if batch.times is None else {"time": batch.times})
+        columns = batch.items.dump() | ({} if batch.times is None else {"time": batch.times})
         body = container.pack({"columns": columns, "labels": batch.labels})
         return cls("observe", body, options, key, 2, batch)
 
@@ -119,7 +119,10 @@ class Write:
         else:
             count = outline_of(self.body).items if self.version == 1 else len(self.body) // 8
         with _understanding():
-            return costs.of_items(count, len(self.body), wanted_by(self.options), learning=True)
+            cost = costs.of_items(count, len(self.body), wanted_by(self.options), learning=True)
+        if self.batch and self.batch.items.bins:
+            return cost.plus(costs.of_bins(self.batch.items, learning=True))
+        return cost
 
 
 def wanted_by(options: dict[str, Any]) -> Wanted:

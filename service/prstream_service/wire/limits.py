@@ -2,7 +2,7 @@
 
 import math
 
-from prstream.engine import Method, State, Wanted
+from prstream.engine import Batch, Method, State, Wanted
 from prstream_service.settings import Limits
 from prstream_service.wire.batches import Body
 from prstream_service.wire.costs import Cost, costs_of
@@ -61,4 +61,13 @@ def check_batch(
     if cost.memory > _SLIGHT * limits.request_bytes:
         cost = cost.plus(costs.of_learning(state.learner.n))
     check_cost(limits, "this batch", cost)
+    return cost
+
+
+def check_bins(limits: Limits, state: State, batch: Batch, cost: Cost, *, learning: bool) -> Cost:
+    """A batch's cost with its bins, which are known only once it has been read."""
+    if not batch.items.bins:
+        return cost
+    cost = cost.plus(costs_of(state.method).of_bins(batch.items, learning=learning))
+    check_cost(limits, "this batch, which grows with its bins", cost)
     return cost

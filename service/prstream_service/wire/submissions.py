@@ -9,7 +9,7 @@ from prstream_service.settings import Limits
 from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.costs import Cost
 from prstream_service.wire.entries import Write, wanted_by
-from prstream_service.wire.limits import check_batch, check_cost
+from prstream_service.wire.limits import check_batch, check_bins, check_cost
 
 # A batch past any of these is treated like a revision: one worker learns it, and reads do not wait.
 _LONG_BATCH, _LONG_WORK, _LONG_BYTES = 10_000, 10**9, 32 * 2**20
@@ -45,6 +45,7 @@ class Submission:
         batch = body.read(state.method.shape)
         check_not_ahead(batch)
         state.method.check(batch.items, wanted, learning=True)
+        cost = check_bins(limits, state, batch, cost, learning=True)
         if body.count >= _LONG_BATCH or cost.work > _LONG_WORK or cost.memory > _LONG_BYTES:
             options = {**options, "long": True}
         return Write.of_batch(batch, options, self.key), cost

@@ -12,6 +12,7 @@ from prstream.data.rows import Rows
 from prstream.kernels.initial import Spread
 from prstream.kernels.located import LocatedKernel
 from prstream.methods.prticle.particle_set import ParticleSet
+from prstream.methods.prticle.stand_ins import stand_ins
 from prstream.numerics.arrays import SMALLEST, Floats, Indices, portions
 
 _LATEST = 16
@@ -50,8 +51,9 @@ class DataProposal:
             return None
         if len(unexplained) > _MOST_UNEXPLAINED:
             unexplained = random.choice(unexplained, _MOST_UNEXPLAINED, replace=False)
-        anchors = np.union1d(unexplained, np.arange(len(items))[-_LATEST:])
-        return cls(particle_set, items[anchors], kernel.location_parameter)
+        anchors = items[np.union1d(unexplained, np.arange(len(items))[-_LATEST:])]
+        anchors = stand_ins(anchors, kernel, particle_set.measurement, _LATEST + _MOST_UNEXPLAINED)
+        return cls(particle_set, anchors, kernel.location_parameter)
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """Coordinates z of those, among so many tries, that P_0 lets reach their anchors."""
@@ -64,9 +66,7 @@ class DataProposal:
         # then the kernel itself, averaged over the anchors.
         own = self._anchors[np.arange(count) % len(self._anchors)]
         with np.errstate(all="ignore"):
-            shifts = own.x - self._particle_set.components_at(z).sample(
-                np.arange(count), own, random
-            )
+            shifts = own.x - self._particle_set.unfolded_at(z).sample(np.arange(count), own, random)
             for j, (at, piece) in self._locations.items():
                 z[at] = piece.coordinate_of(piece.continuous(z[at]) + shifts[:, j])
         return z[:, np.isfinite(self.log_ratio(z))]
@@ -78,7 +78,7 @@ class DataProposal:
 
     def _log_ratio(self, z: Floats) -> Floats:
         log_kernel = np.empty((len(self._anchors), z.shape[1]))
-        self._particle_set.components_at(z).log_density(self._anchors, log_kernel)
+        self._particle_set.unfolded_at(z).log_density(self._anchors, log_kernel)
         with np.errstate(all="ignore"):
             ratio = special.logsumexp(log_kernel, axis=0) - math.log(len(self._anchors))
             for at, piece in self._locations.values():

@@ -33,7 +33,7 @@ def move(
 ) -> tuple[ParticleSet, float]:
     """The new particles and the share of moves accepted, from a replay's scores on the old."""
     count, columns = len(particle_set.initial_masses), scores.columns
-    doubtful = unexplained(columns["log_constant"], columns["coverage"], count)
+    doubtful = unexplained(window.items, columns["log_constant"], columns["coverage"], count)
     on_data = (
         DataProposal.near(particle_set, window.items, doubtful, random)
         if count >= _FEWEST
@@ -43,9 +43,7 @@ def move(
         # Without them, some D_i would be far too small, and Δ near it would swamp the rest.
         particle_set = _joined_by(on_data, particle_set, random)
         _, scores = window.replay(particle_set)
-    target = _Target(
-        DensityRatio(particle_set, window, scores.columns["log_constant"]), particle_set
-    )
+    target = _Target(DensityRatio(particle_set, window, scores), particle_set)
 
     # Each source of particles, and the log of its density over P_0's.
     sources: list[tuple[Floats, Callable[[Floats], Floats]]] = []

@@ -32,7 +32,7 @@ def renew(estimate: Estimate, recent: Rows, random: np.random.Generator) -> Esti
     doubtful = np.empty(0, dtype=np.intp)
     if len(recent):
         doubtful = unexplained(
-            estimate.mixture.log_density(recent), estimate.coverage(recent), len(worth)
+            recent, estimate.mixture.log_density(recent), estimate.coverage(recent), len(worth)
         )
     proposal, count = (
         DataProposal.near(particle_set, recent, doubtful, random),

@@ -8,12 +8,16 @@ which is what lets a new particle be weighted without bias.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from prstream.data.binned import by_bin, counts_of, runs_of
 from prstream.data.rows import Rows
+from prstream.kernels.base import Components
 from prstream.methods.prticle.estimate import Estimate
 from prstream.methods.prticle.particle_set import ParticleSet
+from prstream.methods.prticle.tally import Gains, fill_factors, log_kernel_of
 from prstream.numerics.arrays import (
     Floats,
     aligned_copy,
@@ -35,7 +39,7 @@ class Window:
     """The items that a replay covers, and how many steps came before them."""
 
     items: Rows
-    earlier_steps: int
+    earlier_steps: float
 
     def replay(
         self, particle_set: ParticleSet, wanted: Wanted = NOTHING_MORE
@@ -48,28 +52,54 @@ class Window:
 class DensityRatio:
     """Δ as a function of z, with the constants D_i that a replay on one particle set found."""
 
-    def __init__(self, particle_set: ParticleSet, window: Window, log_constants: Floats) -> None:
+    def __init__(self, particle_set: ParticleSet, window: Window, replayed: Scores) -> None:
         self._particle_set = particle_set
-        self._rows = particle_set.measurement.rows(window.items)
-        self._log_constants = log_constants
         self._schedule = particle_set.kernel.spec.weights
-        steps = window.earlier_steps + np.arange(1.0, len(self._rows) + 1)
-        self._weights = self._schedule.of_steps(steps)
+        counts = counts_of(window.items)
+        weights = self._schedule.of_steps(window.earlier_steps + np.cumsum(counts))
+        self._runs = [
+            _Run(
+                particle_set.measurement.rows(by_bin(window.items[run])),
+                replayed.columns["log_constant"][run],
+                weights[run],
+                replayed.gains[run.start] if is_tally else None,
+            )
+            for run, is_tally in runs_of(window.items)
+        ]
 
     def log_at(self, z: Floats) -> Floats:
-        parts = portions(z.shape[1], len(z))
+        widest = max((len(run.rows) for run in self._runs if run.gains), default=0)
+        parts = portions(z.shape[1], max(len(z), widest // 4))
         return np.concatenate([np.empty(0), *(self._log_at(z[:, part]) for part in parts)])
 
     def _log_at(self, z: Floats) -> Floats:
-        components, count = self._particle_set.components_at(z), z.shape[1]
-        ratios = aligned_copy(np.ones(count))
-        scratch = aligned_empty(min(block_length(count), len(self._rows)), count)
-        for block in blocks(len(self._rows), count):
-            log_kernel = scratch[: block.stop - block.start]
-            components.log_density(self._rows[block], log_kernel)
-            constants, weights = self._log_constants[block], self._weights[block]
-            _multiply(log_kernel, constants, weights, self._schedule.refresh, ratios)
+        components = self._particle_set.components_at(z)
+        ratios = aligned_copy(np.ones(z.shape[1]))
+        for run in self._runs:
+            if run.gains:
+                log_kernel = log_kernel_of(components, run.rows, len(ratios))
+                steps, peaks, of_bins = run.gains
+                _multiply_by_tally(log_kernel, peaks, of_bins, *steps[:2], ratios)
+            else:
+                self._multiply_by_singles(components, run, ratios)
         return np.log(ratios)
+
+    def _multiply_by_singles(self, components: Components, run: "_Run", ratios: Floats) -> None:
+        scratch = aligned_empty(min(block_length(len(ratios)), len(run.rows)), len(ratios))
+        for block in blocks(len(run.rows), len(ratios)):
+            log_kernel = scratch[: block.stop - block.start]
+            components.log_likelihood(run.rows[block], log_kernel)
+            constants, weights = run.log_constants[block], run.weights[block]
+            _multiply(log_kernel, constants, weights, self._schedule.refresh, ratios)
+
+
+class _Run(NamedTuple):
+    """A stretch of single observations, or one tally with its gains."""
+
+    rows: Rows
+    log_constants: Floats
+    weights: Floats
+    gains: Gains | None
 
 
 @jit
@@ -82,3 +112,24 @@ def _multiply(
         for t in range(len(ratios)):
             factor = 1 - weight + weight * exp(min(row[t] - constant, _LARGEST_LOG_GAIN))
             ratios[t] = min((1 - returned) * ratios[t] * factor + returned, _RATIO_RANGE)
+
+
+@jit
+def _multiply_by_tally(
+    log_kernel: Floats,
+    peaks: Floats,
+    gains: Floats,
+    weights: Floats,
+    returned: Floats,
+    ratios: Floats,
+) -> None:
+    for b in range(len(log_kernel)):
+        row, peak = log_kernel[b], peaks[b]
+        for t in range(len(row)):
+            row[t] = exp(min(row[t] - peak, _LARGEST_LOG_GAIN))
+    factors = np.empty(len(ratios))
+    for m in range(len(weights)):
+        fill_factors(log_kernel, weights[m], gains[m], factors)
+        share = max(returned[m], 1 / _RATIO_RANGE)
+        for t in range(len(ratios)):
+            ratios[t] = min((1 - share) * ratios[t] * factors[t] + share, _RATIO_RANGE)

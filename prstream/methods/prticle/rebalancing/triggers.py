@@ -8,12 +8,15 @@ Every 8 steps, the last 8 observations are checked for:
     ess        the effective sample size is under its threshold
 
 The first two are urgent, as they are how a jump shows. The others wait their turn.
+A histogram or a table is checked at once, for its coverage.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from prstream.data.rows import Rows
 from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.compiled import jit
 
@@ -40,15 +43,17 @@ def enough_particles(count: int) -> float:
     return min(7.0, count / 32)
 
 
-def unexplained(log_densities: Floats, coverage: Floats, particles: int) -> Indices:
-    """The observations that new particles might explain much better."""
-    unlikely = log_densities < np.median(log_densities) - _OUTLIER_NATS
+def unexplained(items: Rows, log_densities: Floats, coverage: Floats, particles: int) -> Indices:
+    """The items that new particles might explain much better."""
+    is_value = ~np.isnan(items.x[:, 0])  # a range's probability is no density
+    usual = np.median(log_densities[is_value]) if is_value.any() else -np.inf
+    unlikely = is_value & (log_densities < usual - _OUTLIER_NATS)
     return np.flatnonzero(unlikely | (coverage < enough_particles(particles)))
 
 
 @dataclass(frozen=True)
 class Triggers:
-    """All counts are of steps."""
+    """All counts are of items."""
 
     # The usual log density; then, since the last check, Σ 1/coverage and the counts of
     # unlikely observations and of outliers.
@@ -69,6 +74,7 @@ class Triggers:
     ) -> tuple["Triggers", int, str | None]:
         """Go through the log constants, coverage and ESS of the rows that follow `steps`.
 
+        A row that is a range has NaN for its log constant.
         Only a replay can raise the ESS, so it is checked only at the `replayable` steps.
         Returns the state after the rows up to the first trigger, their count, and its name.
         """
@@ -84,6 +90,10 @@ class Triggers:
         )
         # As `replace` would, which is too slow for every write.
         return Triggers(**{**vars(self), "watch": watch}), length, _NAMES[fired]
+
+    def after_tally(self, steps: int, coverage: float, particles: int) -> str | None:
+        is_due = steps >= self.urgent_ready_at and coverage < enough_particles(particles)
+        return "coverage" if is_due else None
 
     def having_rebalanced(self, trigger: str, steps: int, rows: int, *, helped: bool) -> "Triggers":
         """After a rebalance that cost as much as a replay of so many rows."""
@@ -125,9 +135,10 @@ def _scan(
     level, thinness, unlikely, outliers = watch
     for i in range(len(ess)):
         step = steps + i + 1
-        if step == 1:
+        is_value = not math.isnan(log_constants[i])
+        if is_value and (step == 1 or level == 0):
             level = log_constants[i]
-        drop = level - log_constants[i]
+        drop = level - log_constants[i] if is_value else 0.0
         level -= min(max(drop, -2.0), 2.0) / min(step, _LEVEL_MEMORY)
         thinness += 1 / coverage[i]
         unlikely += drop > _SHIFT_NATS

@@ -11,7 +11,7 @@ import numpy as np
 from fastapi import Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
-from prstream.engine import LONGEST_LABEL, NOTHING_MORE, Batch, State, Wanted, parse_spec
+from prstream.engine import LONGEST_LABEL, MOST_BINS, NOTHING_MORE, Batch, State, Wanted, parse_spec
 from prstream.model import model_at
 from prstream.results import Allocations, Scored
 from prstream_service.http.routes.common import (
@@ -34,7 +34,7 @@ from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
 from prstream_service.wire.encoding import encode
 from prstream_service.wire.errors import ModelNotFoundError
-from prstream_service.wire.limits import check_batch, check_cost, within
+from prstream_service.wire.limits import check_batch, check_bins, check_cost, within
 from prstream_service.wire.replies import Reply
 from prstream_service.wire.submissions import Submission
 
@@ -49,7 +49,18 @@ class Item(BaseModel):
 
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
-    x: X
+    x: X = None
+    """Required, unless the item is a range, a histogram or a frequency table."""
+    low: float | None = None
+    """In place of x: the value is known only to be above this, as a censored time is."""
+    high: float | None = None
+    """In place of x, alone or with `low`: the value is at most this."""
+    edges: list[float | None] | None = Field(None, max_length=MOST_BINS)
+    """In place of x, a histogram's upper edges, increasing. The last may be null, for infinity."""
+    values: list[float] | None = Field(None, max_length=MOST_BINS)
+    """In place of x, a frequency table's values."""
+    counts: list[float] | None = Field(None, max_length=MOST_BINS)
+    """How many observations each bucket or value has. They are not cumulative."""
     se: float | None = None
     """The standard error of x, for the normal kernel."""
     exposure: float | None = None
@@ -79,6 +90,8 @@ _BODY = json_body(
         ],
         "vectors": [[3.6, 79], [1.8, 54]],
         "with standard errors": [{"x": 0.65, "se": 0.26}, {"x": -0.75, "se": 0.35}],
+        "censored": [{"x": 306}, {"low": 1010}],
+        "a histogram": {"edges": [0.05, 0.1, 0.25, None], "counts": [12, 40, 9, 3]},
     },
 )
 _REPLY = example(
@@ -197,6 +210,7 @@ async def _evaluate(
     def work() -> bytes:
         batch = body.read(state.method.shape)
         check_not_ahead(batch)
+        check_bins(limits, state, batch, cost, learning=False)
         return encode(read(state, replace(batch, arrivals=np.full(body.count, time.time()))))
 
     return Reply(HTTPStatus.OK, await compute_reply(request, name, copy, work, cost)).response()
