@@ -27,6 +27,7 @@ EXAMPLES = [
         {"method": "dp", "transform": {"type": "logit"}, "concentration": GAMMA},
         lambda random, n: random.beta(8, 6, n).round(2),
     ),
+    WithoutHistory("dp-searched-base", {"method": "dp", "dim": 2}, pairs, "posterior"),
     WithoutHistory(
         "dp-learned-base",
         {"method": "dp", "dim": 2, "base": {"learn": True}},

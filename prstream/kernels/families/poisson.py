@@ -41,6 +41,11 @@ def check_exposures(items: Rows) -> None:
     refuse("exposure", exposure, wrong, f"it must be above 0 (from {SMALLEST:g} to {LARGEST:g})")
 
 
+def typical_exposure(recent: Rows) -> dict[str, float | Floats]:
+    """The fields of a prediction that is given none: the median of the recent exposures."""
+    return {"exposure": float(np.median(recent.columns["exposure"])) if len(recent) else 1.0}
+
+
 class PoissonKernel(Kernel):
     """Poisson(rate · exposure)."""
 
@@ -55,6 +60,9 @@ class PoissonKernel(Kernel):
 
     def check_values(self, items: Rows) -> None:
         check_whole("x", items.x, 0)
+
+    def typical_fields(self, recent: Rows) -> dict[str, float | Floats]:
+        return typical_exposure(recent)
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
         x, exposure = np.minimum(rows.x[:, 0], LARGEST), rows.columns["exposure"]

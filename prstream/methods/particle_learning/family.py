@@ -57,6 +57,11 @@ class Family(ABC):
     def check_fields(items: Rows) -> None:
         """Refuse an item for a field other than x."""
 
+    @staticmethod
+    def typical_fields(recent: Rows) -> dict[str, float | Floats]:
+        """The fields that a prediction assumes when it is given none."""
+        return {}
+
     @property
     @abstractmethod
     def base(self) -> dict[str, Any]:

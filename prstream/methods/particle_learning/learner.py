@@ -10,7 +10,7 @@ from prstream import results
 from prstream.data import resolution
 from prstream.data.rows import History, Rows
 from prstream.format.checks import Stored
-from prstream.methods.particle_learning import bands, moves, parameters, storage
+from prstream.methods.particle_learning import bands, moves, parameters, search, storage
 from prstream.methods.particle_learning.particles import Particles
 from prstream.methods.particle_learning.setting import AnySpec, Setting
 from prstream.methods.shared.capabilities import (
@@ -55,7 +55,7 @@ class ParticleLearner(
     kind = "pl"
 
     particles: Particles
-    recent: History  # for finding the resolution, and empty where that is given
+    recent: History  # for finding the resolution and the base, and empty where neither is sought
     trace: Trace
     n: int
     log_evidence: float
@@ -66,6 +66,15 @@ class ParticleLearner(
         recent = History.of(warmup[:0], storage.window(setting))
         return cls(moves.start(setting), recent, Trace(), 0, 0.0)
 
+    @classmethod
+    def searched(cls, spec: AnySpec, warmup: Rows) -> "ParticleLearner":
+        """A learner that has searched the warm-up for its base, and has learned it."""
+        particles, log_evidence, ess = search.learned(Setting.choose(spec, warmup), warmup)
+        setting = particles.setting
+        log_evidence += np.sum(setting.measurement.rows(warmup).columns.get("log_jacobian", 0.0))
+        recent = History.of(warmup, storage.window(setting))
+        return cls(particles, recent, Trace().extended(0, ess), particles.n, float(log_evidence))
+
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleLearner", Scores]:
         scores = Scores.blank(len(items), wanted)
         log_predictive, ess = scores.columns["log_predictive"], scores.columns["ess"]
@@ -75,7 +84,8 @@ class ParticleLearner(
             setting = particles.setting
             review_at = resolution.next_review(particles.n)
             move_at = moves.next_move(particles.n) if moves.has_moves(setting) else review_at
-            run = items[done : done + 1 if wanted else min(move_at, review_at) - self.n]
+            stop = min(move_at, review_at, setting.next_choice or review_at)
+            run = items[done : done + 1 if wanted else stop - self.n]
             if wanted:
                 scores.place(done, _scores(particles, run, wanted))
             rows = setting.measurement.rows(run)
@@ -92,6 +102,10 @@ class ParticleLearner(
                 if particles.n == review_at:
                     roundings = resolution.review(setting.roundings, recent.items.x)
                     particles = replace(particles, setting=replace(setting, roundings=roundings))
+            if particles.n == setting.next_choice:
+                wanted.begin_revision()
+                particles = search.learned(particles.setting, recent.items).particles
+                recent = History.of(recent.items, storage.window(particles.setting))
         log_evidence = running_total(self.log_evidence, log_predictive)
         trace = self.trace.extended(self.n, ess)
         return ParticleLearner(particles, recent, trace, particles.n, log_evidence), scores

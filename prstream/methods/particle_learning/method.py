@@ -12,15 +12,32 @@ from prstream.format.checks import Stored
 from prstream.kernels.families.counts import check_whole
 from prstream.methods.particle_learning.learner import ParticleLearner
 from prstream.methods.particle_learning.parameters import MIXING_DRAWS
-from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, cluster_cap
+from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, cluster_cap, is_searched
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.methods.shared.warmup import WarmUp
 from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
-from prstream.summaries.scores import NOTHING_MORE, Wanted
+from prstream.summaries.queries import Fields
+from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
 
 # About how many clusters a particle has that no other shares, and where the base is learned.
 _OWN_CLUSTERS, _OWN_CLUSTERS_IF_LEARNED = 4, 32
+
+
+class _SearchingWarmUp(WarmUp):
+    """Its `start` searches for the base, and learns the items too.
+
+    Its items are stored under another name. So a model from before there was a search keeps the
+    base that it was made for, and a release that has no search refuses this one.
+    """
+
+    def ended(self) -> tuple[Learner, Scores]:
+        if not self.n:
+            return super().ended()
+        return self.start(self.held.items), Scores.blank(self.n, NOTHING_MORE)
+
+    def dump(self) -> Stored:
+        return {"searching": self.held.items.columns}
 
 
 class ParticleLearning(Method):
@@ -57,18 +74,27 @@ class ParticleLearning(Method):
 
     def start(self) -> Learner:
         if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:
-            return self._warmup(self.shape.no_items())
+            return self._warmup(self.shape.no_items(), searching=is_searched(self._spec))
         return ParticleLearner.start(self._spec, self.shape.no_items())
 
     def load(self, kind: str, stored: Stored) -> Learner:
         like = self.shape.no_items()
         warming = kind == WarmUp.kind
-        items = Rows.stored(stored["items" if warming else "recent"], like)
+        searching = is_searched(self._spec) and "searching" in stored
+        held = "searching" if searching else "items"
+        items = Rows.stored(stored[held if warming else "recent"], like)
         self.check(items, NOTHING_MORE, learning=True)
-        return self._warmup(items) if warming else ParticleLearner.load(self._spec, stored, items)
+        if warming:
+            return self._warmup(items, searching=searching)
+        return ParticleLearner.load(self._spec, stored, items)
 
-    def _warmup(self, items: Rows) -> WarmUp:
-        return WarmUp.holding(items, self._spec.warmup, partial(ParticleLearner.start, self._spec))
+    def _warmup(self, items: Rows, *, searching: bool) -> WarmUp:
+        spec = self._spec
+        if searching:
+            return _SearchingWarmUp.holding(
+                items, spec.warmup, partial(ParticleLearner.searched, spec)
+            )
+        return WarmUp.holding(items, spec.warmup, partial(ParticleLearner.start, spec))
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
         if self.shape.dim > 1:
@@ -82,6 +108,9 @@ class ParticleLearning(Method):
 
     def check_fields(self, items: Rows) -> None:
         self._family.check_fields(items)
+
+    def typical_fields(self, recent: Rows) -> Fields:
+        return self._family.typical_fields(recent)
 
 
 class DirichletProcess(ParticleLearning):

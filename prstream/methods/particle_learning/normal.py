@@ -63,7 +63,10 @@ class NormalFamily(Family):
         assert base.df is not None
         self.dim, self.learns, self._base, self._df = dim, base.learn, base, base.df
         self._mean = chosen[0] if base.mean == "auto" else np.full(dim, base.mean, dtype=float)
-        self._factor = np.diag(chosen[1]) if base.scale == "auto" else cholesky_of(base.scale, dim)
+        if base.scale != "auto":
+            self._factor = cholesky_of(base.scale, dim)
+        else:  # a search gives the whole factor, and `choose` only its diagonal
+            self._factor = chosen[1:] if len(chosen) > self.chosen_rows else np.diag(chosen[1])
         self.prior = self._bases(self._mean[np.newaxis], self._factor[np.newaxis])[0]
         names = [""] if dim == 1 else [f"[{j}]" for j in range(dim)]
         labels = [f"{name}{index}" for name in ("mean", "sd") for index in names]

@@ -17,7 +17,7 @@ from prstream.errors import InvalidSpecError
 from prstream.kernels.axes import Axis
 from prstream.kernels.base import Components
 from prstream.kernels.families.counts import deviance, is_count, log_peak
-from prstream.kernels.families.poisson import COUNTS, Poissons, check_exposures
+from prstream.kernels.families.poisson import COUNTS, Poissons, check_exposures, typical_exposure
 from prstream.methods.particle_learning.family import POISSON, SIZE, Family, by_owner
 from prstream.numerics.arrays import LARGEST, LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices
 from prstream.numerics.compiled import jit
@@ -33,6 +33,7 @@ class PoissonFamily(Family):
     axes = (Axis("rate"),)
     chosen_rows = 1
     check_fields = staticmethod(check_exposures)
+    typical_fields = staticmethod(typical_exposure)
 
     @staticmethod
     def shape_for(spec: MixtureSpec) -> ItemShape:

@@ -21,7 +21,15 @@ AnySpec = DirichletProcessSpec | FiniteSpec
 FAMILIES: dict[str, type[Family]] = {"normal": NormalFamily, "poisson": PoissonFamily}
 
 # Streams of randomness. Stored models depend on these numbers.
-STEPS, MOVES, READS = range(3)
+STEPS, MOVES, READS, SEARCH = range(4)
+
+# The counts at which a base is searched for again. A few items cannot show much.
+CHOICES = (12, 25, 50, 100, 175, 300, 500, 750, 1000)
+
+
+def is_searched(spec: AnySpec) -> bool:
+    """Whether a model that is made from this spec searches for its base."""
+    return spec.base == "auto" and spec.dim > 1
 
 
 def cluster_cap(spec: AnySpec) -> int:
@@ -34,6 +42,7 @@ class Setting:
     base: NormalBase | GammaBase  # stored, so that a later release's defaults change nothing
     chosen: Floats  # what the family's `choose` gave; empty if the base has nothing "auto"
     roundings: Sequence[Rounding]
+    searched_at: int = 0  # the count at which a search gave `base` and `chosen`, if one did
 
     @classmethod
     def choose(cls, spec: AnySpec, warmup: Rows) -> "Setting":
@@ -55,6 +64,11 @@ class Setting:
     @property
     def learns_resolution(self) -> bool:
         return any(each.basis != "given" for each in self.roundings)
+
+    @cached_property
+    def next_choice(self) -> int | None:
+        """The count at which the base is next searched for."""
+        return next((count for count in CHOICES if 0 < self.searched_at < count), None)
 
     @property
     def cap(self) -> int:

@@ -11,7 +11,7 @@ from prstream.format.checks import Stored, stored_array
 from prstream.methods.particle_learning.family import SIZE
 from prstream.methods.particle_learning.moves import ALPHA_LIMITS
 from prstream.methods.particle_learning.particles import Particles
-from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, Setting
+from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, Setting, is_searched
 from prstream.methods.particle_learning.sharing import NOTHING
 from prstream.methods.shared.trace import Trace
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats, Indices
@@ -25,15 +25,17 @@ class _Header(BaseModel):
     log_evidence: float
     resolution: list[resolution.Rounding]
     trace: Trace
+    searched_at: int = Field(0, ge=0)
 
 
 def window(setting: Setting) -> int:
     """How many recent observations are kept."""
-    return resolution.WINDOW if setting.learns_resolution else 0
+    return resolution.WINDOW if setting.learns_resolution or setting.next_choice else 0
 
 
 def dump(particles: Particles, recent: History, trace: Trace, log_evidence: float) -> Stored:
-    return {
+    searched_at = particles.setting.searched_at
+    return ({"searched_at": searched_at} if searched_at else {}) | {
         "n": particles.n,
         "log_evidence": log_evidence,
         "resolution": [each.model_dump() for each in particles.setting.roundings],
@@ -53,7 +55,10 @@ def load(spec: AnySpec, stored: Stored, recent: Rows) -> tuple[Particles, Histor
     if len(header.resolution) != spec.dim:
         raise ValueError("there should be a resolution for each coordinate")
     trace = Trace.stored(asdict(header.trace), header.n)
-    setting = Setting(spec, _base(spec, stored), _chosen(spec, stored), header.resolution)
+    chosen = _searched(spec, stored) if header.searched_at else _chosen(spec, stored)
+    setting = Setting(spec, _base(spec, stored), chosen, header.resolution, header.searched_at)
+    if setting.next_choice and not len(recent) == header.n < setting.next_choice:
+        raise ValueError("every item should be kept until the base is last chosen")
     pool = stored_array(stored, "pool", None, len(setting.family.prior))
     table, counts = _table(setting, stored, pool, header.n)
     if not setting.family.is_valid(pool):
@@ -80,6 +85,16 @@ def _chosen(spec: AnySpec, stored: Stored) -> Floats:
     chosen = stored_array(stored, "chosen", FAMILIES[spec.kernel].chosen_rows, spec.dim)
     if np.abs(chosen).max() > LARGEST or chosen[-1].min() < SMALLEST:
         raise ValueError("the chosen base is out of range")
+    return chosen
+
+
+def _searched(spec: AnySpec, stored: Stored) -> Floats:
+    """A mean and a whole factor. A release that knows no search refuses an array of this shape."""
+    chosen = stored_array(stored, "chosen", spec.dim + 1, spec.dim)
+    if not is_searched(spec) or np.abs(chosen).max() > LARGEST:
+        raise ValueError("the chosen base is out of range")
+    if chosen[1:].diagonal().min() < SMALLEST or np.triu(chosen[1:], 1).any():
+        raise ValueError("the chosen base's scale should be a Cholesky factor")
     return chosen
 
 

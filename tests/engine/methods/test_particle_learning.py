@@ -139,6 +139,15 @@ def test_the_predictive_of_counts_is_negative_binomial(size):
     assert found.mean == pytest.approx(expected.mean())
 
 
+@pytest.mark.parametrize("method", ["pr", "dp"])
+def test_a_prediction_is_for_a_typical_exposure(method):
+    random, model = np.random.default_rng(0), Model({"preset": "rates", "method": method})
+    exposure = random.uniform(500, 5000, 201)
+    model.observe(random.poisson(0.02 * exposure), exposure=exposure)
+    assert model.predictive([]).mean == pytest.approx(0.02 * np.median(exposure), rel=0.05)
+    assert model.predictive([], exposure=1).mean == pytest.approx(0.02, rel=0.05)
+
+
 def test_rounding_adds_its_variance():
     base = {"mean": 5, "scale": 1e-6}
     model = Model({"method": "finite", "components": 1, "base": base, "resolution": 0.1})

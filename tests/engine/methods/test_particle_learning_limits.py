@@ -44,10 +44,13 @@ STREAMS = {
 }
 
 
-@pytest.mark.parametrize("learn", [False, True])
+BASES = ["auto", {"learn": False}, {"learn": True}]
+
+
+@pytest.mark.parametrize("base", BASES, ids=str)
 @pytest.mark.parametrize("name", STREAMS)
-def test_every_read_is_finite_on_a_hostile_stream(name, learn):
-    x, model = STREAMS[name], Model(dp(dim=2, base={"learn": learn}))
+def test_every_read_is_finite_on_a_hostile_stream(name, base):
+    x, model = STREAMS[name], Model(dp(dim=2, base=base))
     assert np.isfinite(model.observe(x).log_predictive[50:]).all()
     model = Model.from_bytes(model.to_bytes())
     found = model.predictive(given={0: x[-1, 0]}, points=8, level=0.9)
@@ -56,11 +59,11 @@ def test_every_read_is_finite_on_a_hostile_stream(name, learn):
     assert all(np.isfinite(each).all() for each in reads)
 
 
-@pytest.mark.parametrize("learn", [False, True])
-def test_a_glitch_costs_the_other_values_little(learn):
+@pytest.mark.parametrize("base", BASES, ids=str)
+def test_a_glitch_costs_the_other_values_little(base):
     scores = []
     for x in (X, STREAMS["glitch"]):
-        model = Model(dp(dim=2, base={"learn": learn}, particles=500))
+        model = Model(dp(dim=2, base=base, particles=500))
         model.observe(x)
         scores.append(model.score(X).log_predictive.mean())
     assert scores[1] > scores[0] - 0.25
@@ -146,6 +149,10 @@ def test_a_bad_spec_is_refused_by_name(document, message):
         ("alpha", lambda alpha: -alpha),
         ("weights", lambda weights: 2 * weights),
         ("chosen", lambda chosen: 0 * chosen),
+        ("chosen", lambda chosen: chosen + 1),
+        ("searched_at", lambda count: 0),
+        ("searched_at", lambda count: 1),
+        ("recent", lambda recent: {"x": recent["x"][1:]}),
         ("resolution", lambda each: each[:1]),
         ("n", lambda n: n + 1),
     ],
