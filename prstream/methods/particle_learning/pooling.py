@@ -17,7 +17,7 @@ from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.pacing import checkpoint
 from prstream.spec.learning import NormalBase
 
-_SHRINKAGES = (1, 0.8, 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-9)
+_SHRINKAGES = (1, 0.8, 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 # Firmness is for each dimension. Any more, and a late cluster of another shape could not form.
 _FIRMNESS, _MULTIPLES = (
     each.ravel() for each in np.meshgrid([0.25, 0.5, 1, 2, 4, 8], [0.03, 0.1, 0.3, 0.6, 1])
