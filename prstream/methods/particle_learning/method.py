@@ -31,9 +31,9 @@ class _SearchingWarmUp(WarmUp):
     base that it was made for, and a release that has no search refuses this one.
     """
 
-    def ended(self) -> tuple[Learner, Scores]:
+    def ended(self, otherwise: Rows | None = None) -> tuple[Learner, Scores]:
         if not self.n:
-            return super().ended()
+            return super().ended(otherwise)
         return self.start(self.held.items), Scores.blank(self.n, NOTHING_MORE)
 
     def dump(self) -> Stored:
