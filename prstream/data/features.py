@@ -9,7 +9,7 @@ _FEWEST_TIES, _LEAST_SHARE, _STANDS_OUT = 8, 0.02, 6
 _FEWEST_OTHERS = 8  # distinct values; with fewer, all are just levels
 _MOST_POINT_MASSES = 4
 _FEWEST_VALUES = 20
-_EDGE_SHARE = 0.1
+_NEAR_ZERO, _NEAR_TOP = 0.4, 0.03  # as shares of the median, and of the bound
 
 
 def point_masses_in(values: Floats) -> list[float]:
@@ -31,13 +31,17 @@ def bounds_in(values: Floats) -> tuple[float | None, float | None]:
     if len(values) < _FEWEST_VALUES or values.min() == values.max():
         return None, None
     if values.max() <= 0:
-        return None, 0.0 if _presses(-values) else None
+        return None, 0.0 if _crowd_zero(-values) else None
     if values.min() < 0:
         return None, None
     top = next((top for top in (1.0, 100.0) if values.max() <= top), None)
-    return 0.0 if _presses(values) else None, top if top and _presses(top - values) else None
+    # Any scale has a 1 and a 100 in it, so those take more proof than 0 does.
+    near = 0 if top is None else np.count_nonzero(values >= (1 - _NEAR_TOP) * top)
+    is_capped = top and near >= max(_FEWEST_TIES, _LEAST_SHARE * len(values))
+    return 0.0 if _crowd_zero(values) else None, top if is_capped else None
 
 
-def _presses(distances: Floats) -> bool:
-    """Whether the bound is nearer than the outermost values are to each other."""
-    return bool(2 * distances.min() <= np.quantile(distances, _EDGE_SHARE))
+def _crowd_zero(distances: Floats) -> bool:
+    """Whether a bell of their width would clearly cross it."""
+    low, middle = np.quantile(distances, [0.1, 0.5])
+    return bool(low <= _NEAR_ZERO * middle)

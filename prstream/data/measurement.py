@@ -26,9 +26,9 @@ def check_transforms(transforms: Sequence[Transform | None], items: Rows) -> Non
     refuse("x", items.x, (items.x <= low) | (items.x >= high), advice.__getitem__)
 
 
-def check_reach(spec: MixtureSpec, items: Rows) -> None:
-    """Refuse a value that the spec's support or transforms rule out."""
-    if spec.support:
+def check_reach(spec: MixtureSpec, items: Rows, *, learning: bool) -> None:
+    """Refuse a value that the transforms rule out. One outside the support can only be scored."""
+    if spec.support and learning:
         low, high = spec.bounds
         outside = (items.x < low) | (items.x > high)
         refuse("x", items.x, outside, f"the model's support is from {low:.15g} to {high:.15g}")

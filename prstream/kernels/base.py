@@ -242,7 +242,8 @@ class Kernel(ABC):
             update["resolution"] = self._default_resolution()
         whole = spec.model_copy(update=update).with_nulls(self.optional)
         self._check_measurement(whole)
-        return whole.with_bounds_checked()
+        is_on_line = self.on_real_line and self.shape.kind == "real numbers"
+        return whole.with_bounds_checked(is_on_line=is_on_line)
 
     def _check_measurement(self, spec: Spec) -> None:
         if self.untransformable and any(spec.transforms):
@@ -250,15 +251,6 @@ class Kernel(ABC):
                 f"transform: the {spec.kernel} kernel takes none, since {self.untransformable}",
                 field="transform",
             )
-        is_on_line = self.on_real_line and self.shape.kind == "real numbers"
-        for field in ("support", "point_masses"):
-            if getattr(spec, field) and not is_on_line:
-                cure = '; for excess zeros, give the rate or p an atom: "atoms": [{"at": 0, …}]'
-                raise InvalidSpecError(
-                    f"{field}: needs a kernel of real numbers with a cdf, not {spec.kernel}"
-                    + cure * (field == "point_masses" and self.shape.kind == "counts"),
-                    field=field,
-                )
         if spec.null and not self.has_null:
             raise InvalidSpecError(
                 'null: needs the preset effects, or like it "sd": 0 and an atom at 0 in the mean',

@@ -206,9 +206,19 @@ class MixtureSpec(BaseSpec):
             raise ValueError("lists a value twice")
         return points or None
 
-    def with_bounds_checked(self) -> Self:
-        """Against the transform. A bound on which that has no density becomes a point mass."""
-        if not (transform := self.transforms[0]) or not (self.support or self.point_masses):
+    def with_bounds_checked(self, *, is_on_line: bool) -> Self:
+        """Against the kernel and the transform. A bound with no density becomes a point mass."""
+        if not (self.support or self.point_masses):
+            return self
+        field = "point_masses" if self.point_masses else "support"
+        if not is_on_line:
+            cure = '; for excess zeros in counts, give the rate or p "atoms" at 0'
+            raise InvalidSpecError(
+                f"{field}: needs a kernel of real numbers with a cdf, not {self.kernel}"
+                + cure * bool(self.point_masses),
+                field=field,
+            )
+        if not (transform := self.transforms[0]):
             return self
         (low, high), (least, most) = self.bounds, transform.bounds
         if low >= most or high <= least:
@@ -216,7 +226,6 @@ class MixtureSpec(BaseSpec):
         shared = {low, high} & {least, most} - {math.inf, -math.inf}
         points = [*(self.point_masses or ()), *sorted(shared.difference(self.point_masses or ()))]
         if getattr(self, "lags", None) and not all(least < each < most for each in points):
-            field = "point_masses" if self.point_masses else "support"
             raise InvalidSpecError(
                 f"{field}: a value that the transform does not reach cannot serve as a lag; "
                 "shift the transform, or leave it out",

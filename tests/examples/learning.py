@@ -1,3 +1,5 @@
+import numpy as np
+
 from tests.examples import Example
 from tests.examples.normal import two_modes
 
@@ -26,6 +28,11 @@ EXAMPLES = [
         "dp-rounded-logit",
         {"method": "dp", "transform": {"type": "logit"}, "concentration": GAMMA},
         lambda random, n: random.beta(8, 6, n).round(2),
+    ),
+    WithoutHistory(
+        "dp-zeros",
+        {"method": "dp", "particles": 32, "support": [0, None], "point_masses": [0]},
+        lambda random, n: random.exponential(3, n) * (np.arange(n) % 3 > 0),
     ),
     WithoutHistory("dp-searched-base", {"method": "dp", "dim": 2}, pairs, "posterior"),
     WithoutHistory(

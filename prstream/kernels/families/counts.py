@@ -17,8 +17,9 @@ SMALL_COUNT = 2500.0
 
 # A change in the logarithm of a pooled rate, for which a model of sparse counts starts again.
 NOTABLE_CHANGE = 0.12
+SPARSE_LOG_SPREAD = 0.4
 
-_SPARSE_MEAN, _SPARSE_LOG_SPREAD, _SPARSE_MEAN_OVER_MEDIAN = 0.1, 0.4, 1.2
+_SPARSE_MEAN, _SPARSE_MEAN_OVER_MEDIAN = 0.1, 1.2
 _TILE = 512
 
 
@@ -33,14 +34,14 @@ def are_sparse(x: Floats) -> bool:
     The recursion then learns little but that the rates are low, and their mean stays where it
     began. So it must begin at the pooled rate, and begin again whenever that moves.
     """
-    return bool(x.mean() < _SPARSE_MEAN)
+    return bool(np.minimum(x, len(x)).mean() < _SPARSE_MEAN)
 
 
 def rate_and_log_spread(x: Floats, exposure: Floats) -> tuple[float, float]:
     """The middle of the items' rates, and how widely their logarithms may vary."""
     pooled = (x.sum() + 0.5) / exposure.sum()
     if are_sparse(x):
-        return float(pooled) / _SPARSE_MEAN_OVER_MEDIAN, _SPARSE_LOG_SPREAD
+        return float(pooled) / _SPARSE_MEAN_OVER_MEDIAN, SPARSE_LOG_SPREAD
     # Half a count at the pooled rate is added to each item, so that a zero has a logarithm.
     logs = np.log((x + 0.5) / (exposure + 0.5 / pooled))
     low, center, high = np.quantile(logs, [0.16, 0.5, 0.84])

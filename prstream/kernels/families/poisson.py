@@ -9,12 +9,16 @@ from prstream.data.items import ItemField, ItemShape, refuse
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components, Kernel
 from prstream.kernels.families.counts import (
+    NOTABLE_CHANGE,
     SMALL_COUNT,
+    SPARSE_LOG_SPREAD,
+    are_sparse,
     check_whole,
     deviance,
     fill,
     is_count,
     log_peak,
+    rate_and_log_spread,
     sum_tail,
 )
 from prstream.kernels.initial import Values
@@ -65,16 +69,20 @@ class PoissonKernel(Kernel):
         return typical_exposure(recent)
 
     def choose(self, rows: Rows) -> Mapping[str, Choice]:
-        x, exposure = np.minimum(rows.x[:, 0], LARGEST), rows.columns["exposure"]
-        # Half a count at the pooled rate is added to each item, so that a zero has a logarithm.
-        pooled = (x.sum() + 0.5) / exposure.sum()
-        logs = np.log((x + 0.5) / (exposure + 0.5 / pooled))
-        low, center, high = np.quantile(logs, [0.16, 0.5, 0.84])
-        # Small counts cannot show how far apart their rates are.
-        unseen = float(np.median(1 / (x + 1)))
-        log_spread = min(max(math.sqrt((high - low) ** 2 / 4 + unseen), 0.05), 2.0)
-        median = min(max(math.exp(center), SMALLEST), LARGEST)
-        return {"rate": WideScale(median=median, log_spread=log_spread)}
+        x = np.minimum(rows.x[:, 0], LARGEST)
+        median, log_spread = rate_and_log_spread(x, rows.columns["exposure"])
+        return {
+            "rate": WideScale(median=min(max(median, SMALLEST), LARGEST), log_spread=log_spread)
+        }
+
+    def would_choose_otherwise(self, chosen: Mapping[str, Choice], items: Rows) -> bool:
+        old, new = chosen["rate"], self.choose(items)["rate"]
+        assert isinstance(new, WideScale)
+        if not isinstance(old, WideScale):
+            return False
+        if not are_sparse(items.x):
+            return old.log_spread == SPARSE_LOG_SPREAD != new.log_spread
+        return abs(math.log(new.median) - math.log(old.median)) > NOTABLE_CHANGE
 
     def components(self, values: Values, blur: Floats) -> Components:
         rate = values["rate"][0]

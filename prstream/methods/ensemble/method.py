@@ -105,6 +105,7 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
     """Items carry every field that some member takes."""
     first, model = next(iter(members.items()))
     fields: dict[str, ItemField] = {}
+    columns: list[str] | None = None
     for name, member in members.items():
         if member.retention is not None:
             raise InvalidSpecError(
@@ -116,6 +117,11 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
             raise InvalidSpecError(
                 f"members: {quoted(first)} takes {_takes(model)} but {quoted(name)} takes "
                 f"{_takes(member)}; all must take the same observations",
+                field="members",
+            )
+        if (own := getattr(member.spec, "columns", None)) and own != (columns := columns or own):
+            raise InvalidSpecError(
+                f"members: {quoted(name)} and an earlier member name different columns",
                 field="members",
             )
         if member.point_masses != model.point_masses:

@@ -85,14 +85,18 @@ class ParticleLearner(
             review_at = resolution.next_review(particles.n)
             move_at = moves.next_move(particles.n) if moves.has_moves(setting) else review_at
             stop = min(move_at, review_at, setting.next_choice or review_at)
-            run = items[done : done + 1 if wanted else stop - self.n]
-            if wanted:
+            is_scored_apart = bool(wanted or setting.spec.support)
+            run = items[done : done + 1 if is_scored_apart else stop - self.n]
+            if is_scored_apart:
                 scores.place(done, _scores(particles, run, wanted))
+            apart = log_predictive[done]
             rows = setting.measurement.rows(run)
             packed = setting.family.packed(rows, setting.measurement.blur)
             particles = particles.after(packed, log_predictive[done:], ess[done:])
             if "log_jacobian" in rows.columns:
                 log_predictive[done : done + len(run)] += rows.columns["log_jacobian"]
+            if setting.spec.support:  # of which a step knows nothing
+                log_predictive[done] = apart
             if particles.n == move_at and moves.has_moves(setting):
                 if setting.family.learns:
                     wanted.begin_revision()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from prstream.data.items import refuse
-from prstream.data.measurement import check_transforms
+from prstream.data.measurement import check_reach
 from prstream.data.rows import Rows
 from prstream.format.checks import Stored
 from prstream.kernels.families.counts import check_whole
@@ -15,6 +15,7 @@ from prstream.methods.particle_learning.parameters import MIXING_DRAWS
 from prstream.methods.particle_learning.setting import FAMILIES, AnySpec, cluster_cap, is_searched
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
+from prstream.methods.shared.point_masses import PointMasses, with_positions
 from prstream.methods.shared.warmup import WarmUp
 from prstream.spec.learning import DirichletProcessSpec, FiniteSpec
 from prstream.summaries.queries import Fields
@@ -46,11 +47,12 @@ class ParticleLearning(Method):
         self._family = FAMILIES[spec.kernel]
         self._transforms = spec.transforms
         self.shape = self._family.shape_for(spec)
+        self.point_masses = frozenset(spec.point_masses or ())
 
     @classmethod
     def completed(cls, spec: AnySpec) -> AnySpec:
-        FAMILIES[spec.kernel].shape_for(whole := spec.completed())
-        return whole
+        shape = FAMILIES[spec.kernel].shape_for(whole := spec.completed())
+        return whole.with_bounds_checked(is_on_line=shape.kind == "real numbers")
 
     @cached_property
     def extents(self) -> list[Extent]:
@@ -73,12 +75,23 @@ class ParticleLearning(Method):
         return [extent]
 
     def start(self) -> Learner:
-        if self._spec.whole_base.is_auto or "auto" in self._spec.resolutions:
-            return self._warmup(self.shape.no_items(), searching=is_searched(self._spec))
-        return ParticleLearner.start(self._spec, self.shape.no_items())
+        spec = self._spec
+        if spec.whole_base.is_auto or "auto" in spec.resolutions:
+            learner: Learner = self._warmup(self._no_items, searching=is_searched(spec))
+        else:
+            learner = ParticleLearner.start(spec, self._no_items)
+        return PointMasses.around(learner, spec)
+
+    @property
+    def _no_items(self) -> Rows:
+        items = self.shape.no_items()
+        return with_positions(items, 0) if self.point_masses else items
 
     def load(self, kind: str, stored: Stored) -> Learner:
-        like = self.shape.no_items()
+        return PointMasses.load(self._spec, kind, stored, self._load_inner)
+
+    def _load_inner(self, kind: str, stored: Stored) -> Learner:
+        like = self._no_items
         warming = kind == WarmUp.kind
         searching = is_searched(self._spec) and "searching" in stored
         held = "searching" if searching else "items"
@@ -101,7 +114,7 @@ class ParticleLearning(Method):
             wanted.refuse_tails()
         if learning or self.shape.dim == 1:
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
-        check_transforms(self._transforms, items)
+        check_reach(self._spec, items, learning=learning)
         self.check_fields(items)
         if self.shape.kind == "counts":
             check_whole("x", items.x, 0)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from prstream.kernels.folded import folded
 from prstream.methods.particle_learning import step
 from prstream.methods.particle_learning.family import SIZE
 from prstream.methods.particle_learning.setting import Setting
@@ -118,6 +119,11 @@ class Particles:
 
     @cached_property
     def mixture(self) -> Mixture:
-        """The posterior predictive distribution."""
-        records, masses = self.weighted_records
-        return Mixture(self.setting.family.predictive(records), self.setting.measurement, masses)
+        """The posterior predictive distribution.
+
+        Clusters that knew of a support would not be conjugate, so it is folded in only here.
+        """
+        (records, masses), setting = self.weighted_records, self.setting
+        bounds = setting.measurement.scaled_bounds(setting.spec)
+        components = folded(setting.family.predictive(records), bounds, len(masses))
+        return Mixture(components, setting.measurement, masses)

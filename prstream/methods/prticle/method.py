@@ -137,7 +137,7 @@ class PredictiveRecursion(Method):
     def _check_values(self, items: Rows, *, learning: bool) -> None:
         if not self._takes_gaps and (learning or self.shape.dim == 1):
             refuse("x", items.x, np.isnan(items.x), "it must be a number")
-        check_reach(self._spec, items)
+        check_reach(self._spec, items, learning=learning)
         self._kernel.check_fields(items)
         self._kernel.check_values(items)
 
