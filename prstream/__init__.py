@@ -13,6 +13,7 @@ from prstream.errors import (
     UnreadableModelError,
     WarmingUpError,
 )
+from prstream.fitting import fit
 from prstream.kernels.custom import CustomKernel
 from prstream.model import Model, compare
 
@@ -29,5 +30,6 @@ __all__ = [
     "UnreadableModelError",
     "WarmingUpError",
     "compare",
+    "fit",
     "results",
 ]

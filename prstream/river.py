@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from prstream.engine.specs.general import spec_for
+from prstream.engine.planning import spec_for
 from prstream.errors import InvalidObservationError, WarmingUpError, quoted
 from prstream.model import Model
 from prstream.numerics.arrays import Floats
@@ -84,7 +84,7 @@ class Detector(AnomalyDetector):
     def _start_groups(self) -> None:
         while max(map(len, self._waiting.values()), default=0) >= _WAIT:
             names, rows = self._next_group()
-            spec = spec_for(len(names), self.spec)
+            spec = spec_for(len(names), self.spec or {})
             model = Model(
                 {"particles": _FEW_PARTICLES} | spec if spec.get("method") == "dp" else spec
             )

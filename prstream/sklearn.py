@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from prstream.distributions import Frozen
 from prstream.engine import columns
-from prstream.engine.specs.general import spec_for
-from prstream.errors import NotApplicableError, WarmingUpError
+from prstream.engine.planning import spec_for
+from prstream.errors import WarmingUpError
+from prstream.fitting import fit
 from prstream.model import Model
 from prstream.numerics.arrays import Floats
 from prstream_common.columns import Names, Row
@@ -31,7 +32,7 @@ class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
     """A mixture that needs no bandwidth or count of components, with KernelDensity's methods.
 
     Args:
-        spec: a model's spec, without its `dim`. By default, one that suits the count of features.
+        spec: a model's spec, without its `dim`. `prstream.fit` chooses what it leaves open.
         random_state: in place of the spec's `seed`.
 
     Attributes:
@@ -49,7 +50,7 @@ class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: object = None) -> Self:  # noqa: N803
         """Start again, and learn the rows. Their order means nothing."""
         rows = self._rows(X, reset=True, ensure_min_samples=2)
-        self.model_ = _fitted(rows, self._whole_spec())
+        self.model_ = fit(rows, self._whole_spec())
         return self
 
     def partial_fit(self, X: ArrayLike, y: object = None) -> Self:  # noqa: N803
@@ -111,15 +112,3 @@ class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
             return model.distribution()
         model.refit()  # in the copy alone, so that later rows still count toward the warm-up
         return model.distribution()
-
-
-def _fitted(rows: Floats, spec: Mapping[str, Any]) -> Model:
-    """A model of these rows as a set."""
-    whole = spec_for(rows.shape[1], spec)
-    model = Model(whole)
-    if "history" not in spec and len(rows) > model.describe().spec.get("history", len(rows)):
-        model = Model(whole | {"history": len(rows)})  # a refit needs them all
-    model.observe(rows[np.random.default_rng(0).permutation(len(rows))])
-    with suppress(NotApplicableError):  # as for a method that does not depend on the order
-        model.refit()
-    return model

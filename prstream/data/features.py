@@ -1,15 +1,16 @@
-"""Noticing, from values alone, bounds that they press against and values that are too common."""
+"""Noticing, from values alone, their bounds, their point masses and collinear coordinates."""
 
 import numpy as np
 
-from prstream.numerics.arrays import Floats
+from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 
 _NEIGHBOURS = 3  # on each side
 _FEWEST_TIES, _LEAST_SHARE, _STANDS_OUT = 8, 0.02, 6
 _FEWEST_OTHERS = 8  # distinct values; with fewer, all are just levels
 _MOST_POINT_MASSES = 4
-_FEWEST_VALUES = 20
-_NEAR_ZERO, _NEAR_TOP = 0.4, 0.03  # as shares of the median, and of the bound
+_FEWEST_VALUES, _FEWEST_NEAR_TOP = 20, 6
+_MOST_LEVELS, _TIES_IN_A_LEVEL = 5, 10
+_NEAR_ZERO, _NEAR_TOP = 0.4, 0.05  # as shares of the median, and of the bound
 
 
 def point_masses_in(values: Floats) -> list[float]:
@@ -26,6 +27,13 @@ def point_masses_in(values: Floats) -> list[float]:
     return sorted(found)
 
 
+def levels_in(values: Floats) -> list[float]:
+    """All of the distinct values, if they are a few that keep recurring."""
+    distinct = np.unique(values)
+    are_levels = 1 < len(distinct) <= min(_MOST_LEVELS, len(values) / _TIES_IN_A_LEVEL)
+    return [float(each) + 0.0 for each in distinct] if are_levels else []
+
+
 def bounds_in(values: Floats) -> tuple[float | None, float | None]:
     """Natural bounds that no value crosses, though many come close: 0, and above it 1 or 100."""
     if len(values) < _FEWEST_VALUES or values.min() == values.max():
@@ -37,7 +45,7 @@ def bounds_in(values: Floats) -> tuple[float | None, float | None]:
     top = next((top for top in (1.0, 100.0) if values.max() <= top), None)
     # Any scale has a 1 and a 100 in it, so those take more proof than 0 does.
     near = 0 if top is None else np.count_nonzero(values >= (1 - _NEAR_TOP) * top)
-    is_capped = top and near >= max(_FEWEST_TIES, _LEAST_SHARE * len(values))
+    is_capped = top and near >= max(_FEWEST_NEAR_TOP, _NEAR_TOP / 2 * len(values))
     return 0.0 if _crowd_zero(values) else None, top if is_capped else None
 
 
@@ -45,3 +53,17 @@ def _crowd_zero(distances: Floats) -> bool:
     """Whether a bell of their width would clearly cross it."""
     low, middle = np.quantile(distances, [0.1, 0.5])
     return bool(low <= _NEAR_ZERO * middle)
+
+
+def flattest_direction(x: Floats) -> tuple[float, Floats]:
+    """The least eigenvalue of the coordinates' correlations, and its vector."""
+    offsets = x.clip(-LARGEST, LARGEST) - np.median(x.clip(-LARGEST, LARGEST), axis=0)
+    spreads = np.quantile(np.abs(offsets), 0.9, axis=0)
+    scaled = (offsets / np.maximum(spreads, SMALLEST)).clip(-LARGEST, LARGEST)
+    # Without the farthest, since one outlier in two coordinates would line them up.
+    distances = np.abs(scaled).max(axis=1)
+    scaled = scaled[distances <= np.quantile(distances, 0.95)]
+    if not scaled.std(axis=0).all():
+        return 1.0, np.zeros(x.shape[1])
+    values, vectors = np.linalg.eigh(np.corrcoef(scaled.T))
+    return float(values[0]), vectors[:, 0]

@@ -1,5 +1,6 @@
 """The empirical null (Efron 2004): where estimates of no effect really lie, and how widely."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,10 @@ _FEWEST = 10
 _NORMAL_MAD = 0.6745
 _ITERATIONS = 60
 _WIDTHS = (0.01, 100.0)
+_STANDARD_ERROR = (
+    1.2  # roughly, of the centre in widths and of the width's logarithm, from one item
+)
+_LEANING = 0.5  # standard errors
 
 
 class Null(Document):
@@ -41,9 +46,15 @@ class Null(Document):
             # Weighting a normal by its own density halves its variance.
             width *= float(np.sqrt(2 * np.average(squares, weights=weights)))
             width = min(max(width, _WIDTHS[0]), _WIDTHS[1])
+        # A null that is too narrow costs far more than one that is too wide, so it leans wide.
+        width *= 1 + _LEANING * _STANDARD_ERROR / math.sqrt(len(items))
         return cls(center=min(max(center, -LARGEST), LARGEST), width=width)
 
     def distance(self, other: "Null", items: Rows) -> float:
         """How far apart they are, in the standard errors of an estimate from these items."""
         shift = abs(self.center - other.center) / (self.width * np.median(items.columns["se"]))
-        return float(max(shift, abs(np.log(self.width / other.width))) * np.sqrt(len(items)) / 1.2)
+        return float(
+            max(shift, abs(np.log(self.width / other.width)))
+            * np.sqrt(len(items))
+            / _STANDARD_ERROR
+        )

@@ -11,6 +11,7 @@ from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, R
 from prstream.engine.forecasts import PATHS, steps_in
 from prstream.engine.incidents import MOST_IN_A_PAGE, Search, named
 from prstream.engine.options import rebalance_method
+from prstream.engine.planning import planned, refit_for, spec_for
 from prstream.engine.rehearsal import rehearsals
 from prstream.engine.settings import checked_silence
 from prstream.engine.specs.expansion import expanded_size
@@ -69,9 +70,12 @@ __all__ = [
     "named",
     "pacer",
     "parse_spec",
+    "planned",
     "rebalance_method",
+    "refit_for",
     "rehearsals",
     "slices",
+    "spec_for",
     "steps_in",
     "validate_spec",
     "versions",

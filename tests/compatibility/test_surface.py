@@ -13,6 +13,9 @@ from tests.compatibility.promises import broken, promises
 from tests.compatibility.record import RELEASES
 from tests.compatibility.surface import surface
 
+# Defaults that gave wrong results. One epoch shrinks outstanding items far too much.
+CORRECTED = {"command:fit takes --epochs=1"}
+
 
 def python():
     """An argument that has gained a default is still taken."""
@@ -28,14 +31,14 @@ def openapi():
     ("file", "present"), [("python.txt", python), ("openapi.txt", lambda: promises(openapi()))]
 )
 def test_nothing_that_was_offered_is_lost(release, file, present):
-    assert broken(set((release / file).read_text().splitlines()), present()) == []
+    assert broken(set((release / file).read_text().splitlines()) - CORRECTED, present()) == []
 
 
 def test_the_library_exports_only_what_is_meant_to_last():
     errors = "InvalidObservation InvalidRequest InvalidSpec NotApplicable"
     errors += " Prstream UnreadableModel WarmingUp"
     expected = {"CustomKernel", "Model", "results", *(f"{name}Error" for name in errors.split())}
-    expected |= {"compare"}
+    expected |= {"compare", "fit"}
     assert set(prstream.__all__) == expected
 
 

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from prstream.data.features import flattest_direction
 from prstream.data.null import Null
 from prstream.data.rows import Rows
-from prstream.kernels.auto import center_and_spread
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.shared.ordering import order_warnings
-from prstream.numerics.arrays import LARGEST
 
 _LATEST = 4096
 _FEWEST = 50
@@ -38,18 +37,10 @@ def _of_dims(particle_set: ParticleSet, items: Rows) -> str | None:
             f"Particles cover {spec.dim} dimensions thinly, so this model may predict worse than "
             'one normal distribution would. Use "method": "dp".'
         )
-    x = particle_set.measurement.rows(items).x.clip(-LARGEST, LARGEST)
-    centers, spreads = np.transpose([center_and_spread(column) for column in x.T])
-    scaled = ((x - centers) / spreads).clip(-LARGEST, LARGEST)
-    # Without the farthest, since one outlier in two coordinates would line them up.
-    distances = np.abs(scaled).max(axis=1)
-    scaled = scaled[distances <= np.quantile(distances, 0.95)]
-    if not scaled.std(axis=0).all():
+    variance, direction = flattest_direction(particle_set.measurement.rows(items).x)
+    if variance > _LEAST_EIGENVALUE:
         return None
-    values, vectors = np.linalg.eigh(np.corrcoef(scaled.T))
-    if values[0] > _LEAST_EIGENVALUE:
-        return None
-    tied = np.flatnonzero(np.abs(vectors[:, 0]) > 0.05).tolist()
+    tied = np.flatnonzero(np.abs(direction) > 0.05).tolist()
     names = [repr(spec.columns[j]) if spec.columns else str(j) for j in tied]
     return (
         f"Coordinates {', '.join(names[:-1])} and {names[-1]} are almost exactly collinear. "

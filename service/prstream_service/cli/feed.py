@@ -1,15 +1,13 @@
 """`prstream feed`."""
 
 import os
-import re
 import stat
 import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -24,14 +22,13 @@ from prstream_service.cli import incidents, inputs, remote, timing
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.follow import follow
 from prstream_service.cli.inputs import Spec
+from prstream_service.cli.named_columns import reader_for
 from prstream_service.cli.tables import (
     Burst,
     Format,
     NoDataError,
     Reader,
     Row,
-    Selection,
-    TableError,
     bursts_of_lines,
     read_file,
 )
@@ -40,7 +37,6 @@ from prstream_service.cli.tables.sources import is_one_document
 _BATCH = 2_000
 _RETRY_SECONDS = 60
 _LONGEST_PREAMBLE = 400  # lines of a pipe before its first numbers
-_NAMELESS = re.compile(r"x?(\[\d+])?")  # a column with no header, or of the service's own items
 
 
 def feed(
@@ -97,8 +93,8 @@ def feed(
     needs = inputs.needs_of(selection, existing or wanted, is_posted=True)
 
     with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
-        names = next(filter(None, inputs.setting(existing or wanted or {}, "columns")), ())
-        source = _open(file, encoding, sheet, partial(_reader, selection, given, names), given)
+        reading = partial(reader_for, existing or wanted, selection, given)
+        source = _open(file, encoding, sheet, reading, given)
         reader, model = source.reader, client.model(name)
         new = _spec_to_put(name, existing, wanted, reader, insist=spec is not None)
         rows = [] if source.later else timing.in_time_order(inputs.read_rows(reader), reader, needs)
@@ -142,37 +138,6 @@ def _open(
         except NoDataError:
             if burst.is_last or len(lines) > _LONGEST_PREAMBLE:
                 raise
-
-
-def _reader(
-    selection: Selection, given: Format, names: Any, content: Any, *, whole: bool = True
-) -> Reader:
-    """With no --column, the model's own columns, unless the file's have no names to go by."""
-
-    def choosing(x: Sequence[str]) -> Reader:
-        return Reader(content, replace(selection, x=x), given, whole=whole)
-
-    # A spec file's columns may be anything, which the service will refuse.
-    if selection.x or not isinstance(names, list):
-        return choosing(selection.x)
-    names = [str(name) for name in names]
-    try:
-        reader = choosing(names)
-    except TableError:
-        with suppress(TableError):
-            unaided = choosing(())
-            if all(_NAMELESS.fullmatch(unaided.layout.names[at]) for at in unaided.columns.x):
-                return unaided
-        raise
-    titles = list(reader.layout.names)
-    if not any(map(str.isdecimal, names)):
-        return reader
-    # A name made of digits has been taken for a column's number.
-    if not any(titles):
-        return choosing(())
-    if missing := [name for name in names if name.isdecimal() and name not in titles]:
-        raise TableError(f"there is no column {missing[0]!r}; choose the model's with --column")
-    return choosing([str(titles.index(name) + 1) if name in titles else name for name in names])
 
 
 def _stored_spec(model: RemoteModel) -> Spec | None:

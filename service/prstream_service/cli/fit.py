@@ -1,5 +1,6 @@
 """`prstream fit`."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +9,7 @@ import typer
 
 from prstream_service.cli import common, inputs, timing
 from prstream_service.cli.common import fail, progress, say, without_cure
+from prstream_service.cli.named_columns import reader_for
 from prstream_service.cli.report import if_offered, report
 from prstream_service.cli.tables import Reader, Row, read_file
 
@@ -15,14 +17,14 @@ if TYPE_CHECKING:
     from prstream import Model, results
 
 _BATCH = 5_000
-_PERMUTATIONS = range(2, 26)
-_STEPS = 1_000_000  # what a refit's permutations may cost, in observations, within that range
+_CHOICES = ("method", "transform", "support", "point_masses")  # which change what the output means
 
 
 def fit(
     file: inputs.File,
     preset: Annotated[
-        str | None, typer.Option(help="A tuned spec; by default, density.", metavar="PRESET")
+        str | None,
+        typer.Option(help="A tuned spec; by default, one that suits the data.", metavar="PRESET"),
     ] = None,
     spec: inputs.SpecFile = None,
     counter: inputs.Counter = False,
@@ -33,8 +35,9 @@ def fit(
         int | None, typer.Option(min=1, help="How many orders: 25, or fewer for a long file.")
     ] = None,
     epochs: Annotated[
-        int, typer.Option(min=1, help="Passes in each order. More give a sharper estimate.")
-    ] = 1,
+        int | None,
+        typer.Option(min=1, help="Passes in each order; by default many if the noise is known."),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the fit to a PNG, SVG or PDF file.", metavar="FILE")
     ] = None,
@@ -72,7 +75,8 @@ def fit(
         fail("give --preset or --spec, not both")
     if above is not None and not posteriors:
         fail("--above needs --posteriors")
-    if not refit and (permutations or epochs > 1):
+    is_insisted = bool(permutations or (epochs or 1) > 1)
+    if not refit and is_insisted:
         fail("--permutations and --epochs describe a refit, so leave out --no-refit")
     if as_json and str(posteriors) == "-":
         fail("--json and --posteriors - cannot share standard output")
@@ -86,22 +90,26 @@ def fit(
     if needs.is_metric and posteriors:
         fail("--posteriors: a metric has none; for its rows' predictions, give --json")
     with inputs.reading():
-        reader = Reader(
-            read_file(file, encoding, sheet), inputs.for_model(selection, wanted), given
-        )
+        content = read_file(file, encoding, sheet)
+        reader = reader_for(wanted, inputs.for_model(selection, wanted), given, content)
     rows = inputs.read_rows(reader)
     ordered = timing.in_time_order(rows, reader, needs)
-    if wanted is None:
-        wanted = inputs.implied_spec(reader) or {"preset": "density"}
+    wanted = inputs.implied_spec(reader) if wanted is None else wanted
+    is_free = wanted is None and refit and not is_insisted
 
     from prstream import PrstreamError
+    from prstream.engine import spec_for
     from prstream_service.process.compiling import announcing_compilation
 
     try:
         with announcing_compilation():
-            model = _new_model(inputs.sized(wanted, reader), reader.counts["read"] * refit)
+            if wanted is None:
+                wanted = spec_for(len(reader.columns.x), {} if is_free else {"preset": "density"})
+            model = _new_model(inputs.sized(wanted, reader), ordered, is_free=is_free)
             _learn(model, inputs.to_post(ordered, model.describe().spec), needs)
-            refit &= not needs.is_metric or bool(permutations or epochs > 1)
+            refit &= is_insisted or not (
+                needs.is_metric or (is_free and "base" in model.describe().spec)
+            )
             outcome = _refit(model, permutations, epochs) if refit else _end_warmup(model)
             if posteriors:
                 from prstream_service.cli.posteriors import posteriors_csv
@@ -120,19 +128,21 @@ def fit(
     inputs.say_warnings(model.describe().warnings)
 
 
-def _new_model(spec: inputs.Spec, rows_to_keep: int) -> "Model":
-    """A refit needs every row in the history, so that is raised unless the spec sets it."""
-    from prstream import Model
+def _new_model(spec: inputs.Spec, rows: Sequence[Row], *, is_free: bool) -> "Model":
+    """With what the spec leaves open chosen from the rows, as `prstream.fit` does."""
+    from prstream import InvalidObservationError, Model
+    from prstream.engine import method_for, parse_spec, planned
 
-    model = Model(spec)
-    whole = model.describe().spec
-    is_ordered = any(inputs.setting(whole, "lags")) or any(
-        weights["floor"] for weights in inputs.setting(whole, "weights")
-    )
-    too_short = rows_to_keep > min(inputs.setting(whole, "history"), default=rows_to_keep)
-    if too_short and not is_ordered and not inputs.setting(spec, "history"):
-        return Model({**spec, "history": rows_to_keep})
-    return model
+    known = [row.item for row in timing.untimed(rows) if row.item["x"] is not None]
+    try:
+        items = method_for(parse_spec(spec)).shape.read_json(known).items
+    except InvalidObservationError:  # which learning will meet again, and place in the file
+        return Model(spec)
+    whole = planned(spec, items, is_free=is_free)
+    shown = {name: whole[name] for name in _CHOICES if name in whole and name not in spec}
+    if shown:
+        say(f"Chosen from the data: {json.dumps(shown)[1:-1]}.")
+    return Model(whole)
 
 
 def _learn(model: "Model", rows: Sequence[Row], needs: timing.Needs) -> None:
@@ -162,21 +172,24 @@ def _end_warmup(model: "Model") -> "results.Refit | None":
     return _refit(model, None, 1)
 
 
-def _refit(model: "Model", permutations: int | None, epochs: int) -> "results.Refit | None":
+def _refit(model: "Model", permutations: int | None, epochs: int | None) -> "results.Refit | None":
     from prstream import NotApplicableError
+    from prstream.engine import refit_for
 
-    affordable = _STEPS // model.describe().n
-    count = permutations or min(max(affordable, _PERMUTATIONS[0]), _PERMUTATIONS[-1])
+    affordable, passes = refit_for(model._state, epochs)
+    count = permutations or affordable
     try:
         with progress("Refitting"):
-            outcome = model.refit(count, epochs)
+            outcome = model.refit(count, passes)
     except NotApplicableError as error:
-        if permutations or epochs > 1:
+        if permutations or (epochs or 1) > 1:
             raise
         say(f"Learned in order, with no refit: {without_cure(error.reason)}.")
         return None
     if outcome.order_spread is not None:
-        say(f"Averaged over {count} random orders; log-likelihood {outcome.log_likelihood:.2f}.")
+        orders = f"Averaged over {count} random orders" if count > 1 else "Refitted in random order"
+        each = f", {passes} passes long" * (passes > 1)
+        say(f"{orders}{each}; log-likelihood {outcome.log_likelihood:.2f}.")
     return outcome
 
 
@@ -192,6 +205,7 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
     return encode(
         {
             "n": description.n,
+            "spec": description.spec,
             "skipped": reader.counts["missing"] + reader.counts["void"],
             "log_evidence": description.log_evidence,
             "mixing": if_offered(model.mixing),

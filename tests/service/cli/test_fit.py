@@ -8,6 +8,7 @@ import pytest
 from matplotlib.image import imread
 from scipy import stats
 
+import prstream
 from prstream import Model
 from tests.support.servers import run_command
 
@@ -119,3 +120,27 @@ def test_a_likely_stand_in_for_missing_is_pointed_out(fit):
     table = lines_of([1.5, -999, 0.5])
     assert "--missing -999" in fit(table, spec=GRID).stderr
     assert json.loads(fit(table, "--missing", "-999", "--json", spec=GRID).stdout)["skipped"] == 1
+
+
+def test_it_chooses_as_the_library_does_and_says_so(fit):
+    x = (np.random.default_rng(0).lognormal(0, 3, 300) * (np.arange(300) % 3 == 0)).tolist()
+    done, model = fit(lines_of(x), "--json"), prstream.fit(x)
+    assert (
+        'Chosen from the data: "transform": {"type": "log"}, "point_masses": [0.0]' in done.stderr
+    )
+    result = json.loads(done.stdout)
+    assert result["spec"] == model.describe().spec
+    assert result["predictive"]["quantiles"] == model.predictive().quantiles
+
+
+def test_many_columns_get_a_dirichlet_process_unless_a_refit_is_asked_for(fit):
+    rows = np.random.default_rng(0).normal(size=(60, 4)).round(3)
+    table, columns = lines_of(",".join(map(str, row)) for row in rows), [f"-c{j}" for j in "1234"]
+    assert "method dp" in fit(table, *columns, "--plot", "out.png").stdout
+    assert "method pr" in fit(table, *columns, "--permutations", "2").stdout
+
+
+def test_a_specs_columns_are_found_by_name(fit):
+    table = lines_of(["b,a", *(f"{value + 100},{value}" for value in VALUES)])
+    result = json.loads(fit(table, "--json", spec={"columns": ["a", "b"], "particles": 256}).stdout)
+    assert result["predictive"]["mean"] == pytest.approx(10, abs=1)

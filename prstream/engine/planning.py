@@ -1,0 +1,192 @@
+"""Choosing a spec and a refit as an analyst would, from whatever is known of the data."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from prstream.data.binned import extremes, plain, tallies_in
+from prstream.data.features import bounds_in, flattest_direction, levels_in, point_masses_in
+from prstream.data.items import Batch
+from prstream.data.rows import Rows
+from prstream.engine.specs.parsing import parse_spec
+from prstream.engine.state import State
+from prstream.errors import PrstreamError
+from prstream.methods.shared.capabilities import Mixes
+from prstream.numerics.arrays import LARGEST, Floats
+from prstream.spec.learning import LearningSpec
+from prstream.spec.schema import BaseSpec, Spec
+from prstream.summaries.scores import NOTHING_MORE
+
+Draft = dict[str, Any]
+
+_PRESET_OF_FIELD = {"se": "effects", "trials": "proportions", "exposure": "rates"}
+_NAMING_A_KIND = {"preset", "method", "members", "kernel", "parameters", "weights", "lags", "null"}
+_FIELDS_OF_DP = LearningSpec.model_fields.keys()
+_LOG = {"type": "log"}
+
+_MOST_DIMS_FOR_THE_FILTER = 3
+_THIN_RIDGE = 0.01  # the least eigenvalue of the correlations that the filter follows well
+_DP_PARTICLES = 1024
+_LONGEST_WARMUP = 100_000
+
+# In nats for each value. A log scale is tried where a lognormal beats a normal by the first, and
+# taken where a mixture on it beats one without by the second.
+_SKEWED, _BETTER_IN_LOGS = 0.02, 0.01
+_LEAST_GAIN = 3.0  # and in all
+_TRIAL_ITEMS, _TRIAL_PARTICLES = 2000, 1024
+
+# What a refit may cost, in observations: for its orders, and for its epochs.
+_STEPS, _STEPS_FOR_EPOCHS = 1_000_000, 400_000
+_MOST_PERMUTATIONS, _MOST_EPOCHS = 25, 500
+_EPOCHS_BESIDE_A_NULL, _NOTABLE_NULL = 5, 0.1
+
+
+def spec_for(dim: int, given: Mapping[str, Any], fields: Collection[str] = ()) -> Draft:
+    """The given spec, and unless it names one, the kind of model for items with these fields."""
+    spec = {**({"dim": dim} if dim > 1 else {}), **given}
+    if spec.keys() & {"preset", "method", "members", "kernel"}:
+        return spec
+    if "covariates" in fields or spec.get("lags"):
+        return {"kernel": "regression"} | spec
+    if preset := next(filter(None, map(_PRESET_OF_FIELD.get, fields)), None):
+        return {"preset": preset} | spec
+    is_for_filter = dim <= _MOST_DIMS_FOR_THE_FILTER or not given.keys() <= _FIELDS_OF_DP
+    return ({"preset": "density"} if is_for_filter else {"method": "dp"}) | spec
+
+
+def names_a_kind(given: Mapping[str, Any]) -> bool:
+    return not _NAMING_A_KIND.isdisjoint(given)
+
+
+def planned(spec: Mapping[str, Any], items: Rows, *, is_free: bool) -> Draft:
+    """The spec, with what it leaves open chosen for these items.
+
+    A plain density gains bounds and point masses. If it `is_free`, its method and scale are chosen.
+    """
+    spec = dict(spec)
+    values = extremes(items).x.clip(-LARGEST, LARGEST)
+    values = values[~np.isnan(values).any(axis=1)]
+    is_density = spec.get("preset") == "density" and not names_a_kind(_without(spec, "preset"))
+    if len(values) > 1 and values.shape[1] > 1 and is_free:
+        spec = _for_vectors(spec, values)
+    elif len(values) > 1 and values.shape[1] == 1 and is_density:
+        spec = _for_numbers(spec, items, values[:, 0], is_free=is_free)
+    return _with_room(spec, items)
+
+
+def _without(spec: Draft, *names: str) -> Draft:
+    return {name: value for name, value in spec.items() if name not in names}
+
+
+def _for_numbers(spec: Draft, items: Rows, values: Floats, *, is_free: bool) -> Draft:
+    exact, chosen = plain(items).x[:, 0], Draft()
+    if points := levels_in(exact) or point_masses_in(exact):
+        chosen["point_masses"] = points
+    others = values[~np.isin(values, (chosen | spec).get("point_masses") or [])]
+    if not spec.get("transform") and any(each is not None for each in bounds_in(values)):
+        chosen["support"] = list(bounds_in(values))
+    as_is = chosen | spec
+    if not is_free or "transform" in spec or not len(others) or others.min() <= 0:
+        return as_is
+    if tallies_in(items):  # whose buckets are nearly always laid out for a log scale
+        is_better = len(exact) == 0 and any(
+            (each.low < each.high).any() for each in items.bins.values()
+        )
+        return _in_logs(chosen, spec) if is_better else as_is
+    if not _is_skewed(others):
+        return as_is
+    sample = items[np.random.default_rng(0).permutation(len(items))[:_TRIAL_ITEMS]]
+    gain = _evidence(_in_logs(chosen, spec), sample) - _evidence(as_is, sample)
+    least = max(_LEAST_GAIN, _BETTER_IN_LOGS * len(sample) * len(others) / len(values))
+    return _in_logs(chosen, spec) if gain > least else as_is
+
+
+def _in_logs(chosen: Draft, spec: Draft) -> Draft:
+    """A log scale is its own lower bound."""
+    top = chosen.get("support", [None, None])[1]
+    bound = {} if top is None else {"support": [None, top]}
+    return _without(chosen, "support") | bound | {"transform": _LOG} | spec
+
+
+def _is_skewed(values: Floats) -> bool:
+    if values.min() <= 0 or len(np.unique(values)) <= 10:
+        return False
+    logs = np.log(values)
+    with np.errstate(all="ignore"):
+        return bool(np.log(values.std() / logs.std()) - logs.mean() > _SKEWED)
+
+
+def _evidence(spec: Draft, items: Rows) -> float:
+    with suppress(PrstreamError):  # which the model itself will raise, with the item's own place
+        state = State.new(parse_spec(spec | {"particles": _TRIAL_PARTICLES}))
+        state, _ = state.observe(Batch(items), NOTHING_MORE)
+        return (
+            state if state.learner.status == "ready" else state.refit(1, 1)[0]
+        ).learner.log_evidence
+    return -math.inf
+
+
+def _for_vectors(spec: Draft, values: Floats) -> Draft:
+    chosen = Draft()
+    if any(transforms := [_LOG if _is_skewed(column) else None for column in values.T]):
+        chosen["transform"] = transforms
+    # A column of a few levels, such as a yes or no, is nowhere between them.
+    steps = [np.diff(levels_in(column)).min(initial=math.inf) / 1000 for column in values.T]
+    if has_levels := min(steps) < math.inf:
+        chosen["resolution"] = [max(float(s), 1e-100) if s < math.inf else "auto" for s in steps]
+    is_thin = flattest_direction(values)[0] < _THIN_RIDGE
+    if spec.get("method") == "dp" or ((has_levels or is_thin) and spec.keys() <= _FIELDS_OF_DP):
+        return {"method": "dp", "particles": _DP_PARTICLES} | chosen | _without(spec, "preset")
+    return chosen | spec
+
+
+def _with_room(spec: Draft, items: Rows) -> Draft:
+    """A refit needs every item in the history. A search for a base needs them in the warm-up."""
+    wholes, places = list(_mixtures(parse_spec(spec))), int(items.sizes.sum())
+    filters = [each for each in wholes if isinstance(each, Spec)]
+    if filters and not any(each.follows_order for each in filters):
+        is_short = places > min(each.history for each in filters)
+        if is_short and not _sets(spec, "history"):
+            return spec | {"history": places}
+    is_searched = all(isinstance(each, LearningSpec) and each.dim > 1 for each in wholes)
+    if is_searched and len(items) and not _sets(spec, "warmup"):
+        return spec | {"warmup": min(len(items), _LONGEST_WARMUP)}
+    return spec
+
+
+def _mixtures(spec: BaseSpec) -> Iterator[BaseSpec]:
+    members = getattr(spec, "members", {}).values()
+    yield from (each for member in members for each in _mixtures(member)) if members else [spec]
+
+
+def _sets(spec: Mapping[str, Any], field: str) -> bool:
+    return field in spec or any(_sets(member, field) for member in spec.get("members", {}).values())
+
+
+def refit_for(state: State, epochs: int | None = None) -> tuple[int, int]:
+    """A refit's permutations and, unless they are given, its epochs."""
+    work = max(state.learner.n, 1)
+    if epochs is None and (many := _epochs(state, work)) > 1:
+        return min(max(_STEPS_FOR_EPOCHS // (work * many), 1), _MOST_PERMUTATIONS), many
+    return min(max(_STEPS // work, 2), _MOST_PERMUTATIONS), epochs or 1
+
+
+def _epochs(state: State, count: int) -> int:
+    """Many, toward maximum likelihood, where the noise is known. A free scale would overfit."""
+    spec = state.spec
+    if not isinstance(spec, Spec):
+        return 1
+    if state.method.shape.kind != "counts" and spec.parameters.get("sd") != 0:
+        return 1
+    # Few items do not warrant the spikes that maximum likelihood has.
+    most = min(count, _MOST_EPOCHS, max(_STEPS_FOR_EPOCHS // count, 1))
+    with suppress(PrstreamError):
+        if spec.kernel == "normal":
+            atoms = state.learner.offering(Mixes).mixing().atoms(0)
+            # More would hand the null's mass to effects too small to tell from it.
+            if sum(atom.mass for atom in atoms) > _NOTABLE_NULL:
+                return min(most, _EPOCHS_BESIDE_A_NULL)
+    return most
