@@ -37,7 +37,10 @@ def test_the_python_runs(page, service, tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/api.md", "docs/metrics.md", "docs/incidents.md", "docs/monitoring.md"],
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in "api metrics incidents monitoring ordinary-data".split()),
+    ],
 )
 def test_the_curls_get_answers(page, service):
     lines = [line for block in blocks(ROOT / page, "sh") for line in block.splitlines()]

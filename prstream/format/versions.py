@@ -4,8 +4,9 @@ The engine reads and writes only the newest. A model is stored in the oldest ver
 of it, so one that uses nothing new can still be served by an earlier release.
 
     1   spec, kind, learner, recent
-    2   spec, kind, learner, stream. It holds items' own times, and every metric. It may gain
-        fields with no new version, since a release that would lose one refuses the model
+    2   spec, kind, learner, stream. It holds items' own times and bins, every metric, and specs'
+        later fields. It may gain fields with no new version, since a release that would lose one
+        refuses the model
 """
 
 from collections.abc import Callable
@@ -27,9 +28,14 @@ def _up_to_2(tree: Stored) -> Stored:
 
 
 def _down_to_1(tree: Stored) -> Stored | None:
-    if tree["stream"].keys() != {"recent"}:
+    if tree["stream"].keys() != {"recent"} or _has_later_fields(tree["spec"]):
         return None
     return {**{name: part for name, part in tree.items() if name != "stream"}, **tree["stream"]}
+
+
+def _has_later_fields(spec: Stored) -> bool:
+    is_later = not spec.keys().isdisjoint(("columns", "support", "point_masses", "null"))
+    return is_later or any(map(_has_later_fields, spec.get("members", {}).values()))
 
 
 MIGRATIONS = {1: Migration(_up_to_2, _down_to_1)}  # from each version to the next
