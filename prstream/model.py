@@ -200,15 +200,16 @@ class Model:
             points: the size of that grid.
             coordinate: counted from 0, or a column's name; by default the first that is not given.
             given: the known values of other coordinates, such as {0: 81} or {"east": 81}.
-            level: such as 0.95, for a band around the density and an interval for the mean.
-            interval_method: how those are found; by default, the way that covers best.
+            level: such as 0.95, for a band around the density, and intervals for the mean and
+                the quantiles.
+            interval_method: how the first two are found; by default, the way that covers best.
             member: one member of an ensemble, in place of the whole.
             **fields: what the next item carries, such as `se`.
         """
         state = self._whole_or(member)
         item = self._next_item(state, coordinate, given, fields)
         confidence = options.confidence(level, interval_method)
-        return reads.predictive(state.learner, item, x, points, options.levels(q), confidence)
+        return reads.predictive(state, item, x, points, options.levels(q), confidence)
 
     def distribution(
         self,

@@ -38,7 +38,8 @@ def literal(text: str) -> str:
 
 
 def _predictive(result: "results.Predictive", ax: "Axes") -> None:
-    order = np.argsort(result.x)
+    order, atoms = np.argsort(result.x), result.point_masses or []
+    order = order[~np.isin(result.x[order], [atom.at for atom in atoms])]  # those are no densities
     x, density = result.x[order], result.density[order]
     # The cdf of a count jumps by its mass, from one whole number to the next.
     steps = np.diff(x) == 1
@@ -54,6 +55,17 @@ def _predictive(result: "results.Predictive", ax: "Axes") -> None:
         ax.fill_between(x, band.low[order], band.high[order], color=_LINE, alpha=0.2, linewidth=0)
     ax.set(xlabel="next observation", ylabel="probability" if is_mass else "density")
     ax.set_ylim(bottom=0)
+    if atoms:
+        _stems(atoms, ax.twinx(), "probability of a point mass")
+
+
+def _stems(atoms: Sequence["results.Atom"], ax: "Axes", label: str) -> None:
+    """A mass and a density have different units, so they cannot share an axis."""
+    at, masses = zip(*((atom.at, atom.mass) for atom in atoms), strict=True)
+    ax.stem(at, masses, linefmt=_ACCENT, markerfmt=f"{_ACCENT}o", basefmt=" ")
+    ax.set_ylabel(label, color=_ACCENT)
+    ax.set_ylim(0, max(masses) * 1.1)
+    ax.spines["top"].set_visible(False)
 
 
 def _mixing_density(result: "results.MixingDensity", ax: "Axes") -> None:
@@ -68,13 +80,7 @@ def _mixing_density(result: "results.MixingDensity", ax: "Axes") -> None:
         ax.fill_between(result.grid, result.density, color=_LINE, alpha=0.15, linewidth=0)
         ax.set_ylim(bottom=0)
     if result.atoms:
-        # A mass and a density have different units, so they cannot share an axis.
-        stems = ax.twinx() if is_spread else ax
-        at, masses = zip(*((atom.at, atom.mass) for atom in result.atoms), strict=True)
-        stems.stem(at, masses, linefmt=_ACCENT, markerfmt=f"{_ACCENT}o", basefmt=" ")
-        stems.set_ylabel("mass of an atom", color=_ACCENT)
-        stems.set_ylim(0, max(masses) * 1.1)
-        stems.spines["top"].set_visible(False)
+        _stems(result.atoms, ax.twinx() if is_spread else ax, "mass of an atom")
 
 
 def _mixing(result: "results.Mixing", ax: "Axes") -> None:

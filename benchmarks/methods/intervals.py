@@ -1,7 +1,7 @@
 """Coverage (and mean width) of 95% intervals for the probability of a range.
 
 x = u + noise, with u from five mixing distributions and noise N(0, 1), independent or AR(0.7).
-Default weights, P_0 uniform on (-6, 6), 128 Sobol particles, 100 runs for each row.
+Default weights and particles, P_0 uniform on (-6, 6), 100 runs for each row.
 """
 
 import itertools
@@ -13,10 +13,10 @@ from benchmarks.support import report
 from benchmarks.support.streams import autoregression
 from prstream import Model
 
+RUNS = 100
 METHODS = ("bootstrap", "permutation", "quasi_bayes")
 SPEC = {
     "parameters": {"mean": {"dist": "uniform", "low": -6, "high": 6}, "sd": 1},
-    "particles": 128,
     "rebalance": {"method": "none"},
 }
 _NORMAL = stats.Normal
@@ -38,7 +38,7 @@ TRUTHS = {  # a distribution, and the range whose probability is wanted
 def measure(name: str, count: int, persistence: float) -> list[tuple[float, float]]:
     truth, (low, high) = TRUTHS[name]
     intervals = []
-    for seed in range(100):
+    for seed in range(RUNS):
         random, model = np.random.default_rng(seed), Model({**SPEC, "seed": seed})
         model.observe(truth.sample(count, rng=random) + autoregression(persistence, count, random))
         ask = {"low": low, "high": high, "level": 0.95}
@@ -61,6 +61,7 @@ def run() -> None:
             for (name, count, persistence), row in zip(cases, found, strict=True)
         ],
     )
+    print(f"A coverage of 90% has a standard error of {(0.9 * 0.1 / RUNS) ** 0.5:.1%}.")
     coverage = np.array(found)[:, :, 0]
     for method, each in zip(METHODS, coverage.T, strict=True):
         inside = np.count_nonzero((each >= 0.9) & (each <= 0.99))

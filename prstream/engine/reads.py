@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from prstream import results
 from prstream.engine import options
+from prstream.engine.quantiles import doubts, intervals
+from prstream.engine.quantiles.kept import Evidence
+from prstream.engine.state import State
 from prstream.errors import invalid
 from prstream.methods.shared.capabilities import BoundsMixing, BoundsPredictions, Mixes, Predicts
 from prstream.methods.shared.learner import Learner
@@ -58,7 +61,7 @@ def mixing_probability(
 
 
 def predictive(
-    learner: Learner,
+    state: State,
     item: NextItem,
     x: ArrayLike | None,
     points: int,
@@ -66,28 +69,49 @@ def predictive(
     confidence: Confidence | None,
 ) -> results.Predictive:
     points = options.whole("points", points, 2)
-    distribution = learner.offering(Predicts).predictive(item)
+    distribution = state.learner.offering(Predicts).predictive(item)
     grid = distribution.grid(points) if x is None else options.numbers("x", x)
+    quantiles = dict(zip(levels, distribution.quantiles(levels).tolist(), strict=True))
     found = results.Predictive(
-        n=learner.n,
+        n=state.learner.n,
         x=grid,
         density=distribution.density(grid),
         cdf=distribution.tail(grid, upper=False),
-        quantiles=dict(
-            zip(map(level_key, levels), distribution.quantiles(levels).tolist(), strict=True)
-        ),
+        quantiles={level_key(level): value for level, value in quantiles.items()},
         mean=distribution.mean(),
         assumed={name: np.asarray(value).tolist() for name, value in item.fields.items()},
         point_masses=list(starmap(results.Atom, distribution.point_masses.items())) or None,
     )
-    if confidence is None:
-        return found
-    bounds = learner.offering(BoundsPredictions).predictive_bounds(item, grid, confidence)
-    of_mean = [float(bounds.low[-1]), float(bounds.high[-1])]
+    evidence = Evidence(state, item, distribution)
+    if confidence:
+        found = _with_intervals(found, evidence, quantiles, confidence)
+    warnings = [
+        *doubts.of_reach(evidence, quantiles, has_mean=found.mean is not None),
+        *doubts.of_conflicts(evidence, quantiles, confidence.risk if confidence else None),
+        *(found.warnings or ()),
+    ]
+    return replace(found, warnings=warnings or None)
+
+
+def _with_intervals(
+    found: results.Predictive,
+    evidence: Evidence,
+    quantiles: intervals.Quantiles,
+    confidence: Confidence,
+) -> results.Predictive:
+    bounder, points = evidence.model.learner.offering(BoundsPredictions), len(found.x)
+    confidence = replace(confidence, cuts=intervals.cuts_for(evidence, quantiles))
+    bounds = bounder.predictive_bounds(evidence.item, found.x, confidence)
+    pairs = np.c_[bounds.low, bounds.high]
+    has_mean = found.mean is not None and np.isfinite(pairs[-1]).all()
+    each = intervals.around(evidence, quantiles, confidence.risk, pairs[points:-1])
+    notes = [bounds.note, intervals.note_on(evidence) if quantiles else None]
     return replace(
         found,
-        band=results.Band(np.maximum(bounds.low[:-1], 0), bounds.high[:-1]),
-        mean_interval=of_mean if found.mean is not None and np.isfinite(of_mean).all() else None,
+        band=results.Band(np.maximum(bounds.low[:points], 0), bounds.high[:points]),
+        mean_interval=pairs[-1].tolist() if has_mean else None,
         interval_method=bounds.method,
-        interval_note=bounds.note,
+        interval_note=" ".join(filter(None, notes)) or None,
+        quantile_intervals={level_key(at): intervals.written(ends) for at, ends in each.items()},
+        warnings=doubts.of_intervals(evidence, quantiles, each, confidence.risk),
     )

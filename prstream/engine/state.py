@@ -226,10 +226,10 @@ class State:
         return None, self
 
     @property
-    def _leader(self) -> "State":
+    def leader(self) -> "State":
         """The single model that speaks for it, through any ensembles within ensembles."""
         name, state = self.member(None)
-        return self if name is None else state._leader
+        return self if name is None else state.leader
 
     def members(self) -> results.Members:
         if not isinstance(self.learner, HasMembers):
@@ -238,7 +238,7 @@ class State:
 
     def allocations(self, batch: Batch, member: str | None) -> results.Allocations:
         member, state = self.member(member)
-        state = state._leader
+        state = state.leader
         items = state.method.shape.own(batch.items)
         state.method.check(items, NOTHING_MORE, learning=True)
         return replace(state.learner.offering(Clusters).allocations(items), member=member)
@@ -254,7 +254,7 @@ class State:
         # Lags are no cure for a model with a clock, which chooses its own.
         advice = [] if self.stream.has_timeline else diagnostic_warnings(diagnostics, lags)
         if learner.status == "ready" and learner.n:
-            leader = self._leader
+            leader = self.leader
             advice += shape_warnings(leader.method, leader.learner, self.stream.recent.items)
         return results.Description(
             status=learner.status,
@@ -272,7 +272,7 @@ class State:
         recent = self.stream.scored
         columns = recent.columns
         if self.is_member or not self.stream.keeps_tails:
-            learner, items = self._leader.learner, self._leader.method.shape.own(recent)
+            learner, items = self.leader.learner, self.leader.method.shape.own(recent)
             try:
                 columns = learner.offering(LooksBack).recent_tails(items).columns
             except NotApplicableError:

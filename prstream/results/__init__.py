@@ -218,7 +218,8 @@ class Predictive(Plottable, Tabular, WithLevels):
     quantile_intervals: dict[str, list[float | None]] | None = None
     """Low and high for each quantile, at that `level`; null for an end that nothing bounds."""
     point_masses: list[Atom] | None = None
-    """For a model that has them, each one's probability. `density` is that of the rest."""
+    """For a model that has them, each one's probability. At an x that is exactly on one,
+    `density` is that probability, and elsewhere it is the density of the continuous part."""
     warnings: list[str] | None = None
     """Reasons to doubt this reply, such as a quantile beyond what the data can show."""
 

@@ -21,6 +21,12 @@ class NextItem:
 class Confidence:
     level: float
     method: str | None  # None leaves the choice to the learner
+    cuts: tuple[float, ...] = ()  # where a prediction's cdf is to be bounded too
+
+    @property
+    def risk(self) -> float:
+        """The chance that the truth lies past one end."""
+        return (1 - self.level) / 2
 
 
 @dataclass(frozen=True)

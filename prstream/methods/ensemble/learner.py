@@ -242,12 +242,12 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
         )
         if len(parts) == 1:
             return parts[0]
-        notes = ["the members' bounds are averaged, which leaves out doubt about their weights"]
+        notes = ["The members' bounds are averaged, which leaves out doubt about their weights."]
         return Bounds(
             low=weights @ np.array([part.low for part in parts]),
             high=weights @ np.array([part.high for part in parts]),
             method=", ".join(dict.fromkeys(part.method for part in parts)),
-            note="; ".join(dict.fromkeys(notes + [part.note for part in parts if part.note])),
+            note=" ".join(dict.fromkeys(notes + [part.note for part in parts if part.note])),
         )
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:

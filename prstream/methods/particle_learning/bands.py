@@ -7,7 +7,7 @@ leave out almost nothing. In a finite mixture the empty components take its plac
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,10 @@ METHOD = "stick_breaking"
 _DRAWS = 1000
 _UNBROKEN = 1e-3  # the expected share of the fresh process that its last stick holds
 _MOST_STICKS = 300
+_TOO_SELDOM = (
+    "It is the model's own belief, and covers too seldom where its clusters fit the truth only "
+    "roughly: in a test of a curved regression, the 90% band for the mean covered 75%."
+)
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,9 @@ def predictive_bounds(
     rows = alone.rows(Rows.repeating(x[:, np.newaxis], item.fields))
     context = alone.rows(Rows.repeating(alone.to_user(np.zeros((1, 1))), item.fields))
     slopes = np.exp(rows.columns.get("log_jacobian", np.zeros(len(x))))
+    cuts = alone.rows(Rows.repeating(np.array(confidence.cuts)[:, np.newaxis], item.fields))
 
-    def density_and_mean(draws: _Draws) -> Floats:
+    def summaries(draws: _Draws) -> Floats:
         atoms = len(draws.owners)
         joint = Mixture(family.kernels(draws.values), measurement, np.full(atoms, 1 / atoms))
         log_given = np.zeros((1, atoms))
@@ -75,18 +80,23 @@ def predictive_bounds(
             known.components.log_density(known.measurement.rows(Rows({"x": values})), log_given)
         masses = draws.masses(log_given[0])
         kernels = joint.conditional(item.coordinate, item.given).components
-        found = np.empty((draws.owners[-1] + 1, len(x) + 1))
+        found = np.empty((draws.owners[-1] + 1, len(x) + len(cuts) + 1))
         for block in blocks(len(x), atoms):
             logs = np.empty((block.stop - block.start, atoms))
             kernels.log_density(rows[block], logs)
             found[:, block] = by_owner((np.exp(logs) * masses).T, draws.owners) * slopes[block]
+        for block in blocks(len(cuts), atoms):
+            tails = np.empty((block.stop - block.start, atoms))
+            kernels.tail(cuts[block], tails, upper=False)
+            found[:, len(x) :][:, block] = by_owner((tails * masses).T, draws.owners)
         means = kernels.means(context)
         if (transform := alone.transforms[0]) and (rule := kernels.quadrature(context)):
             means = rule[1] @ transform.inverse(rule[0])
         found[:, -1] = math.nan if means is None else by_owner(masses * means, draws.owners)
         return found
 
-    return _bounds(particles, density_and_mean, confidence)
+    bounds = _bounds(particles, summaries, confidence)
+    return replace(bounds, note=" ".join(filter(None, [_TOO_SELDOM, bounds.note])))
 
 
 def _bounds(
@@ -99,9 +109,9 @@ def _bounds(
             field="interval_method",
         )
     values = np.concatenate([quantities(draws) for draws in _draw(particles)])
-    tail = (1 - confidence.level) / 2
+    tail = confidence.risk
     low, high = np.quantile(values, [tail, 1 - tail], axis=0)
-    note = f"the ends of so wide an interval rest on few of its {_DRAWS} draws"
+    note = f"The ends of so wide an interval rest on few of its {_DRAWS} draws."
     return Bounds(low, high, METHOD, note if tail * _DRAWS < 4 else None)
 
 

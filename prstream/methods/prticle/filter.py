@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from prstream.data import resolution
 from prstream.data.binned import plain, runs_of, tallies_in
@@ -29,6 +30,8 @@ from prstream.methods.shared.capabilities import (
     BoundsMixing,
     BoundsPredictions,
     CountsParticles,
+    Keeps,
+    Kept,
     LooksBack,
     Mixes,
     ParticleCounts,
@@ -49,6 +52,7 @@ from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _REFIT_FADES_AT = 4  # times the observations that it saw
+_LEAST_TAIL = 1e-15
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class ParticleFilter(
     ReportsAttrition,
     CountsParticles,
     LooksBack,
+    Keeps,
 ):
     kind = "pr"
 
@@ -269,6 +274,9 @@ class ParticleFilter(
         self.estimate.mixture.score(items, scores, self.estimate.particle_set.support)
         return scores
 
+    def kept(self) -> Kept:
+        return Kept(self.history.items, self.estimate.steps)
+
     def recent_tails(self, recent: Rows) -> Scores:
         items, count = self.history.latest(len(recent)), len(recent)
         if tallies := tallies_in(items):  # which have no tails, so only what follows them is told
@@ -317,7 +325,7 @@ class ParticleFilter(
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         mixture, trim = self.estimate.mixture, self.mixing().trim
-
+        cuts = np.array(confidence.cuts)
         center = self.predictive(item).mean() if mixture.components.space == "circle" else None
 
         def summary(masses: Floats) -> Floats:
@@ -325,9 +333,14 @@ class ParticleFilter(
             mean = found.mean()
             if center is not None and mean is not None:
                 mean = center + math.remainder(mean - center, math.tau)  # the nearer way round
-            return np.append(found.density(x), math.nan if mean is None else mean)
+            # As log odds, which a symmetric interval cannot take past 0 or 1.
+            odds = special.logit(found.tail(cuts, upper=False).clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
+            return np.hstack([found.density(x), odds, math.nan if mean is None else mean])
 
-        return self._interval_source.bounds(summary, confidence)
+        bounds = self._interval_source.bounds(summary, confidence)
+        for ends in (bounds.low, bounds.high):
+            ends[len(x) : -1] = special.expit(ends[len(x) : -1])
+        return bounds
 
     @property
     def _interval_source(self) -> IntervalSource:

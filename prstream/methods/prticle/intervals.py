@@ -60,7 +60,7 @@ class IntervalSource:
         offsets = np.array([summary(each) - center for each in replicates.masses])
         count = len(offsets)
         sd = np.hypot.reduce(offsets - offsets.mean(axis=0)) / math.sqrt(count - 1)
-        reach = -special.stdtrit(count - 1, (1 - confidence.level) / 2) * replicates.scale * sd
+        reach = -special.stdtrit(count - 1, confidence.risk) * replicates.scale * sd
         return Bounds(center - reach, center + reach, name, replicates.note)
 
     def whole_window(self, method: str) -> Window:

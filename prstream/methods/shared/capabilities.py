@@ -77,7 +77,7 @@ class BoundsPredictions(Capability):
 
     @abstractmethod
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
-        """For the density at each x, and last for the mean: NaN if there is none."""
+        """For the density at each x, the cdf at each cut, and last the mean: NaN if it has none."""
 
 
 class Mixes(Capability):
@@ -137,6 +137,18 @@ class LooksBack(Capability):
     @abstractmethod
     def recent_tails(self, recent: Rows) -> Scores:
         """The tails of the latest items, as nearly as they can now be told."""
+
+
+class Kept(NamedTuple):
+    items: Rows  # the latest
+    observations: float  # how many have been learned in all
+
+
+class Keeps(Capability):
+    gives = "a history"
+
+    @abstractmethod
+    def kept(self) -> Kept: ...
 
 
 class Clusters(Capability):

@@ -17,7 +17,7 @@ from prstream.data.binned import as_items, flattened, is_binned
 from prstream.data.bins import BINS, Bins, bins_column
 from prstream.data.measurement import open_reach
 from prstream.data.rows import Rows
-from prstream.errors import WarmingUpError, counting_among, counting_from
+from prstream.errors import NotApplicableError, WarmingUpError, counting_among, counting_from
 from prstream.format.checks import Stored, stored_array, stored_count, stored_number
 from prstream.methods.shared.capabilities import BoundsPredictions, Clusters, LooksBack, Predicts
 from prstream.methods.shared.learner import Learner, Offered
@@ -249,17 +249,27 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         """The inner learner's doubt, and that of the counts, taken to be independent."""
+        if self.n and not self.inner.n and isinstance(self.spec, Spec):
+            raise NotApplicableError("an interval needs an observation that is no point mass")
         inner = self.inner.offering(BoundsPredictions).predictive_bounds(item, x, confidence)
+        of_cuts = np.arange(len(x), len(inner.low) - 1)
+        low, high = np.delete([inner.low, inner.high], of_cuts, axis=1)
         # Each quantity is Σ share · value, over the points and the rest.
         is_on = x[:, np.newaxis] == self._points
         counted = np.r_[~is_on.any(axis=1), True]
-        middle, reach = counted * (inner.high + inner.low) / 2, (inner.high - inner.low) / 2
+        middle, reach = counted * (high + low) / 2, (high - low) / 2
         values = np.c_[np.vstack([is_on, self._points]), middle]
         center = values @ self._shares
         sd = np.sqrt((values - center[:, np.newaxis]) ** 2 @ self._shares / self.counts.sum())
         z = special.ndtri((1 + confidence.level) / 2)
         reach = np.hypot(counted * self._shares[-1] * reach, z * sd)
-        return replace(inner, low=center - reach, high=center + reach)
+        # A cdf has only the inner doubt, since a quantile's interval counts the points itself.
+        below = (self._points <= np.array(confidence.cuts)[:, np.newaxis]) @ self._shares[:-1]
+        low, high = (
+            np.insert(ends, len(x), below + self._shares[-1] * own[of_cuts])
+            for ends, own in ((center - reach, inner.low), (center + reach, inner.high))
+        )
+        return replace(inner, low=low, high=high)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         classes = random.choice(len(self.counts), (count, 1), p=self._shares)

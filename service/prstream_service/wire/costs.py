@@ -15,6 +15,7 @@ _PASSES_PER_POSTERIOR = 20
 _PASSES_PER_QUANTILE = 50
 _PASSES_PER_INTERVAL = 32  # for each observation in the history
 _PASSES_PER_TAIL = 10
+_PASSES_PER_BOUNDED_QUANTILE = 2 * _PASSES_PER_QUANTILE + _PASSES_PER_INTERVAL * _PASSES_PER_TAIL
 _PASSES_PER_BIN, _PASSES_PER_LEADING_BIN = 6, 200
 
 _WARM_UP_REBALANCES = 6  # where particles are too few, as they are in many dimensions
@@ -25,6 +26,10 @@ _ROWS_PER_LANE, _LANES_PER_DOUBLING = 1500, 2  # a forecast's, as the steps that
 _WORK_PER_COMPARED_VALUE, _BYTES_PER_COMPARED_VALUE = 5000, 250
 _WORK_PER_COMPARISON, _BYTES_PER_COMPARISON = 10**7, 2**24
 _WORK_PER_COMPARED_QUANTILE = 200_000
+
+# To check quantiles against the kept values, which is dearest where those come in runs.
+_WORK_PER_KEPT_VALUE, _BYTES_PER_KEPT_VALUE = 1000, 250
+_WORK_PER_KEPT_VALUE_AND_QUANTILE, _WORK_PER_CHECKED_QUANTILE = 300, 10**6
 
 _WORK_PER_REPLY_VALUE = 50
 _WORK_PER_BODY_BYTE = 200
@@ -100,10 +105,21 @@ class Costs:
 
     def of_estimate(self, n: int, points: int, quantiles: int, *, interval: bool) -> Cost:
         plain = self.of_read(n, points + _PASSES_PER_QUANTILE * quantiles)
+        if quantiles:
+            plain = plain.plus(self._of_checking(n, quantiles))
         if not interval:
             return plain
         work = _PASSES_PER_INTERVAL * (self._replays(n) + points * self._size)
-        return plain.plus(Cost(work, _BYTES_PER_BANDED_POINT * points))
+        if quantiles:  # at their dearest, which is for a conditional prediction
+            work += _PASSES_PER_BOUNDED_QUANTILE * quantiles * self._size
+            work += self.of_diagnosis(n).work
+        return plain.plus(Cost(work, _BYTES_PER_BANDED_POINT * (points + quantiles)))
+
+    def _of_checking(self, n: int, quantiles: int) -> Cost:
+        values = max(min(n, RECENT_ITEMS), *(_held(each, n) for each in self._extents))
+        each = _WORK_PER_CHECKED_QUANTILE + _WORK_PER_KEPT_VALUE_AND_QUANTILE * values
+        work = _WORK_PER_KEPT_VALUE * values + each * quantiles
+        return Cost(work, _BYTES_PER_KEPT_VALUE * values)
 
     def of_samples(self, n: int, count: int, length: int) -> Cost:
         given = max(each.item_values for each in self._extents) - self.dim

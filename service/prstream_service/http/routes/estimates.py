@@ -189,7 +189,7 @@ async def predictive(
             **options.fields(),
         ),
         lambda costs, n: costs.of_estimate(
-            n, points, len(options.q), interval=options.level is not None
+            n, points, len(options.q or _QUANTILES), interval=options.level is not None
         ),
     )
 

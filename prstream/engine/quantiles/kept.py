@@ -1,0 +1,227 @@
+"""The observations that a model still holds, as evidence about the next one."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from prstream.data.binned import counts_of, flattened
+from prstream.data.measurement import open_reach
+from prstream.data.resolution import Rounding
+from prstream.engine.state import State
+from prstream.engine.stream import RECENT_ITEMS
+from prstream.errors import NotApplicableError
+from prstream.kernels.axes import wrapped
+from prstream.methods.shared.capabilities import Keeps, Kept, LooksBack, Predicts
+from prstream.numerics.arrays import Floats
+from prstream.spec.schema import MixtureSpec, Spec
+from prstream.summaries.atoms import WithAtoms
+from prstream.summaries.directional import CutCircle
+from prstream.summaries.predictive import Distribution
+from prstream.summaries.quantiles.sample import Ends, Sample
+from prstream.summaries.quantiles.worth import Runs
+from prstream.summaries.queries import NextItem
+
+# With a floor, an estimate is as noisy as a mean of 2/floor values. Fewer than 200 could say
+# nothing even of the default levels.
+_LIFETIMES, _SHORTEST_SPAN = 2, 200
+_KNOTS = 64
+_LEAST_TAIL = 1e-12
+
+
+@dataclass(frozen=True)
+class Evidence:
+    model: State
+    item: NextItem
+    whole: Distribution  # its prediction
+
+    @cached_property
+    def state(self) -> State:
+        """An ensemble's leader speaks for it."""
+        return self.model.leader
+
+    @cached_property
+    def _span(self) -> float:
+        """How many of the latest observations bear on the next."""
+        floor = self.state.spec.weights.floor if isinstance(self.state.spec, Spec) else 0
+        return max(_LIFETIMES / floor, _SHORTEST_SPAN) if floor else math.inf
+
+    @cached_property
+    def _kept(self) -> Kept:
+        """The learner's own history, unless the stream's recent items go further back."""
+        learner, recent = self.state.learner, self.state.stream.scored
+        kept = Kept(self.state.method.shape.own(recent), learner.n)
+        with suppress(NotApplicableError):
+            own = learner.offering(Keeps).kept()
+            # The stream has only the outlines of bins.
+            if len(own.items) >= min(own.observations, len(recent)) or "count" in recent.columns:
+                kept = own
+        if self._span == math.inf:
+            return kept
+        length = int(np.cumsum(counts_of(kept.items)[::-1]).searchsorted(self._span)) + 1
+        return Kept(kept.items[-length:], min(kept.observations, self._span))
+
+    @cached_property
+    def _ranges(self) -> tuple[Floats, Floats, Floats]:
+        """The low end, high end and count of each, in order, without gaps and point masses."""
+        items = self._kept.items
+        if items.bins:
+            columns = flattened(items)[0].columns
+            low, high, counts = columns["low"], columns["high"], columns["count"]
+        else:
+            low = high = self._unrolled(items.x[:, self.item.coordinate])
+            counts = np.ones(len(items))
+        is_atom = (low == high) & np.isin(low, list(self.whole.point_masses))
+        held = ~np.isnan(low) & (counts > 0) & ~is_atom
+        return low[held], high[held], counts[held]
+
+    def _unrolled(self, x: Floats) -> Floats:
+        if not isinstance(self.whole, CutCircle):
+            return x
+        return self.whole.mean() + wrapped(x - self.whole.mean())
+
+    @property
+    def observations(self) -> float:
+        """How many the prediction rests on, whether or not they are still held."""
+        held = float(self._ranges[2].sum())
+        atoms = float(self._atom_counts(held).sum())
+        return max(self._kept.observations, min(held + atoms, self._span))
+
+    @cached_property
+    def is_conditional(self) -> bool:
+        """Whether the next observation is known to differ from those that are held."""
+        columns, state = self._kept.items.columns, self.state
+        if self.item.given or state.stream.has_timeline or getattr(state.spec, "lags", None):
+            return True
+        fields = self.item.fields
+        return any((columns[name] != fields[name]).any() for name in state.method.shape.fields)
+
+    @property
+    def has_ranges(self) -> bool:
+        low, high, _ = self._ranges
+        return bool(((low < high) & (high < np.inf)).any())
+
+    @cached_property
+    def reach(self) -> Ends:
+        """The least and the most that the next observation can be."""
+        spec, kind = self.state.spec, self.state.method.shape.kind
+        if kind == "counts":
+            return Ends(0, float(self.item.fields.get("trials", math.inf)))
+        if kind != "real numbers":
+            return Ends(*self.whole.extent().tolist()) if kind == "angles" else Ends(-1, 1)
+        if not isinstance(spec, MixtureSpec):
+            return Ends(-math.inf, math.inf)
+        transform = spec.transforms[self.item.coordinate]
+        ends = transform.bounds if transform and spec.dim > 1 else (-math.inf, math.inf)
+        points = [*(open_reach(spec) if spec.dim == 1 else ends), *self.whole.point_masses]
+        return Ends(min(points), max(points))
+
+    @cached_property
+    def known(self) -> Ends:
+        """Past these lie observations of which nothing more is known. Infinite if none do."""
+        low, high, _ = self._ranges
+        first, last = (
+            low[low > -np.inf].min(initial=np.inf),
+            high[high < np.inf].max(initial=-np.inf),
+        )
+        below = high[(low == -np.inf) & (high <= first) & (self.reach.low == -np.inf)]
+        above = low[(high == np.inf) & (low >= last)]
+        return Ends(
+            float(below.min()) if len(below) else -math.inf,
+            float(above.max()) if len(above) else math.inf,
+        )
+
+    @cached_property
+    def step(self) -> float:
+        """What the values seem to have been rounded to, or 0."""
+        if self.whole.discrete or self.is_conditional:
+            return 0.0
+        low, high, counts = self._ranges
+        return Rounding().reviewed(np.r_[low[low == high], low[(low == high) & (counts > 1)]]).step
+
+    @cached_property
+    def sample(self) -> Sample | None:
+        """What is held, as it would be had each item been like the next. None if nothing is."""
+        if self.is_conditional:
+            low = high = self._moved()
+            counts = np.ones(len(low))
+        else:
+            low, high, counts = self._ranges
+        values, atoms = low[low == high], self._atom_counts(float(counts.sum()))
+        if not counts.sum() + atoms.sum():
+            return None
+        if atoms.sum() and (total := counts.sum() + atoms.sum()) > self._span:
+            counts, atoms = counts * self._span / total, atoms * self._span / total
+        points = np.array(list(self.whole.point_masses))
+        # A table's values are in no order of arrival.
+        runs = Runs(values[:0] if (counts_of(self._kept.items) != 1).any() else values)
+        doubt = (low == high) * self.step / 2
+        return Sample(
+            np.r_[low, points],
+            np.r_[high, points],
+            np.r_[counts, atoms],
+            runs,
+            doubt=np.r_[doubt, 0 * points],
+            discrete=self.whole.discrete,
+        )
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the sample is the very data that the prediction rests on."""
+        if self.is_conditional or not self.sample or self._span < math.inf:
+            return False
+        return self.sample.total >= self.observations - 1
+
+    @property
+    def hides_runs(self) -> bool:
+        """Whether the stream comes in runs that the sample does not show, as after a refit."""
+        if self.is_conditional or not self.sample or self.sample.runs.are_present:
+            return False
+        recent = self.state.stream.scored.x[-int(min(self._span, RECENT_ITEMS)) :]
+        values = self._unrolled(recent[:, self.item.coordinate])
+        return Runs(values[~np.isnan(values)]).are_present
+
+    def _atom_counts(self, others: float) -> Floats:
+        """How many were on each point mass beside so many others. Each share counts ½ more."""
+        shares = np.array(list(self.whole.point_masses.values()))
+        total = (others + 0.5) / max(1 - float(shares.sum()), _LEAST_TAIL)
+        counts: Floats = np.maximum(shares * total - 0.5, 0)
+        return counts
+
+    def _moved(self) -> Floats:
+        """Recent values, each moved to the place in the next prediction that it had in its own."""
+        state, recent = self.state, self._kept.items[-RECENT_ITEMS:]
+        if self.item.given or state.method.shape.dim > 1 or not len(recent):
+            return np.empty(0)
+        tails = state.learner.offering(LooksBack).recent_tails(recent).columns
+        at_most, at_least = (
+            tails[name][~np.isnan(tails[name])] for name in ("at_most", "at_least")
+        )
+        if not len(at_most):
+            return np.empty(0)
+        # A count or a range has a stretch of places, of which one is drawn.
+        inside = (at_most + at_least - 1).clip(0) * np.random.default_rng(0).random(len(at_most))
+        places = (at_most - inside).clip(_LEAST_TAIL, 1 - _LEAST_TAIL)
+        fields = {name: self.item.fields[name] for name in state.method.shape.fields}
+        own = self.whole
+        if state is not self.model:
+            own = state.learner.offering(Predicts).predictive(NextItem(0, {}, fields))
+        return _quantiles(own.continuous if isinstance(own, WithAtoms) else own, places)
+
+
+def _quantiles(distribution: Distribution, levels: Floats) -> Floats:
+    """Many at once, from the cdf at knots that are closer together in the middle."""
+    ends = [min(levels.min(), 0.25), 0.25, 0.5, 0.75, max(levels.max(), 0.75)]
+    first, lower, middle, upper, last = distribution.quantiles(ends)
+    unit = (upper - lower) or 1.0
+    steps = np.linspace(
+        np.arcsinh((first - middle) / unit), np.arcsinh((last - middle) / unit), _KNOTS
+    )
+    knots = (middle + unit * np.sinh(steps)).clip(first, last)
+    knots = np.unique(knots.round()) if distribution.discrete else knots
+    cdf = distribution.tail(knots, upper=False).clip(_LEAST_TAIL, 1 - _LEAST_TAIL)
+    found: Floats = np.interp(special.ndtri(levels), special.ndtri(cdf), knots)
+    return np.ceil(found) if distribution.discrete else found

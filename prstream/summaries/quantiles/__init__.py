@@ -1,0 +1,2 @@
+"""What a sample alone says of a quantile: `sample` bounds it by order statistics, and past their
+reach by the tail that `extremes` fits. `worth` discounts for dependence and for censoring."""

@@ -1,0 +1,140 @@
+"""Bounds on a quantile that hold for any distribution.
+
+The number of values below a quantile is binomial, which says between which two order statistics
+it lies. Interpolating between neighbours brings the risk close to the one asked for (Nyblom 1992).
+"""
+
+import math
+from bisect import bisect_left
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from prstream.numerics.arrays import Floats
+from prstream.summaries.quantiles.extremes import ParetoTail, tail_length
+from prstream.summaries.quantiles.worth import KaplanMeier, Runs
+
+_MOST_COUNTED = 10**9  # more would change nothing, and slow the binomial
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Ends(NamedTuple):
+    low: float
+    high: float
+
+
+class Sample:
+    """counts[i] observations lie from low[i] to high[i], which for a value are the same.
+
+    Args:
+        runs: those of the values, if their order is known.
+        doubt: how far rounding may have moved each.
+        discrete: whether they are whole numbers, between which no quantile lies.
+    """
+
+    def __init__(
+        self,
+        low: Floats,
+        high: Floats,
+        counts: Floats,
+        runs: Runs,
+        *,
+        doubt: Floats | float = 0.0,
+        discrete: bool = False,
+    ) -> None:
+        self.runs, self.total = runs, float(counts.sum())
+        is_value, is_censored = low == high, high == np.inf
+        self._censoring = None
+        if is_censored.any() and (is_value | is_censored).all():
+            self._censoring = found = KaplanMeier(low, is_censored, counts)
+            low, high, counts = found.low, found.high, found.counts
+            doubt = np.r_[np.broadcast_to(doubt, is_value.shape)[found.places], 0]
+        if discrete:
+            low, high = np.where(low < high, np.floor(low) + 1, low), np.floor(high)
+        self._upper = _Side(low - doubt, high + doubt, counts, discrete=discrete)
+        self._lower = _Side(-high - doubt, -low + doubt, counts, discrete=discrete)
+
+    def worth(self, level: float) -> int:
+        """The number of independent values that would say as much of this quantile."""
+        loss = self._censoring.loss(level) if self._censoring else 1.0
+        return _whole(self.total / loss / self.runs.length(level))
+
+    def ends(self, level: float, risk: float, count: int | None = None) -> Ends:
+        """Each is passed with probability `risk`, and is infinite beyond the sample's reach."""
+        count = count or self.worth(level)
+        return Ends(-self._lower.end(level, risk, count), self._upper.end(1 - level, risk, count))
+
+    def extrapolated(self, level: float, risk: float) -> Ends:
+        """With a fitted tail for an end that is beyond the sample's reach."""
+        count = self.worth(level)
+        low = -self._lower.extrapolated(level, risk, count)
+        return Ends(low, self._upper.extrapolated(1 - level, risk, count))
+
+    def allows(self, level: float, value: float, risk: float, slack: float) -> bool:
+        # Most pass even if every observation counts in full, which is quicker to tell.
+        each = (self.ends(level, risk, count) for count in (_whole(self.total), None))
+        return any(low - slack <= value <= high + slack for low, high in each)
+
+
+class _Side:
+    """Bounds from above. Those from below are the same for the values' negatives."""
+
+    def __init__(self, low: Floats, high: Floats, counts: Floats, *, discrete: bool) -> None:
+        self._low, self._high, self._counts, self._discrete = low, high, counts, discrete
+        self._tails: dict[int, ParetoTail] = {}
+
+    @cached_property
+    def _descending(self) -> tuple[Floats, Floats, Floats]:
+        """By their high ends, with the share of the sample that is at or above each."""
+        order = np.argsort(-self._high)
+        order = order[self._counts[order] > 0]
+        shares = np.cumsum(self._counts[order]) / self._counts.sum()
+        return self._low[order], self._high[order], shares
+
+    def _largest(self, ranks: Floats, count: int) -> tuple[Floats, Floats]:
+        """The ends of those that stand at these ranks among `count`. The largest has rank 1."""
+        low, high, shares = self._descending
+        places = shares[:-1].searchsorted((ranks - 0.5) / count)
+        return low[places], high[places]
+
+    def end(self, beyond: float, risk: float, count: int) -> float:
+        """For the quantile that has a probability `beyond` above it."""
+
+        def passing(rank: int) -> float:
+            """The chance that the quantile is above the value of this rank."""
+            return float(special.betaincc(rank, count - rank + 1, beyond))
+
+        rank = bisect_left(range(1, count + 1), risk, key=passing)
+        if not rank:
+            return math.inf
+        far_quartile = count * (0.75 if beyond < 0.5 else 0.25)
+        safe, unsafe, origin = self._largest(np.r_[rank, rank + 1, far_quartile], count)[1].tolist()
+        if self._discrete or rank == count or safe in (unsafe, math.inf):
+            return float(safe)
+        spare = (count - rank) * beyond * (risk - passing(rank))
+        excess = rank * (1 - beyond) * (passing(rank + 1) - risk)
+        if math.isfinite(origin) and not unsafe <= origin <= safe:
+            # Nyblom's weights suit an even density. Reciprocals of distances make a heavy tail
+            # nearly even, and hardly change a light one.
+            spare, excess = spare * abs(safe - origin), excess * abs(unsafe - origin)
+        return float(safe - (safe - unsafe) * spare / (spare + excess))
+
+    def extrapolated(self, beyond: float, risk: float, count: int) -> float:
+        if (end := self.end(beyond, risk, count)) < math.inf:
+            return end
+        ranks = np.arange(1.0, tail_length(count) + 2)
+        low, high = self._largest(ranks, count)
+        if high[0] == math.inf:
+            return math.inf
+        if count not in self._tails:
+            # Ties are spread over what they stand for, or they would look like a very heavy tail.
+            widths = np.nan_to_num(high - low, posinf=0) + self._discrete
+            self._tails[count] = ParetoTail(np.sort(high - widths * (ranks * _GOLDEN % 1)), count)
+        bound = max(self._tails[count].bound(beyond, risk), float(high[0]))
+        return float(np.ceil(bound)) if self._discrete else bound
+
+
+def _whole(count: float) -> int:
+    return min(max(round(count), 1), _MOST_COUNTED)
