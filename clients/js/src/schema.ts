@@ -1299,7 +1299,8 @@ export interface components {
             } | null;
             /**
              * Point Masses
-             * @description For a model that has them, each one's probability. `density` is that of the rest.
+             * @description For a model that has them, each one's probability. At an x that is exactly on one,
+             *     `density` is that probability, and elsewhere it is the density of the continuous part.
              */
             point_masses?: components["schemas"]["Atom"][] | null;
             /**

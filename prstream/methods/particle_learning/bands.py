@@ -14,6 +14,7 @@ import numpy as np
 from prstream.data.measurement import Measurement
 from prstream.data.rows import Rows
 from prstream.errors import NotApplicableError, quoted
+from prstream.kernels.folded import folded
 from prstream.methods.particle_learning.family import SIZE, by_owner
 from prstream.methods.particle_learning.particles import Particles
 from prstream.methods.particle_learning.setting import READS
@@ -65,6 +66,7 @@ def predictive_bounds(
     family = particles.setting.family
     # The clusters' covariances have the rounding in them already.
     measurement = Measurement(particles.setting.spec.transforms, np.zeros(family.dim))
+    support = measurement.scaled_bounds(particles.setting.spec)
     alone = measurement.select([item.coordinate])
     rows = alone.rows(Rows.repeating(x[:, np.newaxis], item.fields))
     context = alone.rows(Rows.repeating(alone.to_user(np.zeros((1, 1))), item.fields))
@@ -73,7 +75,8 @@ def predictive_bounds(
 
     def summaries(draws: _Draws) -> Floats:
         atoms = len(draws.owners)
-        joint = Mixture(family.kernels(draws.values), measurement, np.full(atoms, 1 / atoms))
+        components = folded(family.kernels(draws.values), support, atoms)
+        joint = Mixture(components, measurement, np.full(atoms, 1 / atoms))
         log_given = np.zeros((1, atoms))
         if item.given:
             known, values = joint.marginal(list(item.given)), np.array([[*item.given.values()]])

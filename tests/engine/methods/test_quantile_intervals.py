@@ -198,6 +198,14 @@ def test_a_coordinate_alone_and_given_another(spec):
     assert ("covered 75%" in found.interval_note) == ("method" in spec)
 
 
+def test_a_bayesian_band_keeps_within_a_support():
+    model = Model({"method": "dp", "particles": 64, "support": [0, None]})
+    model.observe(np.random.default_rng(0).exponential(size=200))
+    found = model.predictive([-0.1, 0.01], q=[], level=0.95)
+    assert found.band.high[0] == 0
+    assert found.band.low[1] < found.density[1] < found.band.high[1]
+
+
 def test_angles_are_ordered_from_the_cut():
     values = np.random.default_rng(1).vonmises(np.pi, 20, 300)
     found = ask(fitted(values, {"kernel": "von_mises"}), [0.5])
