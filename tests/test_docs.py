@@ -39,7 +39,10 @@ def test_the_python_runs(page, service, tmp_path):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in "api metrics incidents monitoring ordinary-data".split()),
+        *(
+            f"docs/{name}.md"
+            for name in ["api", "metrics", "incidents", "monitoring", "ordinary-data"]
+        ),
     ],
 )
 def test_the_curls_get_answers(page, service):

@@ -197,6 +197,18 @@ class WideLocation(Continuous):
         return self.spread * np.cosh(np.sinh(z)) * np.cosh(z)
 
 
+class NearLocation(Continuous):
+    """center + spread · 2 sinh(z/2), for data that could never rule out a heavier tail."""
+
+    far_reaching = True
+    dist: Literal["near_location"] = "near_location"
+    center: Number
+    spread: Positive
+
+    def from_normal(self, z: Floats) -> Floats:
+        return self.center + self.spread * 2 * np.sinh(z / 2)
+
+
 class WideIntercept(WideLocation):
     """Of a regression line's height where its regressors are at their `pivots`."""
 
@@ -256,6 +268,7 @@ class WideEdge(Continuous):
 
 Choice = Annotated[
     WideLocation
+    | NearLocation
     | WideIntercept
     | WideScale
     | WideOdds

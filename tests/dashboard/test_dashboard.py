@@ -347,3 +347,11 @@ def test_a_metric_is_drawn_in_the_band_that_it_predicted(tab):
     expect(tab.panel("Stream")).to_contain_text("99% band")
     expect(tab.panel("Next observation")).to_contain_text("It follows the latest values")
     assert any("/timeline?from=" in each for each in tab.requests)
+
+
+def test_a_point_mass_is_drawn_and_named(tab):
+    tab.service.http.put("/v1/models/spent", json={**SPEC, "point_masses": [0]}).raise_for_status()
+    tab.service.http.post("/v1/models/spent/observations", json=[0] * 300 + around(5))
+    tab.open("spent")
+    expect(tab.panel("Next observation")).to_contain_text("Exactly 0: 75%.")
+    assert tab.pixels("Next observation", "atom") > 20

@@ -10,12 +10,13 @@ from prstream.data.null import Null
 from prstream.data.rows import Rows
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.rebalancing.replay import Window
-from prstream.methods.prticle.stand_ins import stand_ins
+from prstream.methods.prticle.stand_ins import offered_for, stand_ins
 from prstream.numerics.arrays import UNKNOWN_UNIT
-from prstream.spec.distributions import Choice, WideEdge, WideLocation, WideScale
+from prstream.spec.distributions import Choice, NearLocation, WideEdge, WideLocation, WideScale
 
 # The heavy tails of "auto" reach any larger scale. For one this much smaller, they lack the digits.
 _OUT_OF_SCALE = 1e6
+_PAST_NEAR = 6  # spreads, of a location that was chosen from buckets
 _NOTABLE_CHANGE = 0.5  # of a null, in standard errors
 
 
@@ -44,15 +45,22 @@ def better_guide(particle_set: ParticleSet, window: Window, n: int) -> Rows | No
 def _is_out_of_scale(particle_set: ParticleSet, recent: Rows) -> bool:
     """Whether a warm-up on these would choose quite other units, as after zeros or glitches."""
     kernel, measurement = particle_set.kernel, particle_set.measurement
-    values = stand_ins(recent, kernel, measurement, resolution.WINDOW)
-    if (np.count_nonzero(values.x, axis=0) < 2).any():
+    if (np.count_nonzero(recent.x, axis=0) < 2).any() and not recent.bins:
         return False  # zeros have no units
-    offered = kernel.choose(measurement.rows(values))
-    for label, chosen in particle_set.chosen.items():
-        old, new = _breadth(chosen), _breadth(offered[label])
-        if old > _OUT_OF_SCALE * new or old < UNKNOWN_UNIT < new / _OUT_OF_SCALE:
+    offered = offered_for(recent, kernel, measurement)
+    return any(_is_outdated(old, offered[label]) for label, old in particle_set.chosen.items())
+
+
+def _is_outdated(old: Choice, new: Choice) -> bool:
+    if isinstance(old, NearLocation):
+        if not isinstance(new, NearLocation):
             return True
-    return False
+        reach = max(abs(new.center - old.center), new.spread)
+        return reach > _PAST_NEAR * old.spread or old.spread > _PAST_NEAR * new.spread
+    if type(old) is not type(new):
+        return False
+    before, now = _breadth(old), _breadth(new)
+    return before > _OUT_OF_SCALE * now or before < UNKNOWN_UNIT < now / _OUT_OF_SCALE
 
 
 def _breadth(choice: Choice) -> float:

@@ -16,7 +16,7 @@ from prstream.kernels.folded import folded
 from prstream.kernels.initial import InitialDistribution, Values
 from prstream.methods.prticle.quadrature import QuadratureSupport
 from prstream.methods.prticle.recursion import LEAST_MASS
-from prstream.methods.prticle.stand_ins import stand_ins
+from prstream.methods.prticle.stand_ins import offered_for
 from prstream.numerics.arrays import Floats, aligned_copy
 from prstream.numerics.randomness import Purpose, generator
 from prstream.spec.distributions import Choice
@@ -40,8 +40,7 @@ class ParticleSet:
         null = Null.estimated(plain(warmup)) if spec.null else None
         chosen = {}
         if labels := [*kernel.left_to_choose, *kernel.chosen_without_warmup]:
-            measurement = _measurement(kernel, roundings, null)
-            offered = kernel.choose(measurement.rows(stand_ins(warmup, kernel, measurement)))
+            offered = offered_for(warmup, kernel, _measurement(kernel, roundings, null))
             chosen = {label: offered[label] for label in labels}
         random = generator(spec.seed, Purpose.PARTICLES)
         z, masses = kernel.initial(chosen).draw(spec.particles, spec.sampling, random)

@@ -1,4 +1,7 @@
-"""Plain values in place of ranges, histograms and tables, for what needs only a rough picture."""
+"""Plain values in place of ranges, histograms and tables, and what is chosen from them."""
+
+import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -7,8 +10,31 @@ from prstream.data.measurement import Measurement
 from prstream.data.rows import Rows
 from prstream.kernels.base import Kernel
 from prstream.numerics.arrays import LARGEST, Floats
+from prstream.spec.distributions import Choice, LogNormal, NearLocation, WideLocation, WideScale
 
 _MOST = 50_000
+_MOSTLY = 0.9  # of the observations, in ranges
+_MILD_LOG_SD = 0.7
+
+
+def offered_for(items: Rows, kernel: Kernel, measurement: Measurement) -> Mapping[str, Choice]:
+    """What the kernel would choose from these items."""
+    offered = kernel.choose(measurement.rows(stand_ins(items, kernel, measurement)))
+    if not items.bins or kernel.shape.kind != "real numbers":
+        return offered
+    flat, _ = flattened(items)
+    is_coarse = np.average(np.isnan(flat.x[:, 0]), weights=flat.columns["count"]) > _MOSTLY
+    return {label: _milder(each) for label, each in offered.items()} if is_coarse else offered
+
+
+def _milder(choice: Choice) -> Choice:
+    """Buckets cannot rule out a spike inside one, or a component far out in an open one."""
+    if type(choice) is WideLocation:
+        return NearLocation(center=choice.center, spread=choice.spread)
+    if isinstance(choice, WideScale):
+        log_mean, log_sd = math.log(choice.median), _MILD_LOG_SD * choice.log_spread
+        return LogNormal(dist="lognormal", log_mean=log_mean, log_sd=log_sd)
+    return choice
 
 
 def stand_ins(items: Rows, kernel: Kernel, measurement: Measurement, most: int = _MOST) -> Rows:

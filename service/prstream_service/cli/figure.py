@@ -83,7 +83,8 @@ def _series(recent: results.Recent, title: str, ax: Axes) -> None:
 def _predictive(result: results.Predictive, data: Floats | None, title: str, ax: Axes) -> None:
     if data is not None:
         edges = _bin_edges(data, float(result.x[0]), float(result.x[-1]))
-        heights = np.histogram(data, edges)[0] / np.diff(edges) / len(data)
+        others = data[~np.isin(data, [atom.at for atom in result.point_masses or ()])]
+        heights = np.histogram(others, edges)[0] / np.diff(edges) / len(data)
         ax.stairs(heights, edges, fill=True, color=_DATA, label="data")
     result.plot(ax)
     assumed = assumptions(result.assumed)

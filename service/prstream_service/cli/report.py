@@ -102,6 +102,10 @@ def _distributions(model: "Model | RemoteModel", titles: Sequence[str]) -> str:
             rows.append([f"  {title}", predictive.mean, *predictive.quantiles.values(), sketch])
             given = assumptions(predictive.assumed)
             notes = [f"The next observation is taken to have {given}."] if given else []
+            notes += [
+                f"It is exactly {atom.at:g} with probability {atom.mass:.4g}."
+                for atom in predictive.point_masses or ()
+            ]
     if rows:
         rows = [["Next observation", "mean", *_LEVELS, ""], *rows, []]
     mixing: Any = if_offered(model.mixing)

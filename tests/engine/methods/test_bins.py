@@ -126,6 +126,22 @@ def test_one_histogram_is_one_item_and_ends_the_warm_up():
     assert [each.fields["count"] for each in model.recent(2).observations] == [1e5, 0]
 
 
+def test_an_open_bucket_that_holds_much_gives_no_wild_tail_and_no_spike():
+    x, model = np.random.default_rng(0).lognormal(-0.3, 0.7, 30_000), Model({"preset": "histogram"})
+    model.observe(list(map(histogram, x.reshape(30, -1))))
+    found = model.predictive(points=1000, q=0.99)
+    assert np.mean(x > 1) > 0.3
+    assert 0.5 < found.quantiles[0.99] / np.quantile(x, 0.99) < 2
+    assert found.density.max() < 1.3 * stats.lognorm(0.7, scale=np.exp(-0.3)).pdf(found.x).max()
+
+
+def test_values_after_buckets_may_be_anywhere():
+    model = Model({"preset": "density", "weights": {"floor": 0.02}, "particles": 1024})
+    model.observe({"edges": [1, 2, 3], "counts": [20, 50, 30]})
+    later = model.observe(np.random.default_rng(0).normal(1e6, 1, 600))
+    assert later.log_predictive[-200:].mean() > -stats.norm.entropy() - 0.2
+
+
 def test_a_floor_follows_a_change():
     random = np.random.default_rng(0)
     model = Model({"preset": "histogram", "weights": {"floor": 0.001}, "particles": 1024})

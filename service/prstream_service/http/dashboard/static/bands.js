@@ -41,7 +41,8 @@ async function predictor(snapshot, items, coordinate) {
   const { spec } = snapshot;
   if (traitsOf(spec).linear) {
     const { samples } = await snapshot.read("samples", { of: "mixing", count: DRAWS, seed: 0 });
-    return regressionPredictor(spec, samples);
+    const atoms = spec.point_masses ? (await snapshot.predictive(coordinate)).point_masses : [];
+    return regressionPredictor(spec, samples, atoms);
   }
   // An angle has no low and high, and one item's prediction does not hold for other fields.
   if (snapshot.circular || fieldsVary(items)) return null;
@@ -50,7 +51,7 @@ async function predictor(snapshot, items, coordinate) {
 }
 
 /** Simulates x = intercept + Σ ar · lagged x + Σ slopes · covariates + sd · error. */
-function regressionPredictor({ parameters, lags, covariates, transform }, samples) {
+function regressionPredictor({ parameters, lags, covariates, transform, support }, samples, atoms) {
   const draws = (name, index = 0) => {
     const fixed = Array.isArray(parameters[name]) ? parameters[name][index] : parameters[name];
     return samples[`${name}[${index}]`] ?? samples[name] ?? new Array(DRAWS).fill(fixed);
@@ -62,6 +63,8 @@ function regressionPredictor({ parameters, lags, covariates, transform }, sample
     ...Array.from({ length: covariates }, (_, index) => draws("slopes", index)),
   ];
   const [forward, back] = scaleOf([transform].flat()[0]);
+  const [bottom, top] = (support ?? [null, null]).map((end) => (end === null ? NaN : forward(end)));
+  const exact = atoms.flatMap(({ at, mass }) => new Array(Math.floor(mass * DRAWS)).fill(at));
 
   return (items, index) => {
     const lagged = lags.map((lag) => items[index - lag]?.x ?? null);
@@ -70,9 +73,18 @@ function regressionPredictor({ parameters, lags, covariates, transform }, sample
     [...lagged.map(forward), ...(items[index].fields.covariates ?? [])].forEach((regressor, k) => {
       for (let i = 0; i < DRAWS; i++) values[i] += coefficients[k][i] * regressor;
     });
-    values.sort();
-    return { low: back(values[TAIL * DRAWS]), high: back(values.at(-1 - TAIL * DRAWS)) };
+    const drawn = values.map((y) => back(folded(y, bottom, top)));
+    // Spread through the draws, whose errors are in order of size.
+    exact.forEach((at, i) => (drawn[Math.floor((i * DRAWS) / exact.length)] = at));
+    drawn.sort();
+    return { low: drawn[TAIL * DRAWS], high: drawn.at(-1 - TAIL * DRAWS) };
   };
+}
+
+/** Mirrored into a support, whose ends are NaN where it has none. */
+function folded(y, bottom, top) {
+  const mirrored = y < bottom ? 2 * bottom - y : y > top ? 2 * top - y : y;
+  return mirrored < bottom || mirrored > top ? (bottom + top) / 2 : mirrored;
 }
 
 /** The i-th of evenly spread normal or Student t errors, by the polar method on a lattice. */

@@ -81,3 +81,6 @@ export const valueOf = ({ x }, coordinate) => (Array.isArray(x) ? x[coordinate] 
 
 export const fieldsVary = (items) =>
   new Set(items.map(({ fields }) => JSON.stringify(fields))).size > 1;
+
+/** Whether an item is a range, a histogram or a table. */
+export const isBinned = ({ fields }) => ["low", "high", "count"].some((name) => name in fields);

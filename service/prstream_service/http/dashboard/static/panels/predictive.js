@@ -1,7 +1,7 @@
 import { Chart } from "../charts/chart.js";
-import { count, numberWithin, percent, stated } from "../format.js";
+import { count, number, numberWithin, percent, stated } from "../format.js";
 import { traitsOf } from "../kernels.js";
-import { fieldsVary, valueOf } from "../snapshot.js";
+import { fieldsVary, isBinned, valueOf } from "../snapshot.js";
 import { central, extent, heightOf, histogram, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
 
@@ -21,35 +21,43 @@ export class PredictivePanel extends Panel {
     const [next, items] = await Promise.all([snapshot.predictive(coordinate), snapshot.recent()]);
     if (coordinate !== this.page.coordinate) return true;
     const { x, density, cdf, quantiles } = next;
-    const observed = items
-      .slice(-memoryOf(snapshot.spec))
-      .map((item) => valueOf(item, coordinate))
-      .filter((value) => value !== null);
-    const values = asPredicted(observed, snapshot, x);
+    const atoms = next.point_masses ?? [];
+    const [at, masses] = [atoms.map((atom) => atom.at), atoms.map((atom) => atom.mass)];
+    const latest = items.slice(-memoryOf(snapshot.spec));
+    // Beside ranges or histograms, the plain values alone would be a biased sample.
+    const observed = latest.some(isBinned)
+      ? []
+      : latest.map((item) => valueOf(item, coordinate)).filter((value) => value !== null);
+    const values = asPredicted(observed, snapshot, x).filter((value) => !at.includes(value));
 
     const counts = x.every(Number.isSafeInteger);
-    const [low, high] = rangeOf(quantiles, values);
+    const [low, high] = extent([...rangeOf(quantiles, values), ...at]);
     const range = counts ? [low - 0.7, high + 0.7] : padded([low, high], 0.08);
     const bars = histogram(values, range, counts ? 1 : undefined);
+    if (at.length) bars.y = bars.y.map((height) => (height * values.length) / observed.length);
     const mark = counts && high - low < MOST_STEMS ? "stems" : "area";
+    const label = `Latest ${count(observed.length)} values`;
     const layers = [
-      { mark: "bars", color: "bars", label: `Latest ${count(observed.length)} values`, ...bars },
+      observed.length && { mark: "bars", color: "bars", label, ...bars },
       { mark, color: "accent", label: "Predicted", x, y: density },
-    ];
+    ].filter(Boolean);
+    const height = heightOf(layers, range);
+    const stems = { mark: "stems", color: "atom", label: "Exact values", x: at, y: masses };
     const format = numberWithin(quantiles[0.025], quantiles[0.975]);
     const [lower, median, upper] = [0.025, 0.5, 0.975].map((level) => format(quantiles[level]));
     const summary = `Median ${median}, and 95% between ${lower} and ${upper}.`;
     const chance = (index) => (counts ? `${percent(density[index])} exactly, ` : "");
     this.#chart.draw({
       x: { range, whole: counts, label: snapshot.spec.dim > 1 ? `x[${coordinate}]` : null },
-      y: { range: heightOf(layers, range), hidden: !counts, format: percent },
-      layers,
+      y: { range: height, hidden: !counts, format: percent },
+      layers: [...layers, at.length && { ...stems, tallest: 0.88 * height[1] }],
       summary,
       readout: { x, text: (i) => `${format(x[i])}: ${chance(i)}${percent(cdf[i])} at or below` },
     });
     const assumed = stated(next.assumed).join(" and ");
     this.say(
       summary,
+      ...atoms.map((atom) => `Exactly ${number(atom.at)}: ${percent(atom.mass)}.`),
       assumed && `For an item with ${assumed}${fieldsVary(items) ? "; the bars mix others" : ""}.`,
       snapshot.lagged && "It follows the latest values, so it can be narrower than the bars.",
     );

@@ -2,7 +2,7 @@ import { Bands } from "../bands.js";
 import { Chart } from "../charts/chart.js";
 import { Picker } from "../dom.js";
 import { count, number, numberWithin, stated } from "../format.js";
-import { valueOf } from "../snapshot.js";
+import { isBinned, valueOf } from "../snapshot.js";
 import { central, extent, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
 
@@ -26,7 +26,10 @@ export class StreamPanel extends Panel {
     const { coordinate } = this.page;
     const items = await snapshot.recent();
     const x = items.map(({ n }) => n);
-    const y = items.map((item) => valueOf(item, coordinate));
+    if (items.some((item) => "count" in item.fields) && items.every(isBinned)) {
+      return this.#showCounts(x, items);
+    }
+    const y = items.map((item) => valueOf(item, coordinate) ?? endOf(item));
     const values = y.filter((value) => value !== null);
     if (!values.length) return false;
     if (coordinate !== this.page.coordinate) return true;
@@ -63,9 +66,26 @@ export class StreamPanel extends Panel {
       summary: `Observations ${count(x[0])} to ${count(x.at(-1))}; the latest is ${values.at(-1)}`,
       readout: { x, text: (i) => describe(items[i], y[i], bands[i], numberWithin(...range)) },
     });
+    this.say(items.some(isBinned) && "A range is drawn at its lower end, or else at its upper.");
+    return true;
+  }
+
+  /** Histograms and tables have no one value to draw. */
+  #showCounts(x, items) {
+    const y = items.map((item) => item.fields.count ?? 1);
+    this.#chart.draw({
+      x: { range: [x[0] - 0.5, x.at(-1) + 0.5], whole: true, format: count },
+      y: { range: [0, 1.1 * Math.max(1, ...y)] },
+      layers: [{ mark: "dots", radius: 2.5, color: "data", label: "Observations in each", x, y }],
+      summary: `Items ${count(x[0])} to ${count(x.at(-1))}; the latest holds ${count(y.at(-1))}`,
+      readout: { x, text: (i) => describe(items[i], null, null, number) },
+    });
+    this.say("Each item is a histogram or a table.");
     return true;
   }
 }
+
+const endOf = ({ fields }) => ("count" in fields ? null : (fields.low ?? fields.high ?? null));
 
 function bandLayer(x, bands, level) {
   const last = x[bands.findLastIndex((band) => band?.hindsight)];
@@ -84,7 +104,7 @@ function describe(item, value, band, format) {
   const parts = [
     `#${count(item.n)}`,
     item.label,
-    value === null ? "a gap" : format(value),
+    !isBinned(item) && (value === null ? "a gap" : format(value)),
     ...stated(item.fields),
     band && `band ${format(band.low)} to ${format(band.high)}`,
     item.alarm && `alarm, tail probability ${number(item.tail_probability)}`,
