@@ -1,0 +1,21 @@
+"""The name of the model for a labelled series. Stored models have it, so it never changes."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+
+_READABLE_LENGTH, _DIGEST_LENGTH = 64, 20
+_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
+
+
+def name_for(labels: Mapping[str, str]) -> str:
+    """The same for the same labels in any order: some of their values, and a digest of them all.
+
+    >>> name_for({"job": "api", "__name__": "up"})[:7]
+    'up-api-'
+    """
+    pairs = sorted(labels.items(), key=lambda pair: (pair[0] != "__name__", pair[0]))
+    digest = hashlib.sha256(json.dumps(pairs).encode()).hexdigest()[:_DIGEST_LENGTH]
+    words = _NOT_IN_A_NAME.sub("-", "-".join(value for _, value in pairs))[:_READABLE_LENGTH]
+    return f"{words.strip('-_') or 'series'}-{digest}"
