@@ -18,7 +18,7 @@ from prstream.engine.parts import around_silences, in_parts
 from prstream.engine.settings import Settings
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
-from prstream.engine.timeline import timeline
+from prstream.engine.timeline import PREDICTIONS, timeline
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
@@ -152,6 +152,16 @@ class State:
             return self.learner.time if self.learner.n else None
         times = self.stream.recent.latest(1).columns["time"]
         return float(times[0]) if len(times) and math.isfinite(times[0]) else None
+
+    def latest_figures(self) -> dict[str, float]:
+        """Those that are known of a metric's latest item, and its step. Other models have none."""
+        learner = self.learner
+        if not isinstance(learner, Watches) or not learner.n:
+            return {}
+        latest = self.stream.recent.latest(1).columns
+        figures = {"value": latest["x"]} | {name: latest[name] for name in PREDICTIONS}
+        known = {name: each.item() for name, each in figures.items() if np.isfinite(each).any()}
+        return known | {"step_seconds": learner.step} if learner.status == "ready" else known
 
     def described(self, episode: Episode) -> results.Incident:
         timezone = getattr(self.spec, "timezone", "UTC")
@@ -312,7 +322,9 @@ class State:
         }
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "State":
+    def from_bytes(cls, data: bytes, *, trusted: bool = False) -> "State":
+        """`trusted` is for bytes that the caller itself stored. Damage and a later release are
+        still refused, but the contents are not searched for what no release would have written."""
         tree = versions.from_bytes(data)
         try:
             method = method_for(validate_spec(tree["spec"]))
