@@ -2,19 +2,24 @@
 
 import ipaddress
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from http import HTTPStatus
+from itertools import islice
 from typing import Any, ClassVar, Literal, Self
+from uuid import uuid4
 
 import httpx
 
 from prstream_client import errors, results
 from prstream_client._decoding import decode
-from prstream_client._incidents import Labels, find_incidents, settings_body
+from prstream_client._fleet import observe_fleet
+from prstream_client._fleet_items import address_of, encode_addressed, items_in
+from prstream_client._incidents import Labels, find_incidents, label_filter, settings_body
 from prstream_client._items import plain
 from prstream_client._models import AsyncRemoteModel, RemoteModel
 from prstream_client._session import Session, json_of, path_of, refusal
 from prstream_client._steps import Awaiting, Blocking, Steps, operation
+from prstream_common.columns import is_frame
 
 _PAGE = 200  # models in one request
 
@@ -63,16 +68,83 @@ class _Service:
         return f"<{type(self).__name__} of {self._session.url}>"
 
     @operation
-    def models(self) -> Steps[list[results.ModelSummary]]:
-        """Every model, in order of name."""
-        found: list[results.ModelSummary] = []
-        query = {"limit": _PAGE}
+    def observe(
+        self,
+        items: Any,
+        /,
+        *,
+        create: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        by: str | Iterable[str] = (),
+        include: str | Iterable[str] = (),
+        idempotency_key: str | None = None,
+        raise_errors: bool = True,
+        **columns: Any,
+    ) -> Steps[results.BulkScored]:
+        """Score and learn observations of many models, in few requests.
+
+        Each model's items are applied in order, whole or not at all. Only if they are more than
+        one request holds do they go in parts; then an error's `applied` counts those learned.
+
+        Args:
+            items: dicts, each a usual item with a `model` or `labels`; or a long DataFrame.
+            create: a preset, for the models that are missing. They get their items' labels.
+            labels: labels for every item, beside its own.
+            by: a DataFrame's columns whose values are labels.
+            include: any of "cdf", "tail_probability", "posterior" and "intensity".
+            idempotency_key: a repeated call with this key applies only what the first did not.
+            raise_errors: raise PartlyRefusedError if any model refuses its items. If False, it
+                is for you to look at the result's `errors`.
+            **columns: a DataFrame's column for a field that has none of its name, as in x="cpu".
+                The times are by default in a time index, or the only column of datetimes.
+        """
+        if is_frame(items):
+            items = items_in(items, by, columns)
+        elif by or columns:
+            raise TypeError(f"{next(iter(columns), 'by')}= is for the columns of a DataFrame")
+        encoded = encode_addressed([items] if isinstance(items, Mapping) else items, labels)
+        query, key = plain({"include": include, "create": create}), idempotency_key or uuid4().hex
+        scored = yield from observe_fleet(self._session, encoded, query, key)
+        if scored.errors and raise_errors:
+            error = errors.PartlyRefusedError(scored)
+            error.idempotency_key = key
+            raise error
+        return scored
+
+    @operation
+    def models(
+        self,
+        *,
+        search: str | None = None,
+        label: Labels = None,
+        incident: Literal["open"] | None = None,
+        sort: str | None = None,
+        limit: int | None = None,
+    ) -> Steps[results.Models]:
+        """Every model that matches, or the first `limit` of them.
+
+        Args:
+            search: text within a name or a label's value, in any case.
+            label: labels that a model must all have, as a dict or as "key:value".
+            incident: "open", for the models that have an open incident.
+            sort: name (the default), last_time, updated, n, surprise or incident. A leading
+                minus sign reverses it.
+            limit: the most models to fetch.
+        """
+        query = {"search": search, "label": label_filter(label), "incident": incident, "sort": sort}
+        query = plain(query) | {"limit": _PAGE if limit is None else min(limit, _PAGE)}
+        found: dict[str, Any] = {}  # by name, since a model may move between pages
         while True:
             page = json_of((yield from self._session.send("GET", "/v1/models", query)))
-            found += [decode(results.ModelSummary, each) for each in page["models"]]
-            if page["next_cursor"] is None:
-                return found
+            found |= {each["name"]: each for each in page["models"]}
+            if page["next_cursor"] is None or (limit is not None and len(found) >= limit):
+                break
             query["cursor"] = page["next_cursor"]
+        listed = results.Models(
+            decode(results.ModelSummary, each) for each in islice(found.values(), limit)
+        )
+        listed.total = page.get("total", len(found))
+        return listed
 
     @operation
     def incidents(
@@ -119,6 +191,12 @@ class _Service:
                 raise refusal(response)
 
 
+def _name_of(name: str | None, labels: Mapping[str, str] | None) -> str:
+    if name is None and not labels:
+        raise TypeError("give a model's name, or its labels")
+    return address_of(name, labels).model
+
+
 def _address(url: str) -> httpx.URL:
     try:
         address = httpx.URL(url if "://" in url else f"http://{url}")
@@ -145,9 +223,11 @@ class Client(_Service, Blocking):
     _http_type = httpx.Client
     _direct = httpx.HTTPTransport
 
-    def model(self, name: str) -> RemoteModel:
-        """A model by name. It need not exist yet."""
-        return RemoteModel(self._http, self._session, name)
+    def model(
+        self, name: str | None = None, *, labels: Mapping[str, str] | None = None
+    ) -> RemoteModel:
+        """A model by name, or by all the labels of its series. It need not exist yet."""
+        return RemoteModel(self._http, self._session, _name_of(name, labels))
 
     def create(self, name: str, spec: Mapping[str, Any] | None = None) -> RemoteModel:
         """Create a model, or return it if it exists with this spec."""
@@ -175,9 +255,11 @@ class AsyncClient(_Service, Awaiting):
     _http_type = httpx.AsyncClient
     _direct = httpx.AsyncHTTPTransport
 
-    def model(self, name: str) -> AsyncRemoteModel:
-        """A model by name. It need not exist yet."""
-        return AsyncRemoteModel(self._http, self._session, name)
+    def model(
+        self, name: str | None = None, *, labels: Mapping[str, str] | None = None
+    ) -> AsyncRemoteModel:
+        """A model by name, or by all the labels of its series. It need not exist yet."""
+        return AsyncRemoteModel(self._http, self._session, _name_of(name, labels))
 
     async def create(self, name: str, spec: Mapping[str, Any] | None = None) -> AsyncRemoteModel:
         """Create a model, or return it if it exists with this spec."""

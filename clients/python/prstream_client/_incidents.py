@@ -20,11 +20,15 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def find_incidents(
     session: Session, path: str, label: Labels, from_: Any, to: Any, **query: Any
 ) -> Steps[results.Incidents]:
-    if isinstance(label, Mapping):
-        label = [f"{key}:{value}" for key, value in label.items()]
-    query |= {"label": label, "from": moments(from_), "to": moments(to)}
+    query |= {"label": label_filter(label), "from": moments(from_), "to": moments(to)}
     reply = yield from session.send("GET", f"{path}/incidents", plain(query))
     return decode(results.Incidents, json_of(reply))
+
+
+def label_filter(label: Labels) -> Labels:
+    if isinstance(label, Mapping):
+        return [f"{key}:{value}" for key, value in label.items()]
+    return label
 
 
 def settings_body(settings: Any) -> bytes:

@@ -40,7 +40,7 @@ def arranged(x: Any, names: Names) -> Any:
     try:
         return names.arranged(x)
     except ColumnError as error:
-        raise _invalid(str(error), "x") from None
+        raise invalid(str(error), "x") from None
 
 
 def plain(value: Any) -> Any:
@@ -82,7 +82,7 @@ def encode_items(x: Any, fields: Mapping[str, Any], shape: Shape) -> list[str]:
     if not fields:
         return [encode_item(row, index) for index, row in enumerate(rows)]
     if rows and isinstance(rows[0], dict):
-        raise _invalid("give fields inside the items, or beside plain x")
+        raise invalid("give fields inside the items, or beside plain x")
     columns = {name: _column(name, value, len(rows), shape) for name, value in fields.items()}
     return [
         encode_item({"x": row, **{name: column[index] for name, column in columns.items()}}, index)
@@ -98,10 +98,10 @@ def _column(name: str, value: Any, count: int, shape: Shape) -> list[Any]:
             value = [[entry] for entry in value] if one_each else [value] * count
     column = value if isinstance(value, list) else [value] * count
     if len(column) != count:
-        raise _invalid(f"there are {count} items but {len(column)} values of {name}", name)
+        raise invalid(f"there are {count} items but {len(column)} values of {name}", name)
     # The service would take null for the default.
     if name not in (*_TEXTS, *_OPEN_ENDS) and None in column:
-        raise _invalid(f"{name} is missing, but it must be a number", name, column.index(None))
+        raise invalid(f"{name} is missing, but it must be a number", name, column.index(None))
     return column
 
 
@@ -136,21 +136,21 @@ def _checked(field: str, value: Any, index: int | None) -> Any:
     if value is None or (field in _TEXTS and isinstance(value, str)):
         return value
     if field == "label":
-        raise _invalid(f"label is {value!r:.60}, but it must be text", field, index)
+        raise invalid(f"label is {value!r:.60}, but it must be text", field, index)
     if isinstance(value, list):
         return [_checked(field, entry, index) for entry in value]
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise _invalid(f"{field} is {value!r:.60}, but it must be a number", field, index)
+        raise invalid(f"{field} is {value!r:.60}, but it must be a number", field, index)
     if isinstance(value, int):
         return value
     if math.isfinite(value):
         return float(value)
     if field in ("x", "time") and math.isnan(value):
         return None
-    raise _invalid(f"{field} is {value}, but it must be finite", field, index)
+    raise invalid(f"{field} is {value}, but it must be finite", field, index)
 
 
-def _invalid(
+def invalid(
     reason: str, field: str | None = None, index: int | None = None
 ) -> InvalidObservationError:
     return InvalidObservationError(422, "invalid_observation", reason, field, index)

@@ -41,6 +41,10 @@ def checked_key(key: str) -> str:
     return key
 
 
+def key_of_part(start: int, key: str) -> str:
+    return checked_key(f"{key}+{start}" if start else key)
+
+
 def is_passing(outcome: httpx.Response | Exception) -> bool:
     """Whether the same request might fare better later."""
     return isinstance(outcome, Exception) or outcome.status_code in _PASSING_STATUSES
@@ -57,17 +61,22 @@ class Backoff:
         self._pause = _FIRST_PAUSE
         self._deadline: float | None = None
 
-    def after(self, failure: httpx.Response | Exception) -> float:
-        """How long to wait before the next try. Raises if the time is up."""
+    def pause(self, least: float = 0.0) -> float | None:
+        """How long to wait before the next try, or None if the time is up."""
         now = time.monotonic()
         if self._deadline is None:
             self._deadline = now + self._seconds
+        if now + least >= self._deadline:
+            return None
+        pause = least + self._pause * _JITTER.uniform(0.5, 1)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        return min(pause, self._deadline - now)
+
+    def after(self, failure: httpx.Response | Exception) -> float:
+        """The pause that this failure calls for. Raises if the time is up."""
         asked = "" if isinstance(failure, Exception) else failure.headers.get("retry-after", "")
-        least = float(asked) if asked.isdecimal() else 0.0
-        if now + least < self._deadline:
-            pause = least + self._pause * _JITTER.uniform(0.5, 1)
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-            return min(pause, self._deadline - now)
+        if (pause := self.pause(float(asked) if asked.isdecimal() else 0.0)) is not None:
+            return pause
         if isinstance(failure, Exception):
             cause = str(failure) or type(failure).__name__
             raise errors.UnavailableError(f"cannot reach {self._url}: {cause}") from failure
@@ -75,15 +84,19 @@ class Backoff:
 
 
 def refusal(response: httpx.Response) -> errors.RefusedError:
-    status = response.status_code
     try:
-        problem = response.json()
-        code, index = problem["code"], problem.get("index")
-        reason = problem["detail"].removeprefix(f"item {index}: ")
+        return refusal_in(response.json(), response.status_code)
     except (ValueError, LookupError, TypeError, AttributeError):
         return unexpected(response)
+
+
+def refusal_in(problem: Mapping[str, Any], status: int) -> errors.RefusedError:
+    code, index = problem["code"], problem.get("index")
+    reason = problem["detail"].removeprefix(f"item {index}: ")
     kind = errors.BY_CODE.get(code, errors.RefusedError)
-    return kind(status, code, reason, problem.get("field"), index)
+    error = kind(status, code, reason, problem.get("field"), index)
+    error.model = problem.get("model")
+    return error
 
 
 def unexpected(response: httpx.Response) -> errors.RefusedError:

@@ -11,7 +11,7 @@ from prstream_client._decoding import decode
 from prstream_client._incidents import settings_body
 from prstream_client._items import Shape, arranged, body_of, encode_items, needs_shape, parts, plain
 from prstream_client._reads import Reads
-from prstream_client._session import checked_key, json_of
+from prstream_client._session import json_of, key_of_part
 from prstream_client._steps import Steps, operation
 from prstream_client._times import are_ahead, index_times
 from prstream_common.columns import Names, has_labels
@@ -147,7 +147,8 @@ class ReadsAndWrites(Reads):
             shape = (yield from self._known_shape()) if needs_shape(x, fields) else Shape()
             items = encode_items(x, fields, shape)
             # Every key first, so that a bad one leaves nothing half applied.
-            keyed = [(each, _key_of(each, key)) for each in parts(items, self._session.batch_size)]
+            runs = parts(items, self._session.batch_size)
+            keyed = [(each, key and key_of_part(each.start, key)) for each in runs]
             for part, part_key in keyed:
                 body = body_of(items[part.start : part.stop])
                 response = yield from self._session.send(
@@ -167,10 +168,6 @@ class ReadsAndWrites(Reads):
 
     def _has_clock(self, query: Mapping[str, Any]) -> Steps[bool]:
         return query.get("create") == "metric" or (yield from self._known_shape()).has_clock
-
-
-def _key_of(part: range, key: str | None) -> str | None:
-    return key and checked_key(f"{key}+{part.start}" if part.start else key)
 
 
 def _merged(replies: list[dict[str, Any]]) -> dict[str, Any]:

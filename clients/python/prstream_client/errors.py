@@ -1,5 +1,10 @@
 """Everything the client raises. An error that the engine also has goes by the same name."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from prstream_client.results import BulkScored
+
 
 class ClientError(Exception):
     """The root of the tree.
@@ -24,6 +29,22 @@ class WriterFullError(ClientError):
     """A writer's queue had no room in time. The observation was not queued."""
 
 
+class PartlyRefusedError(ClientError):
+    """In a write to many models, some refused their items. The others learned theirs.
+
+    Attributes:
+        scored: the whole result, with its `errors`.
+    """
+
+    def __init__(self, scored: "BulkScored") -> None:
+        super().__init__(scored)
+        self.scored = scored
+
+    def __str__(self) -> str:
+        refusals, count = self.scored.errors, len(set(self.scored.model))
+        return f"{len(refusals):,} of {count:,} models refused their items; first, {refusals[0]}"
+
+
 class RefusedError(ClientError):
     """A request was refused.
 
@@ -33,7 +54,10 @@ class RefusedError(ClientError):
         reason: the cause and its cure, for people.
         field: the field or option at fault, if there is one.
         index: the position of the item at fault among those passed, from 0, if there is one.
+        model: from a write to many models, the one that refused.
     """
+
+    model: str | None = None
 
     def __init__(
         self,
@@ -56,7 +80,7 @@ class RefusedError(ClientError):
         return self.reason if self.index is None else f"item {self.index}: {self.reason}"
 
     def __str__(self) -> str:
-        return self.detail
+        return self.detail if self.model is None else f"{self.model}: {self.detail}"
 
 
 class AccessDeniedError(RefusedError):

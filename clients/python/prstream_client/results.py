@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from prstream_client.errors import RefusedError
 from prstream_common.results import Shown, Tabular, WithLevels
 
 
@@ -56,6 +57,34 @@ class Scored(Tabular):
     surprise: list[float | None] | None = None
     incident: list[bool] | None = None
     silenced: int | None = None
+
+
+@dataclass(frozen=True)
+class BulkScored(Tabular):
+    """A write to many models. Each column has an entry for each item, in the order given.
+
+    An entry is None where the item was refused, or its model has no such column.
+    """
+
+    errors: list[RefusedError]
+    """One for each model that refused its items, with its `model`, and an item's `index`."""
+    model: list[str]
+    n: list[int | None]
+    """The model's count after the request that held the item."""
+    log_predictive: list[float | None]
+    cdf: list[float | None] | None = None
+    tail_probability: list[float | None] | None = None
+    alarm: list[bool | None] | None = None
+    posterior: list[Posterior | None] | None = None
+    intensity: list[float | None] | None = None
+    expected: list[float | None] | None = None
+    low: list[float | None] | None = None
+    high: list[float | None] | None = None
+    surprise: list[float | None] | None = None
+    incident: list[bool | None] | None = None
+    late: int | None = None
+    silenced: int | None = None
+    scores_forgotten: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -409,3 +438,14 @@ class ModelSummary(Shown):
     kernel: str | None = None
     recent_alarms: int | None = None
     updated_at: datetime | None = None
+    labels: dict[str, str] | None = None
+    last_time: float | None = None
+    surprise: float | None = None
+    incident: Incident | None = None
+    """The one that is open, if any."""
+
+
+class Models(list[ModelSummary]):
+    """A list of models, and the `total` that matched, which is more if a limit cut it short."""
+
+    total: int = 0

@@ -93,6 +93,16 @@ def _scored(result: Any) -> Table:
     return Table(columns | posteriors, ["posterior"])
 
 
+def _bulk_scored(result: Any) -> Table:
+    """A refused item's row says why, as do the rows that were refused with it."""
+    table = _scored(result)
+    columns = {name: column for name, column in table.columns.items() if name != "errors"}
+    reasons = {result.model[error.index]: error.detail for error in result.errors}
+    rows = zip(result.model, result.n, strict=True)
+    columns["error"] = [reasons.get(model) if n is None else None for model, n in rows]
+    return Table(columns, table.sources, texts=["model", "error"])
+
+
 def _predictive(result: Any) -> Table:
     band = {f"band_{end}": each for end, each in vars(result.band).items()} if result.band else {}
     return Table({"x": result.x, "density": result.density, "cdf": result.cdf, **band}, ["band"])
@@ -199,6 +209,7 @@ def _comparison(result: Any) -> Table:
 
 _MADE_BY: dict[str, Callable[[Any], Table]] = {
     "Scored": _scored,
+    "BulkScored": _bulk_scored,
     "Predictive": _predictive,
     "Mixing": _mixing,
     "MixingDensity": _mixing_density,
