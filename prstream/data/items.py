@@ -46,6 +46,11 @@ class Batch:
         clock = {"time": self._or_blank(self.times), "arrival": self._or_blank(self.arrivals)}
         return Rows(self.items.columns | clock)
 
+    def arriving_at(self, when: float | Floats) -> "Batch":
+        arrivals = np.empty(len(self.items))
+        arrivals[:] = when
+        return Batch(self.items, self.labels, self.times, arrivals)
+
     def _or_blank(self, column: Floats | None) -> Floats:
         return np.full(len(self.items), math.nan) if column is None else column
 

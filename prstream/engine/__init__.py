@@ -9,7 +9,7 @@ from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
 from prstream.data.rows import Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
 from prstream.engine.forecasts import PATHS, steps_in
-from prstream.engine.incidents import MOST_IN_A_PAGE, Search, named
+from prstream.engine.incidents import MOST_IN_A_PAGE, Search, label_pairs, named
 from prstream.engine.options import rebalance_method
 from prstream.engine.planning import planned, refit_for, spec_for
 from prstream.engine.rehearsal import rehearsals
@@ -66,6 +66,7 @@ __all__ = [
     "container",
     "expanded_size",
     "jit",
+    "label_pairs",
     "method_for",
     "named",
     "pacer",

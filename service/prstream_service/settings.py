@@ -22,6 +22,7 @@ class Limits:
     spec_bytes: int = 2**20
     import_bytes: int = 256 * 2**20
     batch_items: int = 1_000_000
+    bulk_items: int = 100_000
     posteriors: int = 100_000  # items times parameters
     particle_values: int = 2**24  # particles times parameters, over all members
     history_values: int = 2**23  # history times the numbers in an item, over all members
@@ -40,8 +41,8 @@ class Limits:
     queued_reads: int = 64  # long ones, for one model in one worker
     queued_writes: int = 4096  # for one model in one worker
     queued_bytes: int = 64 * 2**20
-    cache_bytes: int = 2**30  # in one worker
-    remembered_keys: int = 1_000_000  # for one model
+    cache_bytes: int = 2**31  # in one worker
+    remembered_keys: int = 1_000_000  # for one model, and for bulk writes
     remembered_reply_bytes: int = 32 * 2**20
     metric_models: int = 100
     incidents: int = 100_000  # of all models, that are listed together

@@ -26,6 +26,28 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/v1/observations": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Observe Many
+         * @description Score and learn items for many models. Each model's part is applied whole or not at all.
+         *
+         *     After a 503 some parts may have been applied. Send it again with the same key.
+         */
+        post: operations["observe_many"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/v1/models/{name}/score": {
         parameters: {
             query?: never;
@@ -394,26 +416,6 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
-    "/v1/models": {
-        parameters: {
-            query?: never;
-            header?: never;
-            path?: never;
-            cookie?: never;
-        };
-        /**
-         * List Models
-         * @description List models, a page at a time.
-         */
-        get: operations["list_models"];
-        put?: never;
-        post?: never;
-        delete?: never;
-        options?: never;
-        head?: never;
-        patch?: never;
-        trace?: never;
-    };
     "/v1/models/{name}/export": {
         parameters: {
             query?: never;
@@ -471,6 +473,26 @@ export interface paths {
          *     says that some events since the last one received are no longer kept.
          */
         get: operations["events"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/models": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * List Models
+         * @description List models, a page at a time. None is loaded for it.
+         */
+        get: operations["list_models"];
         put?: never;
         post?: never;
         delete?: never;
@@ -728,6 +750,94 @@ export interface components {
             low: number[];
             /** High */
             high: number[];
+        };
+        /**
+         * BulkProblem
+         * @description Why one model's items were refused. Its `index` is a place in the whole body.
+         */
+        BulkProblem: {
+            /** Type */
+            type: string;
+            /** Title */
+            title: string;
+            /** Status */
+            status: number;
+            /**
+             * Code
+             * @description Stable, for programs.
+             */
+            code: string;
+            /**
+             * Detail
+             * @description The cause and its cure, for people.
+             */
+            detail: string;
+            /**
+             * Field
+             * @description The field or option at fault.
+             */
+            field?: string | null;
+            /**
+             * Index
+             * @description The position in its batch of the item at fault, from 0.
+             */
+            index?: number | null;
+            /** Model */
+            model?: string | null;
+        };
+        /**
+         * BulkScored
+         * @description Each column has an entry for each item. It is null where that was refused, or has none.
+         */
+        BulkScored: {
+            /** Model */
+            model: (string | null)[];
+            /**
+             * N
+             * @description How many observations the item's model now holds.
+             */
+            n: (number | null)[];
+            /** Log Predictive */
+            log_predictive: (number | null)[];
+            /**
+             * Late
+             * @description How many items were no later than their metric's last, and were left out.
+             */
+            late: number;
+            /** Silenced */
+            silenced: number;
+            /**
+             * Errors
+             * @description One for each model of whose items none was applied.
+             */
+            errors: components["schemas"]["BulkProblem"][];
+            /** Cdf */
+            cdf?: (number | null)[] | null;
+            /** Tail Probability */
+            tail_probability?: (number | null)[] | null;
+            /** Alarm */
+            alarm?: (boolean | null)[] | null;
+            /** Posterior */
+            posterior?: ({
+                [key: string]: components["schemas"]["ParameterSummary"];
+            } | null)[] | null;
+            /** Intensity */
+            intensity?: (number | null)[] | null;
+            /** Expected */
+            expected?: (number | null)[] | null;
+            /** Low */
+            low?: (number | null)[] | null;
+            /** High */
+            high?: (number | null)[] | null;
+            /** Surprise */
+            surprise?: (number | null)[] | null;
+            /** Incident */
+            incident?: (boolean | null)[] | null;
+            /**
+             * Scores Forgotten
+             * @description On a late retry, whose scores are no longer known.
+             */
+            scores_forgotten?: boolean | null;
         };
         /**
          * Calibration
@@ -1134,7 +1244,7 @@ export interface components {
         };
         /**
          * ModelList
-         * @description A page of models, in order of name.
+         * @description A page of models.
          */
         ModelList: {
             /** Models */
@@ -1144,6 +1254,11 @@ export interface components {
              * @description Pass it as `cursor` for the next page; null on the last.
              */
             next_cursor: string | null;
+            /**
+             * Total
+             * @description How many match, on all pages.
+             */
+            total: number;
         };
         /**
          * ModelSummary
@@ -1174,6 +1289,22 @@ export interface components {
             recent_alarms?: number | null;
             /** Updated At */
             updated_at?: string | null;
+            /** Labels */
+            labels?: {
+                [key: string]: string;
+            } | null;
+            /**
+             * Last Time
+             * @description Of its latest item, in seconds since 1970.
+             */
+            last_time?: number | null;
+            /**
+             * Surprise
+             * @description For a metric, that of its latest value.
+             */
+            surprise?: number | null;
+            /** @description The one that is open, if there is one. */
+            incident?: components["schemas"]["Incident"] | null;
         };
         /**
          * MovedRange
@@ -1683,6 +1814,103 @@ export interface components {
             /** B */
             b: number;
         };
+        /**
+         * BulkItem
+         * @description An observation, with the model that it is for.
+         */
+        BulkItem: {
+            /**
+             * X
+             * @description Required, unless the item is a range, a histogram or a frequency table.
+             * @default null
+             */
+            x?: number | (number | null)[] | null;
+            /**
+             * Low
+             * @description In place of x: the value is known only to be above this, as a censored time is.
+             * @default null
+             */
+            low?: number | null;
+            /**
+             * High
+             * @description In place of x, alone or with `low`: the value is at most this.
+             * @default null
+             */
+            high?: number | null;
+            /**
+             * Edges
+             * @description In place of x, a histogram's upper edges, increasing. The last may be null, for infinity.
+             * @default null
+             */
+            edges?: (number | null)[] | null;
+            /**
+             * Values
+             * @description In place of x, a frequency table's values.
+             * @default null
+             */
+            values?: number[] | null;
+            /**
+             * Counts
+             * @description How many observations each bucket or value has. They are not cumulative.
+             * @default null
+             */
+            counts?: number[] | null;
+            /**
+             * Se
+             * @description The standard error of x, for the normal kernel.
+             * @default null
+             */
+            se?: number | null;
+            /**
+             * Exposure
+             * @description For the Poisson kernel: how much time or space the count covers. By default 1.
+             * @default null
+             */
+            exposure?: number | null;
+            /**
+             * Trials
+             * @description For the binomial kernel.
+             * @default null
+             */
+            trials?: number | null;
+            /**
+             * Covariates
+             * @description For the regression kernel.
+             * @default null
+             */
+            covariates?: number[] | null;
+            /**
+             * Time
+             * @description Seconds since 1970, or RFC 3339 text with an offset. By default, when it arrives.
+             * @default null
+             */
+            time?: number | string | null;
+            /**
+             * Label
+             * @description Short text, such as an id.
+             * @default null
+             */
+            label?: string | null;
+            /**
+             * Model
+             * @description By default, the name that follows from the labels.
+             * @default null
+             */
+            model?: string | null;
+            /**
+             * Labels
+             * @description A model that this request creates is given them.
+             * @default null
+             */
+            labels?: {
+                [key: string]: string;
+            } | null;
+        };
+        /**
+         * BulkItems
+         * @description Items for any models. Each model learns its own in their order.
+         */
+        BulkItems: components["schemas"]["BulkItem"][];
         /**
          * DirichletProcessSpec
          * @description A Dirichlet process mixture, learned by particle learning.
@@ -2714,6 +2942,74 @@ export interface operations {
                      *     }
                      */
                     "application/json": components["schemas"]["Scored"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    observe_many: {
+        parameters: {
+            query?: {
+                /** @description More columns, comma-separated: cdf, tail_probability, posterior, intensity. */
+                include?: string[];
+                /** @description Adds to each posterior the probability of exceeding this. */
+                above?: number | null;
+                /** @description A preset. If the model is missing it is created, with `dim` from the first item. */
+                create?: string | null;
+            };
+            header?: {
+                /** @description A retry with the same key returns the first reply, and applies nothing. */
+                "idempotency-key"?: string | null;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": components["schemas"]["BulkItems"];
+            };
+        };
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "model": [
+                     *         "latency"
+                     *       ],
+                     *       "n": [
+                     *         812
+                     *       ],
+                     *       "log_predictive": [
+                     *         -1.5
+                     *       ],
+                     *       "late": 0,
+                     *       "silenced": 0,
+                     *       "errors": []
+                     *     }
+                     */
+                    "application/json": components["schemas"]["BulkScored"];
                 };
             };
             /** @description The store is unavailable; retry. */
@@ -3777,47 +4073,6 @@ export interface operations {
             };
         };
     };
-    list_models: {
-        parameters: {
-            query?: {
-                limit?: number;
-                cursor?: string | null;
-            };
-            header?: never;
-            path?: never;
-            cookie?: never;
-        };
-        requestBody?: never;
-        responses: {
-            /** @description Successful Response */
-            200: {
-                headers: {
-                    [name: string]: unknown;
-                };
-                content: {
-                    "application/json": components["schemas"]["ModelList"];
-                };
-            };
-            /** @description The store is unavailable; retry. */
-            503: {
-                headers: {
-                    [name: string]: unknown;
-                };
-                content: {
-                    "application/problem+json": components["schemas"]["Problem"];
-                };
-            };
-            /** @description Refused; nothing was changed. */
-            "4XX": {
-                headers: {
-                    [name: string]: unknown;
-                };
-                content: {
-                    "application/problem+json": components["schemas"]["Problem"];
-                };
-            };
-        };
-    };
     export_model: {
         parameters: {
             query?: never;
@@ -3923,6 +4178,54 @@ export interface operations {
                 };
                 content: {
                     "text/event-stream": string;
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    list_models: {
+        parameters: {
+            query?: {
+                limit?: number;
+                cursor?: string | null;
+                /** @description Text within the name or the value of a label, in any case. */
+                search?: string | null;
+                /** @description As key:value. A model must have all that are given. */
+                label?: string[];
+                incident?: "open" | null;
+                /** @description A leading - reverses it. Models that lack the figure come last; `incident` is its opening. */
+                sort?: "name" | "last_time" | "updated" | "n" | "surprise" | "incident" | "-name" | "-last_time" | "-updated" | "-n" | "-surprise" | "-incident";
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ModelList"];
                 };
             };
             /** @description The store is unavailable; retry. */

@@ -5,6 +5,8 @@ import json
 import re
 from collections.abc import Mapping
 
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+
 _READABLE_LENGTH, _DIGEST_LENGTH = 64, 20
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
 

@@ -15,12 +15,14 @@ from prstream.engine import SPECS, SettingsPatch
 from prstream.errors import PrstreamError, invalid, quoted
 from prstream_service.http.front import Front
 from prstream_service.http.routes import (
+    bulk,
     comparisons,
     configuring,
     estimates,
     events,
     health,
     incidents,
+    listing,
     models,
     monitoring,
     observations,
@@ -32,6 +34,7 @@ from prstream_service.http.routes import (
 )
 from prstream_service.http.routes.common import PROBLEMS
 from prstream_service.http.table import Table
+from prstream_service.models.bulk import BulkWriter
 from prstream_service.models.store import Store
 from prstream_service.models.watching import Watcher
 from prstream_service.settings import Settings
@@ -40,6 +43,7 @@ from prstream_service.wire.replies import Problem, Reply
 _ROUTERS = (
     *(
         observations.writing,
+        bulk.router,
         observations.reading,
         estimates.router,
         outlook.router,
@@ -47,7 +51,7 @@ _ROUTERS = (
         revisions.router,
     ),
     *(models.writing, models.reading, transfer.reading, transfer.writing, events.router),
-    *(incidents.router, configuring.reading, configuring.writing),
+    *(listing.router, incidents.router, configuring.reading, configuring.writing),
     *(health.router, monitoring.router, series.router, pages.router),
 )
 _TABLE = Table(_ROUTERS)
@@ -56,6 +60,7 @@ _TABLE = Table(_ROUTERS)
 _EXTRA_SCHEMAS: tuple[Any, ...] = (
     *SPECS,
     observations.Observations,
+    bulk.BulkItems,
     revisions.RebalanceOptions,
     revisions.RefitOptions,
     events.Update,
@@ -70,6 +75,10 @@ class Application(FastAPI):
     settings: Settings
     store: Store
     watcher: Watcher
+
+    @cached_property
+    def bulk_writer(self) -> BulkWriter:
+        return BulkWriter(self.store, self.settings.limits)
 
     @cached_property
     def _front(self) -> Front:

@@ -11,11 +11,12 @@ import numpy as np
 
 from prstream.engine import OpenedOrEnded, Rebalanced, RevisionDue, State
 from prstream.errors import PrstreamError, UnreadableModelError
+from prstream_service.redis.model_log import Entry
 from prstream_service.wire.batches import joined
 from prstream_service.wire.encoding import fields_of
-from prstream_service.wire.entries import Write
+from prstream_service.wire.entries import POINT_BYTES, POINTS, Write, points_in, wanted_by
 from prstream_service.wire.errors import InternalError
-from prstream_service.wire.outcomes import Outcome
+from prstream_service.wire.outcomes import UNSENT, Outcome
 from prstream_service.wire.replies import Reply
 
 _MOST_JOINED = 256  # which bounds what is done again when one of them fails
@@ -39,6 +40,23 @@ def apply_all(
                 state, outcome = _apply_or_refuse(state, write, revisions)
                 outcomes.append(outcome)
     return state, outcomes
+
+
+def apply_quietly(state: State, entries: Sequence[Entry]) -> tuple[State, list[Outcome]] | None:
+    """Plain points as one batch, for nobody who waits for a reply. None if anything is unusual."""
+    writes = [entry.write for entry in entries]
+    if any(write.version != POINTS or write.key or write.options for write in writes):
+        return None
+    counts = [len(write.body) // POINT_BYTES for write in writes]
+    arrivals = np.repeat([entry.time / 1000 for entry in entries], counts)
+    try:
+        batch = points_in(b"".join([write.body for write in writes]), state.method.shape)
+        learned, scores = state.learn(batch := batch.arriving_at(arrivals), wanted_by({}))
+    except Exception:  # taking them singly shows which is the cause
+        return None
+    if scores.episodes or learned.events(batch, scores):
+        return None
+    return learned, [Outcome("", UNSENT, count) for count in counts]
 
 
 def _runs(writes: Sequence[Write]) -> Iterator[Sequence[Write]]:

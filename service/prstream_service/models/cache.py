@@ -1,5 +1,7 @@
 """The copies that a worker holds, within a budget of memory."""
 
+import random
+import time
 from collections import OrderedDict
 
 from prstream.engine import RECENT_ITEMS
@@ -14,6 +16,8 @@ _BYTES_PER_RECENT_ITEM = 64
 _BYTES_PER_LABEL = 64
 _BYTES_PER_KEY = 400
 
+_IDLE_SECONDS = 600
+
 
 class Cache:
     """A copy is checked against the log at every use, so a stale one is slow but never wrong."""
@@ -21,6 +25,8 @@ class Cache:
     def __init__(self, budget: int) -> None:
         self._budget = budget
         self._held: OrderedDict[str, tuple[Copy, int]] = OrderedDict()
+        self._doomed: list[str] = []
+        self._random = random.Random(0)
         self.size = 0
 
     def __len__(self) -> int:
@@ -34,7 +40,7 @@ class Cache:
         self.size -= self._held.pop(name, (None, 0))[1]
 
     def keep(self, name: str, copy: Copy) -> None:
-        """The least recently used make room. One too large for the budget is held alone."""
+        """Others make room. One too large for the budget is held alone."""
         before, size = self._held.pop(name, (None, 0))
         self.size -= size
         if before is None or _scale(before) != _scale(copy):
@@ -42,7 +48,21 @@ class Cache:
         self._held[name] = copy, size
         self.size += size
         while self.size > self._budget and len(self._held) > 1:
-            self.drop(next(iter(self._held)))
+            self.drop(self._victim(name))
+
+    def _victim(self, spared: str) -> str:
+        """The least recently used if it is idle, and otherwise any.
+
+        A fleet is written in turn, so its least recently used is the very next to be needed.
+        """
+        oldest, (copy, _) = next(iter(self._held.items()))
+        if time.time() - copy.updated / 1000 > _IDLE_SECONDS:
+            return oldest
+        while True:
+            if not self._doomed:
+                self._doomed = self._random.sample(list(self._held), len(self._held) // 4 + 1)
+            if (name := self._doomed.pop()) != spared and name in self._held:
+                return name
 
 
 def _scale(copy: Copy) -> object:

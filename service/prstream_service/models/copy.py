@@ -8,7 +8,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from prstream.engine import RevisionDue, State, pacer
-from prstream_service.models.applying import apply_all
+from prstream_service.models.applying import apply_all, apply_quietly
 from prstream_service.redis.model_log import Entry, Mark, Meta, Missed
 from prstream_service.wire.events import LoggedEvent, trimmed
 from prstream_service.wire.outcomes import Outcome
@@ -18,6 +18,10 @@ from prstream_service.wire.replies import Reply
 _ENTRIES_PER_SNAPSHOT = 1024
 _ITEMS_PER_SNAPSHOT = 20_000
 _BYTES_PER_SNAPSHOT = 4 * 2**20
+# A fleet's models are many and slow, so their logs are kept short beside their snapshots.
+_ENTRIES_IN_A_FLEET, _ENTRIES_WHEN_COLD = 96, 12
+_SLOW_MILLISECONDS = 60_000
+_HEAVY_SHARE = 1 / 8  # of the snapshot's size
 _PLAIN_SECONDS = 1
 
 
@@ -67,12 +71,26 @@ class Copy(NamedTuple):
         return [at for at in self.stall.batches if at not in self.meta.unanswered]
 
     @property
-    def snapshot_is_due(self) -> bool:
+    def has_heavy_log(self) -> bool:
+        return self.backlog.size > max(_HEAVY_SHARE * self.snapshot_size, 2**13)
+
+    def snapshot_is_due(self, *, in_bulk: bool, was_cold: bool) -> bool:
+        entries = self.mark.position - self.meta.snapshot.position
+        if was_cold and entries >= _ENTRIES_WHEN_COLD + self._stagger // 4:
+            return True
+        is_slow = in_bulk or self.updated - self.meta.changed > _SLOW_MILLISECONDS
+        if is_slow and (entries >= _ENTRIES_IN_A_FLEET + self._stagger or self.has_heavy_log):
+            return True
         return (
-            self.mark.position - self.meta.snapshot.position >= _ENTRIES_PER_SNAPSHOT
+            entries >= _ENTRIES_PER_SNAPSHOT
             or self.backlog.items >= _ITEMS_PER_SNAPSHOT
             or self.backlog.size >= _BYTES_PER_SNAPSHOT
         )
+
+    @property
+    def _stagger(self) -> int:
+        """From 0 to 31, so that models which are written together are not all stored together."""
+        return int(self.meta.generation[:2], 16) // 8
 
     def saved_as(self, revision: bytes, size: int) -> "Copy":
         mark = self.mark._replace(revision=revision)
@@ -85,12 +103,18 @@ class Progress(NamedTuple):
     deferred: Sequence[Entry]  # from the first entry that needs a revision
 
 
-def catch_up(copy: Copy | None, missed: Missed) -> Progress:
-    """Apply what a copy lacks, stopping short of a revision."""
+def catch_up(copy: Copy | None, missed: Missed, *, replies: bool = True) -> Progress:
+    """Apply what a copy lacks, stopping short of a revision. It is quicker with no `replies`."""
     meta = missed.meta
     if copy is None or missed.snapshot is not None:
         snapshot = missed.snapshot or b""
-        copy = Copy(State.from_bytes(snapshot), meta.snapshot, meta, len(snapshot), meta.changed)
+        copy = Copy(
+            State.from_bytes(snapshot, trusted=True),
+            meta.snapshot,
+            meta,
+            len(snapshot),
+            meta.changed,
+        )
     elif meta.snapshot != copy.meta.snapshot:
         keyed = {at: each for at, each in copy.backlog.keyed.items() if at > meta.snapshot.position}
         size = sum(len(each.reply.body) for each in keyed.values())
@@ -98,12 +122,14 @@ def catch_up(copy: Copy | None, missed: Missed) -> Progress:
             each for each in copy.backlog.events if each.position > meta.snapshot.position
         )
         copy = copy._replace(meta=meta, backlog=Backlog(0, size, keyed, events))
-    else:
+    elif meta != copy.meta:
         copy = copy._replace(meta=meta)
     if not missed.entries:
         return Progress(copy, {}, [])
     if missed.entries[0].token == copy.stall.first:
         return Progress(copy._replace(stall=Stall.of(missed.entries)), {}, missed.entries)
+    if not replies and (quiet := apply_quietly(copy.state, missed.entries)):
+        return _having_applied(copy, missed.entries, *quiet)
     if (pace := pacer.get()) is None:  # on the event loop, which is given only what is quick
         return advance(copy, missed.entries, revisions=False)
     with _at_most(_PLAIN_SECONDS, pace):
@@ -130,6 +156,10 @@ def _at_most(seconds: float, pace: Callable[[], None]) -> Iterator[None]:
 def advance(copy: Copy, entries: Sequence[Entry], *, revisions: bool) -> Progress:
     state, applied = apply_all(copy.state, [each.stamped for each in entries], revisions=revisions)
     return _having_applied(copy, entries, state, applied)
+
+
+def having_learned(copy: Copy, entry: Entry, state: State, outcome: Outcome) -> Copy:
+    return _having_applied(copy, [entry], state, [outcome]).copy
 
 
 def skip(copy: Copy, entries: Sequence[Entry], reply: Reply) -> Progress:

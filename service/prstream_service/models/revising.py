@@ -18,7 +18,7 @@ from prstream_service.wire.entries import cost_of_applying
 from prstream_service.wire.errors import TooLargeError
 from prstream_service.wire.replies import Reply
 
-_GIVEN_UP = Reply.of_error(
+GIVEN_UP = Reply.of_error(
     TooLargeError(
         "this write used up a worker's memory, or was under way twice when a worker died, and "
         "nothing of it was applied; send less at once, or give the workers more memory"
@@ -52,7 +52,7 @@ class Attempt:
                 _logger.error(
                     "a write cannot be applied, and is left out", extra={"model": self.name}
                 )
-                return skip(copy, entries, _GIVEN_UP), entries[0].position
+                return skip(copy, entries, GIVEN_UP), entries[0].position
             progress = step._replace(outcomes=progress.outcomes | step.outcomes)
         return progress, 0
 

@@ -22,6 +22,7 @@ from prstream_service.wire.outcomes import Outcome
 _QUICK_WORK = 2**24
 _POSTERIOR_COST = 20
 _DECLARING_SECONDS = 0.05  # for a worker to say that what it has just logged waits for a revision
+_BUSY_ENTRIES = 256
 _COPIES_OF_A_SNAPSHOT = 4  # while it is loaded or stored
 
 _logger = logging.getLogger("prstream")
@@ -78,7 +79,7 @@ class Synchroniser:
             progress = await self._applied(log, copy, missed)
             if progress.copy.mark.position < missed.meta.snapshot.position:
                 # It stopped for a revision where the worker that stored the snapshot did not.
-                progress = await self._applied(log, None, await log.read(Mark()))
+                progress = await self.replayed(log)
         except UnreadableModelError:
             self.cache.drop(log.name)  # so that nothing more is logged behind what stops it
             raise
@@ -95,6 +96,10 @@ class Synchroniser:
         else:
             cost = cost_of_applying(writes, copy.state, revisions=False)
         return await self._scheduler.write(log.name, work, cost)
+
+    async def replayed(self, log: ModelLog) -> Progress:
+        """From the stored snapshot, for the outcomes of the entries since."""
+        return await self._applied(log, None, await log.read(Mark()))
 
     async def revise(
         self, log: ModelLog, progress: Progress, last: int, own: Sequence[int] = ()
@@ -136,9 +141,9 @@ class Synchroniser:
             outcomes |= progress.outcomes
         return progress._replace(outcomes=outcomes)
 
-    def save_if_due(self, log: ModelLog, copy: Copy) -> None:
+    def save_if_due(self, log: ModelLog, copy: Copy, *, in_bulk: bool, was_cold: bool) -> None:
         """In the background, since the writes are already safe in the log."""
-        if copy.snapshot_is_due and log.name not in self._saves:
+        if copy.snapshot_is_due(in_bulk=in_bulk, was_cold=was_cold) and log.name not in self._saves:
             self._saves[log.name] = asyncio.create_task(self._save_quietly(log, copy))
 
     async def _save_quietly(self, log: ModelLog, copy: Copy) -> None:
@@ -156,6 +161,8 @@ class Synchroniser:
         cost = costs_of(copy.state.method).of_read(copy.state.learner.n)
         snapshot = await self._scheduler.write(log.name, copy.state.to_bytes, cost)
         keyed = copy.backlog.keyed.values()
+        # Other workers follow a busy model closely, and would each have to load it again.
+        is_busy = copy.mark.position - copy.meta.snapshot.position > _BUSY_ENTRIES
         try:
             saved = await log.save(
                 copy.mark,
@@ -166,6 +173,7 @@ class Synchroniser:
                 copy.updated,
                 given_up,
                 copy.backlog.events,
+                is_heavy=copy.has_heavy_log and not is_busy,
             )
         except UnreadableModelError:
             self.cache.drop(log.name)

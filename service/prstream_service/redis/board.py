@@ -91,6 +91,10 @@ class Board:
             for name, labels in zip(found[::2], found[1::2], strict=True):
                 yield name.decode(), orjson.loads(labels)
 
+    async def with_open_incidents(self) -> list[str]:
+        ids = await self._connection.call("ZRANGEBYLEX", _KEYS["open"], "-", "+")
+        return list({each.decode().partition("-")[2] for each in ids})
+
     async def count_open(self) -> int:
         return int(await self._connection.call("ZCARD", _KEYS["open"]))
 

@@ -23,6 +23,8 @@ from prstream_service.redis.cluster import SCHEMES, Cluster
 from prstream_service.redis.pipeline import TIMEOUT_SECONDS, Argument, Pipeline, UnconfirmedError
 from prstream_service.wire.errors import StorageUnavailableError
 
+Call = tuple[Sequence[str], Sequence[Argument]]  # a script's keys and arguments
+
 _MIGRATION_PAUSE_SECONDS = 0.05
 _CAUSES: dict[type, str] = {
     OutOfMemoryError: "is full",
@@ -85,6 +87,31 @@ class Connection:
         except NoScriptError:
             return await self._send(keys[0], (b"EVAL", script.source, *rest), durable)
 
+    async def run_many(
+        self, script: Script, calls: Sequence[Call], *, durable: bool = False
+    ) -> list[Any]:
+        """In a round trip for each node. A call that fails has a StorageUnavailableError."""
+        replicas, sent = self._replicas if durable else 0, list[Any]()
+        for keys, arguments in calls:
+            try:
+                node = await self.cluster.owner(keys[0]) if self.cluster else self._url
+                command = (b"EVALSHA", script.sha, len(keys), *keys, *arguments)
+                sent.append(self._pipeline(node, replicas).send(command))
+            except (RedisError, OSError) as error:
+                sent.append(self._failed(error))
+        again = {}
+        for at, pending in enumerate(sent):
+            try:
+                sent[at] = pending if isinstance(pending, Exception) else await pending
+            except (NoScriptError, AskError, TryAgainError):
+                again[at] = self.run(script, calls[at][0], *calls[at][1], durable=durable)
+            except (RedisError, OSError) as error:
+                sent[at] = self._failed(error)
+        results = await asyncio.gather(*again.values(), return_exceptions=True)
+        for at, result in zip(again, results, strict=True):
+            sent[at] = result
+        return sent
+
     def _pipeline(self, node: str, replicas: int) -> Pipeline:
         if (pipeline := self._pipelines.get((node, replicas))) is None:
             pipeline = self._pipelines[node, replicas] = Pipeline(node, replicas)
@@ -99,9 +126,7 @@ class Connection:
         except NoScriptError:
             raise
         except (RedisError, OSError) as error:
-            if self.cluster:
-                self.cluster.doubt()
-            raise self._unavailable(error) from error
+            raise self._failed(error) from error
 
     async def _send_to_owner(
         self, cluster: Cluster, key: str, command: Sequence[Argument], replicas: int
@@ -117,7 +142,9 @@ class Connection:
                 cluster.doubt()
                 await asyncio.sleep(_MIGRATION_PAUSE_SECONDS)
 
-    def _unavailable(self, error: Exception) -> StorageUnavailableError:
+    def _failed(self, error: Exception) -> StorageUnavailableError:
+        if self.cluster:
+            self.cluster.doubt()
         if time.monotonic() - self._complained_at > 1:
             self._complained_at = time.monotonic()
             _logger.warning("Redis failed", extra={"cause": f"{type(error).__name__}: {error}"})

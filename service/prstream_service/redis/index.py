@@ -11,7 +11,7 @@ from prstream_service.redis.model_log import keys_of
 
 KEY = "prstream:index"
 _READ = Script("index")
-_SWEPT_AT_ONCE = 200
+_SWEPT_AT_ONCE, _READ_AT_ONCE = 200, 5000
 
 
 class Index:
@@ -27,6 +27,13 @@ class Index:
             _READ, [KEY], "ZRANGEBYLEX", start, "+", "LIMIT", 0, count
         )
         return [name.decode() for name in names]
+
+    async def names(self) -> list[str]:
+        names: list[str] = []
+        while True:
+            names += (some := await self.names_after(names[-1] if names else None, _READ_AT_ONCE))
+            if len(some) < _READ_AT_ONCE:
+                return names
 
     async def add(self, name: str) -> None:
         await self._connection.call("ZADD", KEY, 0, name, durable=True)

@@ -1,11 +1,11 @@
 """A model's keys in Redis, and the scripts that read and write them."""
 
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from prstream.errors import UnreadableModelError
-from prstream_service.redis.connection import Connection, Script
+from prstream_service.redis.connection import Call, Connection, Script
 from prstream_service.redis.pipeline import Argument
 from prstream_service.settings import Settings
 from prstream_service.wire.entries import Write
@@ -14,21 +14,19 @@ from prstream_service.wire.events import LoggedEvent
 from prstream_service.wire.outcomes import Outcome, recalled
 from prstream_service.wire.replies import Reply
 
-_CREATE, _CONFIRM, _READ, _APPEND, _UNANSWERED, _ATTEMPT, _SAVE = map(
-    Script, ("create", "confirm", "read", "append", "unanswered", "attempt", "save")
+READ, APPEND = Script("read"), Script("append", "markers")
+_CREATE, _CONFIRM, _UNANSWERED, _ATTEMPT, _SAVE = map(
+    Script, ("create", "confirm", "unanswered", "attempt", "save")
 )
-_PUBLISHED = Script("published")
+_PUBLISHED, _SUMMARISE, _SUMMARY = map(Script, ("published", "summarise", "summary"))
 _KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-order")
-_KEY_REUSED = Reply.of_error(
-    KeyReusedError(
-        "this Idempotency-Key was used with another body; use a new key", field="Idempotency-Key"
-    )
-)
+_KEY_REUSED = Reply.of_error(KeyReusedError.of_key())
 
 
 def keys_of(name: str) -> list[str]:
     # The braces are a hash tag, which keeps a model's keys on one node of a cluster.
-    return [f"prstream:{{{name}}}:{suffix}" for suffix in _KEY_SUFFIXES]
+    prefix = f"prstream:{{{name}}}:"
+    return [prefix + suffix for suffix in _KEY_SUFFIXES]
 
 
 def new_token() -> bytes:
@@ -86,6 +84,19 @@ class Appended(NamedTuple):
     new: list[int]  # the positions that were added
 
 
+async def store_summaries(
+    connection: Connection, summaries: Mapping[str, tuple[Mark, bytes]]
+) -> None:
+    """Each as of a mark. Any that fails, or is already behind, is left for a reader to make."""
+    calls = [(keys_of(name)[:1], (*mark[:2], text)) for name, (mark, text) in summaries.items()]
+    await connection.run_many(_SUMMARISE, calls)
+
+
+async def stored_summaries(connection: Connection, names: Iterable[str]) -> list[Any]:
+    """For each model its summary, or None if that is not current; or the store's error."""
+    return await connection.run_many(_SUMMARY, [(keys_of(name)[:3], ()) for name in names])
+
+
 class ModelLog:
     def __init__(self, connection: Connection, settings: Settings, name: str) -> None:
         self._connection = connection
@@ -108,21 +119,33 @@ class ModelLog:
         return [each for each in found if each is not None]
 
     async def read(self, mark: Mark, seen: bytes = b"") -> Missed:
-        return self._missed(await self._connection.run(_READ, self._keys, *mark, seen))
+        keys, arguments = self.reading(mark, seen)
+        return self.missed(await self._connection.run(READ, keys, *arguments))
+
+    def reading(self, mark: Mark, seen: bytes = b"") -> Call:
+        return self._keys, (*mark, seen)
 
     async def append(
         self, mark: Mark, generation: bytes, writes: Sequence[tuple[Write, bytes]]
     ) -> Appended | None:
         """Log the writes whose identities are new, or nothing if the model has been replaced."""
-        token = new_token()
+        keys, arguments = self.appending(mark, generation, writes, token := new_token())
+        found = await self._connection.run(APPEND, keys, *arguments, durable=True)
+        if found[0] == b"replaced":
+            return None
+        return self.appended(found, [write for write, _ in writes], token)
+
+    def appending(
+        self, mark: Mark, generation: bytes, writes: Sequence[tuple[Write, bytes]], token: bytes
+    ) -> Call:
         arguments: list[Argument] = [*mark, generation, token, self._settings.idle_seconds]
         for write, identity in writes:
             arguments += (write.encode(), identity)
-        found = await self._connection.run(_APPEND, self._keys, *arguments, durable=True)
-        if found[0] == b"replaced":
-            return None
-        appended = Appended(self._missed(found), [], [])
-        for (write, _), outcome in zip(writes, found[4], strict=True):
+        return self._keys, arguments
+
+    def appended(self, found: Any, writes: Sequence[Write], token: bytes) -> Appended:
+        appended = Appended(self.missed(found), [], [])
+        for write, outcome in zip(writes, found[4], strict=True):
             if isinstance(outcome, int):
                 appended.missed.entries.append(Entry(outcome, token, write, int(found[5])))
                 appended.new.append(outcome)
@@ -169,12 +192,15 @@ class ModelLog:
         changed: int,
         given_up: int,
         events: Iterable[LoggedEvent],
+        *,
+        is_heavy: bool,
     ) -> bool:
-        """Store a snapshot. False if another worker's came first."""
+        """Store a snapshot, and drop its entries if they are heavy. False if another came first."""
         settings, limits = self._settings, self._settings.limits
         arguments: list[Argument] = [*mark, revision, replaces.position, snapshot]
         arguments += (settings.key_seconds, limits.remembered_keys, limits.remembered_reply_bytes)
         arguments += (changed, given_up, b"\n".join(event.line() for event in events))
+        arguments.append(int(is_heavy))
         for outcome in keyed:
             arguments += (outcome.key, *outcome.stored())
         result = await self._connection.run(_SAVE, self._keys, *arguments, durable=True)
@@ -185,7 +211,7 @@ class ModelLog:
             )
         return bool(result == b"saved")
 
-    def _missed(self, found: Any) -> Missed:
+    def missed(self, found: Any) -> Missed:
         if found[0] == b"missing":
             raise ModelNotFoundError(self.name)
         if found[0] == b"incomplete":

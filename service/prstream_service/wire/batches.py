@@ -125,3 +125,8 @@ def check_not_ahead(batch: Batch) -> None:
             field="time",
             index=int(ahead[0]),
         )
+
+
+def dim_of(item: object) -> int:
+    x = item.get("x") if isinstance(item, dict) else item
+    return len(x) if isinstance(x, list) else 1

@@ -6,6 +6,7 @@ A change of settings takes version 2, so that the first release stops at it. Ite
 
     1   as JSON, in the form that `version_1` fixes
     2   as named columns, in a model's container. New columns need no new version
+    3   as bare floats, each x beside its time, where items have nothing else
 
 A batch takes the oldest version that holds it, so that an earlier release can replay whatever uses
 nothing new. An entry that a worker cannot wholly read stops its model, and is never skipped.
@@ -34,6 +35,7 @@ _KNOWN: dict[str, tuple[set[str], set[str]]] = {
     "rebalance": (set(), {"method"}),
     "configure": (set(), {"patch", "silence"}),
 }
+POINTS, POINT_BYTES, _POINT_TYPE = 3, 16, np.dtype("<f8")
 _PLAIN = Wanted(revisions=False)
 
 
@@ -51,6 +53,10 @@ class Write:
     def of_batch(cls, batch: Batch, options: dict[str, Any], key: str) -> "Write":
         if (text := version_1.written(batch)) is not None:
             return cls("observe", text, options, key, 1, batch)
+        if len(batch.items.columns) == batch.items.x.shape[1] == 1 and not batch.labels:
+            points = np.empty((len(batch.items), 2), _POINT_TYPE)
+            points[:, :1], points[:, 1] = batch.items.x, batch.times
+            return cls("observe", points.tobytes(), options, key, POINTS, batch)
         columns = batch.items.dump() | ({} if batch.times is None else {"time": batch.times})
         body = container.pack({"columns": columns, "labels": batch.labels})
         return cls("observe", body, options, key, 2, batch)
@@ -69,7 +75,7 @@ class Write:
         header, _, body = entry.partition(b"\n")
         with _understanding():
             version, *parts = orjson.loads(header)
-            if version not in (1, 2):
+            if version not in (1, 2, POINTS):
                 raise ValueError(f"its version is {version}")
             operation, options, key = parts
             _require_among(options, _KNOWN[operation][0])
@@ -95,12 +101,13 @@ class Write:
         """The batch, and what is wanted of it, with revisions forbidden."""
         with _understanding():
             batch = self.batch = self.batch or self._read(shape)
-            arrivals = np.full(len(batch.items), self.arrival)
-            return Batch(batch.items, batch.labels, batch.times, arrivals), wanted_by(self.options)
+            return batch.arriving_at(self.arrival), wanted_by(self.options)
 
     def _read(self, shape: ItemShape) -> Batch:
         if self.version == 1:
             return shape.read_columns(*version_1.read(self.body, shape))
+        if self.version == POINTS:
+            return points_in(self.body, shape)
         tree = container.unpack(self.body)
         _require_among(tree, {"columns", "labels"})
         return shape.read_columns(tree["columns"], tree["labels"])
@@ -123,6 +130,12 @@ class Write:
         if self.batch and self.batch.items.bins:
             return cost.plus(costs.of_bins(self.batch.items, learning=True))
         return cost
+
+
+def points_in(body: bytes, shape: ItemShape) -> Batch:
+    """The items of one entry of version 3, or of several that are joined."""
+    x, times = np.frombuffer(body, _POINT_TYPE).reshape(-1, 2).T.astype(np.float64, order="C")
+    return shape.read_columns({"x": x[:, np.newaxis], "time": times}, None)
 
 
 def wanted_by(options: dict[str, Any]) -> Wanted:

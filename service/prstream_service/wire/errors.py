@@ -33,6 +33,11 @@ class ModelExistsError(PrstreamError):
 class KeyReusedError(PrstreamError):
     code = "idempotency_key_reused"
 
+    @classmethod
+    def of_key(cls) -> "KeyReusedError":
+        problem = "this Idempotency-Key was used with another body; use a new key"
+        return cls(problem, field="Idempotency-Key")
+
 
 class InvalidImportError(PrstreamError):
     code = "invalid_import"
@@ -48,6 +53,12 @@ class QueueFullError(PrstreamError):
 
 class StorageUnavailableError(PrstreamError):
     code = "storage_unavailable"
+
+    @classmethod
+    def of_a_write(cls) -> "StorageUnavailableError":
+        return cls(
+            "another worker has settled this write; retry with its Idempotency-Key to learn how"
+        )
 
 
 class ClientGoneError(PrstreamError):

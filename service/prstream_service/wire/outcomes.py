@@ -8,6 +8,8 @@ import orjson
 from prstream.engine import Event
 from prstream_service.wire.replies import Reply
 
+UNSENT = Reply(200, b"")  # stands for the reply to a write that was applied, where none is made
+
 _LONGEST_SHORT_REPLY = 400
 _ABRIDGED = b"~"
 _COLUMNS = b',"log_predictive":'
@@ -33,5 +35,8 @@ def recalled(stored: bytes) -> Reply:
     if not stored.startswith(_ABRIDGED):
         return Reply(int(stored[:3]), stored[3:])
     count, _, start = stored[1:].partition(b" ")
-    scores = {"log_predictive": [None] * int(count), "scores_forgotten": True}
-    return Reply.of(orjson.loads(start) | scores)
+    return forgotten(orjson.loads(start), int(count))
+
+
+def forgotten(known: dict[str, object], count: int) -> Reply:
+    return Reply.of(known | {"log_predictive": [None] * count, "scores_forgotten": True})

@@ -13,6 +13,7 @@ from prstream_service.wire.limits import check_batch, check_bins, check_cost
 
 # A batch past any of these is treated like a revision: one worker learns it, and reads do not wait.
 _LONG_BATCH, _LONG_WORK, _LONG_BYTES = 10_000, 10**9, 32 * 2**20
+_MARKER_LENGTH = 17
 
 
 @dataclass(slots=True)
@@ -21,12 +22,13 @@ class Submission:
     body: bytes
     options: dict[str, Any] = field(default_factory=dict)
     key: str = ""
+    marker: bytes = b""  # in place of a key, the identity of the bulk write that it is a part of
 
     @property
     def identity(self) -> bytes:
         """A digest of what makes a retry the same request, and then the key."""
         if not self.key:
-            return b""
+            return self.marker
         digest = hashlib.sha256(self.operation.encode() + b"\n" + self.body).hexdigest()[:32]
         return (digest + self.key).encode()
 
@@ -40,6 +42,9 @@ class Submission:
             write = Write(self.operation, self.body, self.options, self.key)
             check_cost(limits, f"this {self.operation}", cost := write.cost(state))
             return write, cost
+        if self.marker and state.method.has_bounded_support:
+            # It may be refused once it is logged, and only a key remembers a refusal.
+            self.key = self.marker[:_MARKER_LENGTH].decode()
         body, wanted, options = Body(self.body), wanted_by(self.options), self.options
         cost = check_batch(limits, state, body, wanted, learning=True)
         batch = body.read(state.method.shape)

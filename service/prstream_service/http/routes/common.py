@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from typing import Annotated, Any, TypeVar
 
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ConfigDict
 
 from prstream import Model
 from prstream.model import model_at
+from prstream_common.naming import NAME_PATTERN as NAME_PATTERN
 from prstream_service.models.copy import Copy
 from prstream_service.models.store import Store
 from prstream_service.settings import Limits
@@ -23,7 +25,6 @@ from prstream_service.wire.replies import PROBLEM_TYPE, Reply
 Result = TypeVar("Result")
 
 MODEL = "/v1/models/{name}"
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
 
 Name = Annotated[str, Path(pattern=NAME_PATTERN, examples=["latency"])]
 IdempotencyKey = Annotated[
@@ -143,6 +144,10 @@ async def answer_from(
     model = model_at(copy.state)
     body = await compute_reply(request, name, copy, lambda: encode(read(model)), cost)
     return Reply(HTTPStatus.OK, body).response()
+
+
+def time_of(milliseconds: int) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
 
 
 def with_its_plus(moment: float | str | None) -> float | str | None:

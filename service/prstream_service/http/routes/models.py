@@ -1,31 +1,26 @@
-"""Creating, describing, listing and deleting models."""
+"""Creating, describing and deleting models."""
 
-import asyncio
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from typing import Annotated, Literal
+from datetime import datetime
+from typing import Annotated
 
 from fastapi import Query, Request, Response
-from pydantic import Field
 
 from prstream.engine import SPECS, BaseSpec, State, expanded_size, method_for, parse_spec
 from prstream.model import model_at
-from prstream.results import Description, Result, Status
+from prstream.results import Description
 from prstream_service.http.routes.common import (
     MODEL,
-    NAME_PATTERN,
     MemberOptions,
     Name,
-    Options,
     body_of,
     compute,
     json_body,
     limits_of,
     store_of,
+    time_of,
 )
 from prstream_service.http.table import Access, Router
-from prstream_service.models.copy import Copy
-from prstream_service.models.store import Store
 from prstream_service.wire.costs import Cost, cost_of_spec, costs_of
 from prstream_service.wire.encoding import decode
 from prstream_service.wire.errors import ModelExistsError
@@ -34,7 +29,6 @@ from prstream_service.wire.replies import Reply
 
 reading, writing = Router(Access.READ, "models"), Router(Access.WRITE, "models")
 
-_LISTED_AT_ONCE = 4
 _SPECS = {
     "a preset": {"preset": "density"},
     "two coordinates": {"preset": "density", "dim": 2},
@@ -53,37 +47,6 @@ class ModelDescription(Description):
     name: str
     created_at: datetime
     updated_at: datetime
-
-
-@dataclass(frozen=True)
-class ModelSummary(Result):
-    """A model in a list. One that cannot be loaded has only its name and status."""
-
-    name: str
-    status: Status | Literal["unreadable"]
-    n: int | None = None
-    ess: float | None = None
-    preset: str | None = None
-    method: str | None = None
-    kernel: str | None = None
-    """An ensemble has none."""
-    recent_alarms: int | None = None
-    """Among the observations that `recent` keeps."""
-    updated_at: datetime | None = None
-
-
-@dataclass(frozen=True)
-class ModelList(Result):
-    """A page of models, in order of name."""
-
-    models: list[ModelSummary]
-    next_cursor: str | None
-    """Pass it as `cursor` for the next page; null on the last."""
-
-
-class Page(Options):
-    limit: int = Field(100, ge=1, le=1000)
-    cursor: str | None = Field(None, pattern=NAME_PATTERN)
 
 
 @writing.put(
@@ -148,23 +111,6 @@ async def delete_model(request: Request, name: Name) -> Response:
     return Response(status_code=204)
 
 
-@reading.get("/v1/models", response_model=ModelList)
-async def list_models(request: Request, page: Annotated[Page, Query()]) -> Response:
-    """List models, a page at a time."""
-    store = store_of(request)
-    names = await store.index.names_after(page.cursor, page.limit + 1)
-    shown, summaries = names[: page.limit], []
-    for start in range(0, len(shown), _LISTED_AT_ONCE):
-        some = shown[start : start + _LISTED_AT_ONCE]
-        summaries += await asyncio.gather(*(_summarise(store, name) for name in some))
-    cursor = names[page.limit - 1] if len(names) > page.limit else None
-    return Reply.of(ModelList([each for each in summaries if each], cursor)).response()
-
-
-def _time(milliseconds: int) -> datetime:
-    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
-
-
 async def described(
     request: Request, name: str, member: str | None = None, status: int = 200
 ) -> Response:
@@ -174,8 +120,8 @@ async def described(
         description = ModelDescription(
             **vars(model_at(copy.state).describe(member=member)),
             name=name,
-            created_at=_time(copy.meta.created),
-            updated_at=_time(copy.updated),
+            created_at=time_of(copy.meta.created),
+            updated_at=time_of(copy.updated),
         )
         return Reply.of(description, status)
 
@@ -184,19 +130,3 @@ async def described(
     if request.method == "PUT":
         return (await store_of(request).scheduler.write(name, describe, cost)).response()
     return (await compute(request, name, describe, cost, copy)).response()
-
-
-async def _summarise(store: Store, name: str) -> ModelSummary | None:
-    copy = await store.read_listed(name)
-    if not isinstance(copy, Copy):
-        return None if copy is None else ModelSummary(name, "unreadable")
-    learner, spec = copy.state.learner, copy.state.spec
-    return ModelSummary(
-        name,
-        learner.status,
-        learner.n,
-        learner.ess,
-        **spec.model_dump(include={"preset", "method", "kernel"}),
-        recent_alarms=copy.state.stream.recent_alarms,
-        updated_at=_time(copy.updated),
-    )

@@ -9,12 +9,11 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from prstream.engine import State
 from prstream_service.http.routes.common import limits_of, store_of
 from prstream_service.http.table import Access, Router
 from prstream_service.models import metrics
-from prstream_service.models.copy import Copy
 from prstream_service.wire.errors import StorageUnavailableError
+from prstream_service.wire.summaries import Summary
 
 router = Router(Access.READ, "health")
 
@@ -34,7 +33,7 @@ class _Stored(Collector):
     def __init__(self) -> None:
         self.reachable = False
         self.count = self.unreadable = self.open_incidents = 0
-        self.models: dict[str, dict[str, float]] = {}
+        self.models: dict[str, dict[str, float | None]] = {}
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("prstream_store_up", "Whether Redis answered.", self.reachable)
@@ -48,8 +47,8 @@ class _Stored(Collector):
         for figure, (kind, meaning) in _PER_MODEL.items():
             family = kind(f"prstream_model_{figure}", meaning, labels=["model"])
             for name, figures in self.models.items():
-                if figure in figures:
-                    family.add_metric([name], figures[figure])
+                if (value := figures.get(figure)) is not None:
+                    family.add_metric([name], value)
             yield family
 
 
@@ -58,23 +57,13 @@ async def prometheus_metrics(request: Request) -> Response:
     """Latency and counts for this host, and series for the first models by name."""
     store, stored = store_of(request), _Stored()
     with suppress(StorageUnavailableError):
-        for name in await store.index.names_after(None, limits_of(request).metric_models):
-            found = await store.read_listed(name)
-            if isinstance(found, Copy):
-                stored.models[name] = _figures(found.state)
+        names = await store.index.names_after(None, limits_of(request).metric_models)
+        for name, found in zip(names, await store.summaries.read(names), strict=True):
+            if isinstance(found, Summary):
+                counts = {"observations": found.n, "recent_alarms": found.recent_alarms}
+                stored.models[name] = found.figures | counts
             stored.unreadable += isinstance(found, Exception)
         stored.open_incidents = await store.board.count_open()
         stored.count, stored.reachable = await store.index.count(), True
     text = await asyncio.to_thread(lambda: metrics.exposition() + generate_latest(stored))
     return Response(text, media_type=MEDIA_TYPE)
-
-
-def _figures(state: State) -> dict[str, float]:
-    figures: dict[str, float] = {
-        "observations": state.learner.n,
-        "recent_alarms": state.stream.recent_alarms,
-    }
-    if (counts := state.particle_counts()) and (ess := state.learner.ess):
-        fraction = min(ess / counts.particles, 1.0)
-        figures |= {"ess": ess, "ess_fraction": fraction, "rebalances": counts.rebalances}
-    return figures

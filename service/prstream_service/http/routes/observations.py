@@ -30,7 +30,7 @@ from prstream_service.http.routes.common import (
 )
 from prstream_service.http.routes.models import new_state
 from prstream_service.http.table import Access, Router
-from prstream_service.wire.batches import Body, check_not_ahead
+from prstream_service.wire.batches import Body, check_not_ahead, dim_of
 from prstream_service.wire.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
 from prstream_service.wire.encoding import encode
 from prstream_service.wire.errors import ModelNotFoundError
@@ -138,7 +138,7 @@ async def observe(
         if options.create is None:
             raise
     limits, parsing = limits_of(request), cost_of_parsing(len(body))
-    dim = await compute(request, name, lambda: _dim_of(Body(body).first), parsing)
+    dim = await compute(request, name, lambda: dim_of(Body(body).first), parsing)
     submitted = {
         "preset": options.create,
         **({"dim": dim} if dim > 1 and options.create != "metric" else {}),
@@ -148,11 +148,6 @@ async def observe(
     await compute(request, name, lambda: write.admit(state, limits), parsing)
     await store.create(name, submitted, state)
     return (await store.write(name, write)).response()
-
-
-def _dim_of(item: object) -> int:
-    x = item.get("x") if isinstance(item, dict) else item
-    return len(x) if isinstance(x, list) else 1
 
 
 @reading.post(f"{MODEL}/score", response_model=Scored, responses=_REPLY, openapi_extra=_BODY)

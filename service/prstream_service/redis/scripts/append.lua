@@ -1,5 +1,6 @@
 #!lua
 -- After the first six, ARGV holds (entry, digest followed by idempotency key) for each write.
+-- For a part of a bulk write, the second is "!", a marker, when it first came, and how long to keep it.
 local position, token, revision, generation, new_token, idle_seconds = unpack(ARGV, 1, 6)
 local meta, problem = open()
 if not meta then return {problem} end
@@ -11,12 +12,17 @@ local head = tonumber(meta.head)
 local outcomes, has_unanswered = {}, meta.unanswered ~= ''
 for i = 7, #ARGV, 2 do
   local digest, key = string.sub(ARGV[i + 1], 1, DIGEST_LENGTH), string.sub(ARGV[i + 1], DIGEST_LENGTH + 1)
-  local known = key ~= '' and redis.call('HGET', REQUESTS, key)
+  local marker, since, kept_for = string.match(ARGV[i + 1], '^!(' .. string.rep('%x', MARKER_LENGTH) .. ')(%d+) (%d+)')
+  local known = not marker and key ~= '' and redis.call('HGET', REQUESTS, key)
+  local earlier = marker and marked(marker, tonumber(since))
+  if earlier then known = digest .. string.format('%016d', earlier) end
   local outcome
   if not known then
     head, meta.head_token = head + 1, new_token
     redis.call('XADD', LOG, entry_id(head), 'token', new_token, 'entry', ARGV[i], 'time', digits(time))
-    if key ~= '' then
+    if marker then
+      mark(marker, head, time, tonumber(kept_for))
+    elseif key ~= '' then
       redis.call('HSET', REQUESTS, key, digest .. string.format('%016d', head))
     end
     outcome = head

@@ -66,6 +66,7 @@ end
 local function follows_log(meta, position, token, revision)
   if revision ~= meta.revision then return false end
   if position == meta.head then return token == meta.head_token end
+  if position == meta.snapshot_position then return token == meta.snapshot_token end
   local entry = redis.call('XRANGE', LOG, entry_id(position), entry_id(position))[1]
   return entry ~= nil and entry[2][2] == token
 end

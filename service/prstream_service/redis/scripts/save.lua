@@ -1,10 +1,10 @@
 #!lua flags=allow-oom
 -- Allowed when memory is full, because it is what trims the log.
--- After the first twelve, ARGV holds (idempotency key, short reply, whole reply if that is longer)
+-- After the first thirteen, ARGV holds (idempotency key, short reply, whole reply if that is longer)
 -- for each keyed write that the snapshot covers.
 local position, token, revision, new_revision, replaces, snapshot = unpack(ARGV, 1, 6)
 local key_seconds, most_keys, most_bytes = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
-local changed, given_up, new_events = unpack(ARGV, 10, 12)
+local changed, given_up, new_events, is_heavy = unpack(ARGV, 10, 13)
 local FEWEST_KEYS, MOST_FORGOTTEN, TIME_LENGTH, MAGIC_LENGTH = 1000, 10000, 16, 8
 -- Many events are kept for as long as a follower may take to look, and after that a few.
 local FEW_EVENTS, MANY_EVENTS, FOLLOWING_MILLISECONDS = 100, 2000, 5000
@@ -23,7 +23,7 @@ then return 'foreign' end
 
 -- Replies are stored with the snapshot, since their entries will no longer be replayed.
 local time, bytes = now(), tonumber(redis.call('HGET', META, 'reply_bytes'))
-for i = 13, #ARGV, 3 do
+for i = 14, #ARGV, 3 do
   local key, short, whole = ARGV[i], ARGV[i + 1], ARGV[i + 2]
   local known = redis.call('HGET', REQUESTS, key)
   if known and #known == UNANSWERED_LENGTH then
@@ -89,7 +89,7 @@ redis.call('SET', SNAPSHOT, snapshot)
 redis.call('HSET', META, 'snapshot_position', position, 'snapshot_token', token,
   'revision', new_revision, 'reply_bytes', digits(bytes), 'changed', position .. ' ' .. changed,
   'given_up', given_up == '0' and meta.given_up or given_up)
--- Entries since the previous snapshot stay, so a worker that is a little behind need not reload.
-redis.call('XTRIM', LOG, 'MINID', entry_id(previous))
+-- Light entries since the previous snapshot stay, so a worker a little behind need not reload.
+redis.call('XTRIM', LOG, 'MINID', entry_id(is_heavy == '1' and position + 1 or previous))
 if meta.expires > 0 then expire_at(meta.expires) end
 return 'saved'

@@ -1,0 +1,232 @@
+"""Writes to many models at once.
+
+A part that is small goes the quick way: many are logged in one round trip, and learned on the
+event loop, with no task, queue or JSON of their own. Whatever is unusual, before or after it is
+logged, is handed to the way that single writes go. Both keep the same log, so they can be mixed.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from prstream.engine import RevisionDue, State, Wanted, parse_spec, slices
+from prstream.errors import PrstreamError
+from prstream_service.models import metrics
+from prstream_service.models.copy import Copy, catch_up, having_learned
+from prstream_service.models.publishing import is_ahead
+from prstream_service.models.store import Store
+from prstream_service.redis.model_log import (
+    APPEND,
+    READ,
+    Appended,
+    Mark,
+    Missed,
+    ModelLog,
+    new_token,
+)
+from prstream_service.settings import Limits
+from prstream_service.wire.batches import dim_of
+from prstream_service.wire.bulk import Part, Replies
+from prstream_service.wire.entries import Write, wanted_by
+from prstream_service.wire.errors import ModelNotFoundError, StorageUnavailableError
+from prstream_service.wire.limits import check_model
+from prstream_service.wire.outcomes import UNSENT, Outcome
+from prstream_service.wire.replies import Reply
+from prstream_service.wire.submissions import Submission
+
+_AT_ONCE, _LOADED_AT_ONCE = 128, 16  # parts, which hold the event loop for about 10 ms
+_QUICK_WORK = 2**18  # items times the model's size
+_QUICK_SNAPSHOT_BYTES = 2**20
+_STALLED_SECONDS = 2
+
+_logger = logging.getLogger("prstream")
+
+
+@dataclass
+class Request:
+    parts: list[Part]
+    options: dict[str, Any]
+    create: str | None
+    identity: bytes  # empty with no idempotency key
+    replies: Replies
+    failure: StorageUnavailableError | None = None
+    wanted: Wanted = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.wanted = wanted_by(self.options)
+
+
+class _Quick(NamedTuple):
+    part: Part
+    log: ModelLog
+    copy: Copy
+    write: Write
+
+
+class BulkWriter:
+    def __init__(self, store: Store, limits: Limits) -> None:
+        self._store, self._limits = store, limits
+        self._cache = store.synchroniser.cache
+        # Two requests for the same models would each find their copies behind the other's.
+        self._turn = asyncio.Lock()
+
+    async def write(self, request: Request) -> None:
+        """Fill in its replies. Raises if the store failed for any part, after trying the rest."""
+        for part in request.parts:
+            if part.error:
+                request.replies.refuse(part, part.error)
+        parts = [part for part in request.parts if not part.error]
+        for some in slices(len(parts), _AT_ONCE):
+            start = time.monotonic()
+            async with self._turn:
+                slow = await self._quickly(request, parts[some])
+            await asyncio.gather(*(self._answer(request, *each) for each in slow))
+            if request.failure and time.monotonic() - start > _STALLED_SECONDS:
+                break
+        if request.failure:
+            raise request.failure
+
+    async def _answer(self, request: Request, part: Part, pending: Awaitable[Reply]) -> None:
+        try:
+            reply = await pending
+            if reply.status == 503:
+                raise StorageUnavailableError.of_a_write()
+            request.replies.add(part, reply)
+        except StorageUnavailableError as error:
+            request.failure = error
+        except PrstreamError as error:
+            request.replies.refuse(part, error)
+
+    async def _quickly(
+        self, request: Request, parts: Sequence[Part]
+    ) -> list[tuple[Part, Awaitable[Reply]]]:
+        """Gives the parts that are left, each with what will answer it."""
+        logs = [self._store.log(str(part.name)) for part in parts]
+        slow: list[tuple[Part, Awaitable[Reply]]] = []
+        quick: list[_Quick] = []
+        for part, log, copy in zip(parts, logs, await self._copies(logs), strict=True):
+            if copy and (write := self._admitted(request, part, copy)):
+                quick.append(_Quick(part, log, copy, write))
+            else:
+                slow.append((part, self._singly(request, part, log.name)))
+        token, outcomes = new_token(), []
+        calls = [
+            log.appending(copy.mark, copy.meta.generation, [(write, request.identity)], token)
+            for _, log, copy, write in quick
+        ]
+        for each, found in zip(
+            quick, await self._store.connection.run_many(APPEND, calls, durable=True), strict=True
+        ):
+            part, log, copy, write = each
+            if isinstance(found, StorageUnavailableError):
+                request.failure = found
+            elif found[0] != b"ok":  # nothing was logged, since it is not the model that it was
+                slow.append((part, self._singly(request, part, log.name)))
+            elif outcome := self._learned(request, each, found, token):
+                outcomes.append(outcome)
+            else:
+                slow.append((part, self._settled(each, found, token)))
+        metrics.count_writes(outcomes)
+        return slow
+
+    async def _copies(self, logs: Sequence[ModelLog]) -> list[Copy | None]:
+        """None for a model that is missing, or that takes more than a moment to load."""
+        copies = [self._cache.get(log.name) for log in logs]
+        cold = [at for at, copy in enumerate(copies) if copy is None]
+        for some in slices(len(cold), _LOADED_AT_ONCE):
+            read = await self._store.connection.run_many(
+                READ, [logs[at].reading(Mark()) for at in cold[some]]
+            )
+            for at, found in zip(cold[some], read, strict=True):
+                with suppress(PrstreamError):  # which the slow way will meet again
+                    if not isinstance(found, Exception):
+                        copies[at] = _caught_up(None, logs[at].missed(found))
+        return copies
+
+    def _admitted(self, request: Request, part: Part, copy: Copy) -> Write | None:
+        """None if it is not small and plain, or is at fault."""
+        method, wanted = copy.state.method, request.wanted
+        if len(part.items) * method.size > _QUICK_WORK or copy.stall.first:
+            return None
+        if wanted.posterior or method.has_bounded_support:
+            return None
+        try:
+            batch = part.read(method.shape)
+            method.check(batch.items, wanted, learning=True)
+        except PrstreamError:
+            return None
+        return None if batch.items.bins else Write.of_batch(batch, request.options, "")
+
+    def _learned(self, request: Request, quick: _Quick, found: Any, token: bytes) -> Outcome | None:
+        """None if the logged part takes more than a plain step."""
+        part, log, known, write = quick
+        try:
+            appended = log.appended(found, [write], token)
+            if not (appended.new and write.batch):
+                return None
+            entry = appended.missed.entries.pop()
+            if not (copy := _caught_up(known, appended.missed)):
+                return None
+            batch = write.batch.arriving_at(entry.time / 1000)
+            state, scores = copy.state.learn(batch, request.wanted)
+            outcome = Outcome("", UNSENT, len(part.items), state.events(batch, scores))
+            scored = state.reply(scores)
+        except (RevisionDue, PrstreamError):
+            return None
+        except Exception:
+            _logger.exception("a part of a bulk write failed", extra={"model": log.name})
+            return None
+        copy = having_learned(copy, entry, state, outcome)
+        if is_ahead(copy):  # it must be on the board before it is answered
+            return None
+        self._store.keep_written(log, copy, was_cold=self._cache.get(log.name) is None)
+        request.replies.add_scores(part, vars(scored))
+        return outcome
+
+    async def _settled(self, quick: _Quick, found: Any, token: bytes) -> Reply:
+        _, log, copy, write = quick
+        appended: Appended = log.appended(found, [write], token)
+        return await self._store.settle(log, copy, appended, write)
+
+    async def _singly(self, request: Request, part: Part, name: str) -> Reply:
+        write = Submission("observe", part.body, request.options, marker=request.identity)
+        try:
+            return await self._store.write(name, write)
+        except ModelNotFoundError:
+            if request.create is None:
+                raise
+        dim = dim_of(part.items[0])
+        submitted, state = _blank(request.create, 1 if request.create == "metric" else dim)
+        check_model(self._limits, state.method)
+        write.admit(state, self._limits)  # first, so that a refusal creates nothing
+        await self._store.check_room()
+        labelled = state.configure({"labels": part.labels}) if part.labels else state
+        await self._store.create(name, submitted, labelled)
+        return await self._store.write(name, write)
+
+
+def _caught_up(copy: Copy | None, missed: Missed) -> Copy | None:
+    """None unless that is quick, and leaves nothing for a revision."""
+    if len(missed.snapshot or b"") > _QUICK_SNAPSHOT_BYTES:
+        return None
+    if copy and missed.meta.snapshot.position < copy.meta.snapshot.position:
+        return None
+    if not missed.entries:
+        return catch_up(copy, missed).copy
+    copy = catch_up(copy, missed._replace(entries=[])).copy
+    size = sum(len(entry.write.body) for entry in missed.entries)
+    if size * copy.state.method.size > 64 * _QUICK_WORK:
+        return None
+    progress = catch_up(copy, missed._replace(snapshot=None), replies=False)
+    return None if progress.deferred else progress.copy
+
+
+@lru_cache(64)
+def _blank(preset: str, dim: int) -> tuple[dict[str, Any], State]:
+    submitted = {"preset": preset, **({"dim": dim} if dim > 1 else {})}
+    return submitted, State.new(parse_spec(submitted))

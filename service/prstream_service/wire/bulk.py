@@ -1,0 +1,172 @@
+"""A write to many models: its body as a part for each, and their replies as one."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic import TypeAdapter, ValidationError
+
+from prstream.engine import Batch, ItemShape, Labels, Rows
+from prstream.errors import InvalidObservationError, PrstreamError, quoted
+from prstream_common.naming import NAME_PATTERN, name_for
+from prstream_service.wire.batches import Body, check_not_ahead
+from prstream_service.wire.encoding import encode
+from prstream_service.wire.replies import Reply
+
+_COLUMNS = (
+    *("log_predictive", "cdf", "tail_probability", "alarm", "posterior", "intensity"),
+    *("expected", "low", "high", "surprise", "incident"),
+)
+_TOTALS = ("late", "silenced")
+_POINTS = ItemShape(1, {})
+_NAME, _LABELS = re.compile(NAME_PATTERN), TypeAdapter[dict[str, str]](Labels)
+_NAMES_KEPT, _LONGEST_KEPT = 2**17, 512  # by the JSON of their labels
+
+
+@dataclass(slots=True)
+class Part:
+    """One model's items, without the fields that name it."""
+
+    name: str | None
+    labels: dict[str, str] | None = None
+    places: list[int] = field(default_factory=list)  # in the body
+    items: list[Any] = field(default_factory=list)
+    points: Batch | None = None  # the items, if each is just a number and a time
+    error: PrstreamError | None = None
+
+    @property
+    def body(self) -> bytes:
+        """As a write to its model alone would have it. A NaN stays one, to be refused."""
+        return json.dumps(self.items).encode()
+
+    def read(self, shape: ItemShape) -> Batch:
+        if self.points and shape.dim == 1 and not shape.fields:
+            return self.points
+        check_not_ahead(batch := shape.read_json(self.items))
+        return batch
+
+
+def parts_of(body: Body) -> list[Part]:
+    """An item that names no model is a part of its own, which has an error."""
+    parts: dict[str | int, Part] = {}
+    for place, item in enumerate(each for piece in body.pieces() for each in piece):
+        name = labels = problem = None
+        try:
+            name, labels = _named(item)
+            name = name or _name_of(labels)
+            if labels is not None and (name not in parts or parts[name].labels != labels):
+                _name_of(labels)  # which checks them
+        except InvalidObservationError as error:
+            problem = error
+        if (part := parts.get(name or place)) is None:
+            part = parts[name or place] = Part(name)
+        if problem and not part.error:
+            index = len(part.items)
+            part.error = InvalidObservationError(problem.reason, field=problem.field, index=index)
+        part.labels = part.labels or labels
+        part.places.append(place)
+        part.items.append(item)
+    _read_points([part for part in parts.values() if all(map(_is_point, part.items))])
+    return list(parts.values())
+
+
+def _named(item: object) -> tuple[str | None, Any]:
+    if not isinstance(item, dict) or (item.get("model") is None and not item.get("labels")):
+        problem = 'each item needs a model or labels, as {"model": "latency", "x": 45.9} has'
+        raise InvalidObservationError(problem, field="model")
+    name = item.pop("model", None)
+    if name is not None and not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise InvalidObservationError(
+            f"model is {quoted(name)}, but it must be up to 128 letters, digits, dots, dashes and "
+            "underscores, starting with a letter or digit",
+            field="model",
+        )
+    return name, item.pop("labels", None)
+
+
+def _name_of(labels: object) -> str:
+    try:
+        text = orjson.dumps(labels)
+        return (_derived if len(text) <= _LONGEST_KEPT else _derived.__wrapped__)(text)
+    except TypeError:  # a lone surrogate
+        raise InvalidObservationError("labels must be valid Unicode", field="labels") from None
+
+
+@lru_cache(_NAMES_KEPT)
+def _derived(text: bytes) -> str:
+    try:
+        return name_for(_LABELS.validate_json(text, strict=True))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        where = "".join(f"[{quoted(key)}]" for key in problem["loc"][:1])
+        reason = problem["msg"].replace("Input should", "must").removeprefix("Value error, ")
+        raise InvalidObservationError(f"labels{where}: {reason}", field="labels") from None
+
+
+def _is_point(item: Any) -> bool:
+    return type(item) is dict and len(item) == 2 and "x" in item and item.get("time") is not None
+
+
+def _read_points(parts: list[Part]) -> None:
+    """Together, which is far quicker. If any is at fault, each is left to be read by itself."""
+    with suppress(InvalidObservationError):
+        check_not_ahead(whole := _POINTS.read_json([each for part in parts for each in part.items]))
+        x, times, start = whole.items.x, whole.times, 0
+        for part in parts if times is not None else ():
+            own = slice(start, start := start + len(part.items))
+            part.points = Batch(Rows({"x": x[own]}), None, times[own])  # type: ignore[index]
+
+
+class Replies:
+    """The parts' replies, in the order of the body's items."""
+
+    def __init__(self, parts: Iterable[Part], count: int) -> None:
+        self._columns: dict[str, list[Any]] = {
+            name: [None] * count for name in ("model", "n", "log_predictive")
+        }
+        self._rest: dict[str, Any] = dict.fromkeys(_TOTALS, 0)
+        self._errors: list[dict[str, Any]] = []
+        for part in parts:
+            for place in part.places:
+                self._columns["model"][place] = part.name
+
+    @property
+    def is_final(self) -> bool:
+        """Whether sending the request again could do no more."""
+        return all(error["status"] != 429 for error in self._errors)
+
+    def add(self, part: Part, reply: Reply) -> None:
+        fields = orjson.loads(reply.body)
+        if reply.status == 200:
+            return self.add_scores(part, fields)
+        place = part.places[fields.get("index", 0)]
+        detail = re.sub(r"^item \d+:", f"item {place}:", fields["detail"])
+        return self._errors.append(fields | {"detail": detail, "index": place, "model": part.name})
+
+    def refuse(self, part: Part, error: PrstreamError) -> None:
+        self.add(part, Reply.of_error(error))
+
+    def add_scores(self, part: Part, fields: Mapping[str, Any]) -> None:
+        columns, places = self._columns, part.places
+        for name in _COLUMNS:
+            if (values := fields.get(name)) is not None:
+                column = columns.get(name) or columns.setdefault(name, [None] * len(columns["n"]))
+                listed = values.tolist() if type(values) is np.ndarray else values
+                for place, value in zip(places, listed, strict=True):
+                    column[place] = value
+        for place in places:
+            columns["n"][place] = fields["n"]
+        for name in _TOTALS:
+            self._rest[name] += fields.get(name) or 0
+        if "scores_forgotten" in fields:
+            self._rest["scores_forgotten"] = True
+
+    def encoded(self) -> bytes:
+        errors = sorted(self._errors, key=lambda error: error["index"])
+        return encode({**self._columns, **self._rest, "errors": errors})

@@ -1,0 +1,76 @@
+"""What is kept beside each model, so that it can be listed and scraped without being loaded."""
+
+from typing import Any, NamedTuple
+
+import orjson
+
+from prstream import NotApplicableError
+from prstream.engine import State, named
+from prstream.model import model_at
+from prstream.results import Status
+from prstream_service.wire.encoding import encode
+
+QUANTILES = (0.5, 0.9, 0.95, 0.99)
+
+
+class Summary(NamedTuple):
+    """It is stored as a JSON array. One of another length is made again from its model."""
+
+    status: Status
+    n: int
+    preset: str | None
+    method: str
+    kernel: str | None
+    recent_alarms: int
+    updated: int  # milliseconds since 1970
+    labels: dict[str, str]
+    incident: Any  # the open one, or its JSON
+    figures: dict[str, float | None]  # named as in /metrics/models, with "ess" and "rebalances"
+    quantiles: list[float]
+
+    @classmethod
+    def of(cls, name: str, state: State, updated: int) -> "Summary":
+        learner, stream, spec = state.learner, state.stream, vars(state.spec)
+        figures: dict[str, float | None] = {"last_time_seconds": state.last_time}
+        figures |= state.latest_figures()
+        if (ess := learner.ess) is not None:
+            figures["ess"] = ess
+            if counts := state.particle_counts():
+                figures["ess_fraction"] = min(ess / counts.particles, 1.0)
+                figures["rebalances"] = counts.rebalances
+        is_open = stream.incidents.open is not None
+        if stream.has_timeline:
+            figures["incident"] = int(is_open)
+        return cls(
+            learner.status,
+            learner.n,
+            spec["preset"],
+            spec["method"],
+            spec.get("kernel"),
+            stream.recent_alarms,
+            updated,
+            stream.settings.document.labels,
+            named(state.incidents()[0], name) if is_open else None,
+            figures,
+            _quantiles(state) if has_quantiles(state) else [],
+        )
+
+    def encode(self) -> bytes:
+        return encode(tuple(self))
+
+    @classmethod
+    def decode(cls, text: bytes) -> "Summary | None":
+        fields = orjson.loads(text)
+        return cls._make(fields) if len(fields) == len(cls._fields) else None
+
+
+def has_quantiles(state: State) -> bool:
+    """If so, its summary takes some milliseconds."""
+    return state.spec.preset == "histogram" and state.learner.status == "ready"
+
+
+def _quantiles(state: State) -> list[float]:
+    try:
+        return list(model_at(state).distribution().ppf(QUANTILES))
+    except NotApplicableError:
+        return []
