@@ -147,6 +147,11 @@ class History:
     def __len__(self) -> int:
         return self._length
 
+    @property
+    def footprint(self) -> int:
+        """In bytes, without any bins."""
+        return sum(column.nbytes for column in self._buffer.rows.columns.values())
+
     def latest(self, count: int) -> Rows:
         return self._buffer.rows[self._stop - min(count, self._length) : self._stop]
 

@@ -1,8 +1,10 @@
 """The incidents that a model keeps, and finding some among them."""
 
 import math
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +23,9 @@ MOST_IN_A_PAGE = 1000
 # An incident is live if the service hears of it this soon: in seconds, or in steps if that is more.
 _WHILE_OPEN, _ONCE_ENDED = (3600, 3), (600, 2)
 _LONGEST_SUBJECT = 200
-_CODES = (len(STATUSES), len(KINDS), 2, 2)  # what one stored number stands for
+# What one stored number stands for: a status, a kind, whether it is above, and whether it is live.
+_MEANINGS = list(product(STATUSES, KINDS, (False, True), (False, True)))
+_ROW = struct.Struct("8d")
 
 
 class Entry(NamedTuple):
@@ -30,9 +34,7 @@ class Entry(NamedTuple):
 
     def row(self) -> list[float]:
         changed, status, kind, is_above, started, opened, ended, *worst, _ = self.episode
-        code = np.ravel_multi_index(
-            (STATUSES.index(status), KINDS.index(kind), int(is_above), int(self.is_live)), _CODES
-        )
+        code = _MEANINGS.index((status, kind, is_above, self.is_live))
         return [
             changed,
             float(code),
@@ -45,35 +47,38 @@ class Entry(NamedTuple):
     @classmethod
     def of_row(cls, row: Sequence[float]) -> "Entry":
         changed, code, started, opened, ended, worst_time, x, expected = row
-        status, kind, is_above, is_live = map(int, np.unravel_index(int(code), _CODES))
-        if not all(EARLIEST <= each <= LATEST for each in (started, opened, ended, worst_time)):
-            raise ValueError("an incident's times are out of range")
-        times = started, opened, ended if status else math.nan, worst_time
-        episode = Episode(
-            int(changed), STATUSES[status], KINDS[kind], bool(is_above), *times, x, expected
-        )
-        return cls(episode, bool(is_live))
+        status, kind, is_above, is_live = _MEANINGS[int(code)]
+        times = started, opened, math.nan if status == "open" else ended, worst_time
+        return cls(Episode(int(changed), status, kind, is_above, *times, x, expected), is_live)
 
 
 @dataclass(frozen=True, slots=True)
 class IncidentLog:
-    entries: tuple[Entry, ...] = ()  # oldest first; only the last may be open
+    rows: bytes = b""  # as they are stored, which is a sixth of the room that entries take
+
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        """Oldest first; only the last may be open."""
+        return tuple(map(Entry.of_row, _ROW.iter_unpack(self.rows)))
+
+    @property
+    def _last(self) -> Entry:
+        return Entry.of_row(_ROW.unpack_from(self.rows, -_ROW.size))
 
     @property
     def open(self) -> Episode | None:
-        is_open = self.entries and self.entries[-1].episode.status == "open"
-        return self.entries[-1].episode if is_open else None
+        return last if self.rows and (last := self._last.episode).status == "open" else None
 
     @property
     def changed(self) -> int:
         """The n at which any last changed."""
-        return self.entries[-1].episode.changed if self.entries else 0
+        return int(_ROW.unpack_from(self.rows, -_ROW.size)[0]) if self.rows else 0
 
     def updated(
         self, episodes: Sequence[Episode], n: int, time: float, arrival: float, step: float
     ) -> "IncidentLog":
         """By a write that arrived then, and took the stream to this n and this time."""
-        entries = list(self.entries)
+        entries = [self._last] if self.rows else []
         for episode in {each.opened: each for each in episodes}.values():
             is_known = bool(entries) and entries[-1].episode.opened == episode.opened
             before = entries.pop() if is_known else Entry(episode)
@@ -84,17 +89,23 @@ class IncidentLog:
             changed = max(episode.changed, before.episode.changed)
             changed = n if is_open and is_live and not before.is_live else changed
             entries.append(Entry(episode._replace(changed=changed, is_news=False), is_live))
-        return IncidentLog(tuple(entries[-KEPT_INCIDENTS:]))
+        rows = self.rows[: -_ROW.size] + b"".join(_ROW.pack(*each.row()) for each in entries)
+        return IncidentLog(rows[-KEPT_INCIDENTS * _ROW.size :])
 
     def dump(self) -> Floats:
-        return np.array([entry.row() for entry in self.entries], np.float64)
+        return np.frombuffer(self.rows).reshape(-1, 8)
 
     @classmethod
-    def stored(cls, stream: Stored) -> "IncidentLog":
+    def stored(cls, stream: Stored, *, trusted: bool) -> "IncidentLog":
         rows = stored_array(stream, "incidents", None, 8)
-        if len(rows) > KEPT_INCIDENTS or (np.diff(rows[:, 3]) <= 0).any():
-            raise ValueError("the incidents are too many, or out of order")
-        return cls(tuple(map(Entry.of_row, rows.tolist())))
+        if not 0 <= rows[:, 1].min() <= rows[:, 1].max() < len(_MEANINGS):
+            raise ValueError("an incident is of an unknown kind")
+        if not trusted:
+            if len(rows) > KEPT_INCIDENTS or (np.diff(rows[:, 3]) <= 0).any():
+                raise ValueError("the incidents are too many, or out of order")
+            if not EARLIEST <= rows[:, 2:6].min() <= rows[:, 2:6].max() <= LATEST:
+                raise ValueError("an incident's times are out of range")
+        return cls(rows.tobytes())
 
 
 def described(episode: Episode, labels: Mapping[str, str], timezone: str) -> results.Incident:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from prstream.summaries.episodes import SILENCED, UNLEARNED, Policy
 _THRESHOLDS = {"low": 1.4, "normal": 1.0, "high": 0.8}
 _SIDES = {"both": 0.0, "above": 1.0, "below": -1.0}
 _PARTS = {"incidents": IncidentSettings, "silences": Silence}
+_MOST_SHARED = 256
+_BYTES_OF_A_LABEL, _BYTES_OF_A_SILENCE = 150, 1000
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,7 @@ class Settings:
 
     @cached_property
     def policy(self) -> Policy | None:
-        if (own := self.document.incidents) is None:
-            return None
-        lasting, accept_after = seconds_in(own.for_), seconds_in(own.accept_after)
-        threshold, side = _THRESHOLDS[own.sensitivity], _SIDES[own.direction]
-        return Policy(threshold, side, own.min_change, lasting, accept_after)
+        return None if self.document.incidents is None else _policy_of(self.document.incidents)
 
     @cached_property
     def silences(self) -> tuple[tuple[float, float, bool], ...]:
@@ -86,14 +84,42 @@ class Settings:
         return self.patched({"silences": [*listed, added.model_dump(by_alias=True)]})
 
     def dump(self) -> dict[str, Any]:
-        # As text, since a label may have any name, and some mean something to the container.
-        return {"document": json.dumps(vars(self.shown())), "changes": self.changes}
+        return {"document": self._text, "changes": self.changes}
+
+    @cached_property
+    def _text(self) -> str:
+        """As text, since a label may have any name, and some mean something to the container."""
+        return json.dumps(vars(self.shown()))
+
+    @property
+    def footprint(self) -> int:
+        """Roughly, in bytes."""
+        labels, silences = self.document.labels, self.document.silences
+        text = sum(len(key) + len(value) for key, value in labels.items())
+        return 2 * text + _BYTES_OF_A_LABEL * len(labels) + _BYTES_OF_A_SILENCE * len(silences)
 
     @classmethod
-    def stored(cls, text: str, changes: int) -> "Settings":
-        settings = cls(_validated(json.loads(text)), changes)
+    def stored(cls, text: str, changes: int, *, trusted: bool) -> "Settings":
+        document = json.loads(text)
+        if trusted and not document["silences"]:
+            labels = {"labels": document.pop("labels")}
+            return cls(_shared(json.dumps(document)).model_copy(update=labels), changes)
+        settings = cls(_validated(document), changes)
         settings.silences  # noqa: B018
         return settings
+
+
+@lru_cache(_MOST_SHARED)
+def _shared(text: str) -> SettingsPatch:
+    """Most of a fleet's settings differ only in their labels."""
+    return _validated(json.loads(text))
+
+
+@lru_cache(_MOST_SHARED)
+def _policy_of(own: IncidentSettings) -> Policy:
+    lasting, accept_after = seconds_in(own.for_), seconds_in(own.accept_after)
+    threshold, side = _THRESHOLDS[own.sensitivity], _SIDES[own.direction]
+    return Policy(threshold, side, own.min_change, lasting, accept_after)
 
 
 def checked_silence(given: object) -> Silence:

@@ -1,9 +1,12 @@
 """A whole model at one moment. `Model` holds the latest; the service keeps one for each log."""
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +21,8 @@ from prstream.engine.parts import around_silences, in_parts
 from prstream.engine.settings import Settings
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
-from prstream.engine.timeline import PREDICTIONS, timeline
+from prstream.engine.timeline import timeline
+from prstream.engine.track import Track
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
@@ -30,6 +34,7 @@ from prstream.errors import (
 )
 from prstream.format import container, versions
 from prstream.format.checks import Stored
+from prstream.methods.metric.method import SeasonalRecursion
 from prstream.methods.registry import method_for
 from prstream.methods.shared.capabilities import (
     Clusters,
@@ -44,6 +49,7 @@ from prstream.methods.shared.capabilities import (
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.arrays import Floats
+from prstream.spec.metric import MetricSpec
 from prstream.spec.schema import BaseSpec
 from prstream.summaries.diagnostics import diagnose, diagnostic_warnings
 from prstream.summaries.episodes import Episode
@@ -51,6 +57,12 @@ from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _NEEDS_TAILS = "needs observations that are single numbers on the real line, with a cdf"
+# Where a metric once kept what it now packs.
+_UNPACKED = ("learner.state", "learner.trace", "stream.recent.columns", "stream.times")
+_MOST_REMEMBERED = 256  # specs, and sets of fields
+_BYTES_OF_OBJECTS = 8000  # that a metric holds beside its arrays
+
+_known_fields: set[Hashable] = set()  # of stored models that were found to lose nothing
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,13 +167,19 @@ class State:
 
     def latest_figures(self) -> dict[str, float]:
         """Those that are known of a metric's latest item, and its step. Other models have none."""
-        learner = self.learner
-        if not isinstance(learner, Watches) or not learner.n:
+        if not isinstance(track := self.stream.recent, Track):
             return {}
-        latest = self.stream.recent.latest(1).columns
-        figures = {"value": latest["x"]} | {name: latest[name] for name in PREDICTIONS}
-        known = {name: each.item() for name, each in figures.items() if np.isfinite(each).any()}
-        return known | {"step_seconds": learner.step} if learner.status == "ready" else known
+        figures = track.last
+        if self.learner.status == "ready":
+            figures["step_seconds"] = cast(Watches, self.learner).step
+        return figures
+
+    @property
+    def footprint(self) -> int | None:
+        """Roughly the bytes of memory that a metric holds. None for any other model."""
+        if not self.stream.has_timeline:
+            return None
+        return self.method.extents[0].state_bytes + self.stream.footprint + _BYTES_OF_OBJECTS
 
     def described(self, episode: Episode) -> results.Incident:
         timezone = getattr(self.spec, "timezone", "UTC")
@@ -265,7 +283,7 @@ class State:
         advice = [] if self.stream.has_timeline else diagnostic_warnings(diagnostics, lags)
         if learner.status == "ready" and learner.n:
             leader = self.leader
-            advice += shape_warnings(leader.method, leader.learner, self.stream.recent.items)
+            advice += shape_warnings(leader.method, leader.learner, self.stream.scored)
         return results.Description(
             status=learner.status,
             n=learner.n,
@@ -293,16 +311,16 @@ class State:
         return results.Recent(self.learner.n, self.stream.latest(limit, self.learner.n))
 
     def timeline(self, start: object, end: object, points: int | None) -> results.Timeline:
-        if not self.stream.has_timeline:
+        if not isinstance(track := self.stream.recent, Track):
             raise NotApplicableError(
                 "only the preset metric keeps a timeline; this model has recent"
             )
-        return timeline(self.stream.recent.items, self.learner.n, start, end, points)
+        return timeline(track, self.learner.n, start, end, points)
 
     def fields_of_next(self, given: Mapping[str, object]) -> Fields:
         """The fields that a prediction is for: those given, and typical ones for the rest."""
         shape = self.method.shape
-        fields = {**self.method.typical_fields(self.stream.recent.items), **given}
+        fields = {**self.method.typical_fields(self.stream.scored), **given}
         try:
             item = shape.read_arrays(np.zeros(shape.dim), fields).items
             self.method.check_fields(item)
@@ -326,15 +344,37 @@ class State:
         """`trusted` is for bytes that the caller itself stored. Damage and a later release are
         still refused, but the contents are not searched for what no release would have written."""
         tree = versions.from_bytes(data)
+        method: Method
         try:
-            method = method_for(validate_spec(tree["spec"]))
-            learner = method.load(tree["kind"], tree["learner"])
-            state = cls._joined(method, learner, _empty_stream(method).loaded(tree["stream"]))
+            if trusted and tree["spec"].get("method") == "metric":
+                method, empty = _shared_metric(json.dumps(tree["spec"]))
+                learner = method.load(tree["kind"], tree["learner"], trusted=True)
+            else:
+                method = method_for(validate_spec(tree["spec"]))
+                learner, empty = method.load(tree["kind"], tree["learner"]), _empty_stream(method)
+            state = cls._joined(method, learner, empty.loaded(tree["stream"], trusted=trusted))
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise UnreadableModelError(f"the model's contents are not valid: {error}") from None
         if container.version_of(data) > 1:
-            versions.require_all_kept(tree, state._tree())
+            state._require_all_kept(tree, trusted=trusted)
         return state
+
+    def _require_all_kept(self, tree: Stored, *, trusted: bool) -> None:
+        """Among trusted models that have the same fields, the first speaks for all."""
+        fields = (tree["kind"], versions.fields_of(tree)) if trusted else None
+        if fields in _known_fields:
+            return
+        is_unpacked = self.stream.has_timeline and "timeline" not in tree["stream"]
+        versions.require_all_kept(tree, self._tree(), _UNPACKED if is_unpacked else ())
+        if fields and len(_known_fields) < _MOST_REMEMBERED:
+            _known_fields.add(fields)
+
+
+@lru_cache(_MOST_REMEMBERED)
+def _shared_metric(spec: str) -> tuple[SeasonalRecursion, Stream]:
+    """Other methods are not shared, since they hold arrays that would outlive their models."""
+    method = SeasonalRecursion(cast(MetricSpec, validate_spec(json.loads(spec))))
+    return method, _empty_stream(method)
 
 
 def _has_tails(method: Method) -> bool:

@@ -17,54 +17,50 @@ from prstream.data.rows import History, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed
 from prstream.engine.incidents import IncidentLog
 from prstream.engine.settings import Settings
-from prstream.engine.timeline import PREDICTIONS
-from prstream.format.checks import Stored, stored_array, stored_count
+from prstream.engine.track import PREDICTIONS, SCORED_ITEMS, SCORES, Track
+from prstream.format.checks import Stored, stored_count
 from prstream.numerics.arrays import Floats, Mask
 from prstream.results import RecentObservation
 from prstream.summaries.episodes import UNLEARNED
 from prstream.summaries.scores import Scores, Wanted, two_sided
 
-RECENT_ITEMS = 1000
+RECENT_ITEMS = SCORED_ITEMS
 
-_SCORES = ("log_predictive", "at_most", "at_least", "alarm")
 _OF_BINS = ("low", "high", "count")  # kept from the first item that has bins
 _NO_INCIDENTS = IncidentLog()
+_BYTES_OF_A_LABEL = 64  # beside its text
 
 
 @dataclass(frozen=True, slots=True)
 class Stream:
     shape: ItemShape
     settings: Settings
-    has_timeline: bool
-    recent: History  # the items' columns, their times, and their scores'
+    recent: History | Track  # the items' columns, their times, and their scores'
     labels: tuple[str | None, ...] = ()  # of the latest items; earlier ones have none
-    has_own_times: bool = False  # and not only the service's stamps
+    has_own_times: bool = False  # and not only the service's stamps. A timeline always has
     incidents: IncidentLog = _NO_INCIDENTS
 
     @classmethod
     def empty(cls, shape: ItemShape, settings: Settings, retention: int | None) -> "Stream":
         """With a `retention`, it keeps a timeline of so many items."""
-        # Tails cost several times what learning does, so only a model that needs them keeps them.
-        names = ["time", *_SCORES[: 3 if settings.alarm_below or retention is not None else 1]]
-        names += ["alarm"] if settings.changes else ()  # until then, the tails say it all
-        names += PREDICTIONS if retention is not None else ()
-        columns = {**shape.no_items().columns, **{name: np.empty(0) for name in names}}
-        recent = History.of(Rows(columns), RECENT_ITEMS if retention is None else retention)
-        return cls(shape, settings, retention is not None, recent, (), retention is not None)
-
-    def _emptied(self, settings: Settings) -> "Stream":
-        return Stream.empty(
-            self.shape, settings, self.recent.capacity if self.has_timeline else None
-        )
+        if retention is not None:
+            return cls(shape, settings, Track.empty(retention))
+        return cls(shape, settings, History.of(_no_rows(shape, settings), RECENT_ITEMS))
 
     def under(self, settings: Settings) -> "Stream":
         """What was an alarm stays one, and what was not does not become one."""
+        if isinstance(self.recent, Track):
+            return replace(self, settings=settings)
         known, blank = self.recent.items.columns, np.full(len(self.recent), math.nan)
         if (alarms := self.alarms(known)) is not None:
             known["alarm"] = alarms.astype(np.float64)
-        names = [*self._emptied(settings).recent.items.columns, *_OF_BINS * ("count" in known)]
+        names = [*_no_rows(self.shape, settings).columns, *_OF_BINS * ("count" in known)]
         rows = Rows({name: known.get(name, blank) for name in names})
         return replace(self, settings=settings, recent=History.of(rows, self.recent.capacity))
+
+    @property
+    def has_timeline(self) -> bool:
+        return isinstance(self.recent, Track)
 
     @property
     def keeps_tails(self) -> bool:
@@ -84,26 +80,27 @@ class Stream:
     def add_alarms(self, scores: Scores) -> None:
         """Once the settings have changed, each item's alarm is kept as it was raised."""
         columns, below = scores.columns, self.settings.alarm_below
-        if self.settings.changes:
+        if self.settings.changes and (below or not self.has_timeline):
             raised = two_sided(columns) < below if below else np.zeros(len(columns["ess"]))
             columns["alarm"] = 1.0 * raised * (columns.get("silence", 0) == 0)
 
     def extended(self, batch: Batch, scores: Scores) -> "Stream":
-        (rows, new), labels = self._taken(batch, scores), self.labels
+        recent, labels = self.recent, self.labels
+        if isinstance(recent, Track) and not (labels or batch.labels or scores.late):
+            recent = recent.extended(scores.columns, self.alarms(scores.columns))
+            return Stream(self.shape, self.settings, recent, (), False, self.incidents)
+        rows, new = self._taken(batch, scores)
         if labels or new:
             labels = (*labels, *(new or [None] * len(rows)))
-            labels = labels[max(len(labels) - min(self.recent.capacity, RECENT_ITEMS), 0) :]
-        recent = self.recent.keeping(*_OF_BINS) if "count" in rows.columns else self.recent
-        recent, has_own_times = recent.extended(rows), self.has_own_times or batch.has_times
-        return Stream(
-            self.shape,
-            self.settings,
-            self.has_timeline,
-            recent,
-            labels,
-            has_own_times,
-            self.incidents,
-        )
+            labels = labels[max(len(labels) - min(recent.capacity, RECENT_ITEMS), 0) :]
+        if isinstance(recent, Track):
+            recent = recent.extended(rows.columns, self.alarms(rows.columns))
+        else:
+            recent = (recent.keeping(*_OF_BINS) if "count" in rows.columns else recent).extended(
+                rows
+            )
+        has_own_times = self.has_own_times or batch.has_times
+        return Stream(self.shape, self.settings, recent, labels, has_own_times, self.incidents)
 
     def _taken(self, batch: Batch, scores: Scores) -> tuple[Rows, list[str | None] | None]:
         """The items that count, beside their scores."""
@@ -123,7 +120,7 @@ class Stream:
         return scores.columns["silence"] != UNLEARNED if scores.silenced else None
 
     def alarms(self, columns: dict[str, Floats]) -> Mask | None:
-        """Which of these scored items raise one; None if the stream has never had an alarm."""
+        """Which of these scored items raise one; None if there is no alarm to raise."""
         if "alarm" in columns:
             raised: Mask = columns["alarm"] == 1
             return raised
@@ -132,6 +129,8 @@ class Stream:
 
     @property
     def recent_alarms(self) -> int:
+        if isinstance(self.recent, Track):
+            return self.recent.recent_alarms
         alarms = self.alarms(self.scored.columns)
         return 0 if alarms is None else int(np.count_nonzero(alarms))
 
@@ -176,12 +175,30 @@ class Stream:
             for at, n in enumerate(numbers)
         ]
 
+    @property
+    def footprint(self) -> int:
+        """Roughly, in bytes."""
+        labels = 8 * len(self.labels)
+        labels += sum(_BYTES_OF_A_LABEL + len(label) for label in self.labels if label)
+        return self.recent.footprint + self.settings.footprint + len(self.incidents.rows) + labels
+
     def dump(self) -> Stored:
         first = next((at for at, label in enumerate(self.labels) if label), len(self.labels))
+        stored: Stored
+        if isinstance(self.recent, Track):
+            stored = {"recent": {"labels": self.labels[first:]}, "timeline": self.recent.dump()}
+        else:
+            stored = self._dump_history(self.labels[first:])
+        if self.settings.changes:
+            stored["settings"] = self.settings.dump()
+        if self.incidents.rows:
+            stored["incidents"] = self.incidents.dump()
+        return stored
+
+    def _dump_history(self, labels: Sequence[str | None]) -> Stored:
         columns = self.recent.items.columns
         times = columns.pop("time")
-        columns |= {name: columns[name][-RECENT_ITEMS:] for name in _SCORES if name in columns}
-        recent: Stored = {"columns": columns, "labels": self.labels[first:]}
+        recent: Stored = {"columns": columns, "labels": labels}
         stored: Stored = {"recent": recent}
         if self.shape.takes_bins and "count" in columns:
             stored["bins"] = {name: columns.pop(name) for name in _OF_BINS}
@@ -190,40 +207,63 @@ class Stream:
         elif not np.isnan(times).all():
             # Where the first release overlooks them, so that stamps alone never shut it out.
             recent["arrivals"] = times
-        if self.settings.changes:
-            stored["settings"] = self.settings.dump()
-        if self.incidents.entries:
-            stored["incidents"] = self.incidents.dump()
         return stored
 
-    def loaded(self, stored: Stored) -> "Stream":
+    def loaded(self, stored: Stored, *, trusted: bool) -> "Stream":
         """The stored stream, of a model whose stream began as this one."""
-        stream = self
+        settings, incidents = self.settings, self.incidents
         if "settings" in stored:
             changes = stored_count(stored["settings"], "changes")
-            stream = self._emptied(Settings.stored(stored["settings"]["document"], changes))
+            settings = Settings.stored(stored["settings"]["document"], changes, trusted=trusted)
         if "incidents" in stored:
-            stream = replace(stream, incidents=IncidentLog.stored(stored))
-        return stream._with_items(stored)
+            incidents = IncidentLog.stored(stored, trusted=trusted)
+        recent, labels = self.recent, stored["recent"]["labels"]
+        if not isinstance(recent, Track):
+            recent = self._history_in(stored, settings)
+        elif "timeline" in stored:
+            recent = recent.loaded(stored["timeline"])
+        else:
+            recent = self._track_from_columns(stored, settings)
+        if not trusted:
+            if isinstance(recent, Track):
+                recent.check()
+            if len(labels) > min(len(recent), RECENT_ITEMS):
+                raise ValueError("there are too many labels")
+            labels = [checked_label(label, index) for index, label in enumerate(labels)]
+        return Stream(self.shape, settings, recent, tuple(labels), "times" in stored, incidents)
 
-    def _with_items(self, stored: Stored) -> "Stream":
-        columns, labels = dict(stored["recent"]["columns"]), stored["recent"]["labels"]
+    def _history_in(self, stored: Stored, settings: Settings) -> History:
+        columns, like = dict(stored["recent"]["columns"]), _no_rows(self.shape, settings)
         blank = np.full(len(columns["x"]), math.nan)
         columns["time"] = stored.get("times", stored["recent"].get("arrivals", blank))
-        like = self.recent
         if self.shape.takes_bins and "bins" in stored:
-            columns, like = columns | stored["bins"], like.keeping(*_OF_BINS)
-        if self.has_timeline:
-            for name in columns.keys() & _SCORES:
-                columns[name] = np.r_[blank[RECENT_ITEMS:], columns[name]]
-            if (np.diff(stored_array(columns, "time", None)) <= 0).any():
-                raise ValueError("the timeline is not in order")
-        rows, capacity = Rows.stored(columns, like.items, allow_nan=True), like.capacity
-        if len(rows) > capacity or len(labels) > min(len(rows), RECENT_ITEMS):
-            raise ValueError("there are too many recent items or labels")
-        checked = tuple(checked_label(label, index) for index, label in enumerate(labels))
-        recent = History.of(rows, capacity)
-        return replace(self, recent=recent, labels=checked, has_own_times="times" in stored)
+            columns |= stored["bins"]
+            like = Rows(like.columns | dict.fromkeys(_OF_BINS, np.empty(0)))
+        return History.of(self._checked(columns, like), RECENT_ITEMS)
+
+    def _track_from_columns(self, stored: Stored, settings: Settings) -> Track:
+        """A timeline was once stored as plain columns, with scores for its recent items only."""
+        columns = {**stored["recent"]["columns"], "time": stored["times"]}
+        scores = [*SCORES, *["alarm"] * bool(settings.changes)]
+        unscored = np.full(len(columns["x"]), math.nan)[RECENT_ITEMS:]
+        columns |= {name: np.r_[unscored, columns[name]] for name in scores}
+        names = dict.fromkeys(["time", *scores, *PREDICTIONS], np.empty(0))
+        rows = self._checked(columns, Rows(self.shape.no_items().columns | names))
+        columns["value"] = rows.x[:, 0]
+        return Track.empty(self.recent.capacity).extended(columns, self.alarms(columns))
+
+    def _checked(self, columns: dict[str, Floats], like: Rows) -> Rows:
+        if len(rows := Rows.stored(columns, like, allow_nan=True)) > self.recent.capacity:
+            raise ValueError("there are too many recent items")
+        return rows
+
+
+def _no_rows(shape: ItemShape, settings: Settings) -> Rows:
+    """The columns of a stream with no timeline."""
+    # Tails cost several times what learning does, so only a model that needs them keeps them.
+    names = ["time", *SCORES[: 3 if settings.alarm_below else 1]]
+    names += ["alarm"] if settings.changes else ()  # until then, the tails say it all
+    return Rows({**shape.no_items().columns, **{name: np.empty(0) for name in names}})
 
 
 def _outlined(items: Rows) -> dict[str, Floats]:

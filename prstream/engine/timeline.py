@@ -7,16 +7,17 @@ import numpy as np
 from prstream import results
 from prstream.data.rows import Rows
 from prstream.engine import options
+from prstream.engine.track import PREDICTIONS, Track
 from prstream.numerics.arrays import Indices
 
-PREDICTIONS = ("expected", "low", "high", "surprise")
 _LEEWAY = 2e-6  # seconds; a moment with nanoseconds is rounded one way or another
 
 
 def timeline(
-    kept: Rows, n: int, start: object, end: object, points: int | None
+    track: Track, n: int, start: object, end: object, points: int | None
 ) -> results.Timeline:
     first, last = options.span(start, end)
+    kept = track.since(first - _LEEWAY)
     times = kept.columns["time"]
     rows = kept[slice(*times.searchsorted([first - _LEEWAY, last + _LEEWAY]).tolist())]
     most = len(rows) if points is None else options.whole("points", points, 2)

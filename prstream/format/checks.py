@@ -22,6 +22,13 @@ def stored_array(stored: Stored, name: str, *shape: int | None) -> Floats:
     return array
 
 
+def stored_integers(stored: Stored, name: str, kind: type[np.integer[Any]]) -> np.ndarray:
+    array = stored[name]
+    if not isinstance(array, np.ndarray) or array.ndim != 1 or array.dtype != kind:
+        raise ValueError(f"{name} is not a row of {kind.__name__}")
+    return array
+
+
 def stored_count(stored: Stored, name: str) -> int:
     value = stored[name]
     if type(value) is not int or not 0 <= value < 2**53:

@@ -23,16 +23,21 @@ _CHECKSUM = struct.Struct("<I")
 _MOST_AXES = 8
 _LONGEST_AXIS = 2**31
 _FLOAT = np.dtype("<f8")
-_NARROWER: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "uint8": np.dtype("u1")}
+_NARROWER: dict[str, np.dtype[Any]] = {
+    "float32": np.dtype("<f4"),
+    "uint16": np.dtype("<u2"),
+    "uint8": np.dtype("u1"),
+}
+_NAMES = {kind.type: name for name, kind in _NARROWER.items()}
 
 
 def pack(tree: dict[str, Any], version: int = 1) -> bytes:
     arrays: list[np.ndarray] = []
 
     def set_aside(array: np.ndarray) -> dict[str, Any]:
-        narrower = _NARROWER.get(array.dtype.name) if array.itemsize < _FLOAT.itemsize else None
-        arrays.append(np.ascontiguousarray(array, narrower or _FLOAT))
-        return {"$array": array.shape} | ({"type": narrower.name} if narrower else {})
+        name = _NAMES.get(array.dtype.type)
+        arrays.append(np.ascontiguousarray(array, _NARROWER[name] if name else _FLOAT))
+        return {"$array": array.shape, "type": name} if name else {"$array": array.shape}
 
     header = json.dumps(tree, default=set_aside, separators=(",", ":"), allow_nan=False).encode()
     parts: list[Any] = [_PREFIX.pack(_MAGIC, version, len(header)), header, *arrays]
@@ -62,7 +67,7 @@ def unpack(data: bytes) -> dict[str, Any]:
 
     def fetch(node: dict[str, Any]) -> Any:
         nonlocal position
-        if node.keys() - {"type"} != {"$array"}:
+        if "$array" not in node or len(node) != 1 + ("type" in node):
             return node
         kind = _NARROWER[node["type"]] if "type" in node else _FLOAT
         shape = node["$array"]

@@ -9,12 +9,14 @@ of it, so one that uses nothing new can still be served by an earlier release.
         refuses the model
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Container, Hashable
+from typing import Any, NamedTuple
 
 from prstream.errors import UnreadableModelError
 from prstream.format import container
 from prstream.format.checks import Stored
+
+_BRANCHES = (dict, list)
 
 
 class Migration(NamedTuple):
@@ -58,16 +60,38 @@ def from_bytes(data: bytes) -> Stored:
     return tree
 
 
-def require_all_kept(stored: object, kept: object, path: str = "") -> None:
-    """Refuse a tree with a field that would be lost if it were loaded and stored again."""
+def require_all_kept(
+    stored: object, kept: object, converted: Container[str] = (), path: str = ""
+) -> None:
+    """Refuse a tree with a field that would be lost if it were loaded and stored again.
+
+    `converted` has the paths of fields that are read whole, and then stored in another form.
+    """
     if isinstance(stored, dict) and isinstance(kept, dict):
         for name, part in stored.items():
-            if name not in kept:
-                raise _too_new(f"has a field that this release does not know, {path + name!r:.80}")
-            require_all_kept(part, kept[name], f"{path}{name}.")
+            if name in kept:
+                require_all_kept(part, kept[name], converted, f"{path}{name}.")
+            elif path + name not in converted:
+                raise unknown_field(path + name)
     elif isinstance(stored, list) and isinstance(kept, list | tuple):
         for part, own in zip(stored, kept, strict=False):
-            require_all_kept(part, own, path)
+            require_all_kept(part, own, converted, path)
+
+
+def fields_of(tree: Stored | list[Any]) -> frozenset[Hashable]:
+    """Its fields' names at every depth, without their values."""
+    if isinstance(tree, list):
+        return frozenset(fields_of(part) for part in tree if type(part) in _BRANCHES)
+    return frozenset(
+        [
+            (name, fields_of(part)) if type(part) in _BRANCHES else name
+            for name, part in tree.items()
+        ]
+    )
+
+
+def unknown_field(path: str) -> UnreadableModelError:
+    return _too_new(f"has a field that this release does not know, {path!r:.80}")
 
 
 def _too_new(problem: str) -> UnreadableModelError:

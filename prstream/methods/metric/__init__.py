@@ -9,6 +9,7 @@ makes a case of several; `episodes`, `endings` and `memories` follow it to its e
 
 `step` runs all this on each item, with `intake`, `slots` and `gaps`; `reports` acts on its news.
 `review` sets the model up and looks it over, and `forecasting` replays longer lanes on request.
+`rounding` shortens what is predicted, and `storage` stores the record.
 
 Below `step`, time is a slot, counted in steps, and values are in the model's own units.
 """

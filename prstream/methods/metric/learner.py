@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from prstream import results
 from prstream.data import zones
 from prstream.data.rows import Rows
 from prstream.errors import NotApplicableError, WarmingUpError
-from prstream.format.checks import Stored
+from prstream.format.checks import Stored, stored_integers
 from prstream.methods.metric import (
     advice,
     forecasting,
@@ -50,6 +50,8 @@ from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
 
 _ITEMS_AT_ONCE = 512
+# Every ESS that a trace can hold, so that all models share these floats.
+_TENTHS = (np.arange(10 * particles.COUNT + 1) / 10).astype(object)
 
 
 @dataclass(frozen=True)
@@ -70,21 +72,35 @@ class Metric(
         return cls(spec, state, trace, int(clock["n"]), float(clock["log_evidence"]))
 
     @classmethod
-    def load(cls, spec: MetricSpec, stored: Stored) -> "Metric":
-        storage.load(state := review.blank(spec), stored["state"])
-        return cls.of(spec, state, Trace.stored(stored["trace"], int(state["clock"]["n"])))
+    def load(cls, spec: MetricSpec, stored: Stored, *, trusted: bool) -> "Metric":
+        state = review.blank(spec)
+        if "state" in stored:
+            storage.load_named(state, stored["state"])
+        else:
+            storage.load(state, stored["record"], trusted=trusted)
+        if "trace" in stored:
+            trace = stored["trace"]
+        else:
+            tenths = stored_integers(stored, "ess_tenths", np.uint16)
+            trace = {"stride": stored["ess_stride"], "values": _TENTHS[tenths].tolist()}
+        return cls.of(spec, state, Trace.stored(trace, int(state["clock"]["n"])))
 
     def dump(self) -> Stored:
-        return {"state": storage.dump(self.state), "trace": asdict(self.trace)}
+        tenths = _in_tenths(np.array(self.trace.values))
+        trace = {"ess_stride": self.trace.stride, "ess_tenths": tenths}
+        if not self.state["is_ready"]:
+            return {"state": storage.dump_warm_up(self.state), **trace}
+        return {"record": storage.dump(self.state), **trace}
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["Metric", Scores]:
         state = copy_of(self.state)
         scores = _run(self.spec, state, items, wanted)
-        trace, n = self.trace, int(state["clock"]["n"])
+        trace, clock = self.trace, state["clock"]
+        n = int(clock["n"])
         if trace.is_due(n):
             ess = scores.columns["ess"][scores.columns["is_late"] == 0]
-            trace = trace.extended(self.n, np.fmax(ess, 0).round(1))
-        return Metric.of(self.spec, state, trace), scores
+            trace = trace.extended(self.n, _TENTHS[_in_tenths(ess)])
+        return Metric(self.spec, state, trace, n, float(clock["log_evidence"])), scores
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         scores = _run(self.spec, self.state, items[:0], wanted).spread(np.arange(0), len(items))
@@ -110,6 +126,8 @@ class Metric(
         return super().offering(capability)
 
     def under(self, policy: Policy | None) -> "Metric":
+        if reports.has_policy(self.state, policy):
+            return self
         reports.set_policy(state := copy_of(self.state), policy)
         return replace(self, state=state)
 
@@ -214,6 +232,11 @@ class Metric(
     def warnings(self) -> list[str]:
         found = advice.on_model(self.spec, self.state) if self.status == "ready" else []
         return [*advice.on_order(self.state), *found]
+
+
+def _in_tenths(ess: Floats) -> np.ndarray:
+    tenths: np.ndarray = np.rint(10 * np.fmin(np.fmax(ess, 0), particles.COUNT))
+    return tenths.astype(np.uint16)
 
 
 def _run(

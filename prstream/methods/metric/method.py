@@ -1,5 +1,6 @@
 """A metric as a method."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from prstream.summaries.scores import Wanted
 _STEP_WORK = 12_000  # a step takes as long as visiting so many particle values
 _TIMELINE_VALUES = 9
 _WORKING_BYTES = 2**20  # for a review, or a forecast's lane
+_WITHIN_BOUNDS = f"it must be within ±{LARGEST:g}"
 
 
 class SeasonalRecursion(Method):
@@ -33,7 +35,7 @@ class SeasonalRecursion(Method):
     def rehearsals(cls) -> list[dict[str, Any]]:
         return [{"method": "metric"}]
 
-    @property
+    @cached_property
     def extents(self) -> list[Extent]:
         extent = Extent(
             size=step.STATE.itemsize // 32,
@@ -51,12 +53,12 @@ class SeasonalRecursion(Method):
     def start(self) -> Learner:
         return Metric.of(self._spec, review.blank(self._spec), Trace())
 
-    def load(self, kind: str, stored: Stored) -> Learner:
+    def load(self, kind: str, stored: Stored, *, trusted: bool = False) -> Learner:
         if kind != Metric.kind:
             raise ValueError("a metric's spec is stored with another kind of state")
-        return Metric.load(self._spec, stored)
+        return Metric.load(self._spec, stored, trusted=trusted)
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
-        refuse("x", items.x, np.abs(items.x) > LARGEST, f"it must be within ±{LARGEST:g}")
+        refuse("x", items.x, np.abs(items.x) > LARGEST, _WITHIN_BOUNDS)
         if self._spec.counter:
             refuse("x", items.x, items.x < 0, "a counter is never negative")

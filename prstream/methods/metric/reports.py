@@ -11,8 +11,17 @@ from prstream.summaries.episodes import KINDS, Episode, Policy
 _ENDS = {endings.RECOVERED: "recovered", endings.ACCEPTED: "accepted"}
 
 
+def _fields_of(policy: Policy | None) -> tuple[float, ...]:
+    return (True, *policy) if policy else (False, 1, 0, 0, 0, 0)
+
+
+def has_policy(state: Record, policy: Policy | None) -> bool:
+    is_at_odds = not policy and state["episode"]["is_shown"]
+    return state["policy"].item() == _fields_of(policy) and not is_at_odds
+
+
 def set_policy(state: Record, policy: Policy | None) -> None:
-    state["policy"] = (True, *policy) if policy else (False, 1, 0, 0, 0, 0)
+    state["policy"] = _fields_of(policy)
     if not policy:
         state["episode"]["is_shown"] = False
 

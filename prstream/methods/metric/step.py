@@ -32,6 +32,7 @@ from prstream.methods.metric.columns import (
     VALUE,
 )
 from prstream.methods.metric.particles import BASELINE, PLACED
+from prstream.methods.metric.rounding import rounded
 from prstream.methods.metric.slots import (
     FARTHEST,
     expect,
@@ -39,6 +40,7 @@ from prstream.methods.metric.slots import (
     grain_of,
     move_on,
     quantile,
+    shown,
     slots_ahead,
     within_reach,
 )
@@ -137,7 +139,7 @@ def _take(state: Record, zone: Floats, is_bound: bool, placed: Record, row: Floa
         _learn(state, zone, gap, placed, row)
         if gap:
             state.calendar.phase = clip(state.calendar.phase + 0.05 * (ahead - gap), -0.5, 0.5)
-    row[SURPRISE] = state.signs.surprise
+    row[SURPRISE] = rounded(state.signs.surprise, math.inf)
 
 
 @jit
@@ -146,7 +148,7 @@ def _on_course(state: Record, level: float) -> float:
     seen, digits = state.seen, -math.log10(2 * min(level, 1 - level))
     size = np.sign(level - 0.5) * surprise.size_of(state.surprise, seen.nearest, digits)
     found = seen.expected + size * (seen.error - surprise.rounding(state.surprise, seen.grain) / 2)
-    return intake.possible(state.latest, state.origin + state.unit * found)
+    return shown(state, found, seen.error)
 
 
 @part

@@ -1,39 +1,43 @@
-"""A model's record as named fields, and the checks that compiled code relies on.
+"""A model's record as it is stored, and the checks that compiled code relies on.
 
-The fields and their shapes are the stored format. To change one, convert the old form in `load`.
+The fields' names and shapes are the stored format, and their order is not. To change one, convert
+the old form in `load_named`.
 """
 
 import numpy as np
 
 from prstream.data.times import EARLIEST, LATEST
+from prstream.format import fields, versions
 from prstream.format.checks import Stored, stored_array
 from prstream.methods.metric import appointments, features, lane, past, regression, step
 from prstream.methods.metric.endings import HELD, UNSEEN
-from prstream.numerics.arrays import SMALLEST, Indices
+from prstream.numerics.arrays import SMALLEST
 from prstream.numerics.records import Record
 from prstream.spec.metric import LEAST_STEP, LONGEST, MOST_SEASONS, MOST_WARMUP
 from prstream.summaries.episodes import KINDS
 
 _OF_A_WARM_UP = ("clock", "latest", "is_ready", "policy")
-_SHORTENED = ((past.PAST, "values"), (past.PAST, "is_filled"), (regression.REGRESSION, "gram"))
+_SHORTENED = ("past.values", "past.is_filled", "lane.regression.gram")
+_RAW = fields.RawFields(step.STATE, without=_SHORTENED)
 
 
 def dump(state: Record) -> Stored:
-    if not state["is_ready"]:
-        return _fields(state, _OF_A_WARM_UP)
-    stored, history = _fields(state, _names(state["episode"]["phase"])), state["past"]
-    held = [_held(history, tier) for tier in range(past.TIERS)]
-    stored["past"]["values"] = [history["values"][tier, each] for tier, each in enumerate(held)]
-    stored["past"]["is_filled"] = np.packbits(history["is_filled"][held[0]])
+    """Of a model that is ready."""
+    history = state["past"]
+    values = [_in_order(ring, _held(history, tier)) for tier, ring in enumerate(history["values"])]
     gram = state["lane"]["regression"]["gram"]  # which ends in zeros, for the seasons that it lacks
     used = np.flatnonzero(gram.any(axis=0)).max(initial=-1) + 1
-    stored["lane"]["regression"]["gram"] = gram[:, :used]
-    return stored
+    return {
+        **_RAW.dump(state),
+        "values": values,
+        "is_filled": np.packbits(_in_order(history["is_filled"], _held(history, 0))),
+        "gram": gram[:, :used],
+    }
 
 
-def _names(phase: int) -> tuple[str, ...]:
-    """The lane from before an episode is of use only while that lasts."""
-    return tuple(name for name in step.STATE.names or () if name != "remembered" or phase == HELD)
+def dump_warm_up(state: Record) -> Stored:
+    """The few fields that are of use so far, by name."""
+    return _fields(state, _OF_A_WARM_UP)
 
 
 def _fields(record: Record, names: tuple[str, ...] | None) -> Stored:
@@ -43,22 +47,55 @@ def _fields(record: Record, names: tuple[str, ...] | None) -> Stored:
         if field.dtype.names:
             stored[name] = _fields(field, field.dtype.names)
         else:
-            stored[name] = field if field.ndim and field.dtype.kind != "i" else field.tolist()
+            stored[name] = field if field.ndim else field.item()
     return stored
 
 
-def _held(history: Record, tier: int) -> Indices:
-    """Where a tier's bins are in its ring, oldest first."""
-    width = history["widths"][tier]
-    stop = history["latest"] // width + 1 if width else 0
-    return np.arange(max(stop - past.CAPACITIES[tier], 0), stop) % past.SLOTS
+def _held(history: Record, tier: int) -> range:
+    """A tier's bins, counted from the first that there ever was."""
+    width = int(history["widths"][tier])
+    stop = int(history["latest"]) // width + 1 if width else 0
+    return range(max(stop - past.CAPACITIES[tier], 0), stop)
 
 
-def load(state: Record, stored: Stored) -> None:
+def _parts(ring: np.ndarray, held: range) -> tuple[np.ndarray, np.ndarray]:
+    older = ring[held.start % past.SLOTS :][: len(held)]
+    return older, ring[: len(held) - len(older)]
+
+
+def _in_order(ring: np.ndarray, held: range) -> np.ndarray:
+    return np.concatenate(_parts(ring, held))
+
+
+def _put_back(ring: np.ndarray, held: range, values: np.ndarray) -> None:
+    _require("past", values.shape == (len(held),))
+    older, newer = _parts(ring, held)
+    older[:], newer[:] = values[: len(older)], values[len(older) :]
+
+
+def load(state: Record, stored: Stored, *, trusted: bool) -> None:
     """Into a blank record."""
-    _fill(
-        state, stored, _names(stored["episode"]["phase"]) if stored["is_ready"] else _OF_A_WARM_UP
-    )
+    if trusted and _RAW.is_layout_of(stored):
+        _RAW.fill(state, stored)
+        _fill_shortened(state, stored["values"], stored["is_filled"], stored["gram"])
+    else:
+        load_named(state, named(stored))
+
+
+def named(stored: Stored) -> Stored:
+    """What `dump` gave in any release, with every field under its own name."""
+    tree = fields.by_name(stored)
+    tree["past"] |= {"values": stored["values"], "is_filled": stored["is_filled"]}
+    tree["lane"]["regression"]["gram"] = stored["gram"]
+    return tree
+
+
+def load_named(state: Record, stored: Stored) -> None:
+    """Into a blank record."""
+    names = step.STATE.names if stored["is_ready"] else _OF_A_WARM_UP
+    if stored["is_ready"] and "remembered" not in stored and stored["episode"]["phase"] != HELD:
+        names = tuple(name for name in names or () if name != "remembered")  # of no use until then
+    _fill(state, stored, names or (), "")
     latest, clock = state["latest"], state["clock"]
     _require("counts", 0 <= latest["count"] <= clock["n"] and latest["least_gap"] >= 0)
     _require("clock", clock["time"] >= EARLIEST and clock["total"] >= 0)
@@ -67,22 +104,29 @@ def load(state: Record, stored: Stored) -> None:
         return
     _check(state)
     gram = stored_array(stored["lane"]["regression"], "gram", regression.FITS, None)
+    _fill_shortened(state, stored["past"]["values"], stored["past"]["is_filled"], gram)
+    _require("past", np.isfinite(state["past"]["values"]).all())
+
+
+def _fill_shortened(
+    state: Record, values: list[np.ndarray], is_filled: np.ndarray, gram: np.ndarray
+) -> None:
     state["lane"]["regression"]["gram"][:, : gram.shape[1]] = gram
     history = state["past"]
-    for tier, values in zip(range(past.TIERS), stored["past"]["values"], strict=True):
-        held = _held(history, tier)
-        _require("past", values.shape == held.shape and np.isfinite(values).all())
-        history["values"][tier, held] = values
+    for tier, (ring, own) in enumerate(zip(history["values"], values, strict=True)):
+        _put_back(ring, _held(history, tier), own)
     held = _held(history, 0)
-    history["is_filled"][held] = np.unpackbits(stored["past"]["is_filled"])[: len(held)]
+    _put_back(history["is_filled"], held, np.unpackbits(is_filled)[: len(held)])
 
 
-def _fill(record: Record, stored: Stored, names: tuple[str, ...] | None) -> None:
-    for name in names or ():
+def _fill(record: Record, stored: Stored, names: tuple[str, ...], path: str) -> None:
+    if unknown := stored.keys() - names:
+        raise versions.unknown_field(f"learner.state.{path}{min(unknown)}")
+    for name in names:
         field = record[name]
         if field.dtype.names:
-            _fill(field, stored[name], field.dtype.names)
-        elif (record.dtype, name) not in _SHORTENED:
+            _fill(field, stored[name], field.dtype.names, f"{path}{name}.")
+        elif path + name not in _SHORTENED:
             value = np.asarray(stored[name])
             is_alike = (value.shape, value.dtype.kind) == (field.shape, field.dtype.kind)
             _require(name, is_alike and np.isfinite(value).all())

@@ -8,6 +8,7 @@ import pytest
 import prstream
 from prstream import Model
 from prstream.format import container
+from prstream.methods.metric import storage
 from tests.support.metrics import DAY, START, fed, metric, traffic
 
 
@@ -150,9 +151,9 @@ def test_a_likely_mistake_gets_a_warning(fields, x, message):
 def test_a_stored_state_that_compiled_code_could_not_trust_is_refused(path, value):
     tree = container.unpack(fed(*traffic(1)).to_bytes())
     *parents, name = path.split(".")
-    part = tree["learner"]["state"]
+    part = tree["learner"]["state"] = storage.named(tree["learner"].pop("record"))
     for parent in parents:
         part = part[parent]
     part[name] = value
-    with pytest.raises(prstream.UnreadableModelError):
+    with pytest.raises(prstream.UnreadableModelError, match="not valid"):
         Model.from_bytes(container.pack(tree, 2))
