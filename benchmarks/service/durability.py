@@ -28,9 +28,11 @@ from tests.support.servers import (
 )
 from tests.support.writers import AUDITED, Writers
 
-OBSERVATIONS, BETWEEN_FAULTS = 600_000, 15_000  # on each of the two stores
+OBSERVATIONS, FAULTS = 600_000, 40  # on each of the two stores
 PATHS = [f"/v1/models/model-{index}" for index in range(8)]
-API_TESTS = [f"http/test_{name}" for name in ("routes", "bad_input", "cases", "events", "transfer")]
+API_TESTS = [
+    f"http/test_{name}" for name in ("routes", "bad_input", "cases", "events", "transfer", "bulk")
+]
 API_TESTS += ["models/test_store", "wire/test_formats"]
 
 _random = random.Random(0)
@@ -110,16 +112,16 @@ class _Replicated:
         self._replica = self._server("--replicaof", "127.0.0.1", self._port)
 
 
-def _soak(kind: type[_Embedded | _Replicated]) -> list[object]:
+def _soak(kind: type[_Embedded | _Replicated], clients: type[Writers], count: int) -> list[object]:
     happened: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as directory, ExitStack() as stack:
         system = kind(directory, stack)
         for path in PATHS:
             wait_until(lambda path=path: system.service.http.put(path, json=AUDITED).is_success)
         faults = itertools.cycle(system.faults)
-        with Writers(system.service.url, PATHS, 16, longest_batch=60) as writers:
-            while len(writers.acknowledged) < OBSERVATIONS:
-                writers.wait_for(BETWEEN_FAULTS)
+        with clients(system.service.url, PATHS, 16, longest_batch=60) as writers:
+            while len(writers.acknowledged) < count:
+                writers.wait_for(count // FAULTS)
                 (fault := next(faults))()
                 happened[fault.__name__.replace("_", " ")] += 1
         audit = writers.audit(system.service.http)
@@ -141,13 +143,17 @@ def _api_tests(kind: str) -> None:
     report.target(f"pytest's exit status on {kind}", done.returncode, most=0)
 
 
-def run() -> None:
-    rows = [["A primary and a replica", *_soak(_Replicated)]]
+def soaks(clients: type[Writers], count: int) -> None:
+    rows = [["A primary and a replica", *_soak(_Replicated, clients, count)]]
     if psutil.LINUX and os.geteuid() == 0:
-        rows.append(["Its own", *_soak(_Embedded)])
+        rows.append(["Its own", *_soak(_Embedded, clients, count)])
     else:
         print("Skipped the service's own store: only root can mount a small disk.")
     report.table(["Store", "Faults", "Observations", "Lost", "Doubled", "Misplaced"], rows)
+
+
+def run() -> None:
+    soaks(Writers, OBSERVATIONS)
     _api_tests("valkey")
     _api_tests("cluster")
     try:

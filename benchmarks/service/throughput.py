@@ -25,7 +25,7 @@ ROUNDS, SECONDS, CONNECTIONS, MODELS, BATCH = 3, 5, 64, 1000, 1000
 
 
 @contextmanager
-def _empty_endpoint() -> Iterator[tuple[str, int]]:
+def empty_endpoint() -> Iterator[tuple[str, int]]:
     port = free_port()
 
     def listening() -> bool:
@@ -68,7 +68,7 @@ def run() -> None:
         tempfile.TemporaryDirectory() as directory,
         RedisServer(directory) as store,
         Service("--redis-url", store.url) as service,
-        _empty_endpoint() as empty,
+        empty_endpoint() as empty,
     ):
         fill(service, names, SPEC, two_modes(1000))
         fill(service, ["hot", "batches"], SPEC, first)

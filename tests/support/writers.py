@@ -30,20 +30,24 @@ class Writers:
                 size = sizes.randint(1, self._longest_batch)
                 values = [writer / 8 + (sent + at) / 2**30 for at in range(size)]
                 sent += size
-                if n := self._insist(http, path, values):
-                    places = range(n - size + 1, n + 1)
-                    self.acknowledged += [
-                        (path, *each) for each in zip(values, places, strict=True)
-                    ]
+                self._post(http, path, values)
 
-    def _insist(self, http, path, values):
+    def _post(self, http, path, values):
         items = [{"x": value, "label": repr(value)} for value in values]
-        key, deadline = {"Idempotency-Key": repr(values[0])}, time.monotonic() + 90
+        if reply := self._insist(http, f"{path}/observations", items):
+            self._note(path, values, reply["n"])
+
+    def _note(self, path, values, n):
+        places = range(n - len(values) + 1, n + 1)
+        self.acknowledged += [(path, *each) for each in zip(values, places, strict=True)]
+
+    def _insist(self, http, route, items):
+        key, deadline = {"Idempotency-Key": repr(items[0]["x"])}, time.monotonic() + 90
         while time.monotonic() < deadline:
             try:
-                reply = http.post(f"{path}/observations", json=items, headers=key)
+                reply = http.post(route, json=items, headers=key)
                 if reply.is_success:
-                    return reply.json()["n"]
+                    return reply.json()
                 self.failures[reply.status_code] += 1
             except httpx.TransportError:
                 self.failures["connection"] += 1
@@ -66,7 +70,10 @@ class Writers:
         return {
             "lost": sum(not counts[path, value] for path, value, _ in self.acknowledged),
             "doubled": sum(count - 1 for count in counts.values()),
-            "misplaced": sum(stored[p][n - 1 : n] != [value] for p, value, n in self.acknowledged)
+            "misplaced": sum(
+                n is not None and stored[p][n - 1 : n] != [value]
+                for p, value, n in self.acknowledged
+            )
             + sum(each["label"] != repr(each["x"]) for each in recent),
         }
 
@@ -79,3 +86,23 @@ class Writers:
         self._stop.set()
         for thread in self._threads:
             thread.join()
+
+
+class BulkWriters(Writers):
+    """Each request has a part for every model."""
+
+    def _post(self, http, _, values):
+        paths = [self._paths[at % len(self._paths)] for at in range(len(values))]
+        items = [
+            {"model": path.rpartition("/")[2], "x": value, "label": repr(value)}
+            for path, value in zip(paths, values, strict=True)
+        ]
+        if not (reply := self._insist(http, "/v1/observations", items)):
+            return
+        self.failures.update(f"part {error['status']}" for error in reply["errors"])
+        for at, path in enumerate(self._paths[: len(values)]):
+            own = values[at :: len(self._paths)]
+            if reply["log_predictive"][at] is not None:
+                self._note(path, own, reply["n"][at])
+            elif reply["n"][at] is not None:  # its scores are forgotten, and so is its place
+                self.acknowledged += [(path, value, None) for value in own]
