@@ -1,6 +1,5 @@
 """The Python clients against a real service, with the in-process model as the oracle."""
 
-import asyncio
 import dataclasses
 import inspect
 import math
@@ -13,10 +12,12 @@ import pytest
 import prstream
 import prstream_client
 from prstream import Model
-from prstream_client import AsyncClient, Client, results
+from prstream_client import Client, results
 from prstream_client._decoding import decode
 from prstream_client._writes import _merged
+from prstream_service.http.routes import bulk as bulk_routes
 from prstream_service.http.routes import events as event_routes
+from prstream_service.http.routes import listing as listing_routes
 from prstream_service.http.routes import models as model_routes
 from tests.examples import all_examples
 from tests.support.proxy import FaultyProxy
@@ -27,51 +28,6 @@ SPEC = {
     "particles": 128,
 }
 VALUES = np.random.default_rng(0).normal(size=40)
-
-
-class Awaited:
-    """An asynchronous client or model, called as a synchronous one is."""
-
-    def __init__(self, target, runner):
-        self._target, self._runner = target, runner
-
-    def __getattr__(self, name):
-        def call(*arguments, **options):
-            result = getattr(self._target, name)(*arguments, **options)
-            if name != "model":
-                result = self._runner.run(result)
-            is_model = isinstance(result, prstream_client.AsyncRemoteModel)
-            return Awaited(result, self._runner) if is_model else result
-
-        return call
-
-
-@pytest.fixture(params=["sync", "async"])
-def connect(request, service):
-    clients = []
-    with asyncio.Runner() as runner:
-
-        def connect(url=service.url, **options):
-            is_sync = request.param == "sync"
-            client = Client(url, **options) if is_sync else AsyncClient(url, **options)
-            clients.append(client if is_sync else Awaited(client, runner))
-            return clients[-1]
-
-        yield connect
-        for client in clients:
-            client.close()
-
-
-@pytest.fixture
-def client(service):
-    with Client(service.url) as client:
-        yield client
-
-
-@pytest.fixture
-def proxy(service):
-    with FaultyProxy(service.url) as proxy:
-        yield proxy
 
 
 def assert_same(remote, local):
@@ -102,7 +58,7 @@ def test_results_have_the_fields_that_the_service_sends():
     sent = {name: kind for name, kind in vars(prstream.results).items() if name[0] != "_"}
     sent |= {
         "Description": model_routes.ModelDescription,
-        "ModelSummary": model_routes.ModelSummary,
+        "ModelSummary": listing_routes.ModelSummary,
         "Update": event_routes.Update,
     }
     sent = {
@@ -110,6 +66,7 @@ def test_results_have_the_fields_that_the_service_sends():
         for name, kind in sent.items()
         if dataclasses.is_dataclass(kind) and kind.__module__.startswith("prstream")
     }
+    sent["BulkScored"] = fields_of(bulk_routes.BulkScored)
     sent["Scored"].add("scores_forgotten")
     assert {name: fields_of(getattr(results, name)) for name in sent} == sent
 

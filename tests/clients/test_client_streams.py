@@ -12,7 +12,6 @@ import pytest
 import prstream_client
 from prstream_client import AsyncClient, Client, results
 from tests.support import javascript
-from tests.support.proxy import FaultyProxy
 from tests.support.servers import COMMAND, Service, clean_environment, free_port, wait_until
 
 SPEC = {
@@ -21,12 +20,6 @@ SPEC = {
     "alarm": {"tail_below": 1e-6},
 }
 COUNT = 600  # all of which `recent` keeps
-
-
-@pytest.fixture
-def proxy(service):
-    with FaultyProxy(service.url) as proxy:
-        yield proxy
 
 
 @pytest.fixture

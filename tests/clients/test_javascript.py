@@ -1,11 +1,14 @@
 """The JavaScript client's own tests, run against a real service."""
 
+import json
+import random
 import re
 import subprocess
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from prstream_common.naming import name_for
 from tests.support import javascript
 from tests.support.programs import program
 from tests.support.servers import clean_environment
@@ -20,6 +23,27 @@ def test_the_client(service):
     environment = clean_environment(PRSTREAM_URL=service.url)
     output = javascript.run("node", "--test", "test/client.test.js", env=environment)
     assert re.search(r"pass [1-9]", output)
+
+
+def test_a_series_has_the_name_that_python_gives_it():
+    draw = random.Random(0)
+    letters = 'aZ09_-. "\\/\n\x00\x7fé漢\uffee😀'
+
+    def text(longest):
+        return "".join(draw.choices(letters, k=draw.randint(0, longest)))
+
+    series = [{text(3): text(40) for _ in range(draw.randint(1, 6))} for _ in range(300)]
+    series += [{"\uffee": "a", "😀": "b", "10": "c", "9": "d", "A": "e", "__name__": "up"}]
+    script = """import { readFileSync } from "node:fs";
+        import { Client } from "./dist/index.js";
+        for (const labels of JSON.parse(readFileSync(0))) {
+          console.log(new Client().model({ labels }).name);
+        }"""
+    command = ["node", "--input-type=module", "-e", script]
+    names = subprocess.check_output(
+        command, cwd=javascript.FOLDER, input=json.dumps(series), text=True
+    )
+    assert names.split() == list(map(name_for, series))
 
 
 def test_in_a_browser(service, name):

@@ -1,7 +1,20 @@
-import { findIncidents, type IncidentQuery, type Silence } from "./incidents.js";
+import { checkLabels, observeFleet, type BulkOptions } from "./fleet.js";
+import { findIncidents, pairsOf } from "./incidents.js";
+import type { IncidentQuery, LabelFilter, Silence } from "./incidents.js";
 import { Model } from "./model.js";
+import { nameFor, type Labels } from "./naming.js";
 import { jsonOf, pathOf, refusalOf, Session, type ClientOptions } from "./session.js";
-import type { Abortable, Schemas, Spec } from "./types.js";
+import type { Abortable, BulkItem, BulkScored, Query, Schemas, Spec } from "./types.js";
+
+/** A model's name, or all the labels of its series. */
+type Which = string | { labels: Labels };
+
+type ModelQuery = Omit<Query<"list_models">, "label" | "cursor"> & { label?: LabelFilter };
+
+/** The `total` that matched is more than their count if a limit cut the list short. */
+type Models = Schemas["ModelSummary"][] & { total: number };
+
+const PAGE = 200; // models in one request
 
 /** A connection to a service. Nothing is sent until a method needs it. */
 export class Client {
@@ -11,15 +24,33 @@ export class Client {
     this.#session = new Session(url, options);
   }
 
-  /** A model by name. It need not exist yet. */
-  model(name: string): Model {
-    return new Model(this.#session, name);
+  /** A model by name, or by all the labels of its series. It need not exist yet. */
+  model(which: Which): Model {
+    if (typeof which === "string" || !which?.labels) {
+      return new Model(this.#session, which as string); // which refuses what is no name
+    }
+    checkLabels(which.labels);
+    return new Model(this.#session, nameFor(which.labels), true);
   }
 
-  /** Creates a model, or returns it if it exists with this spec. */
-  async create(name: string, spec: Spec = {}, { signal }: Abortable = {}): Promise<Model> {
-    jsonOf(await this.#session.send("PUT", pathOf(name), { body: JSON.stringify(spec), signal }));
-    return this.model(name);
+  /** Creates a model, or returns it if it exists with this spec. It is given any labels. */
+  async create(which: Which, spec: Spec = {}, { signal }: Abortable = {}): Promise<Model> {
+    const model = this.model(this.model(which).name);
+    const call = { body: JSON.stringify(spec), signal };
+    jsonOf(await this.#session.send("PUT", pathOf(model.name), call));
+    if (typeof which === "object") await model.configure({ labels: which.labels }, { signal });
+    return model;
+  }
+
+  /**
+   * Scores and learns observations of many models, in few requests.
+   *
+   * Each model's items are applied in order, whole or not at all. Only if they are more than one
+   * request holds do they go in parts; then an error's `applied` counts those learned.
+   * If any model refuses its items, it throws a PartlyRefusedError that holds the result.
+   */
+  observe(items: Iterable<BulkItem>, options: BulkOptions = {}): Promise<BulkScored> {
+    return observeFleet(this.#session, items, options);
   }
 
   /** Creates a model from what a `toBytes` returned. */
@@ -50,16 +81,20 @@ export class Client {
     return jsonOf(await this.#session.send("POST", "/v1/silences", call));
   }
 
-  /** Every model, in order of name. */
-  async models({ signal }: Abortable = {}): Promise<Schemas["ModelSummary"][]> {
-    const found: Schemas["ModelSummary"][] = [];
-    let cursor: string | null = null;
+  /** Every model that matches, or the first `limit` of them. By default, in order of name. */
+  async models({ signal, label, limit = Infinity, ...filters }: ModelQuery = {}): Promise<Models> {
+    // By name, since a model may move between pages.
+    const found = new Map<string, Schemas["ModelSummary"]>();
+    let page: Schemas["ModelList"] | undefined;
     do {
-      const reply = await this.#session.send("GET", "/v1/models", { query: { cursor }, signal });
-      const page: Schemas["ModelList"] = jsonOf(reply);
-      found.push(...page.models);
-      cursor = page.next_cursor;
-    } while (cursor);
-    return found;
+      const paging = { limit: Math.min(limit, PAGE), cursor: page?.next_cursor };
+      const query = { ...filters, ...paging, label: pairsOf(label) };
+      const reply = await this.#session.send("GET", "/v1/models", { query, signal });
+      page = jsonOf<Schemas["ModelList"]>(reply);
+      for (const each of page.models) found.set(each.name, each);
+    } while (page.next_cursor && found.size < limit);
+    // Not enumerable, so that the list equals a plain array.
+    const total = { value: page.total ?? found.size };
+    return Object.defineProperty([...found.values()].slice(0, limit), "total", total) as Models;
   }
 }

@@ -1,4 +1,4 @@
-import type { Schemas } from "./types.js";
+import type { BulkScored, Schemas } from "./types.js";
 
 /** The root of the tree. */
 export class ClientError extends Error {
@@ -17,7 +17,21 @@ export class UnavailableError extends ClientError {
   override name = "UnavailableError";
 }
 
-type Problem = Pick<Schemas["Problem"], "status" | "code" | "detail" | "field" | "index">;
+/** In a write to many models, some refused their items. The others learned theirs. */
+export class PartlyRefusedError extends ClientError {
+  override name = "PartlyRefusedError";
+
+  /** `scored` is the whole result, with its `errors`. */
+  constructor(readonly scored: BulkScored) {
+    const first = scored.errors[0]!;
+    const share = `${scored.errors.length} of ${new Set(scored.model).size} models`;
+    super(`${share} refused their items; first, ${scored.model[first.index!]}: ${first.detail}`);
+  }
+}
+
+type Problem = Pick<Schemas["Problem"], "status" | "code" | "detail" | "field" | "index"> & {
+  model?: string | null;
+};
 
 /** A request was refused. */
 export class RefusedError extends ClientError {
@@ -30,6 +44,8 @@ export class RefusedError extends ClientError {
   readonly field?: string;
   /** The position of the item at fault among those passed, from 0. */
   readonly index?: number;
+  /** From a write to many models, the one that refused. */
+  readonly model?: string;
 
   /** `offset` is where the refused request's items began, among those passed. */
   constructor(problem: Problem, offset = 0) {
@@ -41,5 +57,6 @@ export class RefusedError extends ClientError {
     this.detail = this.message;
     this.field = problem.field ?? undefined;
     this.index = index;
+    this.model = problem.model ?? undefined;
   }
 }

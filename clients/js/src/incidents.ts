@@ -6,9 +6,14 @@ import type { Moment, Query, Schemas } from "./types.js";
 export type IncidentQuery = Omit<Query<"incidents">, "from" | "to" | "label"> & {
   from?: Moment;
   to?: Moment;
-  /** Such as `{ team: "web" }` or `["team:web"]`. */
-  label?: Record<string, string> | string[];
+  label?: LabelFilter;
 };
+
+/** Such as `{ team: "web" }` or `["team:web"]`. */
+export type LabelFilter = Record<string, string> | string[];
+
+export const pairsOf = (label: LabelFilter = []) =>
+  Array.isArray(label) ? label : Object.entries(label).map((pair) => pair.join(":"));
 
 export interface Silence {
   from: Moment;
@@ -32,9 +37,8 @@ export const momentOf = (moment?: Moment) =>
 export async function findIncidents(
   session: Session,
   path: string,
-  { from, to, label = [], signal, ...options }: IncidentQuery,
+  { from, to, label, signal, ...options }: IncidentQuery,
 ): Promise<Schemas["Incidents"]> {
-  const pairs = Array.isArray(label) ? label : Object.entries(label).map((pair) => pair.join(":"));
-  const query = { ...options, from: momentOf(from), to: momentOf(to), label: pairs };
+  const query = { ...options, from: momentOf(from), to: momentOf(to), label: pairsOf(label) };
   return jsonOf(await session.send("GET", `${path}/incidents`, { query, signal }));
 }

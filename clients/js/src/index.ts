@@ -1,7 +1,8 @@
 export { Client } from "./client.js";
-export { ClientError, RefusedError, UnavailableError } from "./errors.js";
+export { ClientError, PartlyRefusedError, RefusedError, UnavailableError } from "./errors.js";
 export type { ModelEvent } from "./events.js";
 export type { SettingsPatch, Silence } from "./incidents.js";
 export type { Model } from "./model.js";
+export type { Labels } from "./naming.js";
 export type { ClientOptions } from "./session.js";
-export type { Item, Moment, Observations, Schemas, Spec } from "./types.js";
+export type { BulkItem, BulkScored, Item, Moment, Observations, Schemas, Spec } from "./types.js";

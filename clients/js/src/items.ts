@@ -3,7 +3,7 @@
 import { RefusedError } from "./errors.js";
 import type { Observations } from "./types.js";
 
-const LARGEST_BODY = 2 ** 20; // bytes; nginx's default limit
+export const LARGEST_BODY = 2 ** 20; // bytes; nginx's default limit
 const IN_PLACE_OF_X = ["low", "high", "edges", "values"];
 
 export interface Part {
@@ -16,10 +16,19 @@ export function partsOf(observations: Observations, batchSize: number): Part[] {
   const isBatch = Array.isArray(observations) || ArrayBuffer.isView(observations);
   const items = isBatch ? Array.from(observations as ArrayLike<unknown>) : [observations];
   const texts = items.map(encoded);
+  const starts = startsOf(texts, batchSize);
+  return starts.map((start, at) => ({ start, body: `[${texts.slice(start, starts[at + 1])}]` }));
+}
+
+/** The most that an item adds to a body. */
+export const bytesOf = (text: string) => 1 + (/^[ -~]*$/.test(text) ? 1 : 3) * text.length;
+
+/** Where each run of items that fits one request begins. */
+export function startsOf(texts: string[], batchSize: number): number[] {
   const starts = [0];
   let size = 0;
   texts.forEach((text, index) => {
-    const bytes = 1 + (/^[ -~]*$/.test(text) ? text.length : 3 * text.length);
+    const bytes = bytesOf(text);
     const count = index - starts.at(-1)!;
     if (count && (count >= batchSize || size + bytes >= LARGEST_BODY)) {
       starts.push(index);
@@ -27,11 +36,11 @@ export function partsOf(observations: Observations, batchSize: number): Part[] {
     }
     size += bytes;
   });
-  return starts.map((start, at) => ({ start, body: `[${texts.slice(start, starts[at + 1])}]` }));
+  return starts;
 }
 
 /** JSON would write Infinity as null, which means a gap in x and the default in other fields. */
-function encoded(item: unknown, index: number): string {
+export function encoded(item: unknown, index: number): string {
   let field = "x";
   const refuse = (problem: string) => {
     const detail = `${field} ${problem}`;

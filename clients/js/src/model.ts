@@ -2,7 +2,7 @@ import { ClientError, RefusedError } from "./errors.js";
 import { follow, type ModelEvent } from "./events.js";
 import { findIncidents, momentOf, type IncidentQuery, type SettingsPatch } from "./incidents.js";
 import { merged, partsOf } from "./items.js";
-import { jsonOf, newKey, pathOf, type Session } from "./session.js";
+import { jsonOf, keyOfPart, newKey, pathOf, type Session } from "./session.js";
 import type { Abortable, Keyed, Moment, Observations, Query, Schemas } from "./types.js";
 
 type PredictiveQuery = Omit<Query<"predictive">, "given"> & {
@@ -14,16 +14,6 @@ type TimelineQuery = Omit<Query<"timeline">, "from" | "to"> & { from?: Moment; t
 
 type CompareQuery = Omit<Query<"compare">, "with" | "at"> & { with?: Model | string; at?: Moment };
 
-const LONGEST_KEY = 255;
-
-function keyOfPart(key: string, start: number): string {
-  const own = start ? `${key}+${start}` : key;
-  if (own.length <= LONGEST_KEY) return own;
-  const field = "idempotencyKey";
-  const detail = `${field}: must be up to ${LONGEST_KEY} characters; a split batch adds up to 10`;
-  throw new RefusedError({ status: 422, code: "invalid_request", detail, field });
-}
-
 /** A model in a service. Options and replies have the names that the HTTP API gives them. */
 export class Model {
   readonly #session: Session;
@@ -32,6 +22,7 @@ export class Model {
   constructor(
     session: Session,
     readonly name: string,
+    private readonly isByLabels = false,
   ) {
     this.#session = session;
     this.#path = pathOf(name);
@@ -43,7 +34,14 @@ export class Model {
    * A batch that is too large for one request goes in parts, each applied whole or not at all.
    * If one fails, the error's `applied` counts the items of the parts before it.
    */
-  observe(x: Observations, options: Query<"observe"> & Keyed = {}): Promise<Schemas["Scored"]> {
+  async observe(
+    x: Observations,
+    options: Query<"observe"> & Keyed = {},
+  ): Promise<Schemas["Scored"]> {
+    if (options.create && this.isByLabels) {
+      const cure = "make it with the client's create or observe";
+      throw new TypeError(`create would make this model without its labels; ${cure}`);
+    }
     const { idempotencyKey, ...query } = options;
     return this.#postItems("/observations", x, query, idempotencyKey || newKey());
   }

@@ -36,6 +36,7 @@ export interface Reply {
 export type Failure = { reply: Reply } | { cause: unknown };
 
 const NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$/;
+const LONGEST_KEY = 255;
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 2000;
 export const PASSING_STATUSES = [408, 429, 502, 503, 504];
@@ -54,6 +55,14 @@ export function pathOf(name: string): string {
 export function newKey(): string {
   const bytes = crypto.getRandomValues(new Uint8Array(16));
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+export function keyOfPart(key: string, start: number): string {
+  const own = start ? `${key}+${start}` : key;
+  if (own.length <= LONGEST_KEY) return own;
+  const field = "idempotencyKey";
+  const detail = `${field}: must be up to ${LONGEST_KEY} characters; a split batch adds up to 10`;
+  throw new RefusedError({ status: 422, code: "invalid_request", detail, field });
 }
 
 export async function replyOf(response: Response): Promise<Reply> {
@@ -98,23 +107,28 @@ export class Backoff {
 
   /** Waits until the next try is due. Throws if the time is up. */
   async after(failure: Failure): Promise<void> {
-    this.signal?.throwIfAborted();
-    const now = performance.now();
-    const left = (this.#deadline ??= now + this.session.retryForMs) - now;
     const asked = "reply" in failure ? Number(failure.reply.headers.get("retry-after")) : 0;
-    const least = asked > 0 ? asked * 1000 : 0;
-    if (least >= left) {
+    if (!(await this.pause(asked > 0 ? asked * 1000 : 0))) {
       const { url } = this.session;
       throw "reply" in failure
         ? new UnavailableError(`${url} is unavailable: ${refusalOf(failure.reply).detail}`)
         : new UnavailableError(`cannot reach ${url}: ${failure.cause}`, failure);
     }
+  }
+
+  /** Waits for `least` ms and a pause, or gives false if the time is up. */
+  async pause(least = 0): Promise<boolean> {
+    this.signal?.throwIfAborted();
+    const now = performance.now();
+    const left = (this.#deadline ??= now + this.session.retryForMs) - now;
+    if (least >= left) return false;
     const pause = least + this.#pause * (0.5 + Math.random() / 2);
     this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE_MS);
     const waiting = new Deadline(Math.min(pause, left), this.signal);
     await new Promise((resolve) => waiting.signal.addEventListener("abort", resolve));
     waiting.release();
     this.signal?.throwIfAborted();
+    return true;
   }
 }
 

@@ -1,3 +1,5 @@
+import type { RefusedError } from "./errors.js";
+import type { Labels } from "./naming.js";
 import type { components, operations } from "./schema.js";
 
 /** Every request and reply by name, such as `Schemas["Mixing"]`. */
@@ -25,6 +27,17 @@ export type Item = Fields | Schemas["Item"]["x"] | Float64Array | Float32Array;
 
 /** One item, or a batch. An array is always a batch, so one vector is `{ x: [1, 2] }`. */
 export type Observations = Fields | number | ArrayLike<Item>;
+
+/** An item for the model with this name, or for that of the series with these labels. */
+export type BulkItem = Fields &
+  ({ model: string; labels?: Labels } | { model?: string; labels: Labels });
+
+/** Each column has an entry for each item, in the order given. */
+export type BulkScored = Omit<Schemas["BulkScored"], "model" | "errors"> & {
+  model: string[];
+  /** One for each model that refused its items. */
+  errors: RefusedError[];
+};
 
 export interface Abortable {
   signal?: AbortSignal;

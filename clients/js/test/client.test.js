@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Client, RefusedError, UnavailableError } from "../dist/index.js";
+import { Client, PartlyRefusedError, RefusedError, UnavailableError } from "../dist/index.js";
 
 const url = process.env.PRSTREAM_URL;
 const client = new Client(url);
@@ -194,4 +194,40 @@ test("settings, silences and incidents, whose events resume", async (context) =>
   const { incidents } = await client.incidents({ status: "open", label: labels, from: at(0) });
   assert.deepEqual([type, data.id], ["incident", incidents[0].id]);
   assert.deepEqual((await model.incidents()).incidents, incidents);
+});
+
+const streamOf = async (model) => (await model.recent()).observations.map(({ x }) => x);
+
+test("a bulk write is split, retried and joined in the order given", async () => {
+  const job = newName();
+  const labelsOf = (at) => ({ job, "1": `hôte "${at % 3}"` });
+  for (const at of [0, 1, 2]) await client.create({ labels: labelsOf(at) }, GRID);
+  const items = VALUES.map((x, at) => ({ labels: labelsOf(at), x, time: new Date(1000 * at) }));
+  const problem = { status: 429, code: "queue_full", detail: "busy", index: 0 };
+  const faults = ["lose", Response.json({ errors: [problem] }), null, "lose"];
+  const scored = await faulty(faults, { batchSize: 5 }).observe(items, { include: ["cdf"] });
+  const alone = await client.create(newName(), GRID);
+  const second = (_, at) => at % 3 === 1;
+  const expected = await alone.observe(VALUES.filter(second), { include: ["cdf"] });
+  assert.deepEqual(scored.cdf.filter(second), expected.cdf);
+  assert.deepEqual(await streamOf(client.model({ labels: labelsOf(1) })), VALUES.filter(second));
+  const listed = await client.models({ label: { job }, sort: "n", limit: 1 });
+  assert.deepEqual([listed.total, listed.length, listed[0].labels], [3, 1, labelsOf(2)]);
+});
+
+test("a model's refusal is thrown, and the others learn", async () => {
+  const [good, bad] = [newName(), await client.create(newName(), GRID)];
+  const items = [1, 1, -1, 1, 1].map((se, x) => ({ model: bad.name, x, se }));
+  items.unshift({ model: good, x: 1, labels: { x: "y" } });
+  const parted = new Client(url, { batchSize: 2 });
+  const error = await parted.observe(items, { create: "density" }).catch((caught) => caught);
+  assert.ok(error instanceof PartlyRefusedError);
+  const [{ model, index, applied, field }] = error.scored.errors;
+  assert.deepEqual([model, index, applied, field], [bad.name, 3, 2, "se"]);
+  assert.deepEqual(error.scored.n, [1, 2, 2, null, null, null]);
+  assert.deepEqual(await streamOf(bad), [0, 1]);
+  const missing = await client.observe([{ model: newName(), x: 1 }], { throwErrors: false });
+  assert.equal(missing.errors[0].code, "model_not_found");
+  await assert.rejects(client.observe([{ labels: { a: 1 }, x: 1 }]), { field: "labels" });
+  await assert.rejects(client.observe([{ x: 1 }]), { field: "model" });
 });

@@ -14,7 +14,11 @@ await model.observe({ edges: [0.1, null], counts: new Uint32Array(2), label: "t"
 await model.predictive({ coordinate: "north", given: { east: 1, 2: 0.5 } });
 export const score: number | null | undefined = (await model.observe(1)).log_predictive[0];
 for await (const event of model.events()) if (event.type === "alarm") event.data.label;
+await client.observe([{ labels: { host: "a" }, x: 1, time: new Date() }], { create: "metric" });
+export const total: number = (await client.models({ label: { host: "a" }, sort: "-n" })).total;
 
+// @ts-expect-error: an item of a bulk write names its model
+await client.observe([{ x: 1 }]);
 // @ts-expect-error: a histogram has counts
 await model.observe({ edges: [1, 2] });
 // @ts-expect-error: there is no such option

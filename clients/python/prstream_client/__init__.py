@@ -2,6 +2,7 @@
 
 from prstream_client import results
 from prstream_client._clients import AsyncClient, Client
+from prstream_client._fleet_writer import AsyncFleetWriter, FleetWriter
 from prstream_client._models import AsyncRemoteModel, RemoteModel
 from prstream_client._writer import AsyncWriter, Writer
 from prstream_client.errors import (
@@ -23,10 +24,12 @@ from prstream_client.errors import (
 __all__ = [
     "AccessDeniedError",
     "AsyncClient",
+    "AsyncFleetWriter",
     "AsyncRemoteModel",
     "AsyncWriter",
     "Client",
     "ClientError",
+    "FleetWriter",
     "InvalidObservationError",
     "InvalidRequestError",
     "InvalidSpecError",

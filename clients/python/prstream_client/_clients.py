@@ -13,15 +13,23 @@ import httpx
 from prstream_client import errors, results
 from prstream_client._decoding import decode
 from prstream_client._fleet import observe_fleet
-from prstream_client._fleet_items import address_of, encode_addressed, items_in
+from prstream_client._fleet_items import address_of, addressed, items_in
+from prstream_client._fleet_writer import AsyncFleetWriter, FleetWriter
 from prstream_client._incidents import Labels, find_incidents, label_filter, settings_body
 from prstream_client._items import plain
 from prstream_client._models import AsyncRemoteModel, RemoteModel
+from prstream_client._outbox import CAPACITY, OnRefused, Settings
 from prstream_client._session import Session, json_of, path_of, refusal
 from prstream_client._steps import Awaiting, Blocking, Steps, operation
 from prstream_common.columns import is_frame
 
 _PAGE = 200  # models in one request
+
+
+class Models(list[results.ModelSummary]):
+    """A list of models, and the `total` that matched, which is more if a limit cut it short."""
+
+    total: int = 0
 
 
 class _Service:
@@ -102,7 +110,8 @@ class _Service:
             items = items_in(items, by, columns)
         elif by or columns:
             raise TypeError(f"{next(iter(columns), 'by')}= is for the columns of a DataFrame")
-        encoded = encode_addressed([items] if isinstance(items, Mapping) else items, labels)
+        items = [items] if isinstance(items, Mapping) else items
+        encoded = [addressed(item, labels, index) for index, item in enumerate(items)]
         query, key = plain({"include": include, "create": create}), idempotency_key or uuid4().hex
         scored = yield from observe_fleet(self._session, encoded, query, key)
         if scored.errors and raise_errors:
@@ -120,7 +129,7 @@ class _Service:
         incident: Literal["open"] | None = None,
         sort: str | None = None,
         limit: int | None = None,
-    ) -> Steps[results.Models]:
+    ) -> Steps[Models]:
         """Every model that matches, or the first `limit` of them.
 
         Args:
@@ -140,7 +149,7 @@ class _Service:
             if page["next_cursor"] is None or (limit is not None and len(found) >= limit):
                 break
             query["cursor"] = page["next_cursor"]
-        listed = results.Models(
+        listed = Models(
             decode(results.ModelSummary, each) for each in islice(found.values(), limit)
         )
         listed.total = page.get("total", len(found))
@@ -170,12 +179,19 @@ class _Service:
         reply = yield from self._session.send("POST", "/v1/silences", body=body)
         return decode(results.Silenced, json_of(reply))
 
-    def _create(self, name: str, spec: Mapping[str, Any] | None) -> Steps[None]:
+    def _create(
+        self, name: str | None, spec: Mapping[str, Any] | None, labels: Mapping[str, str] | None
+    ) -> Steps[str]:
+        name = _name_of(name, labels)
         try:
             body = json.dumps(plain({} if spec is None else spec)).encode()
         except TypeError as error:
             raise errors.InvalidSpecError(422, "invalid_spec", f"spec: {error}") from None
         json_of((yield from self._session.send("PUT", path_of(name), body=body)))
+        if labels:
+            path, patch = f"{path_of(name)}/settings", settings_body({"labels": labels})
+            yield from self._session.send("PATCH", path, body=patch, key=uuid4().hex)
+        return name
 
     def _import(self, name: str, data: bytes) -> Steps[None]:
         response = yield from self._session.send(
@@ -227,17 +243,37 @@ class Client(_Service, Blocking):
         self, name: str | None = None, *, labels: Mapping[str, str] | None = None
     ) -> RemoteModel:
         """A model by name, or by all the labels of its series. It need not exist yet."""
-        return RemoteModel(self._http, self._session, _name_of(name, labels))
+        return RemoteModel(
+            self._http, self._session, _name_of(name, labels), is_by_labels=labels is not None
+        )
 
-    def create(self, name: str, spec: Mapping[str, Any] | None = None) -> RemoteModel:
-        """Create a model, or return it if it exists with this spec."""
-        self._run(self._create(name, spec))
-        return self.model(name)
+    def create(
+        self,
+        name: str | None = None,
+        spec: Mapping[str, Any] | None = None,
+        *,
+        labels: Mapping[str, str] | None = None,
+    ) -> RemoteModel:
+        """Create a model, or return it if it exists with this spec.
+
+        It is given the `labels`, and is named after them if it has no `name`.
+        """
+        return self.model(self._run(self._create(name, spec, labels)))
 
     def from_bytes(self, name: str, data: bytes) -> RemoteModel:
         """Create a model from what a `to_bytes` returned."""
         self._run(self._import(name, data))
         return self.model(name)
+
+    def writer(
+        self,
+        *,
+        create: str | None = None,
+        capacity: int = CAPACITY,
+        on_refused: OnRefused | None = None,
+    ) -> FleetWriter:
+        """As `RemoteModel.writer`, for observations that each have a `model` or `labels`."""
+        return FleetWriter(self._http, self._session, Settings(create, capacity, on_refused))
 
     def close(self) -> None:
         self._http.close()
@@ -259,17 +295,37 @@ class AsyncClient(_Service, Awaiting):
         self, name: str | None = None, *, labels: Mapping[str, str] | None = None
     ) -> AsyncRemoteModel:
         """A model by name, or by all the labels of its series. It need not exist yet."""
-        return AsyncRemoteModel(self._http, self._session, _name_of(name, labels))
+        return AsyncRemoteModel(
+            self._http, self._session, _name_of(name, labels), is_by_labels=labels is not None
+        )
 
-    async def create(self, name: str, spec: Mapping[str, Any] | None = None) -> AsyncRemoteModel:
-        """Create a model, or return it if it exists with this spec."""
-        await self._run(self._create(name, spec))
-        return self.model(name)
+    async def create(
+        self,
+        name: str | None = None,
+        spec: Mapping[str, Any] | None = None,
+        *,
+        labels: Mapping[str, str] | None = None,
+    ) -> AsyncRemoteModel:
+        """Create a model, or return it if it exists with this spec.
+
+        It is given the `labels`, and is named after them if it has no `name`.
+        """
+        return self.model(await self._run(self._create(name, spec, labels)))
 
     async def from_bytes(self, name: str, data: bytes) -> AsyncRemoteModel:
         """Create a model from what a `to_bytes` returned."""
         await self._run(self._import(name, data))
         return self.model(name)
+
+    def writer(
+        self,
+        *,
+        create: str | None = None,
+        capacity: int = CAPACITY,
+        on_refused: OnRefused | None = None,
+    ) -> AsyncFleetWriter:
+        """As `RemoteModel.writer`, for observations that each have a `model` or `labels`."""
+        return AsyncFleetWriter(self._http, self._session, Settings(create, capacity, on_refused))
 
     async def close(self) -> None:
         await self._http.aclose()

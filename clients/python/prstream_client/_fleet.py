@@ -9,15 +9,15 @@ from typing import Any
 from prstream_client import errors, results
 from prstream_client._decoding import decode
 from prstream_client._fleet_items import Addressed
-from prstream_client._items import body_of, parts
+from prstream_client._items import LARGEST_BODY, body_of, parts
 from prstream_client._session import Session, json_of, key_of_part, refusal_in, unexpected
 from prstream_client._steps import Steps
 
 MOST_ITEMS = 100_000  # in one request
 
+_BUSY = HTTPStatus.TOO_MANY_REQUESTS
 _TOTALS = ("late", "silenced")
 _COLUMNS = {each.name for each in fields(results.BulkScored)} - {*_TOTALS, "errors"}
-_BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 def post_fleet(
@@ -31,7 +31,7 @@ def post_fleet(
         if "errors" not in reply:
             raise unexpected(response)
         reply["errors"] = [refusal_in(each, each["status"]) for each in reply["errors"]]
-        if not (busy := [each for each in reply["errors"] if each.status in _BUSY]):
+        if not (busy := [each for each in reply["errors"] if each.status == _BUSY]):
             return reply
         if (pause := backoff.pause()) is None:
             reason = f"the model {busy[0].model} is unavailable: {busy[0].reason}"
@@ -47,9 +47,9 @@ def observe_fleet(
         requests = _requests(items, min(session.batch_size, MOST_ITEMS))
         # Every key first, so that a bad one leaves nothing half applied.
         for places, part_key in [(each, key_of_part(at, key)) for at, each in requests]:
-            if wanted := gathered.still_wanted(places):
-                texts = [items[place].text for place in wanted]
-                gathered.add(wanted, (yield from post_fleet(session, texts, query, part_key)))
+            if not gathered.has_refused(items[places[0]].model):  # or its stream would have a hole
+                texts = [items[place].text for place in places]
+                gathered.add(places, (yield from post_fleet(session, texts, query, part_key)))
     except errors.ClientError as error:
         error.idempotency_key = key
         error.add_note("Some items may have been learned. Repeat the call with `idempotency_key`.")
@@ -60,21 +60,27 @@ def observe_fleet(
 def _requests(items: Sequence[Addressed], batch_size: int) -> Iterator[tuple[int, list[int]]]:
     """For each request, how many items go before it, and the places of its own.
 
-    A model's items are parted only if they are more than a request holds.
+    A model's items are parted only if they are more than a request holds. Those parts hold no
+    other model's, so that leaving one out changes no body that a key stands for.
     """
     by_model: dict[str, list[int]] = {}
     for place, item in enumerate(items):
         by_model.setdefault(item.model, []).append(place)
-    order = [place for places in by_model.values() for place in places]
-    texts, start = [items[place].text for place in order], 0
-    while start < len(order):
-        stop = cut = start + next(parts(texts[start : start + batch_size], batch_size)).stop
-        if stop < len(order):
-            while cut > start and items[order[cut - 1]].model == items[order[stop]].model:
-                cut -= 1
-        stop = cut if cut > start else stop
-        yield start, order[start:stop]
-        start = stop
+    groups: list[list[int]] = []
+    size = 0
+    for places in by_model.values():
+        own = sum(len(items[place].text) + 1 for place in places)
+        if groups and len(groups[-1]) + len(places) <= batch_size and size + own < LARGEST_BODY:
+            groups[-1] += places
+            size += own
+        else:
+            groups.append(places)
+            size = own
+    start = 0
+    for group in groups:
+        for part in parts([items[place].text for place in group], batch_size):
+            yield start, group[part.start : part.stop]
+            start += len(part)
 
 
 class _Gathered:
@@ -89,9 +95,8 @@ class _Gathered:
     def _blank(self) -> list[Any]:
         return [None] * len(self._items)
 
-    def still_wanted(self, places: list[int]) -> list[int]:
-        """A model gets nothing after a refusal, so that its stream has no hole."""
-        return [place for place in places if self._items[place].model not in self._errors]
+    def has_refused(self, model: str) -> bool:
+        return model in self._errors
 
     def add(self, places: list[int], reply: Mapping[str, Any]) -> None:
         for error in reply["errors"]:

@@ -34,10 +34,10 @@ def address_of(model: Any, labels: Any, index: int | None = None) -> Address:
         raise invalid("an item needs a model or labels", "model", index)
     if not isinstance(model, str | None):
         raise invalid(f"model is {model!r:.60}, but it must be a name", "model", index)
-    return _address(model, () if labels is None else label_pairs(labels, index))
+    return _address(model, () if labels is None else _label_pairs(labels, index))
 
 
-def label_pairs(labels: Any, index: int | None = None) -> tuple[tuple[str, str], ...]:
+def _label_pairs(labels: Any, index: int | None = None) -> tuple[tuple[str, str], ...]:
     if not isinstance(labels, Mapping):
         raise invalid(f"labels is {labels!r:.60}, but it must be a dict", "labels", index)
     for key, value in labels.items():
@@ -55,21 +55,19 @@ def _address(model: str | None, pairs: tuple[tuple[str, str], ...]) -> Address:
     return Address(name_for(labels) if model is None else str(model), members)
 
 
-def encode_addressed(items: Iterable[Any], shared: Mapping[str, str] | None) -> list[Addressed]:
-    """`shared` are labels that every item has beside its own."""
-    common = dict(label_pairs(shared or {}))
-    encoded = []
-    for index, item in enumerate(items):
-        if not isinstance(item, Mapping):
-            reason = f"an item must be a dict with a model or labels, not {item!r:.60}"
-            raise invalid(reason, index=index)
-        fields = dict(item)
-        model, labels = fields.pop("model", None), fields.pop("labels", None)
-        if common:
-            labels = common | dict(label_pairs(labels or {}, index))
-        address = address_of(model, labels, index)
-        encoded.append(Addressed(address.model, address.on(encode_item(plain(fields), index))))
-    return encoded
+def addressed(
+    item: Any, shared: Mapping[str, str] | None = None, index: int | None = None
+) -> Addressed:
+    """`shared` are labels that it has beside its own."""
+    if not isinstance(item, Mapping):
+        reason = f"an item must be a dict with a model or labels, not {item!r:.60}"
+        raise invalid(reason, index=index)
+    fields = dict(item)
+    model, labels = fields.pop("model", None), fields.pop("labels", None)
+    if shared:
+        labels = dict(_label_pairs(shared) + _label_pairs(labels or {}, index))
+    address = address_of(model, labels, index)
+    return Addressed(address.model, address.on(encode_item(plain(fields), index)))
 
 
 def items_in(frame: Any, by: str | Iterable[str], named: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ _MOST_COORDINATES = 64
 _TEXTS = ("label", "time")
 _OPEN_ENDS = {"low": -math.inf, "high": math.inf}  # of a range
 _IN_PLACE_OF_X = {*_OPEN_ENDS, "edges", "values"}
-_LARGEST_BODY = 2**20  # bytes; nginx's default limit
+LARGEST_BODY = 2**20  # bytes; nginx's default limit
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
@@ -161,7 +161,7 @@ def parts(items: Sequence[str], batch_size: int) -> Iterator[range]:
     start, size = 0, 0
     for index, item in enumerate(items):
         size += len(item) + 1
-        if index > start and (index - start >= batch_size or size >= _LARGEST_BODY):
+        if index > start and (index - start >= batch_size or size >= LARGEST_BODY):
             yield range(start, index)
             start, size = index, len(item) + 1
     yield range(start, len(items))

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 
 class ReadsAndWrites(Reads):
+    _is_by_labels: bool
+
     @operation
     def observe(
         self,
@@ -52,7 +54,7 @@ class ReadsAndWrites(Reads):
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.
                 With `low` and `high`, the ends of a range, x may be left out.
         """
-        query = {"include": include, "above": above, "create": create}
+        query = {"include": include, "above": above, "create": self._creatable(create)}
         key = idempotency_key or uuid.uuid4().hex
         fields = {"label": label, "time": time, **fields}
         scored = yield from self._post_items(results.Scored, "/observations", x, fields, query, key)
@@ -118,6 +120,14 @@ class ReadsAndWrites(Reads):
         """Delete the model and everything stored for it."""
         self._shape, self._names_met = None, Names()
         yield from self._session.send("DELETE", self._path, if_repeated=HTTPStatus.NOT_FOUND)
+
+    def _creatable(self, preset: str | None) -> str | None:
+        if preset and self._is_by_labels:
+            raise TypeError(
+                "create= would make this model without its labels; make it with the client's "
+                "create(spec=…, labels=…), observe or writer"
+            )
+        return preset
 
     def _revise(
         self, kind: type[Result], route: str, options: Mapping[str, Any], key: str | None

@@ -443,9 +443,3 @@ class ModelSummary(Shown):
     surprise: float | None = None
     incident: Incident | None = None
     """The one that is open, if any."""
-
-
-class Models(list[ModelSummary]):
-    """A list of models, and the `total` that matched, which is more if a limit cut it short."""
-
-    total: int = 0
