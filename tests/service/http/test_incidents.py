@@ -194,6 +194,8 @@ def test_each_model_has_series_under_its_own_labels(service, name, path):
             figure: reply[figure][-1]
             for figure in ("expected", "low", "high", "surprise", "incident")
         },
+        "value": OUTAGE.during[-1]["x"],
+        "ess_fraction": reply["ess"] / service.http.get(f"{path}/attrition").json()["particles"],
         "step_seconds": 10,
         "last_time_seconds": WINDOW["to"],
     }

@@ -60,7 +60,7 @@ def test_the_log_is_trimmed_and_keys_outlive_it(service, other_service, redis_se
     other_service.http.get(path)
     for _ in range(3):
         post(service, path, [0.5] * 20_000)
-    assert redis_server.client_for(name).xlen(f"prstream:{{{name}}}:log") == 2
+    assert redis_server.client_for(name).xlen(f"prstream:{{{name}}}:log") == 0
     assert post(other_service, path, 1, "early").content == first.content
     assert other_service.http.get(path).json()["n"] == 60_001
 

@@ -12,7 +12,7 @@ from prstream import Model
 from tests.support.items import unstamped
 from tests.support.servers import RedisServer, Service, is_gone, post, wait_until
 from tests.support.specs import TWO_POINTS, discrete
-from tests.support.writers import AUDITED, Writers
+from tests.support.writers import AUDITED, BulkWriters, Writers
 
 INTACT = {"lost": 0, "doubled": 0, "misplaced": 0}
 
@@ -48,6 +48,26 @@ def test_kill_9_of_workers_of_redis_and_of_the_supervisor(store, path):
         assert workers
         service.kill()
         wait_until(lambda: all(map(is_gone, workers)), seconds=60)
+
+
+def test_bulk_writes_that_are_retried_across_kills_lose_and_double_nothing(store, path):
+    paths = [f"{path}.{index}" for index in range(12)]
+    with Service("--redis-url", store.url, "--workers", 2) as service:
+        for each in paths:
+            service.http.put(each, json=AUDITED)
+        with BulkWriters(service.url, paths, 4, longest_batch=40) as writers:
+            writers.wait_for(1000)
+            service.workers()[0].kill()
+            writers.wait_for(1000)
+            store.kill()
+            wait_until(lambda: writers.failures[503])
+            store.start()
+            writers.wait_for(1000)
+        assert writers.audit(service.http) == INTACT
+        assert sum(service.http.get(each).json()["n"] for each in paths) == len(
+            writers.acknowledged
+        )
+        assert writers.failures.keys() <= {"connection", 503}
 
 
 def test_while_redis_is_down_writes_get_503_and_afterwards_none_does(service, store, path):

@@ -48,7 +48,9 @@ def test_an_entry_gives_back_the_columns_that_were_checked(example, labelled):
     state, items = State.from_bytes(example.model().to_bytes()), as_items(example.data(200))
     items[7] |= {"label": 'a "b",\n'} if labelled else {}
     write, _ = Submission("observe", json.dumps(items).encode()).admit(state, Limits())
-    assert write.version == (2 if "time" in items[0] or write.batch.items.bins else 1)
+    assert write.version == (
+        2 if write.batch.items.bins else 1 if "time" not in items[0] else 2 if labelled else 3
+    )
     for entry in (write, in_version_2(write.batch.items.dump(), write.batch.labels)):
         batch, _ = Write.decode(entry.encode()).observations(state.method.shape)
         np.testing.assert_equal(batch.items.dump(), write.batch.items.dump())
