@@ -20,7 +20,7 @@ from prstream.numerics.arrays import Floats
 from prstream.summaries.queries import NextItem
 
 LEVELS = np.array([0.5, 0.9, 0.99, 0.999])
-RUNS = {100: 400, 1000: 400, 5000: 200, 50_000: 25}
+RUNS = {100: 400, 1000: 300, 5000: 150, 50_000: 20}
 OTHER_RUNS = 100
 DENSITY = {"preset": "density"}
 LOG, POSITIVE = {"transform": {"type": "log"}}, {"support": [0, None]}
@@ -142,7 +142,8 @@ def run() -> None:
     *sizes, longest = RUNS
     rows = {(name, count): found[count][name] for name in CASES for count in sizes}
     # Each shape has too few runs of this length to stand alone.
-    rows["all of those", longest] = np.mean(list(found[longest].values()), axis=0)
+    pooled = np.array(list(found[longest].values()))
+    rows["all of those", longest] = np.c_[pooled[..., :2].mean(0), np.median(pooled[..., 2:], 0)]
     report.table(
         ["Data and spec", "n", *names],
         [(*key, *(cell(*each) for each in row)) for key, row in rows.items()],
