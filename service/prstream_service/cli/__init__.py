@@ -14,6 +14,7 @@ from prstream_service.cli.demo import demo
 from prstream_service.cli.feed import feed
 from prstream_service.cli.fit import fit
 from prstream_service.cli.serve import serve
+from prstream_service.cli.watch.command import watch
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (serve, demo, feed, fit, backtest):
+for command in (serve, demo, feed, watch, fit, backtest):
     app.command()(command)
 app.command("list")(manage.list_models)
 app.command("show")(manage.show)

@@ -1,0 +1,153 @@
+"""One query's models in the service. They are all the state that there is."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from prstream_client import (
+    AccessDeniedError,
+    Client,
+    InvalidRequestError,
+    InvalidSpecError,
+    ModelExistsError,
+    RefusedError,
+)
+from prstream_service.cli.watch import histograms
+from prstream_service.cli.watch.config import Query
+from prstream_service.cli.watch.problems import Voice, WatchError
+from prstream_service.cli.watch.series import Series, labels_of
+
+_ITEMS_AT_ONCE = 20_000
+_MEMORIES_IN_DETAIL = 3  # a histogram's older steps are pooled
+_CHANGED_BY_ANOTHER = ("model_not_found", "idempotency_key_reused")
+_INCIDENT_DEFAULTS = dict.fromkeys(
+    ("sensitivity", "direction", "min_change", "for", "accept_after")
+)
+
+
+class Fleet:
+    def __init__(self, client: Client, query: Query, voice: Voice) -> None:
+        self._client, self._query, self._voice = client, query, voice
+        self.last_times: dict[str, float] = {}
+        self.refused: set[str] = set()  # they get nothing more until `load`, so as to have no hole
+        self.is_stale = True  # whether `last_times` may differ from the service's
+        self.points = 0
+        self._is_configured = False
+
+    def load(self) -> None:
+        models = self._client.models(label=self._query.added_labels)
+        if not self._is_configured:
+            self._configure([each.name for each in models if each.preset == "metric"])
+        self.last_times = {
+            each.name: each.last_time for each in models if each.last_time is not None
+        }
+        self.refused, self.is_stale, self._is_configured = set(), False, True
+
+    def _configure(self, metrics: Sequence[str]) -> None:
+        """Bring the models of an earlier run into line with this one's settings."""
+        try:
+            for name in metrics[:1]:
+                self._client.create(name, self._metric_spec())
+        except ModelExistsError:
+            self._voice.warn(
+                "its models keep the spec that they were made with; for this one, delete them "
+                "or give the query another name"
+            )
+        if settings := self._metric_settings():
+            for name in metrics:
+                self._client.model(name).configure(settings)
+
+    def _metric_spec(self) -> dict[str, Any]:
+        return {"preset": "metric", **self._query.spec}
+
+    def _metric_settings(self) -> dict[str, Any]:
+        if (own := self._query.incidents) is None:
+            return {"incidents": None}
+        return {"incidents": _INCIDENT_DEFAULTS | dict(own)} if own else {}
+
+    def write(self, series: Iterable[Series], now: float) -> None:
+        """Their items must be later than `last_times`."""
+        known: list[Series] = []
+        new: list[Series] = []
+        is_plain = not (self._query.spec or self._metric_settings())
+        for each in series:
+            try:
+                if each.is_histogram:
+                    self._write_histogram(each, now)
+                elif each.name in self.last_times:
+                    known.append(each)
+                elif is_plain:
+                    each.items[0]["labels"] = labels_of(each.own_labels, self._query)
+                    new.append(each)
+                else:
+                    self._create(each, self._metric_spec(), self._metric_settings())
+                    known.append(each)
+            except RefusedError as error:
+                self._note_refusal(each.name, error)
+        # Without `create`, a model that was deleted is noticed, and gets its history again.
+        self._write_metrics(known, create=None)
+        self._write_metrics(new, create="metric")
+
+    def _create(self, series: Series, spec: dict[str, Any], settings: dict[str, Any]) -> None:
+        try:
+            self._client.create(series.name, spec)
+        except ModelExistsError:
+            pass  # from a run that was cut short, which may have seen other traffic
+        except InvalidSpecError as error:
+            raise WatchError(f"spec: {error}") from None
+        labels = labels_of(series.own_labels, self._query)
+        try:
+            self._client.model(series.name).configure(settings, labels=labels)
+        except InvalidRequestError as error:
+            if (error.field or "").startswith("incidents"):
+                raise WatchError(str(error)) from None
+            raise
+
+    def _write_metrics(self, series: Sequence[Series], create: str | None) -> None:
+        batch: list[histograms.Item] = []
+        start = 0
+        for stop, each in enumerate(series, 1):
+            batch += each.items
+            if len(batch) >= _ITEMS_AT_ONCE or stop == len(series):
+                errors = self._client.observe(batch, create=create, raise_errors=False).errors
+                refusals = {error.model: error for error in errors}
+                for written in series[start:stop]:
+                    if error := refusals.get(written.name):
+                        self._note_refusal(written.name, error)
+                    else:
+                        self._note_written(written.name, written.items)
+                batch, start = [], stop
+
+    def _write_histogram(self, series: Series, now: float) -> None:
+        """It has no clock, and would learn an item twice. So the key says what the items follow.
+
+        Of two writes that follow the same item, only one is then applied, even if the other comes
+        from a second watcher, or from one that was killed while its request was on the way. A bulk
+        write has one key for all its models, and could not promise that.
+        """
+        query, model = self._query, self._client.model(series.name)
+        if (last := self.last_times.get(series.name)) is None:
+            spec = histograms.spec_for(series.items, query.step, query.memory, query.spec)
+            self._create(series, spec, {})
+            # It has items if it had only lost the labels by which it is listed.
+            last = max((each.time or 0 for each in model.recent(1).observations), default=-math.inf)
+        if items := [item for item in series.items if item["time"] > last]:
+            old = now - _MEMORIES_IN_DETAIL * query.memory
+            pooled = histograms.pooled(items, old, query.memory)
+            model.observe(pooled, idempotency_key=f"watch-after-{last:.0f}")
+            self._note_written(series.name, items)
+        else:
+            self.last_times[series.name] = last
+
+    def _note_written(self, name: str, items: Sequence[histograms.Item]) -> None:
+        self.last_times[name] = items[-1]["time"]
+        self.points += len(items)
+
+    def _note_refusal(self, name: str, error: RefusedError) -> None:
+        if isinstance(error, AccessDeniedError):
+            raise error
+        self.refused.add(name)
+        if error.code in _CHANGED_BY_ANOTHER:
+            self.is_stale = True
+        else:
+            self._voice.fail(f"the service refused {name}: {error.reason}", topic=error.code)
