@@ -13,10 +13,35 @@ groups:
           summary: "{{ $labels.model }} has left its normal course"
           description: "/v1/models/{{ $labels.model }}/incidents says how, and since when."
       - alert: PrstreamSeriesSilent
-        expr: time() - prstream_last_time_seconds > clamp_min(5 * prstream_step_seconds, 300)
+        expr: >
+          time() - prstream_last_time_seconds{watch=""} > clamp_min(5 * prstream_step_seconds, 300)
         for: 5m
         annotations:
           summary: "{{ $labels.model }} has sent nothing for {{ $value | humanizeDuration }}"
+  # The series of `prstream watch` come and go, and its backfill finds some that went long ago.
+  - name: prstream-watch
+    rules:
+      # In units of 5 steps, or of 5 minutes if that is more.
+      - record: model:silence:ratio
+        expr: >
+          (time() - prstream_last_time_seconds{watch!=""})
+          / clamp_min(5 * prstream_step_seconds, 300)
+      # One series has gone, and others of its query go on. After an hour it is taken as retired.
+      - alert: PrstreamSeriesVanished
+        expr: >
+          1 < model:silence:ratio < 13
+          and on (watch) min by (watch) (model:silence:ratio) < 0.8
+        for: 5m
+        annotations:
+          summary: "{{ $labels.model }} has vanished from the query {{ $labels.watch }}"
+      # One alert for them all, and none while a backfill is moving.
+      - alert: PrstreamQuerySilent
+        expr: >
+          min by (watch) (model:silence:ratio) > 1
+          unless sum by (watch) (changes(prstream_last_time_seconds{watch!=""}[5m])) > 0
+        for: 5m
+        annotations:
+          summary: "The query {{ $labels.watch }} returns nothing, or prstream watch has stopped"
   - name: prstream-service
     rules:
       - alert: PrstreamNotDelivering

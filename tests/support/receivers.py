@@ -1,25 +1,15 @@
 """Who is told of incidents: a webhook that can be made to fail, and a real Alertmanager."""
 
 import json
-import os
-import shutil
 import subprocess
 import threading
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
-import pytest
 
+from tests.support.programs import program
 from tests.support.servers import free_port, wait_until
-
-
-def program(*names):
-    """The first that is installed. CI must have one."""
-    found = next(filter(None, map(shutil.which, names)), None)
-    if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
-    return found
 
 
 class Webhook:

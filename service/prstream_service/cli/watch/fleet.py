@@ -10,7 +10,9 @@ from prstream_client import (
     InvalidRequestError,
     InvalidSpecError,
     ModelExistsError,
+    ModelNotFoundError,
     RefusedError,
+    RemoteModel,
 )
 from prstream_service.cli.watch import histograms
 from prstream_service.cli.watch.config import Query
@@ -19,7 +21,6 @@ from prstream_service.cli.watch.series import Series, labels_of
 
 _ITEMS_AT_ONCE = 20_000
 _MEMORIES_IN_DETAIL = 3  # a histogram's older steps are pooled
-_CHANGED_BY_ANOTHER = ("model_not_found", "idempotency_key_reused")
 _INCIDENT_DEFAULTS = dict.fromkeys(
     ("sensitivity", "direction", "min_change", "for", "accept_after")
 )
@@ -129,15 +130,20 @@ class Fleet:
         if (last := self.last_times.get(series.name)) is None:
             spec = histograms.spec_for(series.items, query.step, query.memory, query.spec)
             self._create(series, spec, {})
-            # It has items if it had only lost the labels by which it is listed.
-            last = max((each.time or 0 for each in model.recent(1).observations), default=-math.inf)
-        if items := [item for item in series.items if item["time"] > last]:
-            old = now - _MEMORIES_IN_DETAIL * query.memory
-            pooled = histograms.pooled(items, old, query.memory)
-            model.observe(pooled, idempotency_key=f"watch-after-{last:.0f}")
-            self._note_written(series.name, items)
-        else:
-            self.last_times[series.name] = last
+            last = _last_time_of(model)  # it has one if it had only lost its labels
+        old, key = now - _MEMORIES_IN_DETAIL * query.memory, f"watch-after-{last:.0f}"
+        while items := [item for item in series.items if item["time"] > last]:
+            try:
+                model.observe(histograms.pooled(items, old, query.memory), idempotency_key=key)
+                return self._note_written(series.name, items)
+            except RefusedError as error:
+                if error.code != "idempotency_key_reused":
+                    raise
+            # The other write left no trace if all of it fell in a silence.
+            before, last = last, max(last, _last_time_of(model))
+            key = f"watch-after-{last:.0f}" if last > before else f"{key}+"
+        self.last_times[series.name] = last
+        return None
 
     def _note_written(self, name: str, items: Sequence[histograms.Item]) -> None:
         self.last_times[name] = items[-1]["time"]
@@ -147,7 +153,11 @@ class Fleet:
         if isinstance(error, AccessDeniedError):
             raise error
         self.refused.add(name)
-        if error.code in _CHANGED_BY_ANOTHER:
+        if isinstance(error, ModelNotFoundError):
             self.is_stale = True
         else:
             self._voice.fail(f"the service refused {name}: {error.reason}", topic=error.code)
+
+
+def _last_time_of(model: RemoteModel) -> float:
+    return max((each.time or 0 for each in model.recent(1).observations), default=-math.inf)

@@ -143,7 +143,9 @@ def _body(response: httpx.Response) -> bytes:
     for piece in response.iter_bytes():
         pieces.append(piece)
         if (size := size + len(piece)) > _LARGEST_REPLY:
-            raise TooMuchError("one step of it is over 64 MiB; narrow it, or sum it by fewer labels")
+            raise TooMuchError(
+                "one step of it is over 64 MiB; narrow it, or sum it by fewer labels"
+            )
     return b"".join(pieces)
 
 

@@ -44,11 +44,12 @@ class Reader:
         self._query, self._voice = query, voice
         self._scale = promql.counts_per_unit(query.query, query.step)
         self._names: dict[_Pairs, str] = {}
+        self._has_met_buckets = False
 
     @property
     def needs_step_before(self) -> bool:
-        """Whether any buckets would be running totals."""
-        return self._scale is None
+        """Whether it has buckets that are running totals, or may turn out to."""
+        return self._scale is None and (self._has_met_buckets or not self._names)
 
     def read(self, reply: Sequence[Mapping[str, Any]]) -> list[Series]:
         if len(self._names) > 2 * self._query.max_series:  # most of them have gone
@@ -69,6 +70,7 @@ class Reader:
             else:
                 found.append(self._metric(labels, samples))
         for pairs, buckets in bucketed.items():
+            self._has_met_buckets = True
             found += self._bucketed(dict(pairs), buckets)
         if found and not found[0].is_histogram:
             self._check_for_counter(found[0])
