@@ -1,8 +1,8 @@
 """The `metric` preset beside the first release's `monitor`, in process, and the size of its state.
 
 Each takes 3,000 points of a real series as one array, after 100 that load its code; and then 300
-singly. They take turns, each in a process of its own. The state is `to_bytes` less the timeline's
-six columns, after five weeks or 20,000 steps, whichever is more.
+singly. They take turns, each in a process of its own. The state is `to_bytes` with no
+timeline, after five weeks or 20,000 steps, whichever is more.
 """
 
 import json
@@ -43,11 +43,11 @@ def microseconds(preset, name, **environment):
 def run() -> None:
     rows = []
     for step in (1, 15, 60, 300, 3600, DAY):
-        model = Model({"preset": "metric"})
+        model = Model({"preset": "metric", "retention": 0})
         time, x = traffic(max(35, 20_000 * step / DAY), step)
         model.observe(x, time=time)
         (seconds,) = fastest(lambda model=model: model.forecast(48), rounds=3)
-        rows.append((step, (len(model.to_bytes()) - 6 * 8 * 2880) / 1000, seconds * 1000))
+        rows.append((step, len(model.to_bytes()) / 1000, seconds * 1000))
     report.table(["Step, s", "State, kB", "A forecast of 48 steps, ms"], rows, ".0f")
     report.target("the largest state, in kB", max(row[1] for row in rows), most=100)
 

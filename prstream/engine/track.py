@@ -15,7 +15,7 @@ import numpy as np
 from prstream.data.rows import Rows
 from prstream.format import packing
 from prstream.format.checks import Stored, stored_count, stored_integers
-from prstream.format.packing import ABOVE, COMPLEMENT, LINE
+from prstream.format.packing import ABOVE, ALONGSIDE, COMPLEMENT, LINE
 from prstream.numerics.arrays import Floats, Mask
 from prstream.numerics.pacing import checkpoint
 
@@ -26,7 +26,9 @@ SCORES = ("log_predictive", "at_most", "at_least")
 _BLOCK = 64  # items
 _NAMES = ("time", "value", *PREDICTIONS, *SCORES)
 _ROW = struct.Struct(f"{len(_NAMES)}d")
-_GUESSES = np.array([LINE, *[ABOVE] * 7, COMPLEMENT], np.int64)
+_GUESSES = np.array(
+    [LINE, ABOVE, ABOVE, ALONGSIDE, ALONGSIDE, ABOVE, ABOVE, ABOVE, COMPLEMENT], np.int64
+)
 _POINTS, _SCORES = slice(0, -len(SCORES)), slice(-len(SCORES), None)
 _ALARM_BITS = (1 << SCORED_ITEMS) - 1
 _BYTES_BESIDE_A_BLOCK = 56
@@ -88,6 +90,7 @@ class Track:
 
     @classmethod
     def empty(cls, capacity: int) -> "Track":
+        packing.prepare()
         return cls(_Blocks(_POINTS, capacity), _Blocks(_SCORES, min(capacity, SCORED_ITEMS)))
 
     @property

@@ -78,12 +78,12 @@ class Metric(
             storage.load_named(state, stored["state"])
         else:
             storage.load(state, stored["record"], trusted=trusted)
+        n = int(state["clock"]["n"])
         if "trace" in stored:
-            trace = stored["trace"]
-        else:
-            tenths = stored_integers(stored, "ess_tenths", np.uint16)
-            trace = {"stride": stored["ess_stride"], "values": _TENTHS[tenths].tolist()}
-        return cls.of(spec, state, Trace.stored(trace, int(state["clock"]["n"])))
+            return cls.of(spec, state, Trace.stored(stored["trace"], n))
+        values = _TENTHS[stored_integers(stored, "ess_tenths", np.uint16)].tolist()
+        trace = Trace(stored["ess_stride"], tuple(values))
+        return cls.of(spec, state, trace if trusted else Trace.stored(vars(trace), n))
 
     def dump(self) -> Stored:
         tenths = _in_tenths(np.array(self.trace.values))

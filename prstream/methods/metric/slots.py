@@ -10,7 +10,7 @@ from prstream.methods.metric import (
 )
 from prstream.methods.metric.averages import clip
 from prstream.methods.metric.particles import BASELINE, EXPECTED, GRAIN
-from prstream.methods.metric.rounding import rounded
+from prstream.methods.metric.rounding import rounded_quantile
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit
 from prstream.numerics.records import Record
@@ -65,13 +65,13 @@ def quantile(state: Record, placed: Record, level: float) -> float:
     """In the user's units."""
     centre, scale = state.guess.centres[BASELINE], particles.usual_sd(placed)
     found = particles.quantile(placed, state.lane.masses, level, centre, scale)
-    return shown(state, found, scale)
+    return shown(state, found, level, scale)
 
 
 @jit
-def shown(state: Record, found: float, spread: float) -> float:
+def shown(state: Record, found: float, level: float, spread: float) -> float:
     """A quantile in the user's units, from it and a spread in the model's own."""
-    found = rounded(state.origin + state.unit * found, state.unit * spread)
+    found = rounded_quantile(state.origin + state.unit * found, level, state.unit * spread)
     return intake.possible(state.latest, found)
 
 

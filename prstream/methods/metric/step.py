@@ -32,7 +32,7 @@ from prstream.methods.metric.columns import (
     VALUE,
 )
 from prstream.methods.metric.particles import BASELINE, PLACED
-from prstream.methods.metric.rounding import rounded
+from prstream.methods.metric.rounding import LEVELS, rounded_surprise
 from prstream.methods.metric.slots import (
     FARTHEST,
     expect,
@@ -48,8 +48,6 @@ from prstream.numerics.arrays import LOWEST_LOG_DENSITY, SMALLEST, Floats
 from prstream.numerics.compiled import effective_size, inline, jit, part
 from prstream.numerics.records import Bytes, Record, layout
 from prstream.summaries.episodes import UNLEARNED
-
-_LEVELS = (0.5, 0.005, 0.995)
 
 CALM, CALM_RUN, WILD_RUN, UNSTEADY = 1e-3, 32, 8, 96
 
@@ -130,7 +128,7 @@ def _take(state: Record, zone: Floats, is_bound: bool, placed: Record, row: Floa
     if widening > 1.5 and not is_held:
         error = widening * state.surprise.errors[surprise.NEXT]
         surprise.doubt_the_level(state.surprise, seen.slot, error)
-    for index, level in enumerate(_LEVELS):
+    for index, level in enumerate(LEVELS):
         found = _on_course(state, level) if is_held else quantile(state, placed, level)
         row[QUANTILES + index] = found
     if is_bound or is_left_out:
@@ -139,7 +137,7 @@ def _take(state: Record, zone: Floats, is_bound: bool, placed: Record, row: Floa
         _learn(state, zone, gap, placed, row)
         if gap:
             state.calendar.phase = clip(state.calendar.phase + 0.05 * (ahead - gap), -0.5, 0.5)
-    row[SURPRISE] = rounded(state.signs.surprise, math.inf)
+    row[SURPRISE] = rounded_surprise(state.signs.surprise)
 
 
 @jit
@@ -148,7 +146,7 @@ def _on_course(state: Record, level: float) -> float:
     seen, digits = state.seen, -math.log10(2 * min(level, 1 - level))
     size = np.sign(level - 0.5) * surprise.size_of(state.surprise, seen.nearest, digits)
     found = seen.expected + size * (seen.error - surprise.rounding(state.surprise, seen.grain) / 2)
-    return shown(state, found, seen.error)
+    return shown(state, found, level, seen.error)
 
 
 @part

@@ -3,14 +3,14 @@ import contextlib
 import numpy as np
 import pytest
 
-from prstream.format.packing import ABOVE, COMPLEMENT, LINE, pack, unpack
+from prstream.format.packing import ABOVE, ALONGSIDE, COMPLEMENT, LINE, pack, unpack
 
-GUESSES = np.array([LINE, ABOVE, COMPLEMENT])
+GUESSES = np.array([LINE, ABOVE, COMPLEMENT, ALONGSIDE])
 EDGES = [0.0, -0.0, 1.0, -1.0, np.nan, -np.nan, np.inf, -np.inf, 5e-324, 1.7e308, -2.0, 0.1]
 
 
 def tables(random):
-    shape = (int(random.integers(65)), 3)
+    shape = (int(random.integers(65)), 4)
     bits = random.integers(-(2**63), 2**63 - 1, shape)
     yield bits.view(np.float64)
     yield (bits << random.integers(64, size=shape)).view(np.float64)
@@ -27,12 +27,12 @@ def test_every_bit_comes_back():
 
 
 def test_what_can_be_guessed_takes_two_bits():
-    table = np.c_[1.7e9 + 15 * np.arange(1000), np.full(1000, 0.3), np.full(1000, 1 - 0.3)]
-    assert len(pack(table, GUESSES)) <= 3000 * 2 / 8 + 40
+    table = np.c_[1.7e9 + 15 * np.arange(1000), np.full((1000, 3), [0.3, 1 - 0.3, 5])]
+    assert len(pack(table, GUESSES)) <= 4000 * 2 / 8 + 60
 
 
 def test_the_wrong_length_is_refused():
-    packed = pack(np.random.default_rng(1).random((64, 3)), GUESSES)
+    packed = pack(np.random.default_rng(1).random((64, 4)), GUESSES)
     for wrong in (packed[:-8], packed[:-1], packed + bytes(8), b""):
         with pytest.raises(ValueError, match=r"length|size"):
             unpack(wrong, 64, GUESSES)
@@ -43,4 +43,4 @@ def test_noise_is_refused_or_read_as_some_table():
     for _ in range(2000):
         with contextlib.suppress(ValueError):
             shapes.add(unpack(random.bytes(8 * random.integers(6)), 4, GUESSES).shape)
-    assert shapes == {(4, 3)}
+    assert shapes == {(4, 4)}

@@ -11,7 +11,7 @@ import prstream
 from prstream import Model
 from prstream.engine import State
 from prstream.format import container, fields
-from prstream.methods.metric.rounding import rounded
+from prstream.methods.metric.rounding import rounded_quantile
 from prstream.model import model_at
 from tests.compatibility.record import FOLDER
 from tests.support.metrics import fed, metric, traffic
@@ -82,7 +82,7 @@ def test_figures_that_are_unknown_are_left_out():
 @pytest.mark.parametrize(("level", "spread"), [(100, 2), (1e9, 0.01), (1e-30, 1e-32), (0, 1e140)])
 def test_rounding_keeps_order_and_all_that_matters(level, spread):
     values = np.sort(np.random.default_rng(0).normal(level, spread, 1000))
-    found = np.array([rounded(each, spread) for each in values])
+    found = np.array([rounded_quantile(each, 0.995, spread) for each in values])
     assert (np.abs(found - values) <= 2.4e-7 * np.minimum(spread, np.abs(values))).all()
     assert (np.diff(found) >= 0).all()
 
@@ -106,6 +106,14 @@ def test_a_timeline_that_was_stored_as_columns_keeps_every_digit():
         np.testing.assert_array_equal(
             getattr(timeline, name), stream["recent"]["columns"][name].ravel()
         )
+
+
+@either_way
+def test_a_packed_timeline_that_was_stored_gives_its_recorded_bits(trusted):
+    folder = FOLDER / "version-2/metric-packed"
+    state = State.from_bytes((folder / "snapshot.prstream").read_bytes(), trusted=trusted)
+    found = {name: zlib.crc32(each.tobytes()) for name, each in state.stream.scored.columns.items()}
+    assert found == json.loads((folder / "recorded.json").read_text())["checksums"]
 
 
 def in_reverse(model, *more):
