@@ -207,7 +207,8 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
             split[np.isinf(totals), -1] = 1  # for the inner learner to refuse
             mean = counts @ totals / counts.sum()
         scores = each if is_single else Scores.blank(1, wanted)
-        self._add_to_tails(scores, self._shares, high[0] >= self._points, low[0] <= self._points)
+        is_above = (low[0] < self._points) | (inside[0] > 0)
+        self._add_to_tails(scores, self._shares, high[0] >= self._points, is_above)
         scores.columns["log_predictive"][0] = mean if self.status == "ready" else math.nan
         return split * counts[:, np.newaxis], scores, float(mean)
 

@@ -24,6 +24,7 @@ from prstream_service.redis.model_log import (
     APPEND,
     READ,
     Appended,
+    Entry,
     Mark,
     Missed,
     ModelLog,
@@ -31,7 +32,7 @@ from prstream_service.redis.model_log import (
 )
 from prstream_service.settings import Limits
 from prstream_service.wire.batches import dim_of
-from prstream_service.wire.bulk import Part, Replies
+from prstream_service.wire.bulk import Learned, Part, Replies
 from prstream_service.wire.entries import Write, wanted_by
 from prstream_service.wire.errors import ModelNotFoundError, StorageUnavailableError
 from prstream_service.wire.limits import check_model
@@ -43,6 +44,8 @@ _AT_ONCE, _LOADED_AT_ONCE = 128, 16  # parts, which hold the event loop for abou
 _QUICK_WORK = 2**18  # items times the model's size
 _QUICK_SNAPSHOT_BYTES = 2**20
 _STALLED_SECONDS = 2
+
+Pending = tuple[Part, Awaitable[Reply]]
 
 _logger = logging.getLogger("prstream")
 
@@ -66,6 +69,12 @@ class _Quick(NamedTuple):
     log: ModelLog
     copy: Copy
     write: Write
+
+    def appended(self, found: Any, token: bytes) -> Appended:
+        if isinstance(found, list):
+            return self.log.appended(found, [self.write], token)
+        entry = Entry(position := self.copy.mark.position + 1, token, self.write, found)
+        return Appended(Missed(self.copy.meta, None, [entry]), [position], [position])
 
 
 class BulkWriter:
@@ -102,35 +111,36 @@ class BulkWriter:
         except PrstreamError as error:
             request.replies.refuse(part, error)
 
-    async def _quickly(
-        self, request: Request, parts: Sequence[Part]
-    ) -> list[tuple[Part, Awaitable[Reply]]]:
+    async def _quickly(self, request: Request, parts: Sequence[Part]) -> list[Pending]:
         """Gives the parts that are left, each with what will answer it."""
         logs = [self._store.log(str(part.name)) for part in parts]
-        slow: list[tuple[Part, Awaitable[Reply]]] = []
+        slow: list[Pending] = []
         quick: list[_Quick] = []
         for part, log, copy in zip(parts, logs, await self._copies(logs), strict=True):
             if copy and (write := self._admitted(request, part, copy)):
                 quick.append(_Quick(part, log, copy, write))
             else:
                 slow.append((part, self._singly(request, part, log.name)))
-        token, outcomes = new_token(), []
+        token, identity = new_token(), request.identity
         calls = [
-            log.appending(copy.mark, copy.meta.generation, [(write, request.identity)], token)
-            for _, log, copy, write in quick
+            log.appending(mark, meta.generation, [(write, identity)], token, meta.standing)
+            for _, log, (_, mark, meta, *_), write in quick
         ]
-        for each, found in zip(
-            quick, await self._store.connection.run_many(APPEND, calls, durable=True), strict=True
-        ):
-            part, log, copy, write = each
+        answers = await self._store.connection.run_many(APPEND, calls, durable=True)
+        learned: list[Learned] = []
+        outcomes: list[Outcome] = []
+        for each, found in zip(quick, answers, strict=True):
             if isinstance(found, StorageUnavailableError):
                 request.failure = found
-            elif found[0] != b"ok":  # nothing was logged, since it is not the model that it was
-                slow.append((part, self._singly(request, part, log.name)))
-            elif outcome := self._learned(request, each, found, token):
-                outcomes.append(outcome)
+            elif isinstance(found, list) and found[0] != b"ok":  # it is not the model that it was
+                slow.append((each.part, self._singly(request, each.part, each.log.name)))
+            elif done := self._learned(request, each, appended := each.appended(found, token)):
+                learned.append(done[0])
+                outcomes.append(done[1])
             else:
-                slow.append((part, self._settled(each, found, token)))
+                settled = self._store.settle(each.log, each.copy, appended, each.write)
+                slow.append((each.part, settled))
+        request.replies.add_learned(learned)
         metrics.count_writes(outcomes)
         return slow
 
@@ -153,45 +163,41 @@ class BulkWriter:
         method, wanted = copy.state.method, request.wanted
         if len(part.items) * method.size > _QUICK_WORK or copy.stall.first:
             return None
-        if wanted.posterior or method.has_bounded_support:
+        if wanted.posterior or wanted.intensity or method.has_bounded_support:
             return None
         try:
-            batch = part.read(method.shape)
-            method.check(batch.items, wanted, learning=True)
+            batch = part.read(method, wanted)
         except PrstreamError:
             return None
         return None if batch.items.bins else Write.of_batch(batch, request.options, "")
 
-    def _learned(self, request: Request, quick: _Quick, found: Any, token: bytes) -> Outcome | None:
+    def _learned(
+        self, request: Request, quick: _Quick, appended: Appended
+    ) -> tuple[Learned, Outcome] | None:
         """None if the logged part takes more than a plain step."""
         part, log, known, write = quick
+        meta, snapshot, entries = appended.missed
+        if not (appended.new and write.batch):
+            return None
         try:
-            appended = log.appended(found, [write], token)
-            if not (appended.new and write.batch):
+            copy: Copy | None = known
+            if meta is not known.meta:
+                copy = _caught_up(known, Missed(meta, snapshot, entries[:-1]))
+            if copy is None:
                 return None
-            entry = appended.missed.entries.pop()
-            if not (copy := _caught_up(known, appended.missed)):
-                return None
-            batch = write.batch.arriving_at(entry.time / 1000)
+            batch = write.batch.arriving_at(entries[-1].time / 1000)
             state, scores = copy.state.learn(batch, request.wanted)
             outcome = Outcome("", UNSENT, len(part.items), state.events(batch, scores))
-            scored = state.reply(scores)
         except (RevisionDue, PrstreamError):
             return None
         except Exception:
             _logger.exception("a part of a bulk write failed", extra={"model": log.name})
             return None
-        copy = having_learned(copy, entry, state, outcome)
+        copy = having_learned(copy, entries[-1], state, outcome)
         if is_ahead(copy):  # it must be on the board before it is answered
             return None
         self._store.keep_written(log, copy, was_cold=self._cache.get(log.name) is None)
-        request.replies.add_scores(part, vars(scored))
-        return outcome
-
-    async def _settled(self, quick: _Quick, found: Any, token: bytes) -> Reply:
-        _, log, copy, write = quick
-        appended: Appended = log.appended(found, [write], token)
-        return await self._store.settle(log, copy, appended, write)
+        return Learned(part, state, scores), outcome
 
     async def _singly(self, request: Request, part: Part, name: str) -> Reply:
         write = Submission("observe", part.body, request.options, marker=request.identity)

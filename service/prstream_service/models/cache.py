@@ -15,6 +15,7 @@ _BYTES_PER_HISTORY_VALUE = 20  # with its scores, and room to grow
 _BYTES_PER_RECENT_ITEM = 64
 _BYTES_PER_LABEL = 64
 _BYTES_PER_KEY = 400
+_BYTES_PER_COPY = 3000  # with its keys and its name
 
 _IDLE_SECONDS = 600
 
@@ -73,11 +74,12 @@ def _scale(copy: Copy) -> object:
 def _footprint(copy: Copy) -> int:
     state, backlog = copy.state, copy.backlog
     n, labels = state.learner.n, state.stream.labels
-    estimated = (
+    estimated = state.footprint or _BYTES_PER_MODEL + max(
         _BYTES_PER_PARTICLE_VALUE * state.method.size
         + _BYTES_PER_HISTORY_VALUE * costs_of(state.method).history_values(n)
-        + _BYTES_PER_RECENT_ITEM * min(n, RECENT_ITEMS)
-        + sum(_BYTES_PER_LABEL + len(label) for label in labels if label)
+        + _BYTES_PER_RECENT_ITEM * min(n, RECENT_ITEMS),
+        2 * copy.snapshot_size,
     )
+    estimated += sum(_BYTES_PER_LABEL + len(label) for label in labels if label)
     replies = backlog.size + _BYTES_PER_KEY * len(backlog.keyed) if backlog.keyed else 0
-    return _BYTES_PER_MODEL + max(estimated, 2 * copy.snapshot_size) + replies
+    return estimated + _BYTES_PER_COPY + replies

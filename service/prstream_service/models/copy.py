@@ -20,6 +20,7 @@ _ITEMS_PER_SNAPSHOT = 20_000
 _BYTES_PER_SNAPSHOT = 4 * 2**20
 # A fleet's models are many and slow, so their logs are kept short beside their snapshots.
 _ENTRIES_IN_A_FLEET, _ENTRIES_WHEN_COLD = 96, 12
+_STAGGER = 32  # entries, so that models which are written together are not all stored together
 _SLOW_MILLISECONDS = 60_000
 _HEAVY_SHARE = 1 / 8  # of the snapshot's size
 _PLAIN_SECONDS = 1
@@ -76,21 +77,17 @@ class Copy(NamedTuple):
 
     def snapshot_is_due(self, *, in_bulk: bool, was_cold: bool) -> bool:
         entries = self.mark.position - self.meta.snapshot.position
-        if was_cold and entries >= _ENTRIES_WHEN_COLD + self._stagger // 4:
+        stagger = int(self.meta.generation[:2], 16) % _STAGGER
+        if was_cold and entries >= _ENTRIES_WHEN_COLD + stagger // 4:
             return True
         is_slow = in_bulk or self.updated - self.meta.changed > _SLOW_MILLISECONDS
-        if is_slow and (entries >= _ENTRIES_IN_A_FLEET + self._stagger or self.has_heavy_log):
+        if is_slow and (entries >= _ENTRIES_IN_A_FLEET + stagger or self.has_heavy_log):
             return True
         return (
             entries >= _ENTRIES_PER_SNAPSHOT
             or self.backlog.items >= _ITEMS_PER_SNAPSHOT
             or self.backlog.size >= _BYTES_PER_SNAPSHOT
         )
-
-    @property
-    def _stagger(self) -> int:
-        """From 0 to 31, so that models which are written together are not all stored together."""
-        return int(self.meta.generation[:2], 16) // 8
 
     def saved_as(self, revision: bytes, size: int) -> "Copy":
         mark = self.mark._replace(revision=revision)
@@ -159,7 +156,13 @@ def advance(copy: Copy, entries: Sequence[Entry], *, revisions: bool) -> Progres
 
 
 def having_learned(copy: Copy, entry: Entry, state: State, outcome: Outcome) -> Copy:
-    return _having_applied(copy, [entry], state, [outcome]).copy
+    """For the next entry after a copy's last, which has no key and was not refused."""
+    if outcome.events:
+        return _having_applied(copy, [entry], state, [outcome]).copy
+    items, size, keyed, events = copy.backlog
+    backlog = Backlog(items + outcome.items, size + len(entry.write.body), keyed, events)
+    mark = Mark(entry.position, entry.token, copy.mark.revision)
+    return Copy(state, mark, copy.meta, copy.snapshot_size, entry.time, backlog)
 
 
 def skip(copy: Copy, entries: Sequence[Entry], reply: Reply) -> Progress:

@@ -23,7 +23,8 @@ _logger = logging.getLogger("prstream")
 
 
 def is_ahead(copy: Copy) -> bool:
-    return sum(_version(copy.state)) > sum(copy.meta.published)
+    stream = copy.state.stream
+    return stream.incidents.changed + stream.settings.changes > sum(copy.meta.published)
 
 
 def _version(state: State) -> Version:

@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 from redis.exceptions import (
     AskError,
@@ -36,6 +36,29 @@ _CAUSES: dict[type, str] = {
 _logger = logging.getLogger("prstream")
 
 
+# ARGV has the count of keys in a call; and then for each call its count of arguments, and those.
+_REPEATING = """local function once(ARGV)
+{body}
+end
+local all_keys, width, replies, at = KEYS, tonumber(ARGV[1]), {{}}, 2
+for call = 1, #all_keys / width do
+  local stop = at + ARGV[at]
+  use_keys({{unpack(all_keys, (call - 1) * width + 1, call * width)}})
+  replies[call], at = once({{unpack(ARGV, at + 1, stop)}}) or false, stop + 1
+end
+return replies"""
+
+
+class _Source(NamedTuple):
+    text: str
+    sha: bytes
+
+    @classmethod
+    def of(cls, *parts: str) -> "_Source":
+        text = "\n".join(parts)
+        return cls(text, hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest().encode())
+
+
 class Script:
     """A Lua file of this package, with `common.lua` and any others put in after its first line."""
 
@@ -46,8 +69,8 @@ class Script:
             for each in (name, "common", *shared)
         )
         flags, body = own.split("\n", 1)
-        self.source = "\n".join([flags, *others, body])
-        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest().encode()
+        self.once = _Source.of(flags, *others, body)
+        self.repeated = _Source.of(flags, *others, _REPEATING.format(body=body))
 
 
 class Connection:
@@ -81,22 +104,45 @@ class Connection:
     async def run(
         self, script: Script, keys: Sequence[str], *arguments: Argument, durable: bool = False
     ) -> Any:
+        return await self._evaluate(script.once, keys, arguments, durable)
+
+    async def _evaluate(
+        self, source: _Source, keys: Sequence[str], arguments: Sequence[Argument], durable: bool
+    ) -> Any:
         rest = (len(keys), *keys, *arguments)
         try:
-            return await self._send(keys[0], (b"EVALSHA", script.sha, *rest), durable)
+            return await self._send(keys[0], (b"EVALSHA", source.sha, *rest), durable)
         except NoScriptError:
-            return await self._send(keys[0], (b"EVAL", script.source, *rest), durable)
+            return await self._send(keys[0], (b"EVAL", source.text, *rest), durable)
 
     async def run_many(
         self, script: Script, calls: Sequence[Call], *, durable: bool = False
     ) -> list[Any]:
         """In a round trip for each node. A call that fails has a StorageUnavailableError."""
+        if self.cluster:
+            return await self._run_on_owners(self.cluster, script, calls, durable)
+        if not calls:
+            return []
+        arguments: list[Argument] = [len(calls[0][0])]
+        for _, own in calls:
+            arguments.append(len(own))
+            arguments += own
+        try:
+            keys = [key for own, _ in calls for key in own]
+            replies: list[Any] = await self._evaluate(script.repeated, keys, arguments, durable)
+        except StorageUnavailableError as error:
+            return [error] * len(calls)
+        return replies
+
+    async def _run_on_owners(
+        self, cluster: Cluster, script: Script, calls: Sequence[Call], durable: bool
+    ) -> list[Any]:
+        """There a script may touch only one slot, so each call is a command."""
         replicas, sent = self._replicas if durable else 0, list[Any]()
         for keys, arguments in calls:
             try:
-                node = await self.cluster.owner(keys[0]) if self.cluster else self._url
-                command = (b"EVALSHA", script.sha, len(keys), *keys, *arguments)
-                sent.append(self._pipeline(node, replicas).send(command))
+                command = (b"EVALSHA", script.once.sha, len(keys), *keys, *arguments)
+                sent.append(self._pipeline(await cluster.owner(keys[0]), replicas).send(command))
             except (RedisError, OSError) as error:
                 sent.append(self._failed(error))
         again = {}

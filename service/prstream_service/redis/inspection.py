@@ -30,7 +30,7 @@ COMMANDS = _COMMANDS.replace("MODEL", keys_of("a")[0]).replace(" INDEX", f" {ind
 BOARD_COMMANDS = "HSCAN KEY 0, ZRANGEBYSCORE KEY 0 0, ZREVRANGEBYLEX KEY + -".replace(
     "KEY", board.KEYS[0]
 )
-_FORBIDDEN = Script("forbidden")
+_FORBIDDEN = Script("forbidden").once.text
 
 # The setting, its safe value, and the risk of any other.
 _SYNCING = (
@@ -114,12 +114,12 @@ def _lasting_cause(error: Exception) -> str | None:
 
 async def _check_commands(connection: Connection, node: str, replicas: int) -> list[str]:
     commands = [*COMMANDS.split(", "), *(["WAIT 0 0"] if replicas else [])]
-    if forbidden := await connection.ask(node, "EVAL", _FORBIDDEN.source, 0, *commands):
+    if forbidden := await connection.ask(node, "EVAL", _FORBIDDEN, 0, *commands):
         raise UnsuitableStoreError(
             f"Redis will not let this user run {b', '.join(forbidden).decode()} on the keys "
             "prstream:*. Allow that in its ACL, and rename none of those commands."
         )
-    lacking = await connection.ask(node, "EVAL", _FORBIDDEN.source, 0, *BOARD_COMMANDS.split(", "))
+    lacking = await connection.ask(node, "EVAL", _FORBIDDEN, 0, *BOARD_COMMANDS.split(", "))
     if not lacking:
         return []
     return [

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from prstream.errors import UnreadableModelError
@@ -23,6 +24,7 @@ _KEY_SUFFIXES = ("meta", "snapshot", "log", "requests", "request-order", "reply-
 _KEY_REUSED = Reply.of_error(KeyReusedError.of_key())
 
 
+@lru_cache(2**15)
 def keys_of(name: str) -> list[str]:
     # The braces are a hash tag, which keeps a model's keys on one node of a cluster.
     prefix = f"prstream:{{{name}}}:"
@@ -68,6 +70,11 @@ class Meta(NamedTuple):
     given_up: int  # the position of the latest entry that was left out; 0 for none
     unanswered: tuple[int, ...]  # entries whose workers have said that they wait for a revision
     published: Version = Version()  # to the board
+
+    @property
+    def standing(self) -> bytes:
+        """All that can change while a log's last entry and its revision do not."""
+        return b"%d %d %d" % (self.snapshot.position, *self.published)
 
 
 class Missed(NamedTuple):
@@ -136,9 +143,16 @@ class ModelLog:
         return self.appended(found, [write for write, _ in writes], token)
 
     def appending(
-        self, mark: Mark, generation: bytes, writes: Sequence[tuple[Write, bytes]], token: bytes
+        self,
+        mark: Mark,
+        generation: bytes,
+        writes: Sequence[tuple[Write, bytes]],
+        token: bytes,
+        standing: bytes = b"",
     ) -> Call:
-        arguments: list[Argument] = [*mark, generation, token, self._settings.idle_seconds]
+        """With one write and its copy's `standing`, the reply may be just its entry's time."""
+        idle_seconds = self._settings.idle_seconds
+        arguments: list[Argument] = [*mark, generation, token, idle_seconds, standing]
         for write, identity in writes:
             arguments += (write.encode(), identity)
         return self._keys, arguments

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
-from prstream.engine import Batch, ItemShape, Labels, Rows
+from prstream.engine import Batch, Labels, Method, Scores, State, Wanted
 from prstream.errors import InvalidObservationError, PrstreamError, quoted
 from prstream_common.naming import NAME_PATTERN, name_for
 from prstream_service.wire.batches import Body, check_not_ahead
@@ -24,7 +24,7 @@ _COLUMNS = (
     *("expected", "low", "high", "surprise", "incident"),
 )
 _TOTALS = ("late", "silenced")
-_POINTS = ItemShape(1, {})
+_MOST_SPECS = 32
 _NAME, _LABELS = re.compile(NAME_PATTERN), TypeAdapter[dict[str, str]](Labels)
 _NAMES_KEPT, _LONGEST_KEPT = 2**17, 512  # by the JSON of their labels
 
@@ -37,7 +37,8 @@ class Part:
     labels: dict[str, str] | None = None
     places: list[int] = field(default_factory=list)  # in the body
     items: list[Any] = field(default_factory=list)
-    points: Batch | None = None  # the items, if each is just a number and a time
+    points: "_Points | None" = None  # if each of its items is one
+    start: int = 0  # among those
     error: PrstreamError | None = None
 
     @property
@@ -45,11 +46,45 @@ class Part:
         """As a write to its model alone would have it. A NaN stays one, to be refused."""
         return json.dumps(self.items).encode()
 
-    def read(self, shape: ItemShape) -> Batch:
-        if self.points and shape.dim == 1 and not shape.fields:
-            return self.points
-        check_not_ahead(batch := shape.read_json(self.items))
+    def read(self, method: Method, wanted: Wanted) -> Batch:
+        """Its items, checked."""
+        if self.points and (whole := self.points.checked_for(method, wanted)):
+            own = slice(self.start, self.start + len(self.items))
+            return Batch(whole.items[own], None, self.points.times[own])
+        check_not_ahead(batch := method.shape.read_json(self.items))
+        method.check(batch.items, wanted, learning=True)
         return batch
+
+
+class _Points:
+    """All of a request's items that are just a number and a time in seconds.
+
+    They are read and checked together, once for each spec, which is far quicker.
+    """
+
+    def __init__(self, items: list[dict[str, Any]]) -> None:
+        self._x = np.array([item["x"] for item in items], np.float64)
+        self.times = np.array([item["time"] for item in items], np.float64)
+        self._checked: dict[Method, Batch | None] = {}
+
+    def checked_for(self, method: Method, wanted: Wanted) -> Batch | None:
+        """None if any is at fault, or they are of too many specs for this to pay."""
+        if method not in self._checked and len(self._checked) < _MOST_SPECS:
+            self._checked[method] = None
+            with suppress(PrstreamError):
+                if method.shape.dim == 1 and np.isfinite([self._x, self.times]).all():
+                    check_not_ahead(
+                        batch := method.shape.read_arrays(self._x, {}, None, self.times)
+                    )
+                    method.check(batch.items, wanted, learning=True)
+                    self._checked[method] = batch
+        return self._checked.get(method)
+
+
+class Learned(NamedTuple):
+    part: Part
+    state: State  # after it
+    scores: Scores
 
 
 def parts_of(body: Body) -> list[Part]:
@@ -72,7 +107,7 @@ def parts_of(body: Body) -> list[Part]:
         part.labels = part.labels or labels
         part.places.append(place)
         part.items.append(item)
-    _read_points([part for part in parts.values() if all(map(_is_point, part.items))])
+    _share_points([part for part in parts.values() if all(map(_is_point, part.items))])
     return list(parts.values())
 
 
@@ -110,17 +145,16 @@ def _derived(text: bytes) -> str:
 
 
 def _is_point(item: Any) -> bool:
-    return type(item) is dict and len(item) == 2 and "x" in item and item.get("time") is not None
+    if type(item) is not dict or len(item) != 2:
+        return False
+    return type(item.get("x")) in (float, int) and type(item.get("time")) in (float, int)
 
 
-def _read_points(parts: list[Part]) -> None:
-    """Together, which is far quicker. If any is at fault, each is left to be read by itself."""
-    with suppress(InvalidObservationError):
-        check_not_ahead(whole := _POINTS.read_json([each for part in parts for each in part.items]))
-        x, times, start = whole.items.x, whole.times, 0
-        for part in parts if times is not None else ():
-            own = slice(start, start := start + len(part.items))
-            part.points = Batch(Rows({"x": x[own]}), None, times[own])  # type: ignore[index]
+def _share_points(parts: list[Part]) -> None:
+    points, start = _Points([item for part in parts for item in part.items]), 0
+    for part in parts:
+        part.points, part.start = points, start
+        start += len(part.items)
 
 
 class Replies:
@@ -144,7 +178,7 @@ class Replies:
     def add(self, part: Part, reply: Reply) -> None:
         fields = orjson.loads(reply.body)
         if reply.status == 200:
-            return self.add_scores(part, fields)
+            return self._add_scores(part.places, [fields["n"]] * len(part.places), fields)
         place = part.places[fields.get("index", 0)]
         detail = re.sub(r"^item \d+:", f"item {place}:", fields["detail"])
         return self._errors.append(fields | {"detail": detail, "index": place, "model": part.name})
@@ -152,16 +186,35 @@ class Replies:
     def refuse(self, part: Part, error: PrstreamError) -> None:
         self.add(part, Reply.of_error(error))
 
-    def add_scores(self, part: Part, fields: Mapping[str, Any]) -> None:
-        columns, places = self._columns, part.places
-        for name in _COLUMNS:
-            if (values := fields.get(name)) is not None:
+    def add_learned(self, learned: Iterable[Learned]) -> None:
+        """Those that would reply alike do so together."""
+        alike: dict[object, list[Learned]] = {}
+        for each in learned:
+            _, state, scores = each
+            kind = (
+                state.stream.settings.alarm_below,
+                bool(scores.wanted.silences),
+                *scores.columns,
+            )
+            alike.setdefault(kind, []).append(each)
+        for group in alike.values():
+            _, state, first = group[0]
+            tables = [scores.columns for _, _, scores in group]
+            columns = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
+            counts = [state.learner.n for part, state, _ in group for _ in part.places]
+            places = [place for part, _, _ in group for place in part.places]
+            self._add_scores(
+                places, counts, vars(state.reply(Scores(first.wanted, columns, [], [])))
+            )
+
+    def _add_scores(self, places: list[int], counts: list[int], fields: Mapping[str, Any]) -> None:
+        columns = self._columns
+        for name, values in [("n", counts), *((name, fields.get(name)) for name in _COLUMNS)]:
+            if values is not None:
                 column = columns.get(name) or columns.setdefault(name, [None] * len(columns["n"]))
-                listed = values.tolist() if type(values) is np.ndarray else values
+                listed = values.tolist() if isinstance(values, np.ndarray) else values
                 for place, value in zip(places, listed, strict=True):
                     column[place] = value
-        for place in places:
-            columns["n"][place] = fields["n"]
         for name in _TOTALS:
             self._rest[name] += fields.get(name) or 0
         if "scores_forgotten" in fields:

@@ -6,13 +6,14 @@ A change of settings takes version 2, so that the first release stops at it. Ite
 
     1   as JSON, in the form that `version_1` fixes
     2   as named columns, in a model's container. New columns need no new version
-    3   as bare floats, each x beside its time, where items have nothing else
+    3   as bare floats, each x beside its time, where any other field has its default
 
 A batch takes the oldest version that holds it, so that an earlier release can replay whatever uses
 nothing new. An entry that a worker cannot wholly read stops its model, and is never skipped.
 """
 
 import math
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -22,7 +23,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from prstream.engine import Batch, ItemShape, State, Wanted, container, rebalance_method
+from prstream.engine import Batch, Floats, ItemShape, State, Wanted, container, rebalance_method
 from prstream.errors import PrstreamError, UnreadableModelError
 from prstream_service.wire import version_1
 from prstream_service.wire.costs import Cost, costs_of
@@ -51,12 +52,11 @@ class Write:
 
     @classmethod
     def of_batch(cls, batch: Batch, options: dict[str, Any], key: str) -> "Write":
-        if (text := version_1.written(batch)) is not None:
+        if batch.times is None and (text := version_1.written(batch)) is not None:
             return cls("observe", text, options, key, 1, batch)
-        if len(batch.items.columns) == batch.items.x.shape[1] == 1 and not batch.labels:
-            points = np.empty((len(batch.items), 2), _POINT_TYPE)
-            points[:, :1], points[:, 1] = batch.items.x, batch.times
-            return cls("observe", points.tobytes(), options, key, POINTS, batch)
+        x, times = batch.items.x, batch.times
+        if times is not None and x.shape[1] == 1 and not batch.labels and version_1.is_bare(batch):
+            return cls("observe", _as_points(x, times), options, key, POINTS, batch)
         columns = batch.items.dump() | ({} if batch.times is None else {"time": batch.times})
         body = container.pack({"columns": columns, "labels": batch.labels})
         return cls("observe", body, options, key, 2, batch)
@@ -130,6 +130,12 @@ class Write:
         if self.batch and self.batch.items.bins:
             return cost.plus(costs.of_bins(self.batch.items, learning=True))
         return cost
+
+
+def _as_points(x: Floats, times: Floats) -> bytes:
+    if len(x) == 1:  # for which NumPy takes several times as long
+        return struct.pack("<2d", x.item(), times.item())
+    return np.column_stack([x, times]).astype(_POINT_TYPE).tobytes()
 
 
 def points_in(body: bytes, shape: ItemShape) -> Batch:

@@ -18,9 +18,7 @@ _ITEMS_AT_ONCE = 5000
 
 
 def written(batch: Batch) -> bytes | None:
-    """None if it has a column that this version cannot hold."""
-    if batch.has_times:
-        return None
+    """Without any times. None if it has a column that this version cannot hold."""
     x = batch.items.x
     columns: dict[str, Any] = {"x": x[:, 0] if x.shape[1] == 1 else x}
     for name, column in batch.items.columns.items():
@@ -37,6 +35,14 @@ def written(batch: Batch) -> bytes | None:
         items = [dict(zip(listed, row, strict=True)) for row in zip(*listed.values(), strict=True)]
         texts.append(orjson.dumps(items)[1:-1])
     return b"[%b]" % b",".join(texts)
+
+
+def is_bare(batch: Batch) -> bool:
+    """Whether every field beside x has the default that this version fixes."""
+    columns = batch.items.columns
+    return len(columns) == 1 or all(
+        name == "x" or _is_all(column, _DEFAULTS.get(name)) for name, column in columns.items()
+    )
 
 
 def _is_all(column: Floats, default: float | None) -> bool:

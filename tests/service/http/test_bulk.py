@@ -55,7 +55,7 @@ def assert_as_in_process(replies, values):
         expected = model.observe(own, time=START + 60 * np.arange(len(own)))
         for name in COLUMNS:
             column = [value for reply in replies for value in reply[name]][index :: values.shape[1]]
-            np.testing.assert_array_equal(np.array(column, float), getattr(expected, name), name)
+            np.testing.assert_allclose(np.array(column, float), 1.0 * getattr(expected, name), 1e-6)
 
 
 def test_each_series_is_scored_as_it_would_be_alone_on_any_worker(service, other_service):

@@ -1,16 +1,19 @@
 #!lua
--- After the first six, ARGV holds (entry, digest followed by idempotency key) for each write.
+-- After the first seven, ARGV holds (entry, digest followed by idempotency key) for each write.
 -- For a part of a bulk write, the second is "!", a marker, when it first came, and how long to keep it.
-local position, token, revision, generation, new_token, idle_seconds = unpack(ARGV, 1, 6)
+local position, token, revision, generation, new_token, idle_seconds, standing = unpack(ARGV, 1, 7)
 local meta, problem = open()
 if not meta then return {problem} end
 if generation ~= meta.generation then return {'replaced'} end
 
 local time = now()
+-- A caller that gives its `standing`, and lacks nothing, is told only the time of its one entry.
+local lacks_nothing = standing == meta.snapshot_position .. ' ' .. meta.published .. meta.unanswered
+  and position == meta.head and follows_log(meta, position, token, revision)
 local reply = missed(meta, position, token, revision)
 local head = tonumber(meta.head)
 local outcomes, has_unanswered = {}, meta.unanswered ~= ''
-for i = 7, #ARGV, 2 do
+for i = 8, #ARGV, 2 do
   local digest, key = string.sub(ARGV[i + 1], 1, DIGEST_LENGTH), string.sub(ARGV[i + 1], DIGEST_LENGTH + 1)
   local marker, since, kept_for = string.match(ARGV[i + 1], '^!(' .. string.rep('%x', MARKER_LENGTH) .. ')(%d+) (%d+)')
   local known = not marker and key ~= '' and redis.call('HGET', REQUESTS, key)
@@ -48,5 +51,6 @@ redis.call('HSET', META, 'head', digits(head), 'head_token', meta.head_token,
   'updated', meta.updated, 'expires', digits(expires))
 if has_unanswered then store_unanswered(meta) end
 if expires > 0 or meta.expires > 0 then expire_at(expires) end
+if lacks_nothing and outcomes[1] == position + 1 then return time end
 reply[5], reply[6] = outcomes, digits(time)
 return reply

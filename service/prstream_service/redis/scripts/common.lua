@@ -1,5 +1,11 @@
 -- Put before every script. Scripts do not roll back, so each checks everything before it writes.
-local META, SNAPSHOT, LOG, REQUESTS, REQUEST_ORDER, REPLY_ORDER = unpack(KEYS)
+local OWN_KEYS, META, SNAPSHOT, LOG, REQUESTS, REQUEST_ORDER, REPLY_ORDER
+
+-- A script that is repeated for many models takes each one's keys in turn.
+local function use_keys(keys)
+  OWN_KEYS, META, SNAPSHOT, LOG, REQUESTS, REQUEST_ORDER, REPLY_ORDER = keys, unpack(keys, 1, 6)
+end
+use_keys(KEYS)
 
 -- REQUESTS maps an idempotency key to a digest of the body, the log position, and in time the
 -- reply. A long reply is abridged there, and held whole under `whole_reply` while there is room.
@@ -30,7 +36,7 @@ end
 
 -- A model's keys all expire at one moment, or with a moment of 0, never.
 local function expire_at(moment)
-  for _, key in ipairs(KEYS) do
+  for _, key in ipairs(OWN_KEYS) do
     if moment > 0 then redis.call('PEXPIREAT', key, digits(moment)) else redis.call('PERSIST', key) end
   end
 end
@@ -38,7 +44,7 @@ end
 -- A demoted primary would answer from stale data. It shows itself by refusing a write, here one
 -- that removes nothing from the first key.
 local function as_replica(removing)
-  local reply = redis.pcall(removing, KEYS[1], '')
+  local reply = redis.pcall(removing, OWN_KEYS[1], '')
   return type(reply) == 'table' and string.find(reply.err or '', 'READONLY') and reply
 end
 
