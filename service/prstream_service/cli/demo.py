@@ -4,17 +4,18 @@ import random
 import threading
 import time
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from itertools import chain, islice, repeat
 
 import httpx
 
-from prstream_client import Client, ClientError, ModelExistsError, RemoteModel
+from prstream_client import Client, ClientError, ModelExistsError
+from prstream_service.cli import demo_fleet
 from prstream_service.cli.common import say, without_cure
 from prstream_service.cli.demo_streams import STREAMS
 from prstream_service.cli.serve import DataDir, Host, Insecure, Port, RedisUrl, run_service
 from prstream_service.settings import Settings
 
+_FLEET = "job=demo"
 _FIRST_BATCH = 300
 _BATCH = 4
 _PAUSE_SECONDS = 0.5
@@ -32,7 +33,8 @@ def demo(
 
 
 def _start_feeding(url: str) -> None:
-    listed = "\n".join(f"  {name:15}{stream.about}" for name, stream in STREAMS.items())
+    about = {name: stream.about for name, stream in STREAMS.items()} | {_FLEET: demo_fleet.ABOUT}
+    listed = "\n".join(f"  {name:16}{text}" for name, text in about.items())
     say(
         f"\nFeeding these generated streams:\n{listed}\n\n"
         f"The dashboard is at {url}/\n"
@@ -44,12 +46,12 @@ def _start_feeding(url: str) -> None:
 def _feed(url: str) -> None:
     key = next(iter(Settings.from_environment().api_keys), None)
     with Client(url, api_key=key, transport=httpx.HTTPTransport()) as client:  # with no proxy
-        feeds = {name: _batches(client, name) for name in STREAMS}
+        feeds = {name: _feeding(name, client) for name in STREAMS}
+        feeds[_FLEET] = demo_fleet.feeding(client)
         while feeds:
             for name in list(feeds):
                 try:
-                    model, batch = next(feeds[name])
-                    model.observe(batch)
+                    next(feeds[name])
                 except ModelExistsError:
                     say(f"{name} exists with another spec, and is left alone.")
                     del feeds[name]
@@ -59,11 +61,11 @@ def _feed(url: str) -> None:
             time.sleep(_PAUSE_SECONDS)
 
 
-def _batches(client: Client, name: str) -> Iterator[tuple[RemoteModel, list[Any]]]:
+def _feeding(name: str, client: Client) -> Iterator[None]:
     """A model from an earlier run goes on from where its stream had got to."""
     model = client.create(name, STREAMS[name].spec)
     n = model.describe().n
     items = islice(STREAMS[name].items(random.Random(name)), n, None)
-    yield model, list(islice(items, max(_FIRST_BATCH - n, _BATCH)))
-    while True:
-        yield model, list(islice(items, _BATCH))
+    for count in chain([max(_FIRST_BATCH - n, _BATCH)], repeat(_BATCH)):
+        model.observe(list(islice(items, count)))
+        yield

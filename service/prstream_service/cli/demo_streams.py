@@ -1,11 +1,15 @@
 """The demo's generated streams. Each shows off one kind of model."""
 
+import bisect
 import itertools
 import math
 import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
+
+_EDGES = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
+_PER_HISTOGRAM = 20
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,15 @@ def _noise(draw: random.Random) -> Iterator[Any]:
         yield round(draw.gauss(centre, 1.5 if step // 400 % 2 else 0.4), 3)
 
 
+def _histograms(draw: random.Random) -> Iterator[Any]:
+    while True:
+        counts = [0] * (len(_EDGES) + 1)
+        for _ in range(_PER_HISTOGRAM):
+            median = 0.02 if draw.random() < 0.85 else 0.2
+            counts[bisect.bisect_left(_EDGES, draw.lognormvariate(math.log(median), 0.5))] += 1
+        yield {"edges": [*_EDGES, None], "counts": counts}
+
+
 def _with_sd(sd: float) -> dict[str, Any]:
     mean = {"dist": "uniform", "low": -3.5, "high": 3.5}
     return {"parameters": {"mean": mean, "sd": sd}, "particles": 512}
@@ -75,6 +88,11 @@ STREAMS = {
         _eruptions,
     ),
     "demo-claims": Stream("counts from careful and careless drivers", {"preset": "rates"}, _claims),
+    "demo-histogram": Stream(
+        "request times that come only as counts in buckets",
+        {"preset": "histogram"},
+        _histograms,
+    ),
     "demo-clusters": Stream(
         "a Dirichlet process finds three groups, and later a fourth",
         {"method": "dp", "particles": 300},

@@ -12,15 +12,18 @@ from typing import Annotated
 import typer
 
 from prstream_client import (
+    Client,
     ClientError,
     InvalidObservationError,
     ModelNotFoundError,
-    RefusedError,
     RemoteModel,
 )
-from prstream_service.cli import incidents, inputs, remote, timing
+from prstream_service.cli import feed_by, incidents, inputs, remote, timing
+from prstream_service.cli.checking import check_rows
 from prstream_service.cli.common import fail, progress, say
-from prstream_service.cli.follow import follow
+from prstream_service.cli.family import Family, Splitter, first_model
+from prstream_service.cli.follow import ModelStream, follow
+from prstream_service.cli.follow_by import FamilyStream
 from prstream_service.cli.inputs import Spec
 from prstream_service.cli.named_columns import reader_for
 from prstream_service.cli.tables import (
@@ -35,6 +38,7 @@ from prstream_service.cli.tables import (
 from prstream_service.cli.tables.sources import is_one_document
 
 _BATCH = 2_000
+_MOST_BY = 16
 _RETRY_SECONDS = 60
 _LONGEST_PREAMBLE = 400  # lines of a pipe before its first numbers
 
@@ -53,6 +57,7 @@ def feed(
         typer.Option(help="Go on with a file from where it was cut short.", metavar="KEY"),
     ] = None,
     column: inputs.Columns = None,
+    by: inputs.By = None,
     se: inputs.Se = None,
     trials: inputs.Trials = None,
     exposure: inputs.Exposure = None,
@@ -77,6 +82,9 @@ def feed(
     A file is checked whole before any of it is posted. A pipe that stays open is posted as it
     comes, and its alarms and incidents are printed:
     `tail -f times.log | prstream feed latency - --create monitor`
+
+    With --by, each series gets a model of its own, with its labels and `__name__=NAME`:
+    `prstream feed cpu export.csv --by host --create metric`
     """
     if create and spec:
         fail("give --create or --spec, not both")
@@ -85,32 +93,31 @@ def feed(
         column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
     )
     wanted = inputs.zoned(inputs.counting(inputs.spec_of(spec, create), counter), given.timezone)
+    if by and (len(by) > _MOST_BY or not name):
+        fail(f"--by: give at most {_MOST_BY} columns, and a name for their series")
     with remote.connected(url, api_key) as client:
-        existing = _stored_spec(client.model(name))
+        example = first_model(client, name) if by else name
+        existing = _stored_spec(client.model(example)) if example is not None else None
     if counter and existing and not existing.get("counter"):
         fail(f"--counter: {name} was made without it; choose another name, or delete it first")
     selection = replace(inputs.for_model(selection, existing or wanted), may_be_one_item=True)
     needs = inputs.needs_of(selection, existing or wanted, is_posted=True)
+    if by:  # a metric has no vectors, so each of its columns is a series
+        is_wide = needs.is_metric and not (selection.fields or selection.covariates)
+        selection = replace(selection, by=by, is_many=is_wide, may_be_one_item=False)
 
     with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
         reading = partial(reader_for, existing or wanted, selection, given)
         source = _open(file, encoding, sheet, reading, given)
-        reader, model = source.reader, client.model(name)
-        new = _spec_to_put(name, existing, wanted, reader, insist=spec is not None)
-        rows = [] if source.later else timing.in_time_order(inputs.read_rows(reader), reader, needs)
-        if rows and (existing is None or len(rows) > _BATCH):  # one batch is atomic as it is
-            checked = rows if needs.is_strict else timing.untimed(rows)  # the rest may be dropped
-            _check(checked, existing or new or {}, model if existing else None)
-        stored = (model if new is None else client.create(name, new)).describe().spec
-        bad_rows = 0
-        if source.later:
-            bad_rows, late = follow(model, stored, reader, needs, source.lines, source.later)
+        new = _spec_to_put(name, existing, wanted, source.reader, insist=spec is not None)
+        job = _Job(client, url.rstrip("/"), source, needs, resume or uuid.uuid4().hex[:16])
+        if by:
+            if example and new:
+                client.create(example, new)  # which refuses another spec
+            splitter = Splitter(name, source.reader, is_wide=selection.is_many)
+            _feed_family(job, Family(client, name, new or existing or {}), splitter)
         else:
-            key = resume or uuid.uuid4().hex[:16]
-            late = _post(model, inputs.to_post(rows, stored), key, needs)
-        _conclude(model, url.rstrip("/"), late)
-    if bad_rows:
-        fail(f"bad rows were left out: {bad_rows:,}")
+            _feed_model(job, name, existing, new)
 
 
 @dataclass(frozen=True)
@@ -118,6 +125,50 @@ class _Source:
     reader: Reader
     lines: Sequence[str] = ()  # the first, and then those `later`, of a pipe that is still open
     later: Iterator[Burst] | None = None
+
+
+@dataclass(frozen=True)
+class _Job:
+    client: Client
+    url: str
+    source: _Source
+    needs: timing.Needs
+    key: str
+
+
+def _feed_model(job: _Job, name: str, existing: Spec | None, new: Spec | None) -> None:
+    source, needs, model = job.source, job.needs, job.client.model(name)
+    reader = source.reader
+    rows = [] if source.later else timing.in_time_order(inputs.read_rows(reader), reader, needs)
+    if rows and (existing is None or len(rows) > _BATCH):  # one batch is atomic as it is
+        checked = rows if needs.is_strict else timing.untimed(rows)  # the rest may be dropped
+        check_rows(checked, existing or new or {}, model if existing else None)
+    stored = (model if new is None else job.client.create(name, new)).describe().spec
+    if source.later:
+        follow(stream := ModelStream(model, stored, reader, needs), source.lines, source.later)
+        _conclude(model, job.url, stream.late_rows)
+        _fail_for_any(stream.bad_rows, "bad rows")
+    else:
+        _conclude(model, job.url, _post(model, inputs.to_post(rows, stored), job.key, needs))
+
+
+def _feed_family(job: _Job, family: Family, splitter: Splitter) -> None:
+    source = job.source
+    if source.later:
+        stream = FamilyStream(family, splitter, source.reader, job.needs)
+        follow(stream, source.lines, source.later)
+        feed_by.conclude(family, job.url, stream.late_rows)
+        _fail_for_any(stream.bad_rows, "bad rows")
+    else:
+        series = feed_by.read_series(source.reader, splitter, job.needs)
+        posted = feed_by.post_series(family, series, job.key)
+        feed_by.conclude(family, job.url, posted.late)
+        _fail_for_any(posted.refused, "series")
+
+
+def _fail_for_any(count: int, what: str) -> None:
+    if count:
+        fail(f"{what} were left out: {count:,}")
 
 
 def _open(
@@ -157,28 +208,10 @@ def _spec_to_put(
         return None
     spec = inputs.implied_spec(reader) if wanted is None else wanted
     if spec is None:
+        if reader.columns.by:
+            fail(f"there are no series named {name!r}; add --create metric to make them")
         fail(f"there is no model named {name!r}; add --create density to make it")
-    return inputs.sized(spec, reader)
-
-
-def _check(rows: Sequence[Row], spec: Spec, existing: RemoteModel | None) -> None:
-    """Find a row that the service would refuse, before it has made a model or learned a part."""
-    from prstream import InvalidObservationError, InvalidSpecError, Model, UnreadableModelError
-    from prstream.engine import NOTHING_MORE, method_for, parse_spec
-
-    try:
-        method = method_for(parse_spec(spec))
-        whole = method.spec.model_dump()
-        rows = inputs.to_post(rows, whole)
-        items = [row.item for row in rows]
-        method.check(method.shape.read_json(items).items, NOTHING_MORE, learning=True)
-        if method.has_bounded_support:  # where its density is zero depends on what it has learned
-            (Model.from_bytes(existing.to_bytes()) if existing else Model(spec)).observe(items)
-    except (InvalidSpecError, UnreadableModelError):
-        pass  # the service says why, or is of a later release and takes it
-    except InvalidObservationError as error:
-        fault = inputs.fault(rows[error.index or 0], error.reason, error.field)
-        fail(f"{fault}. Nothing was posted.")
+    return spec if reader.columns.by and inputs.is_metric(spec) else inputs.sized(spec, reader)
 
 
 def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> int:
@@ -201,11 +234,7 @@ def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs
         fault = inputs.fault(rows[done + (error.index or 0)], error.reason, error.field)
         fail(f"{fault}. {outcome} posted.")
     except (ClientError, KeyboardInterrupt) as error:
-        if done or not isinstance(error, RefusedError):
-            say(
-                f"Stopped after {done:,} of {len(rows):,} rows. To go on with none doubled, "
-                f"repeat the command with --resume {key}"
-            )
+        inputs.say_how_to_resume(error, done, len(rows), key)
         raise
     inputs.say_gaps(rows)
     if alarms:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from prstream_client import RefusedError
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.tables import Format, Reader, Row, Selection, TableError
 from prstream_service.cli.tables.date_parts import MOST_PARTS
@@ -272,13 +273,25 @@ def read_rows(reader: Reader) -> list[Row]:
     """All of a file's rows, after saying what was read."""
     with reading(), progress("Reading"):
         rows = list(reader.rows())
+    say_read(reader, rows)
+    return rows
+
+
+def say_read(reader: Reader, rows: Iterable[Row]) -> None:
     say(reader.account())
     for note in notes_of(reader):
         say(note)
     if not reader.counts["read"]:
         fail("no row has a value in every chosen column")
     say_sentinels([row.item["x"] for row in rows if isinstance(row.item["x"], float)])
-    return rows
+
+
+def say_how_to_resume(error: BaseException, done: int, total: int, key: str) -> None:
+    if done or not isinstance(error, RefusedError):
+        say(
+            f"Stopped after {done:,} of {total:,} rows. To go on with none doubled, "
+            f"repeat the command with --resume {key}"
+        )
 
 
 def say_sentinels(values: Sequence[float]) -> None:

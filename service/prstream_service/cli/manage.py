@@ -1,17 +1,23 @@
 """`prstream list`, `show`, `export`, `import` and `delete`."""
 
 import json
+import re
+import shlex
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
+from prstream_client.results import ModelSummary
 from prstream_service.cli import common, inputs, remote
 from prstream_service.cli.common import fail, say
 from prstream_service.cli.report import Cell, if_offered, report, table
+
+_SORTS = ("name", "last_time", "updated", "n", "surprise", "incident")
 
 
 def _print_json(value: Any) -> None:
@@ -27,24 +33,67 @@ def _local(time: datetime | None) -> str | None:
 
 
 def list_models(
+    search: Annotated[
+        str | None, typer.Option(help="Text within a name or a label's value.", metavar="TEXT")
+    ] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(help="A label to have. Repeatable.", metavar="KEY=VALUE")
+    ] = None,
+    incident: Annotated[
+        Literal["open"] | None, typer.Option(help="Only those with an open incident.")
+    ] = None,
+    sort: Annotated[
+        str | None,
+        typer.Option(help=f"{', '.join(_SORTS)}; with - in front, descending.", metavar="FIELD"),
+    ] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="The most to list.", metavar="N")] = None,
     as_json: common.AsJson = False,
     url: remote.Url = remote.DEFAULT_URL,
     api_key: remote.ApiKey = None,
 ) -> None:
-    """List a service's models."""
+    """List a service's models, with their labels and open incidents."""
+    if sort and sort.removeprefix("-") not in _SORTS:
+        fail(f"--sort: give one of {', '.join(_SORTS)}, with - in front for descending order")
+    labels = [re.sub("[=:]", ":", each, count=1) for each in label or ()]
+    if not all(":" in each[1:] for each in labels):
+        fail("--label: give a key and a value, such as --label host=web-1")
     with remote.connected(url, api_key) as client:
-        models = client.models()
+        models = client.models(
+            search=search, label=labels, incident=incident, sort=sort, limit=limit
+        )
     if as_json:
         _print_json(models)
-    elif not models:
-        say("There are no models. Make one with: prstream feed NAME FILE --create density")
+    elif models:
+        typer.echo(_listing(models))
+        if models.total > len(models):
+            say(f"These are the first {len(models):,} of {models.total:,}.")
+    elif search or label or incident:
+        say("No model matches.")
     else:
-        rows: list[list[Cell]] = [["name", "kind", "status", "n", "ESS", "alarms", "updated"]]
-        for each in models:
-            kind = each.preset or (each.kernel if each.method == "pr" else each.method)
-            figures = each.n, each.ess and round(each.ess), each.recent_alarms
-            rows.append([each.name, kind, each.status, *figures, _local(each.updated_at)])
-        typer.echo(table(rows, left=(0, 1, 2, 6)))
+        say("There are no models. Make one with: prstream feed NAME FILE --create density")
+
+
+def _listing(models: Sequence[ModelSummary]) -> str:
+    rows: list[list[Cell]] = [["name", "kind", "status", "n", "ESS", "alarms", "updated"]]
+    for each in models:
+        kind = each.preset or (each.kernel if each.method == "pr" else each.method)
+        figures = each.n, each.ess and round(each.ess), each.recent_alarms
+        rows.append([each.name, kind, each.status, *figures, _local(each.updated_at)])
+    for heading, describe in (("incident", _open_incident), ("labels", _labels)):
+        if any(cells := list(map(describe, models))):
+            for row, cell in zip(rows, [heading, *cells], strict=True):
+                row.append(cell)
+    return table(rows, left=(0, 1, 2, 6, 7, 8))
+
+
+def _open_incident(model: ModelSummary) -> str | None:
+    found = model.incident
+    return f"{found.kind} since {_local(found.started_at)}" if found else None
+
+
+def _labels(model: ModelSummary) -> str | None:
+    pairs = sorted((model.labels or {}).items())
+    return " ".join(f"{key}={shlex.quote(value)}" for key, value in pairs) or None
 
 
 def show(

@@ -4,16 +4,19 @@ Times that the user named, or that a metric needs, must be right. Those that wer
 left out if they are not, since the model does without them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 from prstream_service.cli.common import fail, say
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.ordering import (
+    Timing,
     check_not_ahead,
     is_ahead,
     runs_backwards,
+    settled_timing,
     strays,
     timing_of,
 )
@@ -59,13 +62,45 @@ def in_time_order(rows: list[Row], reader: Reader, needs: Needs) -> list[Row]:
         for row, time in zip(rows, timing.times, strict=True):
             row.item["time"] = time
         if needs.is_metric:
-            _say_repeats(rows)
+            _say_repeats(_repeats(rows))
         if needs.is_strict:
             times = timing.times
             check_strays(column, times, lambda time: rows[times.index(time)], needs)
     for remark in timing.remarks:
         say(f"{remark}.")
     return [rows[at] for at in timing.order]
+
+
+def each_in_time_order(series: list[list[Row]], reader: Reader, needs: Needs) -> list[list[Row]]:
+    """The same for each series of a file. Its column of times is judged as a whole."""
+    column, longest = time_column(reader, needs), max(series, key=len)
+    if column is None:
+        is_backwards = _without_times(longest, reader, needs) is not longest
+        return [rows[::-1] for rows in series] if is_backwards else series
+    try:
+        column.settle(row for rows in series for row in rows)
+        timings = [settled_timing(rows, column, may_be_ahead=False) for rows in series]
+        problem = next((each.problem for each in timings if each.problem), None)
+    except TableError as error:
+        timings, problem = [Timing(list(range(len(rows)))) for rows in series], error
+    if problem and needs.is_strict:
+        fail(str(problem))
+    if problem:
+        say(f"The times are left out: {problem}.")
+    else:
+        say(f"{column.remark()}.")
+        timed: dict[float, Row] = {}
+        for rows, timing in zip(series, timings, strict=True):
+            for row, time in zip(rows, timing.times or (), strict=False):
+                row.item["time"] = time
+                timed.setdefault(time, row)
+        if needs.is_metric:
+            fullest = max(series, key=lambda rows: (_repeats(rows), len(rows)))
+            _say_series(fullest, [row.item.get("time") for row in fullest], reader, needs)
+            _say_repeats(sum(map(_repeats, series)))
+        if needs.is_strict:
+            check_strays(column, list(timed), timed.__getitem__, needs)
+    return [[rows[at] for at in each.order] for rows, each in zip(series, timings, strict=True)]
 
 
 def check_strays(
@@ -104,15 +139,20 @@ def _say_series(
 ) -> bool:
     several = several_series(rows, times, reader.layout, reader.columns)
     if several and several.is_certain and needs.is_metric:
-        fail(f"a metric is one series, but {several.message}")
+        cure = ", or add the column to --by" * bool(reader.columns.by)
+        fail(f"a metric is one series, but {several.message}{cure}")
     if several:
         say(f"Warning: all the rows are pooled, but {several.message}")
     return several is not None
 
 
-def _say_repeats(rows: Sequence[Row]) -> None:
+def _repeats(rows: Sequence[Row]) -> int:
     times = [row.item["time"] for row in rows if row.item["x"] is not None]
-    if repeats := len(times) - len(set(times)):
+    return len(times) - len(set(times))
+
+
+def _say_repeats(repeats: int) -> None:
+    if repeats:
         say(f"Warning: rows that repeat a time are not learned: {repeats:,}.")
 
 
@@ -121,6 +161,10 @@ def late_rows(name: str, count: int) -> str:
         f"Rows no later than the model's last, and so not learned: {count:,}. If they are history "
         f"that it lacks, run `prstream delete {name}`, and feed the history before any live data."
     )
+
+
+def late_in_series(count: int) -> str:
+    return f"Rows no later than their series' last, and so not learned: {count:,}."
 
 
 def can_drop_times(refused_field: str | None, rows: Sequence[Row], needs: Needs) -> bool:
@@ -143,7 +187,8 @@ class StreamClock:
         self._reader, self._needs = reader, needs
         self._column = time_column(reader, needs)
         self._is_settled = False
-        self._latest = float("-inf")
+        self._clocks: dict[Hashable, TimeColumn] = {}  # each series has its own repeated hour
+        self._latest: dict[Hashable, float] = {}
         self._said: set[str] = set()
         self._first_rows: list[Row] = []
 
@@ -157,18 +202,24 @@ class StreamClock:
                 if self._needs.is_strict:
                     fail(str(error))
                 self.stop(str(error))
+        if rows and self._reader.columns.by:  # of many series, the first stands for all
+            first = (self._first_rows or rows)[0].item["labels"]
+            rows = [row for row in rows if row.item["labels"] == first]
         if rows and len(self._first_rows) < _ROWS_WATCHED and "series" not in self._said:
             self._first_rows += rows
             times = list(map(self._column.text, self._first_rows)) if self._column else None
             if _say_series(self._first_rows, times, self._reader, self._needs):
                 self._said.add("series")
 
-    def stamp(self, row: Row) -> None:
+    def stamp(self, row: Row, series: Hashable) -> None:
         """Raises if the row needs a time, and has none that can be used."""
         if self._column is None:
             return
+        if series not in self._clocks:
+            self._clocks[series] = copy(self._column)
+        clock, latest = self._clocks[series], self._latest.get(series, float("-inf"))
         try:
-            time = self._column.next_time(row)
+            time = clock.next_time(row)
             check_not_ahead(self._column, row, time)
         except TableError as error:
             if row.item["x"] is None:
@@ -177,11 +228,11 @@ class StreamClock:
                 raise
             self._once("unreadable", f"Such rows get the time of their arrival: {error}.")
             return
-        self._once("how", f"{self._column.remark()}.")
-        if time < self._latest:
+        self._once("how", f"{clock.remark()}.")
+        if time < latest:
             cure = "a pipe is posted as it comes, so give the file's name to have it sorted"
             self._once("order", f"Warning: {row.place} is earlier than a row above it; {cure}.")
-        row.item["time"], self._latest = time, max(time, self._latest)
+        row.item["time"], self._latest[series] = time, max(time, latest)
 
     def stop(self, why: str) -> None:
         self._column = None

@@ -5,12 +5,13 @@ import json
 import signal
 import subprocess
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from prstream import Model
-from prstream_service.cli import remote
+from prstream_service.cli import demo_fleet, remote
 from prstream_service.cli.demo_streams import STREAMS
 from tests.support.data import dataset
 from tests.support.proxy import FaultyProxy
@@ -168,12 +169,48 @@ def test_old_faithful_has_its_two_kinds_of_eruption(run, http, name, path):
     assert http.get(f"{path}/predictive?given=0:4.5").json()["mean"] == pytest.approx(81, abs=2)
 
 
+def test_the_demos_fleet_has_an_incident_and_goes_on_in_a_later_run(monkeypatch):
+    """On a clock of the test's own, with models in process."""
+    now, models = 1767605465.0, {}
+    monkeypatch.setattr(demo_fleet, "time", SimpleNamespace(time=lambda: now))
+    monkeypatch.setattr(demo_fleet, "_METRICS", demo_fleet._METRICS[:1])
+
+    def create(spec, labels):
+        model = models.setdefault(labels["host"], Model(spec))
+        return SimpleNamespace(name=labels["host"], observe=model.observe)
+
+    def observe(items):
+        for item in items:
+            assert not models[item.pop("labels")["host"]].observe(item).late
+
+    def listed(label):
+        last = {host: model.recent(1).observations[0].time for host, model in models.items()}
+        return [SimpleNamespace(name=host, last_time=time) for host, time in last.items()]
+
+    for runs in (1, 2):
+        feeding = demo_fleet.feeding(SimpleNamespace(create=create, observe=observe, models=listed))
+        for _ in range(150):
+            next(feeding)
+            now += 1
+        found = [each for model in models.values() for each in model.incidents().incidents]
+        assert [each.status for each in found] == ["recovered"] * runs
+        now += 3600
+    for model in models.values():
+        assert set(np.diff([each.time for each in model.recent(1000).observations])) == {10}
+
+
 def test_the_demo_shows_what_it_promises(run, redis_server, http):
+    def fleet():
+        return http.get("/v1/models?label=job:demo").json()["models"]
+
     def is_fed(name):
         return http.get(f"/v1/models/{name}").json().get("n", 0) > 300
 
     with Service("--redis-url", redis_server.url, command="demo") as demo:
         wait_until(lambda: all(map(is_fed, STREAMS)) or "has stopped" in demo.output)
+        wait_until(
+            lambda: any(each["n"] > 4000 for each in fleet()) or "has stopped" in demo.output
+        )
         assert "has stopped" not in demo.output
         assert f"dashboard is at {demo.url}/" in demo.output
     shown = {name: run("show", name).stdout for name in STREAMS}

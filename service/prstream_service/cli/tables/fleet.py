@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from prstream.engine import Floats, Indices
 from prstream_service.cli.tables import series
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.limits import MOST_SERIES, check_series, check_values
-from prstream_service.cli.tables.options import Row, TableError
+from prstream_service.cli.tables.options import Row, TableError, distinct, unused
 from prstream_service.cli.tables.ordering import dated
 from prstream_service.cli.tables.reader import Reader
 from prstream_service.cli.tables.times import TimeColumn
@@ -171,7 +171,7 @@ class Fleet:
 
     def __iter__(self) -> Iterator[Series]:
         layout, names = self._reader.layout, set[str]()
-        keys = _distinct([*(title_of(layout, at) for at in self.by), "column"])
+        keys = distinct([*(title_of(layout, at) for at in self.by), "column"])
         cells = [
             self._keys[at].cells(np.array([rows[0] for rows in self._groups])) for at in self.by
         ]
@@ -180,7 +180,7 @@ class Fleet:
             rows, times = self._in_order(group)
             for column, title in enumerate(self.titles):
                 parts = [*(each[place] for each in cells), *[title] * has_column]
-                name = _unused("/".join(part or "(empty)" for part in parts), names)
+                name = unused("/".join(part or "(empty)" for part in parts), names)
                 values = self._values[rows, column]
                 present = np.flatnonzero(~np.isnan(values))
                 kept = present[np.diff(times[present], prepend=-math.inf) > 0]
@@ -195,17 +195,3 @@ class Fleet:
         rows, times = rows[::way], np.array(found)[::way]
         order = np.argsort(times, kind="stable")
         return rows[order], times[order]
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    used = set[str]()
-    return [_unused(name, used) for name in names]
-
-
-def _unused(name: str, used: set[str]) -> str:
-    found, count = name, 1
-    while found in used:
-        count += 1
-        found = f"{name} ({count})"
-    used.add(found)
-    return found

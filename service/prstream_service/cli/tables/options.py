@@ -89,3 +89,17 @@ def listed(names: Collection[str], most: int = _MOST_LISTED) -> str:
 def shown(text: str) -> str:
     """A file's text for a message: short, and with control characters escaped."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    used = set[str]()
+    return [unused(name, used) for name in names]
+
+
+def unused(name: str, used: set[str]) -> str:
+    found, count = name, 1
+    while found in used:
+        count += 1
+        found = f"{name} ({count})"
+    used.add(found)
+    return found

@@ -57,6 +57,10 @@ def timing_of(rows: Sequence[Row], column: TimeColumn, *, may_be_ahead: bool) ->
         return _under_each(error, rows, column)
     except TableError as error:
         return Timing(list(range(len(rows))), problem=error)
+    return settled_timing(rows, column, may_be_ahead=may_be_ahead)
+
+
+def settled_timing(rows: Sequence[Row], column: TimeColumn, *, may_be_ahead: bool) -> Timing:
     timing = _timing(rows, column)
     if timing.times and not timing.problem and not may_be_ahead:
         last = timing.order[-1]

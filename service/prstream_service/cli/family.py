@@ -1,0 +1,103 @@
+"""The models that `feed NAME --by` keeps: one for each series, all with the label __name__=NAME."""
+
+from collections.abc import Iterable, Sequence
+
+from prstream_client import Client
+from prstream_client.results import BulkScored
+from prstream_common.naming import name_for
+from prstream_service.cli.inputs import Spec
+from prstream_service.cli.tables import Reader, Row, TableError
+from prstream_service.cli.tables.columns import title_of
+from prstream_service.cli.tables.limits import check_series
+from prstream_service.cli.tables.options import distinct
+
+NAME_LABEL = "__name__"
+_LONGEST_KEY, _LONGEST_VALUE = 128, 1024  # of a label, as the service has them
+
+
+def title(labels: dict[str, str]) -> str:
+    """A series as `backtest` names it."""
+    return "/".join(value or "(empty)" for key, value in labels.items() if key != NAME_LABEL)
+
+
+class Splitter:
+    """Gives each item its series' `labels`. A row of a wide file becomes one for each column."""
+
+    def __init__(self, name: str, reader: Reader, *, is_wide: bool) -> None:
+        self._name, self._by, self._is_wide = name, reader.columns.by, is_wide
+        self.by = [title_of(reader.layout, at) for at in self._by]
+        own = ["exported_name" if key == NAME_LABEL else key for key in self.by]
+        self._keys = distinct([NAME_LABEL, *own, "column"])
+        has_column = is_wide and len(reader.titles) > 1
+        self._columns = [(each,) for each in distinct(reader.titles)] if has_column else [()]
+        self._labels: dict[tuple[str, ...], dict[str, str]] = {}
+
+    def split(self, row: Row) -> list[Row]:
+        if not any(row.cells):
+            return []  # it is of no series
+        cells = tuple(row.cells[at].strip() for at in self._by)
+        x = row.item["x"]
+        values = (x or [None] * len(self._columns)) if self._is_wide else [x]
+        return [
+            row._replace(
+                item=row.item | {"x": value, "labels": self._labels_of(row, cells + column)}
+            )
+            for column, value in zip(self._columns, values, strict=True)
+        ]
+
+    def _labels_of(self, row: Row, parts: tuple[str, ...]) -> dict[str, str]:
+        if parts not in self._labels:
+            check_series(len(self._labels) + 1)
+            labels = dict(zip(self._keys, (self._name, *parts), strict=False))
+            if any(len(k) > _LONGEST_KEY or len(v) > _LONGEST_VALUE for k, v in labels.items()):
+                raise TableError(
+                    f"{row.place}: a label's name may have {_LONGEST_KEY} characters, and its "
+                    f"value {_LONGEST_VALUE:,}; check --by"
+                )
+            self._labels[parts] = labels
+        return self._labels[parts]
+
+
+def series_of(row: Row) -> tuple[str, ...]:
+    return tuple(row.item.get("labels", {}).values())
+
+
+def first_model(client: Client, name: str) -> str | None:
+    """The one whose spec stands for the family's."""
+    return next((each.name for each in client.models(label={NAME_LABEL: name}, limit=1)), None)
+
+
+def _in_full(spec: Spec) -> Spec:
+    """With what its preset implies, such as lags."""
+    from prstream import InvalidSpecError
+    from prstream.engine import parse_spec
+
+    try:
+        return parse_spec(spec).model_dump()
+    except InvalidSpecError:
+        return spec  # the service says why, or is of a later release and takes it
+
+
+class Family:
+    def __init__(self, client: Client, name: str, spec: Spec) -> None:
+        """`spec` is for the series that have no model yet."""
+        self.client, self.name, self._wanted = client, name, spec
+        self.spec = _in_full(spec)
+        self._preset = spec["preset"] if spec.keys() == {"preset"} else None
+        self._stored = {each.name for each in client.models(label={NAME_LABEL: name})}
+
+    def has(self, labels: dict[str, str]) -> bool:
+        return name_for(labels) in self._stored
+
+    def observe(self, rows: Sequence[Row], key: str) -> BulkScored:
+        if self._preset is None:  # a bulk write makes only presets
+            self._make({series_of(row): row.item["labels"] for row in rows}.values())
+        items = [row.item for row in rows]
+        return self.client.observe(
+            items, create=self._preset, idempotency_key=key, raise_errors=False
+        )
+
+    def _make(self, series: Iterable[dict[str, str]]) -> None:
+        for labels in series:
+            if not self.has(labels):
+                self._stored.add(self.client.create(spec=self._wanted, labels=labels).name)
