@@ -41,7 +41,7 @@ def test_the_python_runs(page, service, tmp_path):
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ["api", "metrics", "incidents", "monitoring", "ordinary-data"]
+            for name in ["api", "fleets", "metrics", "incidents", "monitoring", "ordinary-data"]
         ),
     ],
 )

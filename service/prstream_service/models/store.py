@@ -89,7 +89,7 @@ class Store:
         if created:
             _logger.info("model created", extra={"model": name, "n": state.learner.n})
             await self.board.retire_if_gone(name)  # one of this name may have expired
-            if state.stream.incidents.entries or state.stream.settings.changes:
+            if state.stream.incidents.rows or state.stream.settings.changes:
                 copy = await self.synchroniser.read(self.log(name))
                 await self._publisher.publish(self.log(name), copy, is_imported=True)
                 self.summaries.note(name, copy)
