@@ -14,6 +14,10 @@ from prstream.model import Model, Observations
 from prstream_common.columns import Names, is_frame, labels_of
 
 _SPEC_FIELDS = {name for spec in SPECS for name in spec.model_fields}
+_OF_TIMES = {
+    "M": "holds dates, and not numbers; leave it out, or give it as time=",
+    "m": 'holds durations; divide it by a unit, such as np.timedelta64(1, "s")',
+}
 
 
 def fit(
@@ -39,6 +43,7 @@ def fit(
     carried = {name: value for name, value in fields.items() if not _is_of_spec(name, value)}
     if is_frame(data):
         data, carried, given = _from_frame(data, carried, given)
+    _refuse_times("x", getattr(data, "dtype", None))
     dim, names = _outline(data, carried)
     if "covariates" in names and "covariates" not in given:
         given["covariates"] = names["covariates"]
@@ -47,6 +52,8 @@ def fit(
     items = Model(outline)._batch(data, observed, None, None).items
     if not len(items):
         raise InvalidObservationError("there are no data to fit", field="x")
+    if len(items) == 1 and not items.bins:
+        raise InvalidObservationError("one sample is too few to fit; give two or more", field="x")
     model = Model(planning.planned(outline, items, is_free=not planning.names_a_kind(given)))
     model.observe(data, **carried)
     with suppress(NotApplicableError):  # by a model that follows their order, or has no need
@@ -98,11 +105,18 @@ def _refuse_text(frame: Any) -> None:
     for label, kind in zip(labels_of(frame), getattr(frame, "dtypes", ()), strict=False):
         if getattr(kind, "kind", "f") in "fiu":
             continue
+        _refuse_times(f"column {quoted(label)}", kind)
         try:
             numbers("x", Names((label,), True).arranged(frame))
         except InvalidObservationError:
             problem = f"column {quoted(label)} is not numbers; leave it out, or give it as label="
             raise InvalidObservationError(problem, field="x") from None
+
+
+def _refuse_times(name: str, dtype: object) -> None:
+    """NumPy would read some as nanoseconds."""
+    if problem := _OF_TIMES.get(getattr(dtype, "kind", "")):
+        raise InvalidObservationError(f"{name} {problem}", field="x")
 
 
 def _outline(data: Any, carried: Mapping[str, Any]) -> tuple[int, dict[str, int]]:

@@ -69,7 +69,7 @@ def held_out():
 
 def zeros_and_shrinkage():
     claims = load("car_claims")["claimcst0"]
-    (zero,) = prstream.fit(claims).predictive([]).point_masses
+    zero, *_ = prstream.fit(claims).predictive([]).point_masses
     share = (claims == 0).mean()
     report.target(
         "car_claims' probability of 0", zero.mass, least=share - 0.002, most=share + 0.002

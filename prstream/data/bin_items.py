@@ -96,7 +96,8 @@ def _listed(name: str, item: Mapping[str, Any], index: int) -> Floats:
     except InvalidObservationError:
         values = np.empty(())
     if values.ndim != 1:
-        _fail(name, f"is {quoted(given)}, but it must be a list of numbers", index)
+        hint = ", in which null stands for infinity" * (name == "edges")
+        _fail(name, f"is {quoted(given)}, but it must be a list of numbers{hint}", index)
     if not 1 <= len(values) <= MOST_BINS:
         _fail(name, f"has {len(values)} entries, but it must have from 1 to {MOST_BINS}", index)
     return values

@@ -92,6 +92,17 @@ def exact_values(items: Rows) -> Floats:
     return np.repeat(flat.x, repeats * ~np.isnan(flat.x[:, 0]), axis=0)
 
 
+def tabled_values(items: Rows, about: int) -> Floats:
+    """What the frequency tables hold, repeated in proportion, to not much more than `about`."""
+    tables = [(bins, bins.low == bins.high) for bins in items.bins.values()]
+    values = np.concatenate([np.empty(0), *(bins.low[is_exact] for bins, is_exact in tables)])
+    counts = np.concatenate([np.empty(0), *(bins.counts[is_exact] for bins, is_exact in tables)])
+    distinct, places = np.unique(values, return_inverse=True)
+    totals = np.bincount(places, counts, len(distinct))
+    repeats = np.maximum(totals * about / max(totals.sum(), about), np.minimum(totals, 2))
+    return np.repeat(distinct, np.ceil(repeats).astype(np.intp))
+
+
 def extremes(items: Rows) -> Rows:
     """Items that reach as far as these are known to."""
     if not items.bins:

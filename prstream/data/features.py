@@ -4,23 +4,53 @@ import numpy as np
 
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 
+MOST_POINT_MASSES = 32  # as in a spec
+
 _NEIGHBOURS = 3  # on each side
 _FEWEST_TIES, _LEAST_SHARE, _STANDS_OUT = 8, 0.02, 6
 _FEWEST_OTHERS = 8  # distinct values; with fewer, all are just levels
-_MOST_POINT_MASSES = 4
+_MOST_SPIKES = 4
 _FEWEST_VALUES, _FEWEST_NEAR_TOP = 20, 6
 _MOST_LEVELS, _TIES_IN_A_LEVEL = 5, 10
+# The chance that two values are tied: from the first they are levels, and from the second coarse.
+_TIED, _COARSELY_TIED = 0.04, 0.1
+_TIES_IN_A_COARSE_LEVEL = 3
 _NEAR_ZERO, _NEAR_TOP = 0.4, 0.05  # as shares of the median, and of the bound
 
 
-def point_masses_in(values: Floats) -> list[float]:
+def recurring_in(values: Floats, *, with_steps: bool) -> list[float]:
+    """The values that need a probability of their own: a few levels, spikes, or small counts."""
+    if levels := levels_in(values):
+        return levels
+    found: list[float] = []
+    while len(found) < MOST_POINT_MASSES and (more := _spikes_in(values)):  # one may hide another
+        found, values = found + more, values[~np.isin(values, more)]
+    found += _steps_in(values) if with_steps else []
+    return sorted(found[:MOST_POINT_MASSES])
+
+
+def _steps_in(values: Floats) -> list[float]:
+    """Commonest first, those that recur, if ties are so usual that the cdf is a staircase."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2:
+        return []
+    ties = counts @ (counts - 1) / len(values)  # of a typical value
+    chance = ties / (len(values) - 1)
+    is_coarse = chance >= _COARSELY_TIED and (distinct == distinct.round()).all()
+    if chance < _TIED or ties < (_TIES_IN_A_COARSE_LEVEL if is_coarse else _TIES_IN_A_LEVEL):
+        return []
+    order = np.argsort(-counts, kind="stable")
+    return [float(distinct[at]) + 0.0 for at in order if counts[at] > 1]
+
+
+def _spikes_in(values: Floats) -> list[float]:
     """Those that are tied far more often than their neighbours, as rounding would not make them."""
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) <= _FEWEST_OTHERS:
         return []
     least = max(_FEWEST_TIES, _LEAST_SHARE * len(values))
     found = []
-    for at in np.argsort(-counts, kind="stable")[:_MOST_POINT_MASSES].tolist():
+    for at in np.argsort(-counts, kind="stable")[:_MOST_SPIKES].tolist():
         around = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 :][:_NEIGHBOURS]]
         if counts[at] >= max(least, _STANDS_OUT * around.max()):
             found.append(float(distinct[at]) + 0.0)
@@ -30,7 +60,7 @@ def point_masses_in(values: Floats) -> list[float]:
 def levels_in(values: Floats) -> list[float]:
     """All of the distinct values, if they are a few that keep recurring."""
     distinct = np.unique(values)
-    are_levels = 1 < len(distinct) <= min(_MOST_LEVELS, len(values) / _TIES_IN_A_LEVEL)
+    are_levels = len(distinct) <= min(_MOST_LEVELS, len(values) / _TIES_IN_A_LEVEL)
     return [float(each) + 0.0 for each in distinct] if are_levels else []
 
 

@@ -24,16 +24,19 @@ def number(field: str, value: object, index: int, *, only_finite: bool = True) -
 
 
 def numbers(field: str, values: object) -> Floats:
-    """A fresh float array. NumPy would read "1" and True as numbers; they are refused."""
+    """A fresh float array. Text is refused, and so is True, except in a whole column of flags."""
     try:
         array = np.asarray(values)
     except ValueError:
         raise InvalidObservationError(f"{field} has rows of unequal length", field=field) from None
-    if array.dtype.kind not in "fiu":
+    if array.dtype.kind not in ("fiub" if array.ndim else "fiu"):
+        has_columns = hasattr(values, "dtypes")  # a frame, which may have flags beside numbers
         cells = np.asarray(values, dtype=object)
         array = np.full(cells.shape, math.nan)
         for place, cell in np.ndenumerate(cells):
-            if cell is not None:
+            if has_columns and isinstance(cell, bool | np.bool_):
+                array[place] = cell
+            elif cell is not None:
                 array[place] = number(field, cell, place[0] if place else 0, only_finite=False)
     if isinstance(values, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(values), math.nan, array)

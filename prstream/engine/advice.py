@@ -1,4 +1,4 @@
-"""Warnings that a model would do better with a bound or a point mass, with the field to add."""
+"""Warnings that a model would do better with a bound, a point mass or another scale."""
 
 import json
 import math
@@ -6,11 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from prstream.data.features import bounds_in, point_masses_in
+from prstream.data.binned import tabled_values
+from prstream.data.features import MOST_POINT_MASSES, bounds_in, recurring_in
 from prstream.data.measurement import open_reach
 from prstream.data.rows import Rows
-from prstream.errors import NotApplicableError
-from prstream.methods.shared.capabilities import Predicts
+from prstream.engine.stream import RECENT_ITEMS
+from prstream.errors import NotApplicableError, quoted
+from prstream.methods.shared.capabilities import Keeps, Predicts
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.arrays import Floats
@@ -19,26 +21,88 @@ from prstream.summaries.queries import NextItem
 
 # Of the recent values, how many the model would have put past a bound that none has crossed.
 _TELLING_COUNT = 4
+# And above the largest, where a right model expects that many once in 400 times.
+_TELLING_PAST_THE_TOP = 6
+_MOST_COLUMNS, _MOST_SPELLED = 3, 4
 
 
 def shape_warnings(method: Method, learner: Learner, recent: Rows) -> list[str]:
-    spec, shape = method.spec, method.shape
-    is_on_line = shape.dim == 1 and shape.kind == "real numbers"
-    if not isinstance(spec, MixtureSpec) or not is_on_line or (recent.column("se") > 0).any():
+    spec, is_real = method.spec, method.shape.kind == "real numbers"
+    if not isinstance(spec, MixtureSpec) or not is_real or (recent.column("se") > 0).any():
         return []
-    values = recent.x[~np.isnan(recent.x)]
-    others = values[~np.isin(values, spec.point_masses or [])]
-    warnings = []
-    if points := point_masses_in(others):
-        share = np.isin(values, points).mean()
-        listed = _written(sorted([*(spec.point_masses or ()), *points]))
-        warnings.append(
-            f"{share:.0%} of recent values are exactly {' or '.join(f'{p:g}' for p in points)}, "
-            f'which a smooth density spreads to both sides. Add "point_masses": {listed}.'
-        )
+    values = np.r_[recent.x[~np.isnan(recent.x)], _tabled(learner, recent)]
+    warnings = _of_ties(spec, values) if spec.dim == 1 else _of_tied_columns(spec, recent)
     with suppress(NotApplicableError):
-        warnings += _of_bounds(spec, method, learner, recent, values)
+        if spec.dim == 1:
+            warnings += _of_bounds(spec, method, learner, recent, values)
+        warnings += _of_log_tails(spec, method, learner, recent)
     return warnings
+
+
+def _tabled(learner: Learner, recent: Rows) -> Floats:
+    """The values in recent frequency tables, which only the learner's history has whole."""
+    with suppress(NotApplicableError):
+        if "count" in recent.columns:
+            return tabled_values(learner.offering(Keeps).kept().items[-len(recent) :], RECENT_ITEMS)
+    return np.empty(0)
+
+
+def _of_ties(spec: MixtureSpec, values: Floats) -> list[str]:
+    own = spec.point_masses or []
+    # Plain rounding is left to the resolution.
+    points = _tied_in(values[~np.isin(values, own)], with_steps=False)
+    if not points or len(own) + len(points) > MOST_POINT_MASSES:
+        return []
+    return [
+        f"{_share_on(points, values)}, which a smooth density spreads to both sides. "
+        f'Add "point_masses": {_written(sorted([*own, *points]))}.'
+    ]
+
+
+def _of_tied_columns(spec: MixtureSpec, recent: Rows) -> list[str]:
+    columns = (column[~np.isnan(column)] for column in recent.x.T)
+    return [
+        f"In {_column(spec, at)}, {_share_on(points, values)}, which a smooth density spreads to "
+        "both sides, so its cdf, quantiles and samples are wrong there. Only a model of one "
+        "number takes point_masses, so for those give it a model of its own."
+        for at, values in enumerate(columns)
+        if (points := _tied_in(values, with_steps=True))
+    ][:_MOST_COLUMNS]
+
+
+def _tied_in(values: Floats, *, with_steps: bool) -> list[float]:
+    """A constant says nothing of what else may come."""
+    is_varied = len(values) and values.min() < values.max()
+    return recurring_in(values, with_steps=with_steps) if is_varied else []
+
+
+def _share_on(points: list[float], values: Floats) -> str:
+    which = "exactly " + " or ".join(f"{point:g}" for point in points)
+    if len(points) > _MOST_SPELLED:
+        which = f"on {len(points)} levels from {points[0]:g} to {points[-1]:g}"
+    return f"{np.isin(values, points).mean():.0%} of recent values are {which}"
+
+
+def _column(spec: MixtureSpec, at: int) -> str:
+    return f"column {quoted(spec.columns[at])}" if spec.columns else f"coordinate {at}"
+
+
+def _of_log_tails(spec: MixtureSpec, method: Method, learner: Learner, recent: Rows) -> list[str]:
+    is_conditional = getattr(spec, "lags", None) or "covariates" in recent.columns
+    if is_conditional or np.isnan(recent.x).any():  # a range may reach above every value
+        return []
+    warnings = []
+    for at in (at for at, each in enumerate(spec.transforms) if each and each.type == "log"):
+        item, top = NextItem(at, {}, method.typical_fields(recent)), recent.x[:, at].max()
+        past = learner.offering(Predicts).predictive(item).tail(np.array([top]), upper=True)[0]
+        if past * len(recent) >= _TELLING_PAST_THE_TOP and np.ptp(recent.x[:, at]):
+            where = f" in {_column(spec, at)}" * (spec.dim > 1)
+            warnings.append(
+                f"No recent value{where} is above {top:g}, yet on its log scale the model puts "
+                f"{past:.1%} of its probability there, so its high quantiles and its mean are too "
+                'large. For those, leave out the log, with "transform": null.'
+            )
+    return warnings[:_MOST_COLUMNS]
 
 
 def _of_bounds(

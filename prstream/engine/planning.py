@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from prstream.data.binned import extremes, plain, tallies_in
-from prstream.data.features import bounds_in, flattest_direction, levels_in, point_masses_in
+from prstream.data.binned import extremes, plain, tabled_values, tallies_in
+from prstream.data.features import bounds_in, flattest_direction, levels_in, recurring_in
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import PrstreamError
-from prstream.methods.shared.capabilities import Mixes
+from prstream.methods.shared.capabilities import Mixes, Predicts
 from prstream.numerics.arrays import LARGEST, Floats
 from prstream.spec.learning import LearningSpec
 from prstream.spec.schema import BaseSpec, Spec
+from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE
 
 Draft = dict[str, Any]
@@ -31,11 +32,15 @@ _MOST_DIMS_FOR_THE_FILTER = 3
 _THIN_RIDGE = 0.01  # the least eigenvalue of the correlations that the filter follows well
 _DP_PARTICLES = 1024
 _LONGEST_WARMUP = 100_000
+_TABLED_VALUES = 100_000
 
 # In nats for each value. A log scale is tried where a lognormal beats a normal by the first, and
 # taken where a mixture on it beats one without by the second.
 _SKEWED, _BETTER_IN_LOGS = 0.02, 0.01
 _LEAST_GAIN = 3.0  # and in all
+# It must gain far more where the logs' skewness is below the first, and it expects more values
+# than the second above the largest.
+_TRAILING, _PAST_THE_TOP, _WORTH_A_FALSE_TAIL = -0.6, 2, 0.5
 _TRIAL_ITEMS, _TRIAL_PARTICLES = 2000, 1024
 
 # What a refit may cost, in observations: for its orders, and for its epochs.
@@ -83,8 +88,13 @@ def _without(spec: Draft, *names: str) -> Draft:
 
 def _for_numbers(spec: Draft, items: Rows, values: Floats, *, is_free: bool) -> Draft:
     exact, chosen = plain(items).x[:, 0], Draft()
-    if points := levels_in(exact) or point_masses_in(exact):
+    tabled = tabled_values(items, _TABLED_VALUES)
+    values = np.r_[values, tabled.clip(-LARGEST, LARGEST)]
+    exact = np.r_[exact[np.abs(exact) <= LARGEST], tabled]
+    if points := recurring_in(exact, with_steps=True):
         chosen["point_masses"] = points
+        if "point_masses" not in spec and not spec.get("transform") and len(exact) >= len(items):
+            chosen |= _beside_counts(np.unique(exact), points)
     others = values[~np.isin(values, (chosen | spec).get("point_masses") or [])]
     if not spec.get("transform") and any(each is not None for each in bounds_in(values)):
         chosen["support"] = list(bounds_in(values))
@@ -99,9 +109,35 @@ def _for_numbers(spec: Draft, items: Rows, values: Floats, *, is_free: bool) -> 
     if not _is_skewed(others):
         return as_is
     sample = items[np.random.default_rng(0).permutation(len(items))[:_TRIAL_ITEMS]]
-    gain = _evidence(_in_logs(chosen, spec), sample) - _evidence(as_is, sample)
-    least = max(_LEAST_GAIN, _BETTER_IN_LOGS * len(sample) * len(others) / len(values))
+    in_logs, without = _tried(_in_logs(chosen, spec), sample), _tried(as_is, sample)
+    if in_logs is None or without is None:
+        return as_is if in_logs is None else _in_logs(chosen, spec)
+    margin = _WORTH_A_FALSE_TAIL if _has_false_tail(in_logs, sample, others) else _BETTER_IN_LOGS
+    least = max(_LEAST_GAIN, margin * len(sample) * len(others) / len(values))
+    gain = in_logs.learner.log_evidence - without.learner.log_evidence
     return _in_logs(chosen, spec) if gain > least else as_is
+
+
+def _beside_counts(distinct: Floats, points: list[float]) -> Draft:
+    """The step and scale of a count not yet seen, which too few values may be left to show."""
+    if not (np.diff(distinct) == 1).any() or (distinct != distinct.round()).any():
+        return {}
+    if len(distinct) > len(points):
+        return {"resolution": 1}
+    span = float(np.ptp(distinct))
+    mean = {"dist": "normal", "mean": float(distinct.mean()), "sd": span}
+    sd = {"dist": "loguniform", "low": 0.1, "high": span}
+    return {"resolution": 1, "parameters": {"mean": mean, "sd": sd}}
+
+
+def _has_false_tail(in_logs: State, sample: Rows, values: Floats) -> bool:
+    """Logs that trail far to the left need wide components, which reach as far to the right."""
+    offsets = np.log(values) - np.log(values).mean()
+    if sample.bins or np.mean(offsets**3) > _TRAILING * offsets.std() ** 3:
+        return False
+    item = NextItem(0, {}, in_logs.fields_of_next({}))
+    predictive = in_logs.learner.offering(Predicts).predictive(item)
+    return bool(predictive.tail(sample.x.max(axis=0), upper=True)[0] * len(sample) > _PAST_THE_TOP)
 
 
 def _in_logs(chosen: Draft, spec: Draft) -> Draft:
@@ -119,14 +155,12 @@ def _is_skewed(values: Floats) -> bool:
         return bool(np.log(values.std() / logs.std()) - logs.mean() > _SKEWED)
 
 
-def _evidence(spec: Draft, items: Rows) -> float:
+def _tried(spec: Draft, items: Rows) -> State | None:
     with suppress(PrstreamError):  # which the model itself will raise, with the item's own place
         state = State.new(parse_spec(spec | {"particles": _TRIAL_PARTICLES}))
         state, _ = state.observe(Batch(items), NOTHING_MORE)
-        return (
-            state if state.learner.status == "ready" else state.refit(1, 1)[0]
-        ).learner.log_evidence
-    return -math.inf
+        return state if state.learner.status == "ready" else state.refit(1, 1)[0]
+    return None
 
 
 def _for_vectors(spec: Draft, values: Floats) -> Draft:

@@ -10,6 +10,7 @@ from tests.examples.binned import histogram
 from tests.support.data import dataset
 
 LOG = {"type": "log", "shift": 0}
+DAYS = np.arange("2024-01", "2024-02", dtype="datetime64[D]").astype("datetime64[ns]")
 
 
 def chosen(model):
@@ -22,7 +23,7 @@ def chosen(model):
     ("draw", "expected"),
     [
         (lambda r: r.normal(50, 10, 600), {}),
-        (lambda r: r.normal(50, 3, 600).round(), {}),
+        (lambda r: r.normal(50, 10, 600).round(), {}),
         (lambda r: r.exponential(30, 600), {"support": [0, None]}),
         (lambda r: r.random(600), {"support": [0, 1]}),
         (lambda r: r.lognormal(0, 3, 600), {"transform": LOG}),
@@ -39,6 +40,69 @@ def test_it_chooses_the_scale_bounds_and_point_masses(draw, expected):
     assert chosen(model) == expected
     assert not model.describe().warnings
     assert np.isfinite(model.score(draw(np.random.default_rng(1))).log_predictive).all()
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [stats.poisson(1.5), stats.nbinom(1, 0.3), stats.nbinom(1, 0.1), stats.randint(0, 11)],
+    ids=lambda each: f"{each.dist.name}{each.args}",
+)
+@pytest.mark.parametrize("seed", [0, 2])
+def test_small_counts_have_the_cdf_of_the_data(truth, seed):
+    x = truth.rvs(500, random_state=np.random.default_rng(seed))
+    model, grid = fit(x, particles=256), np.arange(-1, x.max() + 1)
+    expected = (x[:, np.newaxis] <= grid).mean(axis=0)
+    assert model.distribution().cdf(grid) == pytest.approx(expected, abs=0.025)
+    assert model.score(x.max() + 1).log_predictive[0] > -20
+    assert not model.describe().warnings
+
+
+def test_a_constant_is_a_point_mass():
+    assert fit(np.full(100, 5.0), particles=64).distribution().cdf(5) > 0.99
+
+
+def test_a_spike_behind_another_is_found():
+    random = np.random.default_rng(0)
+    x = np.maximum(random.normal(300, 100, 3000), 200) * (random.random(3000) < 0.08)
+    model = fit(x, particles=128)
+    assert (chosen(model)["point_masses"], model.describe().warnings) == ([0, 200], [])
+
+
+def test_a_table_is_planned_as_its_values_are():
+    table = {"values": [0, 1, 2], "counts": [700, 210, 14]}
+    model = fit([table], particles=128)
+    assert chosen(model) == chosen(fit(np.repeat(*table.values()), particles=128))
+    found = model.distribution().cdf([-0.01, 0, 1])
+    assert found == pytest.approx([0, 700 / 924, 910 / 924], abs=0.003)
+    assert not model.describe().warnings
+
+    live = Model({"preset": "density", "particles": 128})
+    live.observe([table])
+    assert '"point_masses": [0, 1, 2]' in live.describe().warnings[0]
+
+
+@pytest.mark.parametrize("truth", [stats.gamma(0.2), stats.weibull_min(0.5)], ids=["gamma", "weib"])
+def test_a_log_scale_that_invents_a_tail_is_not_chosen_and_is_warned_of(truth):
+    x = truth.rvs(1000, random_state=np.random.default_rng(0))
+    found = fit(x, particles=1024).distribution().ppf([0.99, 0.999])
+    assert found == pytest.approx(truth.ppf([0.99, 0.999]), rel=0.3)
+    warnings = fit(x, transform=LOG, particles=1024).describe().warnings
+    assert any('"transform": null' in each for each in warnings)
+
+
+def test_a_column_that_is_mostly_zero_is_warned_of():
+    random = np.random.default_rng(0)
+    spend = random.exponential(30, 500) * (np.arange(500) % 5 == 0)
+    model = fit(pd.DataFrame({"age": random.normal(40, 9, 500), "spend": spend}), particles=128)
+    (warning,) = (each for each in model.describe().warnings if "column" in each)
+    assert "column 'spend', 80% of recent values are exactly 0" in warning
+
+
+def test_flags_are_ones_and_zeros():
+    frame = pd.DataFrame({"won": np.arange(40) % 4 == 0, "size": np.arange(40.0)})
+    for data, fields in [(frame["won"], {"trials": 1}), (frame, {})]:
+        flags, numbers = (fit(x, particles=64, **fields) for x in (data, data.astype(float)))
+        assert flags.to_bytes() == numbers.to_bytes()
 
 
 def test_what_is_given_stands():
@@ -114,6 +178,12 @@ def test_histograms_and_censored_values():
     ("arguments", "error", "message"),
     [
         ({"data": []}, InvalidObservationError, "no data"),
+        ({"data": [1.0]}, InvalidObservationError, "two or more"),
+        ({"data": np.ma.masked_less(np.arange(99.0), 30)}, InvalidObservationError, "x is missing"),
+        ({"data": DAYS}, InvalidObservationError, "x holds dates.*time="),
+        ({"data": DAYS - DAYS[0]}, InvalidObservationError, "x holds durations"),
+        ({"data": pd.DataFrame({"a": 1, "b": DAYS})}, InvalidObservationError, "'b' holds.*time="),
+        ({"data": {"edges": [1, "+Inf"], "counts": [1, 1]}}, InvalidObservationError, "null"),
         ({"data": [1, np.nan, 2]}, InvalidObservationError, "item 1: x is missing"),
         ({"data": pd.DataFrame({"a": [1], "b": ["x"]})}, InvalidObservationError, "column 'b'"),
         ({"data": [1, 2], "sd": 1}, InvalidObservationError, "no field 'sd'"),

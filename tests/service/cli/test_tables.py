@@ -185,6 +185,11 @@ def test_a_fault_is_named(read, data, columns, words):
         read(data, *columns)
 
 
+@pytest.mark.parametrize("data", ["flag\nTrue\nfalse\nTRUE\n", "n,flag\n7,True\n5,False\n6,True\n"])
+def test_a_column_of_flags_is_ones_and_zeros(read, data):
+    assert read(data, "flag").values == [1, 0, 1]
+
+
 def test_a_pipe_may_pause_anywhere():
     reading, writing = os.pipe()
     bursts, lines = bursts_of_lines(reading), []

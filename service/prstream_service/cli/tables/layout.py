@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from prstream_service.cli.tables.delimited import is_comment
-from prstream_service.cli.tables.numbers import is_missing, is_number, is_quantity
+from prstream_service.cli.tables.numbers import are_flags, is_missing, is_number, is_quantity
 from prstream_service.cli.tables.options import NoDataError, Record, TableError
 from prstream_service.cli.tables.short_header import Heading, matched, split_times
 
@@ -100,6 +100,8 @@ def _test_of_values(filled: Sequence[Record]) -> Callable[[str], bool]:
     """Where rows have plain numbers, those mark them, since "5 mg" may be a name or a category."""
     plain = sum(any(map(is_number, each.cells)) for each in filled)
     with_units = sum(any(map(is_quantity, each.cells)) for each in filled)
+    if not with_units and any(are_flags([cell]) for each in filled for cell in each.cells):
+        return lambda cell: are_flags([cell])
     return is_number if 2 * plain >= with_units else is_quantity
 
 

@@ -25,6 +25,7 @@ _DRESSED = re.compile(
 )
 _WITH_UNIT = re.compile(r"(\D{0,5}(?:[\d.,'’ ]*\d)(?:[eE][-+]?\d+)?)( ?)(\D.*)")
 _PART_OF_DURATION = re.compile(r"(\d+(?:\.\d+)?) ?([a-zμ]+),? ?")
+_FLAGS = {"false": 0.0, "true": 1.0}
 _LONGEST_QUANTITY = 60
 _LOOKALIKES = str.maketrans("−–’", "--'")
 
@@ -51,6 +52,12 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _PLAIN.fullmatch(cell) is not None or bool(reading_of(cell).values)
+
+
+def are_flags(cells: Iterable[str]) -> bool:
+    """Whether a column holds only true and false."""
+    present = {cell.strip().casefold() for cell in cells if not is_missing(cell)}
+    return bool(present) and present <= _FLAGS.keys()
 
 
 def is_quantity(cell: str) -> bool:
@@ -136,7 +143,9 @@ class NumberColumn:
         *,
         point_is_usual: bool,
         noun: str = "line",
+        has_flags: bool = False,
     ) -> None:
+        self._flags = _FLAGS if has_flags else {}
         self.name, self.scale, self._noun = name, scale, noun
         self._is_plain = False  # whether a plain cell needs only float()
         self.mark = mark
@@ -152,6 +161,8 @@ class NumberColumn:
             value = float(cell)
         elif self.is_missing(cell):
             return None
+        elif (flag := self._flags.get(cell.strip().casefold())) is not None:
+            return flag
         else:
             return self._converted(cell, line)
         if not math.isfinite(value):

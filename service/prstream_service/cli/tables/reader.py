@@ -12,6 +12,7 @@ from prstream_service.cli.tables.columns import choose, conditions, title_of, un
 from prstream_service.cli.tables.layout import numeric_columns, width_of
 from prstream_service.cli.tables.numbers import (
     NumberColumn,
+    are_flags,
     decimal_mark,
     is_missing,
     is_quantity,
@@ -120,6 +121,7 @@ class Reader:
             scale,
             point_is_usual=self._source.delimiter != ";",
             noun=self._source.noun,
+            has_flags=are_flags(_cells(sample, [index])),
         )
 
     def _cell(self, cells: Sequence[str], index: int) -> str:
