@@ -135,6 +135,76 @@ def test_a_frame_in_doubt_is_refused(client):
             client.observe(frame, by="host", **options)
 
 
+@pytest.mark.parametrize(("by", "values"), [("host", "ab"), ("model", ["R640", "R640"])])
+def test_a_column_called_model_does_not_name_a_series(client, name, by, values):
+    frame = pd.DataFrame({"host": ["a", "b"], "model": "R640", "x": 1})
+    scored = client.observe(frame, by=by, labels={"job": name}, create="density")
+    assert scored.model == [client.model(labels={"job": name, by: each}).name for each in values]
+    assert client.observe(frame.assign(model=scored.model)).model == scored.model
+
+
+@pytest.mark.parametrize("is_index", [False, True])
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("timestamp", "2025-12-20 00:00:00"),
+        ("seen", "20/12/2025 00:00"),
+        ("Date", "Dec 20, 2025"),
+        ("createdAt", START * 1000),
+        ("ts", START),
+    ],
+)
+def test_what_looks_like_times_is_not_passed_over(client, hosts, title, cell, is_index):
+    frame = pd.DataFrame({title: [None, cell], "x": [1, 2]})
+    frame = frame.set_index(title) if is_index else frame
+    with pytest.raises(InvalidObservationError, match=f"time='{title}'; or pass time=None"):
+        client.observe(frame, labels=hosts[0])
+    assert client.observe(frame, labels=hosts[0], time=None).n == [2, 2]
+
+
+def test_other_columns_are_not_taken_for_times(client, hosts):
+    row = {"x": 1, "bytes": START, "response_time": 2025, "ip": "10.1.2.3", "version": "1.2.3"}
+    assert client.observe(pd.DataFrame([row]), labels=hosts[0]).n == [1]
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_frame_is_learned_oldest_first(connect, client, hosts, as_text):
+    times = pd.to_datetime(START + np.array([3, 2, 2, 0, 1]), unit="s", utc=True)
+    cells = [each.isoformat() for each in times] if as_text else times
+    frame = pd.DataFrame({"time": cells, "x": [4, 2, 3, 0, 1]})
+    scored = connect(batch_size=2).observe(frame, labels=hosts[0], include="cdf")
+    assert streams(client, hosts[:1]) == [[0, 1, 2, 3, 4]]
+    assert scored.cdf == pytest.approx(Model(SPEC).observe(range(5), include="cdf").cdf[frame.x])
+
+
+def test_writers_count_what_is_late_and_warn_once(client, name, caplog):
+    for writer, address in [
+        (client.writer(create="metric"), {"model": name}),
+        (client.model(f"{name}-own").writer(create="metric"), {}),
+    ]:
+        caplog.clear()
+        with writer:
+            for minute in (2, 1, 0, 3):
+                writer.add(1, time=START + 60 * minute, **address)
+                writer.flush()
+        assert (writer.late, caplog.text.count("no later than")) == (2, 1)
+
+
+def test_whole_floats_are_the_same_labels_as_integers(client, name):
+    for ids in ([1, 2], [1.0, 2.0, 2.5]):
+        frame = pd.DataFrame({"id": ids, "x": 1})
+        client.observe(frame, by="id", labels={"job": name}, create="density")
+    found = client.models(label={"job": name})
+    assert {each.labels["id"]: each.n for each in found} == {"1": 2, "2": 2, "2.5": 1}
+
+
+def test_a_label_given_two_values_is_refused(client):
+    frame = pd.DataFrame({"env": ["a"], "x": 1})
+    for items, by in [(frame, "env"), ({"labels": {"env": "a"}, "x": 1}, ())]:
+        with pytest.raises(InvalidObservationError, match="'env' is 'a' here, but 'zzz'"):
+            client.observe(items, by=by, labels={"env": "zzz"})
+
+
 def test_a_model_found_by_labels_is_never_made_without_them(client, name):
     with pytest.raises(TypeError, match="without its labels"):
         client.model(labels={"job": name}).observe(1, create="metric")

@@ -13,7 +13,8 @@ import httpx
 from prstream_client import errors, results
 from prstream_client._decoding import decode
 from prstream_client._fleet import observe_fleet
-from prstream_client._fleet_items import address_of, addressed, items_in
+from prstream_client._fleet_frames import items_in, time_order
+from prstream_client._fleet_items import address_of, addressed
 from prstream_client._fleet_writer import AsyncFleetWriter, FleetWriter
 from prstream_client._incidents import Labels, find_incidents, label_filter, settings_body
 from prstream_client._items import plain
@@ -95,9 +96,10 @@ class _Service:
         one request holds do they go in parts; then an error's `applied` counts those learned.
 
         Args:
-            items: dicts, each a usual item with a `model` or `labels`; or a long DataFrame.
+            items: dicts, each a usual item with a `model` or `labels`; or a long DataFrame,
+                whose rows are learned in the order of their times.
             create: a preset, for the models that are missing. They get their items' labels.
-            labels: labels for every item, beside its own.
+            labels: labels for every item, beside its own, which must not contradict them.
             by: a DataFrame's columns whose values are labels.
             include: any of "cdf", "tail_probability", "posterior" and "intensity".
             idempotency_key: a repeated call with this key applies only what the first did not.
@@ -105,15 +107,20 @@ class _Service:
                 is for you to look at the result's `errors`.
             **columns: a DataFrame's column for a field that has none of its name, as in x="cpu".
                 The times are by default in a time index, or the only column of datetimes.
+                With time=None, no times are sent.
         """
+        order = None
         if is_frame(items):
             items = items_in(items, by, columns)
+            order = time_order(items)
         elif by or columns:
             raise TypeError(f"{next(iter(columns), 'by')}= is for the columns of a DataFrame")
         items = [items] if isinstance(items, Mapping) else items
         encoded = [addressed(item, labels, index) for index, item in enumerate(items)]
         query, key = plain({"include": include, "create": create}), idempotency_key or uuid4().hex
-        scored = yield from observe_fleet(self._session, encoded, query, key)
+        scored = yield from observe_fleet(
+            self._session, encoded, order or range(len(encoded)), query, key
+        )
         if scored.errors and raise_errors:
             error = errors.PartlyRefusedError(scored)
             error.idempotency_key = key

@@ -1,7 +1,7 @@
 """Writing to many models at once."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from http import HTTPStatus
 from typing import Any
@@ -40,11 +40,16 @@ def post_fleet(
 
 
 def observe_fleet(
-    session: Session, items: Sequence[Addressed], query: Mapping[str, Any], key: str
+    session: Session,
+    items: Sequence[Addressed],
+    order: Iterable[int],
+    query: Mapping[str, Any],
+    key: str,
 ) -> Steps[results.BulkScored]:
+    """`order` has the items' places, as they are to be learned. The result is not reordered."""
     gathered = _Gathered(items)
     try:
-        requests = _requests(items, min(session.batch_size, MOST_ITEMS))
+        requests = _requests(items, order, min(session.batch_size, MOST_ITEMS))
         # Every key first, so that a bad one leaves nothing half applied.
         for places, part_key in [(each, key_of_part(at, key)) for at, each in requests]:
             if not gathered.has_refused(items[places[0]].model):  # or its stream would have a hole
@@ -57,15 +62,17 @@ def observe_fleet(
     return gathered.result()
 
 
-def _requests(items: Sequence[Addressed], batch_size: int) -> Iterator[tuple[int, list[int]]]:
+def _requests(
+    items: Sequence[Addressed], order: Iterable[int], batch_size: int
+) -> Iterator[tuple[int, list[int]]]:
     """For each request, how many items go before it, and the places of its own.
 
     A model's items are parted only if they are more than a request holds. Those parts hold no
     other model's, so that leaving one out changes no body that a key stands for.
     """
     by_model: dict[str, list[int]] = {}
-    for place, item in enumerate(items):
-        by_model.setdefault(item.model, []).append(place)
+    for place in order:
+        by_model.setdefault(items[place].model, []).append(place)
     groups: list[list[int]] = []
     size = 0
     for places in by_model.values():

@@ -63,6 +63,7 @@ class _FleetOutbox(Outbox[Addressed]):
             except Exception as error:
                 yield from self._hold(error)
             else:
+                self._count_late(reply)
                 return list(reply["errors"])
         return None
 

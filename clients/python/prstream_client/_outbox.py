@@ -8,7 +8,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Generic, NamedTuple, Self, TypeVar
@@ -68,6 +68,7 @@ class Outbox(ABC, Generic[Content]):
         self._queue: deque[Queued[Content]] = deque()
         self._count = 0  # of the items that were ever added
         self._last_added = 0.0
+        self._late = 0
         self._lock = threading.Lock()
         self._failure: Exception | None = None  # of the latest round of tries
         self._refusal: errors.RefusedError | None = None  # not yet reported
@@ -91,6 +92,21 @@ class Outbox(ABC, Generic[Content]):
         """The items that are not yet acknowledged, oldest first."""
         with self._lock:
             return list(map(self._as_item, self._queue))
+
+    @property
+    def late(self) -> int:
+        """How many items a metric left out, because they were no later than its last."""
+        return self._late
+
+    def _count_late(self, reply: Mapping[str, Any]) -> None:
+        late = reply.get("late") or 0
+        if late and not self._late:  # once, since a source that lags would flood the log
+            _log.warning(
+                "Left out %d observations that were no later than their metric's last. "
+                "The writer's `late` counts these and any more.",
+                late,
+            )
+        self._late += late
 
     def _put(self, content: Content, timeout: float | None, *, has_time: bool) -> Steps[None]:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)

@@ -1,5 +1,6 @@
 """From datetimes of any kind to what the service takes, without importing NumPy or pandas."""
 
+import math
 import re
 import sys
 import time
@@ -9,6 +10,11 @@ from typing import Any
 
 _MOST_AHEAD = 86400  # seconds; the service refuses more
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_ANY_DATE = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})(?![\d-])")
+_YEAR_OR_CLOCK = re.compile(r"\b(19|20)\d\d([01]\d[0-3]\d)?\b|\d:\d\d|\d/\d\d?/\d")
+_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+")
+_TIME_WORDS = {"at", "date", "datetime", "day", "ds", "epoch", "t", "time", "timestamp", "ts"}
+_LEAST_EPOCH = 1e9  # seconds; a smaller number is more likely a duration
 
 
 def moments(value: Any) -> Any:
@@ -50,6 +56,27 @@ def _times_in(index: Any) -> Any:
             index = sys.modules["pandas"].to_datetime(index, utc=True, format="ISO8601")
     index = index.to_timestamp() if type(index).__name__ == "PeriodIndex" else index
     return index if index.dtype.kind == "M" else None
+
+
+def looks_like_time(title: str, cell: Any) -> bool:
+    """A date does in any column. A number or looser text does only under a title that says so."""
+    if isinstance(cell, date) or type(cell).__name__ == "Period":
+        return True
+    if isinstance(cell, str) and _ANY_DATE.match(cell):
+        return True
+    if _TIME_WORDS.isdisjoint(map(str.lower, _WORDS.findall(title))):
+        return False
+    if isinstance(cell, str):
+        return bool(_YEAR_OR_CLOCK.search(cell))
+    return isinstance(cell, int | float) and cell >= _LEAST_EPOCH
+
+
+def sort_key(moment: Any) -> float:
+    """For what `moments` gives. A blank stands for the time of arrival, and so comes last."""
+    if isinstance(moment, str):
+        with suppress(ValueError):
+            moment = moments(datetime.fromisoformat(moment.upper()))
+    return moment if isinstance(moment, int | float) else math.inf
 
 
 def are_ahead(times: list[float | None]) -> bool:

@@ -107,13 +107,16 @@ class _ModelOutbox(Outbox[_Item]):
         refusal: errors.InvalidObservationError | None = None
         while good and not self._stopped:
             try:
-                yield from self._session.send("POST", path, query, body_of(items[:good]), key=key)
+                body = body_of(items[:good])
+                response = yield from self._session.send("POST", path, query, body, key=key)
             except Exception as error:
                 if isinstance(error, errors.InvalidObservationError) and error.index is not None:
                     good, refusal, key = error.index, error, uuid.uuid4().hex
                     continue
                 yield from self._hold(error)
             else:
+                with suppress(errors.ClientError):  # they are learned, whatever the reply holds
+                    self._count_late(json_of(response))
                 self._settle(head[:good])
                 break
         if refusal and not self._stopped:
