@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from prstream import results
 from prstream.engine import options
-from prstream.engine.quantiles import doubts, intervals
+from prstream.engine.quantiles import doubts, intervals, means
 from prstream.engine.quantiles.kept import Evidence
 from prstream.engine.state import State
 from prstream.errors import invalid
 from prstream.methods.shared.capabilities import BoundsMixing, BoundsPredictions, Mixes, Predicts
 from prstream.methods.shared.learner import Learner
 from prstream.summaries.mixing import level_key
+from prstream.summaries.quantiles.sample import Ends
 from prstream.summaries.queries import Confidence, NextItem
 from prstream.summaries.smoothing import smoothed_density
 
@@ -103,13 +104,15 @@ def _with_intervals(
     confidence = replace(confidence, cuts=intervals.cuts_for(evidence, quantiles))
     bounds = bounder.predictive_bounds(evidence.item, found.x, confidence)
     pairs = np.c_[bounds.low, bounds.high]
-    has_mean = found.mean is not None and np.isfinite(pairs[-1]).all()
+    of_mean = None
+    if found.mean is not None and np.isfinite(pairs[-1]).all():
+        of_mean = [*means.widened(Ends(*pairs[-1].tolist()), found.mean, evidence, confidence.risk)]
     each = intervals.around(evidence, quantiles, confidence.risk, pairs[points:-1])
     notes = [bounds.note, intervals.note_on(evidence) if quantiles else None]
     return replace(
         found,
         band=results.Band(np.maximum(bounds.low[:points], 0), bounds.high[:points]),
-        mean_interval=pairs[-1].tolist() if has_mean else None,
+        mean_interval=of_mean,
         interval_method=bounds.method,
         interval_note=" ".join(filter(None, notes)) or None,
         quantile_intervals={level_key(at): intervals.written(ends) for at, ends in each.items()},

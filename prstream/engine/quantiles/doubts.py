@@ -14,6 +14,7 @@ _FEWEST_PAST = 4
 # interval holds all of those, a quantile that is outside it at all is suspect.
 _STRICT_RISK, _MOST_RISK = 1e-4, 0.025
 _MOST_NAMED = 6
+_UNCHECKED_TAIL = 0.02  # further out, a model's own interval is too narrow for its bias
 
 
 def of_reach(evidence: Evidence, quantiles: Quantiles, *, has_mean: bool) -> list[str]:
@@ -78,6 +79,12 @@ def of_intervals(
     if unbounded := [level for level, ends in intervals.items() if not _is_finite(ends)]:
         warnings.append(
             f"Nothing in the data bounds where the {_named(unbounded)}: an end is null."
+        )
+    outer = [level for level in intervals if min(level, 1 - level) < _UNCHECKED_TAIL]
+    if outer and not evidence.sample:
+        warnings.append(
+            f"No observations check where the {_named(outer)}. The interval takes the model's "
+            "tail on trust, and may well miss."
         )
     if intervals and (sample := evidence.sample):
         if unbounded and sample.runs.are_present:

@@ -34,17 +34,25 @@ def around(
     intervals = {}
     for index, (level, quantile) in enumerate(quantiles.items()):
         checkpoint()
-        ends = [*evidence.sample.extrapolated(level, risk)] if evidence.sample else []
+        doubts = [[*evidence.sample.extrapolated(level, risk)]] if evidence.sample else []
         if len(cdf_bounds):
-            ends += _shifted(evidence.whole, level, quantile, cdf_bounds[index])
-        ends = [quantile, *np.clip(ends, *evidence.reach).tolist()]
-        low, high = min(ends), max(ends)
+            doubts.append(_shifted(evidence.whole, level, quantile, cdf_bounds[index]))
+        low, high = np.clip(_together(doubts, quantile, evidence), *evidence.reach).tolist()
         if evidence.is_conditional:
             # What is censored was filled in by the model, which cannot vouch for itself.
             low = evidence.reach.low if low < evidence.known.low else low
             high = evidence.reach.high if high > evidence.known.high else high
         intervals[level] = Ends(min(low, quantile), max(high, quantile))
     return intervals
+
+
+def _together(doubts: list[list[float]], quantile: float, evidence: Evidence) -> list[float]:
+    """With lags, an error in the place adds to that in the shape. Otherwise both are one noise."""
+    if not evidence.has_lags or evidence.whole.discrete:
+        return [min(quantile, *map(min, doubts)), max(quantile, *map(max, doubts))]
+    below = sum(max(quantile - min(ends), 0) for ends in doubts)
+    above = sum(max(max(ends) - quantile, 0) for ends in doubts)
+    return [quantile - below, quantile + above]
 
 
 def _shifted(whole: Distribution, level: float, quantile: float, bounds: Floats) -> list[float]:

@@ -94,10 +94,28 @@ class Evidence:
     def is_conditional(self) -> bool:
         """Whether the next observation is known to differ from those that are held."""
         columns, state = self._kept.items.columns, self.state
-        if self.item.given or state.stream.has_timeline or getattr(state.spec, "lags", None):
+        if self.item.given or state.stream.has_timeline or self.has_lags:
             return True
         fields = self.item.fields
         return any((columns[name] != fields[name]).any() for name in state.method.shape.fields)
+
+    @property
+    def has_lags(self) -> bool:
+        return bool(getattr(self.state.spec, "lags", None))
+
+    @property
+    def has_posterior(self) -> bool:
+        """Whether the learner's own intervals are credible ones, which count all of the data."""
+        return not isinstance(self.state.spec, Spec)
+
+    def events_in(self, field: str) -> tuple[float, float] | None:
+        """The kept counts' total, and that of their trials or exposures."""
+        items = self._kept.items
+        if not self.whole.discrete or field not in items.columns or items.bins:
+            return None
+        is_known = ~np.isnan(items.x[:, 0])
+        total = float(items.columns[field][is_known].sum())
+        return (float(items.x[is_known].sum()), total) if total else None
 
     @property
     def has_ranges(self) -> bool:

@@ -60,8 +60,8 @@ def _of_null(particle_set: ParticleSet, items: Rows) -> str | None:
         return None
     return (
         f"The bulk of the estimates is centred on {null.center:.2g} and {null.width:.2f} times as "
-        "wide as their standard errors. If most effects are truly 0, that null is wrong, and too "
-        'many will be called. Add "null": "estimate".'
+        "wide as their standard errors. Many small real effects would do that. If you expect few, "
+        'the null is wrong, and too many will be called. Then add "null": "estimate".'
     )
 
 

@@ -17,7 +17,7 @@ from prstream.data.binned import as_items, flattened, is_binned
 from prstream.data.bins import BINS, Bins, bins_column
 from prstream.data.measurement import open_reach
 from prstream.data.rows import Rows
-from prstream.errors import NotApplicableError, WarmingUpError, counting_among, counting_from
+from prstream.errors import WarmingUpError, counting_among, counting_from
 from prstream.format.checks import Stored, stored_array, stored_count, stored_number
 from prstream.methods.shared.capabilities import BoundsPredictions, Clusters, LooksBack, Predicts
 from prstream.methods.shared.learner import Learner, Offered
@@ -250,9 +250,7 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
         """The inner learner's doubt, and that of the counts, taken to be independent."""
-        if self.n and not self.inner.n and isinstance(self.spec, Spec):
-            raise NotApplicableError("an interval needs an observation that is no point mass")
-        inner = self.inner.offering(BoundsPredictions).predictive_bounds(item, x, confidence)
+        inner = self._inner_bounds(item, x, confidence)
         of_cuts = np.arange(len(x), len(inner.low) - 1)
         low, high = np.delete([inner.low, inner.high], of_cuts, axis=1)
         # Each quantity is Σ share · value, over the points and the rest.
@@ -271,6 +269,16 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
             for ends, own in ((center - reach, inner.low), (center + reach, inner.high))
         )
         return replace(inner, low=low, high=high)
+
+    def _inner_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
+        if self.inner.n or not self.n or not isinstance(self.spec, Spec):
+            return self.inner.offering(BoundsPredictions).predictive_bounds(item, x, confidence)
+        # There have been only point masses, so the filter has nothing to replay.
+        start = self.inner.offering(Predicts).predictive(item)
+        mean, cdf = start.mean(), start.tail(np.array(confidence.cuts), upper=False)
+        center = np.hstack([start.density(x), cdf, math.nan if mean is None else mean])
+        note = "Every observation was a point mass, so it comes from their counts alone."
+        return Bounds(center, center, "counts", note)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         classes = random.choice(len(self.counts), (count, 1), p=self._shares)

@@ -1,4 +1,4 @@
-"""Bounds on a quantile that hold for any distribution.
+"""Bounds on a quantile, or on the mean, that hold for any distribution.
 
 The number of values below a quantile is binomial, which says between which two order statistics
 it lies. Interpolating between neighbours brings the risk close to the one asked for (Nyblom 1992).
@@ -72,6 +72,12 @@ class Sample:
         low = -self._lower.extrapolated(level, risk, count)
         return Ends(low, self._upper.extrapolated(1 - level, risk, count))
 
+    def mean_ends(self, risk: float, reach: Ends) -> Ends:
+        """`reach` is the least and the most that an observation can be."""
+        count = self.worth(0.5)
+        low = -self._lower.highest_mean(risk, count, -reach.low)
+        return Ends(low, self._upper.highest_mean(risk, count, reach.high))
+
     def allows(self, level: float, value: float, risk: float, slack: float) -> bool:
         # Most pass even if every observation counts in full, which is quicker to tell.
         each = (self.ends(level, risk, count) for count in (_whole(self.total), None))
@@ -110,8 +116,10 @@ class _Side:
         if not rank:
             return math.inf
         far_quartile = count * (0.75 if beyond < 0.5 else 0.25)
-        safe, unsafe, origin = self._largest(np.r_[rank, rank + 1, far_quartile], count)[1].tolist()
-        if self._discrete or rank == count or safe in (unsafe, math.inf):
+        ranks = np.r_[rank, rank + 1, rank + 2, far_quartile]
+        safe, unsafe, following, origin = self._largest(ranks, count)[1].tolist()
+        is_tied = unsafe == following and rank + 2 <= count  # as on a point mass
+        if self._discrete or is_tied or rank == count or safe in (unsafe, math.inf):
             return float(safe)
         spare = (count - rank) * beyond * (risk - passing(rank))
         excess = rank * (1 - beyond) * (passing(rank + 1) - risk)
@@ -134,6 +142,28 @@ class _Side:
             self._tails[count] = ParetoTail(np.sort(high - widths * (ranks * _GOLDEN % 1)), count)
         bound = max(self._tails[count].bound(beyond, risk), float(high[0]))
         return float(np.ceil(bound)) if self._discrete else bound
+
+    def highest_mean(self, risk: float, count: int, most: float) -> float:
+        """Gaffke's (2005) bound: weigh the values at random, with one more at the top.
+
+        A beta with the same two moments stands for the draws, which is exact for two values.
+        """
+        low, high, shares = self._descending
+        values = np.where(high < np.inf, high, low)
+        least, top = float(values.min()), float(values.max())
+        if self._discrete:
+            top = min(max(top, least + 1), most)  # an event that has not yet been seen
+        if not 0 < top - least < math.inf:
+            return top if math.isfinite(top - least) else -math.inf
+        places = np.r_[(values - least) / (top - least), 1]
+        weights = np.r_[count * np.diff(shares, prepend=0), 1] / (count + 1)
+        mean = float(weights @ places)
+        variance = float(weights @ (places - mean) ** 2) / (count + 2)
+        if not variance:
+            return top
+        size = mean * (1 - mean) / variance - 1
+        place = float(special.betaincinv(mean * size, (1 - mean) * size, 1 - risk))
+        return least + (top - least) * place
 
 
 def _whole(count: float) -> int:

@@ -59,7 +59,10 @@ def test_a_band_and_the_means_interval_follow_from_the_masses_interval():
     found, reach = model.predictive(x, level=0.95), half_width(model)
     expected = reach * np.abs(stats.norm.pdf(x) - stats.norm.pdf(x, 2))
     np.testing.assert_allclose(found.band.high - found.density, expected, atol=1e-12)
-    assert found.mean_interval == pytest.approx([found.mean - 2 * reach, found.mean + 2 * reach])
+    # The values' own mean is lower than the model's, so they give the low end.
+    assert found.mean_interval[1] == pytest.approx(found.mean + 2 * reach)
+    student = stats.ttest_1samp(draw(500, 0), 0).confidence_interval()
+    assert found.mean_interval[0] == pytest.approx(student.low, abs=0.015)
     assert "few independent" in found.interval_note
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from prstream import Model
-from prstream.summaries.quantiles.sample import Sample
+from prstream.summaries.quantiles.sample import Ends, Sample
 from prstream.summaries.quantiles.worth import KaplanMeier, Runs
 
 LOG = {"transform": {"type": "log"}}
@@ -218,3 +218,51 @@ def test_the_plot_shows_point_masses_apart_from_the_density():
     found = fitted(values, {"point_masses": [0]}).predictive([-1, 0, 1])
     assert found.plot(figure.add_subplot()).lines[0].get_xdata().tolist() == [-1, 1]
     assert figure.axes[1].containers[0].markerline.get_ydata() == pytest.approx([0.5])
+
+
+def test_a_tail_that_nothing_checks_has_a_warning():
+    model = fitted(np.random.default_rng(0).normal(size=(600, 2)), {"dim": 2, "particles": 64})
+    assert warns(ask(model, [0.5, 0.99], given={0: 1}), "check where the 0.99 quantile lies")
+    assert not warns(ask(model, [0.5, 0.9], given={0: 1}), "on trust")
+
+
+def test_with_nothing_but_point_masses_their_counts_give_the_intervals():
+    values = np.random.default_rng(0).permutation(np.repeat([0.0, 1, 2], [700, 210, 14]))
+    found = ask(fitted(values, {"point_masses": [0, 1, 2]}), [0.5, 0.975])
+    assert list(found.quantile_intervals.values()) == [[0, 0], [1, 2]]
+    exact = stats.ttest_1samp(values, 0).confidence_interval()
+    assert found.mean_interval == pytest.approx(exact, abs=0.005)
+
+
+def mean_interval(preset, values, asked=(), **fields):
+    model = Model({"preset": preset, "particles": 128})
+    model.observe(values, **fields)
+    return ask(model, [], **dict(asked)).mean_interval
+
+
+@pytest.mark.parametrize("events", [0, 3, 1997])
+@pytest.mark.parametrize("asked", [1, 50])
+def test_the_mean_of_rare_events_has_the_exact_binomial_interval_or_more(events, asked):
+    values = 1.0 * (np.random.default_rng(0).permutation(2000) < events)
+    low, high = mean_interval("proportions", values, {"trials": asked}, trials=1)
+    exact = asked * np.array(stats.binomtest(events, 2000).proportion_ci())
+    assert low <= exact[0] + 1e-9 <= exact[1] - 1e-9 <= high
+    assert high - low < 1.5 * np.ptp(exact)
+
+
+def test_the_mean_of_rare_counts_has_the_exact_poisson_interval_or_more():
+    exposure, values = np.linspace(1, 9, 600), 1.0 * (np.arange(600) % 250 == 200)
+    low, high = mean_interval("rates", values, {"exposure": 1}, exposure=exposure)
+    exact = stats.chi2.ppf([0.025, 0.975], [4, 6]) / 2 / exposure.sum()
+    assert low <= exact[0] + 1e-9 <= exact[1] - 1e-9 <= high < 1.5 * exact[1]
+
+
+def test_a_histograms_mean_may_be_anywhere_in_its_bucket():
+    item = {"edges": [0.1, 0.25, None], "counts": [0, 50_000, 0]}
+    assert mean_interval("histogram", [item]) == pytest.approx([0.1, 0.25])
+
+
+def test_a_large_samples_mean_has_students_interval():
+    values = np.random.default_rng(0).normal(size=5000)
+    found = sample_of(values).mean_ends(0.025, Ends(-np.inf, np.inf))
+    assert found == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval(), abs=1e-3)
