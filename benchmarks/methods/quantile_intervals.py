@@ -81,7 +81,7 @@ Case = tuple[Model, dict[str, Any], Any]  # a model, what to ask it, and the tru
 
 
 def _fitted(spec: dict[str, Any], values: Floats, **fields: Floats) -> Model:
-    model = Model({**spec, "particles": 64 if spec.get("method") else 1024})
+    model = Model({**spec, "particles": 1024})
     model.observe(values, **fields)
     return model
 
@@ -108,12 +108,9 @@ def _censored(random: np.random.Generator) -> Case:
     return _fitted({**DENSITY, **LOG}, x, low=low), {}, stats.expon()
 
 
-def _given(spec: dict[str, Any]) -> Callable[[np.random.Generator], Case]:
-    def case(random: np.random.Generator) -> Case:
-        pairs = random.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 500)
-        return _fitted({**spec, "dim": 2}, pairs), {"given": {0: 1}}, stats.norm(0.8, 0.6)
-
-    return case
+def _given(random: np.random.Generator) -> Case:
+    pairs = random.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 500)
+    return _fitted({**DENSITY, "dim": 2}, pairs), {"given": {0: 1}}, stats.norm(0.8, 0.6)
 
 
 OTHERS: dict[str, Callable[[np.random.Generator], Case]] = {
@@ -121,8 +118,7 @@ OTHERS: dict[str, Callable[[np.random.Generator], Case]] = {
     "AR(0.8), with a lag": _lagged,
     "normals with unequal se": _noisy,
     "exponentials, a fifth censored": _censored,
-    "a normal given another": _given(DENSITY),
-    "the same, with dp": _given({"method": "dp"}),
+    "a normal given another": _given,
 }
 
 

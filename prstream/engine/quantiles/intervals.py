@@ -71,7 +71,7 @@ def written(ends: Ends) -> list[float | None]:
 def note_on(evidence: Evidence) -> str:
     """How they were found, since `interval_method` speaks only for the others."""
     if not (sample := evidence.sample):
-        return "The quantiles' intervals are found in the same way, and so they do not see bias."
+        return "The quantiles' intervals are found in the same way, and so they cover too seldom."
     count = f"{sample.total:,.0f}"
     sentences = [f"The quantiles' intervals differ: they come from {count} observations' order."]
     if evidence.is_conditional:

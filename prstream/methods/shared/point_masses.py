@@ -139,7 +139,8 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
     def _stand_in(self, item: Rows) -> Rows:
         """Something to choose from, where there have been only point masses."""
         transform = self.spec.transforms[0]
-        x = transform.inverse(np.zeros(1)) if transform else self._points[:1]
+        farthest = self._points[[np.abs(self._points).argmax()]]  # since 0 gives no scale
+        x = transform.inverse(np.zeros(1)) if transform else farthest
         columns = {name: column for name, column in item.columns.items() if name != BINS}
         return Rows(columns).with_x(x[:, np.newaxis])
 

@@ -97,6 +97,7 @@ def parts_of(body: Body) -> list[Part]:
             name = name or _name_of(labels)
             if labels is not None and (name not in parts or parts[name].labels != labels):
                 _name_of(labels)  # which checks them
+                _check_one_series(parts.get(name), labels)
         except InvalidObservationError as error:
             problem = error
         if (part := parts.get(name or place)) is None:
@@ -109,6 +110,15 @@ def parts_of(body: Body) -> list[Part]:
         part.items.append(item)
     _share_points([part for part in parts.values() if all(map(_is_point, part.items))])
     return list(parts.values())
+
+
+def _check_one_series(part: Part | None, labels: dict[str, str]) -> None:
+    if part and part.labels and labels:
+        raise InvalidObservationError(
+            "labels differ from those of an earlier item for this model, which would mix two "
+            "series; leave out model, and each gets its own",
+            field="labels",
+        )
 
 
 def _named(item: object) -> tuple[str | None, Any]:

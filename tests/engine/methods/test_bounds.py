@@ -155,3 +155,9 @@ def test_a_live_model_names_the_field_that_it_lacks(spec, draw, fields):
 def test_a_bad_spec_is_refused_by_name(spec, message):
     with pytest.raises(InvalidSpecError, match=message):
         Model(spec)
+
+
+def test_where_only_point_masses_have_come_another_value_on_their_scale_is_possible():
+    model = Model({"preset": "density", "particles": 256, "point_masses": [0, 10]})
+    model.observe([0.0, 10.0] * 200)
+    assert model.score([3.0]).log_predictive[0] > -20

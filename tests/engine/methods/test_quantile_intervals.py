@@ -194,7 +194,7 @@ def test_a_coordinate_alone_and_given_another(spec):
     found = ask(model, [0.9], given={0: 1})
     assert holds(found, 0.9, stats.norm(5.8, 0.6).ppf(0.9))
     assert np.ptp(found.quantile_intervals[0.9]) < 0.8
-    assert "do not see bias" in found.interval_note
+    assert "so they cover too seldom" in found.interval_note
     assert ("covered 75%" in found.interval_note) == ("method" in spec)
 
 

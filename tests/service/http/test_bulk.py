@@ -138,7 +138,15 @@ def test_a_retry_gets_the_first_reply_from_any_worker(service, other_service, na
         replies = list(pool.map(lambda each: bulk(each, items, name, create="density"), workers))
     assert {count_of(service, f"{name}{index}") for index in range(5)} == {60}
     assert bulk(other_service, items, name, create="density") in replies
-    assert bulk(service, items[1:], name, status=409)["code"] == "idempotency_key_reused"
+    for body, options in ((items[1:], {"create": "density"}), (items, {})):
+        assert bulk(service, body, name, status=409, **options)["code"] == "idempotency_key_reused"
+
+
+def test_two_series_are_not_mixed_into_one_named_model(service, name):
+    items = [{"model": name, "labels": {"host": host}, "x": 1} for host in "aab"]
+    (error,) = bulk(service, items, create="density")["errors"]
+    assert (error["index"], error["field"]) == (2, "labels")
+    assert service.http.get(f"/v1/models/{name}").status_code == 404
 
 
 def test_a_retry_whose_reply_is_lost_applies_nothing_twice(service, redis_server, name):
