@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from prstream_service.cli.watch.problems import WatchError
 Kind = TypeVar("Kind")
 
 OWNER = "watch"  # the label that says which query a model belongs to
+DIGEST = "watch_query"  # and, if the owner's name does not say, what that query was at the time
 DEFAULTS: dict[str, Any] = {
     "step": "1m",
     "backfill": "14d",
@@ -62,6 +64,12 @@ class Query:
     @property
     def added_labels(self) -> dict[str, str]:
         return {**self.labels, OWNER: self.name}
+
+    @cached_property
+    def stamp(self) -> dict[str, str]:
+        """A label that is no part of a model's name, so that an edited query finds its models."""
+        is_named = self.name != promql.default_name(self.query)
+        return {DIGEST: promql.digest(self.query)} if is_named else {}
 
 
 def configured(
@@ -134,8 +142,10 @@ def _query(table: Mapping[str, Any]) -> Query:
         raise WatchError(f"max_series must be from 1 to {_MOST_SERIES:,}")
     labels, spec = (_typed(table.get(key, {}), dict, key) for key in ("labels", "spec"))
     for key, value in labels.items():
-        if key in ("", OWNER, "le") or not _typed(value, str, f"the label {key}"):
-            raise WatchError(f"a label needs a value, and a key that is neither {OWNER} nor le")
+        if key in ("", OWNER, DIGEST, "le") or not _typed(value, str, f"the label {key}"):
+            raise WatchError(
+                f"a label needs a value, and a key that is not {OWNER}, {DIGEST} or le"
+            )
     if "preset" in spec:
         raise WatchError("spec takes no preset: a series is a metric, or else a histogram")
     incidents = table.get("incidents", {})

@@ -1,6 +1,7 @@
 """One query's models in the service. They are all the state that there is."""
 
 import math
+import shlex
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from prstream_client import (
     RemoteModel,
 )
 from prstream_service.cli.watch import histograms
-from prstream_service.cli.watch.config import Query
+from prstream_service.cli.watch.config import DIGEST, OWNER, Query
 from prstream_service.cli.watch.problems import Voice, WatchError
 from prstream_service.cli.watch.series import Series, labels_of
 
@@ -38,11 +39,24 @@ class Fleet:
     def load(self) -> None:
         models = self._client.models(label=self._query.added_labels)
         if not self._is_configured:
+            self._check_for_edit([(each.labels or {}).get(DIGEST) for each in models])
             self._configure([each.name for each in models if each.preset == "metric"])
         self.last_times = {
             each.name: each.last_time for each in models if each.last_time is not None
         }
         self.refused, self.is_stale, self._is_configured = set(), False, True
+
+    def _check_for_edit(self, digests: Sequence[str | None]) -> None:
+        own = self._query.stamp.get(DIGEST)
+        if own and (others := [each for each in digests if each not in (own, None)]):
+            owner = shlex.quote(f"{OWNER}={self._query.name}")
+            self._voice.warn(
+                f"the query has changed since {len(others):,} of its models were made. They keep "
+                "the earlier query's history, get this one's values on top of it, and count among "
+                "its series. Unless the quantity is the same, give the query another name, or "
+                f"delete them; `prstream list --label {owner} --label {DIGEST}={others[0]}` "
+                "lists them"
+            )
 
     def _configure(self, metrics: Sequence[str]) -> None:
         """Bring the models of an earlier run into line with this one's settings."""

@@ -134,7 +134,10 @@ class Follower:
         if has_arrived and not self._is_live:
             self._is_live = True
             if not (self._fleet.last_times or self._waiting or self.voice.has_failed):
-                self.voice.warn("it has returned nothing so far; check its names and labels")
+                advice = "check its names and labels"
+                if promql.has_range(self.query.query):
+                    advice += ", and that each window in [ ] is long enough to hold two scrapes"
+                self.voice.warn(f"it has returned nothing so far; {advice}")
         elif not has_arrived and time.monotonic() > self._reported_at + _PROGRESS_SECONDS:
             self._reported_at = time.monotonic()
             self.voice.say(f"catching up, at {_shown(self._next)}; {self.summary()}.")

@@ -38,9 +38,17 @@ def default_name(query: str) -> str:
     >>> default_name("rate(errors_total[5m])")[:-8]
     'rate-errors_total-5m-'
     """
-    digest = hashlib.sha256(" ".join(_tokens(query)).encode()).hexdigest()[:_DIGEST_LENGTH]
     words = "-".join(re.findall(r"[A-Za-z0-9_]+", _code(query)))[:_READABLE_LENGTH]
-    return f"{words.strip('-') or 'query'}-{digest}"
+    return f"{words.strip('-') or 'query'}-{digest(query)}"
+
+
+def digest(query: str) -> str:
+    """Spaces and comments do not count."""
+    return hashlib.sha256(" ".join(_tokens(query)).encode()).hexdigest()[:_DIGEST_LENGTH]
+
+
+def has_range(query: str) -> bool:
+    return "[" in _code(query)
 
 
 def counts_per_unit(query: str, step: int) -> float | None:

@@ -1,7 +1,7 @@
 """A reply from Prometheus, as the items of models."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -18,6 +18,7 @@ _Pairs = tuple[tuple[str, str], ...]
 
 _LARGEST = 1e150  # that a metric takes
 _RISES_OF_A_COUNTER = 30
+_FALLS_OF_A_GAUGE, _MOST_RESETS = 5, 0.2  # a count, and a share of the changes
 
 
 @dataclass(slots=True)
@@ -30,7 +31,7 @@ class Series:
 
 def labels_of(own: Mapping[str, str], query: Query) -> Labels:
     """A model's. One of the series' own that is taken gets exported_, as in a scrape."""
-    labels = query.added_labels
+    labels = query.added_labels | query.stamp
     for key in sorted(own):
         name = key
         while name in labels:
@@ -45,6 +46,8 @@ class Reader:
         self._scale = promql.counts_per_unit(query.query, query.step)
         self._names: dict[_Pairs, str] = {}
         self._has_met_buckets = False
+        self._latest: dict[str, Item] = {}  # with --counter, each series' last value
+        self._changes, self._falls = Counter[str](), Counter[str]()
 
     @property
     def needs_step_before(self) -> bool:
@@ -53,7 +56,8 @@ class Reader:
 
     def read(self, reply: Sequence[Mapping[str, Any]]) -> list[Series]:
         if len(self._names) > 2 * self._query.max_series:  # most of them have gone
-            self._names.clear()
+            for each_series in (self._names, self._latest, self._changes, self._falls):
+                each_series.clear()
         found, bucketed = [], defaultdict[_Pairs, list[tuple[str, Samples]]](list)
         for each in reply:
             labels, samples = each["metric"], each.get("values", ())
@@ -72,13 +76,16 @@ class Reader:
         for pairs, buckets in bucketed.items():
             self._has_met_buckets = True
             found += self._bucketed(dict(pairs), buckets)
-        if found and not found[0].is_histogram:
+        if self._query.spec.get("counter"):
+            self._check_for_gauges(found)
+        elif found and not found[0].is_histogram:
             self._check_for_counter(found[0])
         return found
 
     def _name(self, labels: Labels) -> str:
         if (pairs := tuple(labels.items())) not in self._names:
-            self._names[pairs] = name_for(labels_of(labels, self._query))
+            whole, stamp = labels_of(labels, self._query), self._query.stamp
+            self._names[pairs] = name_for({key: whole[key] for key in whole if key not in stamp})
         return self._names[pairs]
 
     def _metric(self, labels: Labels, samples: Samples) -> Series:
@@ -112,8 +119,28 @@ class Reader:
                     "write sum by (le) (rate(NAME_bucket[5m])) to keep those"
                 )
 
+    def _check_for_gauges(self, found: Sequence[Series]) -> None:
+        """Falls are counted across replies, since a live one has just one step."""
+        for series in found:
+            name = series.name
+            for item in () if series.is_histogram else series.items:
+                last = self._latest.get(name)
+                if item["x"] is None or (last and item["time"] <= last["time"]):
+                    continue
+                self._latest[name] = item
+                if last:
+                    self._changes[name] += item["x"] != last["x"]
+                    self._falls[name] += item["x"] < last["x"]
+            if self._falls[name] >= max(_FALLS_OF_A_GAUGE, _MOST_RESETS * self._changes[name]):
+                self._voice.warn(
+                    f"{name} often falls, so it is no running total, and each fall is taken for a "
+                    "reset; leave out --counter (or `counter` in its spec), and give the query "
+                    "another name or delete its models",
+                    topic="counter",
+                )
+
     def _check_for_counter(self, series: Series) -> None:
-        if self._scale or self._query.spec.get("counter"):
+        if self._scale:
             return
         values = [item["x"] for item in series.items if item["x"] is not None]
         changes = [after - before for before, after in pairwise(values) if after != before]
@@ -123,7 +150,8 @@ class Reader:
         if is_named_so or (only_rises and name):
             self._voice.warn(
                 "this looks like a counter, which only ever rises; watch "
-                f"rate({name or 'NAME'}[5m]) instead, or give --counter",
+                f"rate({name or 'NAME'}[5m]) instead, or give --counter, and change "
+                "the query's name if it has one",
                 topic="counter",
             )
 

@@ -70,11 +70,46 @@ def test_a_bad_query_ends_a_run_that_would_have_followed(run, prometheus):
     [
         ("sent_total", "watch rate(sent_total[5m]) instead"),
         ("sum by (job) (sent_total)", "watch rate(NAME[5m]) instead"),
-        ("lnog", "it has returned nothing so far"),
+        ("lnog", "it has returned nothing so far; check its names and labels\n"),
+        ("rate(sent_total[1s])", "long enough to hold two scrapes"),
     ],
 )
 def test_a_likely_mistake_is_warned_of_once(watch, query, words):
     assert watch(query, "--backfill", "20m").output.count(words) == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("sum by (job) (sent_total)", "sum by (job) (rate(sent_total[1m]))"),
+        ("sent_total", "rate(sent_total[1m])"),
+        ("rate(queue_bucket[1m])", "rate(skew_bucket[1m])"),
+    ],
+)
+def test_an_edit_of_a_named_query_is_warned_of_at_each_start(watch, first, second):
+    def warns(query, name="edited"):
+        return "has changed since 1 of" in watch(query, "--name", name, "--backfill", "9m").output
+
+    assert not warns(first)
+    assert not warns(f" {first} # the same")
+    assert warns(second)
+    assert warns(second)
+    assert not warns(second, name="another")
+
+
+@pytest.mark.parametrize(
+    ("query", "count"),
+    [("rate(sent_total[1m])", 1), ("pods", 1), ("sent_total", 0), ("sent_total % 1500", 0)],
+)
+def test_a_counter_that_often_falls_is_warned_of(watch, query, count):
+    assert watch(query, "--counter", "--backfill", "20m").output.count("often falls") == count
+
+
+def test_falls_are_counted_from_step_to_step(follower, prometheus, capsys):
+    following = follower("long", backfill=0, spec={"counter": True})
+    for until in range(prometheus.end - 300, prometheus.end, 10):
+        following.advance(until)
+    assert "often falls" in capsys.readouterr().err
 
 
 def test_a_wrong_address_is_told_from_one_that_is_down(watch, prometheus, service):
