@@ -1,6 +1,7 @@
 """The models that `feed NAME --by` keeps: one for each series, all with the label __name__=NAME."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import product
 
 from prstream_client import Client
 from prstream_client.results import BulkScored
@@ -9,7 +10,7 @@ from prstream_service.cli.inputs import Spec
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.limits import check_series
-from prstream_service.cli.tables.options import distinct
+from prstream_service.cli.tables.options import distinct, listed
 
 NAME_LABEL = "__name__"
 _LONGEST_KEY, _LONGEST_VALUE = 128, 1024  # of a label, as the service has them
@@ -20,16 +21,34 @@ def title(labels: dict[str, str]) -> str:
     return "/".join(value or "(empty)" for key, value in labels.items() if key != NAME_LABEL)
 
 
+def _respelled(names: Sequence[str], known: Collection[str]) -> list[str]:
+    """Each as the known name that differs from it only in case, if the match is one to one."""
+    spelled = []
+    for name in names:
+        theirs, ours = (
+            [each for each in among if each.casefold() == name.casefold()]
+            for among in (known, names)
+        )
+        spelled.append(theirs[0] if len(theirs) == len(ours) == 1 else name)
+    return spelled
+
+
 class Splitter:
     """Gives each item its series' `labels`. A row of a wide file becomes one for each column."""
 
-    def __init__(self, name: str, reader: Reader, *, is_wide: bool) -> None:
-        self._name, self._by, self._is_wide = name, reader.columns.by, is_wide
+    def __init__(self, family: "Family", reader: Reader, *, is_wide: bool) -> None:
+        self._name, self._by, self._is_wide = family.name, reader.columns.by, is_wide
         self.by = [title_of(reader.layout, at) for at in self._by]
         own = ["exported_name" if key == NAME_LABEL else key for key in self.by]
-        self._keys = distinct([NAME_LABEL, *own, "column"])
-        has_column = is_wide and len(reader.titles) > 1
-        self._columns = [(each,) for each in distinct(reader.titles)] if has_column else [()]
+        keys = distinct([NAME_LABEL, *own, "column"])
+        choices = [keys[:-1]] if not is_wide or len(reader.titles) == 1 else []
+        if is_wide:  # a single column goes on with the series that it had among several
+            choices.append(keys)
+        self._keys = family.keys_among(choices)
+        self._columns: list[tuple[str, ...]] = [()]
+        if len(self._keys) == len(keys):
+            known = family.values_of(self._keys[-1])
+            self._columns = [(each,) for each in _respelled(distinct(reader.titles), known)]
         self._labels: dict[tuple[str, ...], dict[str, str]] = {}
 
     def split(self, row: Row) -> list[Row]:
@@ -84,7 +103,36 @@ class Family:
         self.client, self.name, self._wanted = client, name, spec
         self.spec = _in_full(spec)
         self._preset = spec["preset"] if spec.keys() == {"preset"} else None
-        self._stored = {each.name for each in client.models(label={NAME_LABEL: name})}
+        models = client.models(label={NAME_LABEL: name})
+        self._stored = {each.name for each in models}
+        # Labels that were edited since no longer say how a series is found.
+        self._labels = [
+            each.labels for each in models if each.labels and name_for(each.labels) == each.name
+        ]
+
+    def keys_among(self, choices: Sequence[list[str]]) -> list[str]:
+        """The label keys that continue its series, where others would start more beside them."""
+        known = sorted({tuple(sorted(labels)) for labels in self._labels})
+        if not known:
+            return choices[0]
+        for keys in choices:
+            if tuple(sorted(keys)) in known:
+                return keys
+        for keys, theirs in product(choices, known):
+            if {*(spelled := _respelled(keys, theirs))} == {*theirs}:
+                return spelled
+        old, new = (
+            listed([key for key in keys if key != NAME_LABEL]) or "nothing else"
+            for keys in (known[0], choices[0])
+        )
+        raise TableError(
+            f"the series of {self.name} are labelled by {old}, and these would be by {new}, so "
+            "none would be continued; give --by and --column as before, under the same headers, "
+            "or choose another name"
+        )
+
+    def values_of(self, key: str) -> set[str]:
+        return {labels[key] for labels in self._labels if key in labels}
 
     def has(self, labels: dict[str, str]) -> bool:
         return name_for(labels) in self._stored

@@ -114,8 +114,8 @@ def feed(
         if by:
             if example and new:
                 client.create(example, new)  # which refuses another spec
-            splitter = Splitter(name, source.reader, is_wide=selection.is_many)
-            _feed_family(job, Family(client, name, new or existing or {}), splitter)
+            family = Family(client, name, new or existing or {})
+            _feed_family(job, family, Splitter(family, source.reader, is_wide=selection.is_many))
         else:
             _feed_model(job, name, existing, new)
 

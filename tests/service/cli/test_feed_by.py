@@ -87,6 +87,26 @@ def test_a_later_series_gets_the_spec_of_the_rest(run, saved, model_of, name):
     assert stream(model_of("c", column="sent")) == [None, pytest.approx(1 / 60)]
 
 
+@pytest.mark.parametrize(
+    ("header", "options"), [("time,host,cpu,mem", ("-c", "cpu")), ("time,Host,CPU,mem", ())]
+)
+def test_a_later_file_continues_the_same_series(run, saved, model_of, name, header, options):
+    run("feed", name, saved(f"time,host,cpu,mem\n{START},a,1,2\n"), *BY_HOST)
+    done = run("feed", name, saved(f"{header}\n{START + 60},a,3,4\n"), "--by", "2", *options)
+    assert f"{name}: 2 series" in done.stdout
+    assert stream(model_of("a", column="cpu")) == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("header", "options"), [("time,node,cpu,mem", ("-c", "cpu")), ("time,host,cpu,mem", ())]
+)
+def test_other_label_keys_are_refused(run, saved, client, name, header, options):
+    run("feed", name, saved(f"{HEADER}{START},a,1\n"), *BY_HOST)
+    file = saved(f"{header}\n{START + 60},a,3,4\n")
+    assert "none would be" in run("feed", name, file, "--by", "2", *options, status=1).stderr
+    assert client.models(label={"__name__": name}).total == 1
+
+
 def test_other_models_need_no_times_and_take_vectors(run, saved, model_of, name):
     file = saved("host,u,v\na,1,2\nb,3,4\na,5,6\n")
     run("feed", name, file, "--by", "host", "-c", "u", "-c", "v", "--create", "density")
