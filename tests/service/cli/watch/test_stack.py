@@ -131,6 +131,7 @@ def test_the_bands_are_scraped_back_under_the_series_own_labels(stack):
     for figure in ("low", "expected", "high"):
         (found,) = stack.prometheus.query(f'prstream_{figure}{{watch="sales"}}')
         added = {"metric": "sales", "watch": "sales", "model": model.name}
+        added["watch_query"] = model.labels["watch_query"]
         assert found["metric"] == {"__name__": f"prstream_{figure}", **OWN, **added}
         assert 85 < float(found["value"][1]) < 115
 
