@@ -131,7 +131,8 @@ class DirichletProcess(ParticleLearning):
 
     @classmethod
     def rehearsals(cls) -> list[dict[str, Any]]:
-        return [{"method": "dp"}, {"method": "dp", "dim": 2, "base": {"learn": True}}]
+        vectors = {"method": "dp", "dim": 2}
+        return [{"method": "dp"}, vectors, {**vectors, "base": {"learn": True}}]
 
 
 class FiniteMixture(ParticleLearning):

@@ -79,6 +79,7 @@ def compile_everything() -> None:
             partial(model.score, **items, include="cdf,tail_probability"),
             partial(model.allocations, **items),
             partial(model.predictive, level=0.9),
+            model.rebalance,  # which replays otherwise than after a refit
             partial(model.refit, permutations=2),
             *(model.predictive, model.mixing, model.sample, model.clusters),
             *(model.attrition, model.rebalance, partial(model.forecast, 2)),

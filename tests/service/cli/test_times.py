@@ -240,7 +240,7 @@ def test_the_repeated_hour_in_a_stream(minutes):
     for number, line in enumerate(lines, 1):
         for row in reader.rows_of_line(line, number):
             clock.look_at([row])
-            clock.stamp(row)
+            clock.stamp(row, series=None)
             times.append(row.item["time"])
     assert times == seconds
 

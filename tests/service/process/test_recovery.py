@@ -40,7 +40,8 @@ def test_a_torn_log_costs_no_later_write(tmp_path, path):
     with Service("--data-dir", tmp_path) as service:
         service.http.put(path, json=TWO_POINTS)
         assert [insist(service, path, x) for x in (1, 2)] == [1, 2]
-    os.truncate(log_in(tmp_path), log_in(tmp_path).stat().st_size - 37)
+    # Within the last write, after which comes only the model's summary.
+    os.truncate(log_in(tmp_path), log_in(tmp_path).read_bytes().rindex(b"key-2"))
     with Service("--data-dir", tmp_path) as service:
         assert "half-written" in service.output
         assert [insist(service, path, x) for x in (3, 4)] == [2, 3]
