@@ -35,7 +35,7 @@ class KeyReusedError(PrstreamError):
 
     @classmethod
     def of_key(cls) -> "KeyReusedError":
-        problem = "this Idempotency-Key was used with another request; use a new key"
+        problem = "this Idempotency-Key was used with another body; use a new key"
         return cls(problem, field="Idempotency-Key")
 
 

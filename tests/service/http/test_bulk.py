@@ -138,8 +138,7 @@ def test_a_retry_gets_the_first_reply_from_any_worker(service, other_service, na
         replies = list(pool.map(lambda each: bulk(each, items, name, create="density"), workers))
     assert {count_of(service, f"{name}{index}") for index in range(5)} == {60}
     assert bulk(other_service, items, name, create="density") in replies
-    for body, options in ((items[1:], {"create": "density"}), (items, {})):
-        assert bulk(service, body, name, status=409, **options)["code"] == "idempotency_key_reused"
+    assert bulk(service, items[1:], name, status=409)["code"] == "idempotency_key_reused"
 
 
 def test_two_series_are_not_mixed_into_one_named_model(service, name):

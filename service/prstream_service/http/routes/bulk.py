@@ -124,9 +124,7 @@ async def observe_many(
         parts = await store.scheduler.write("", parse, cost_of_parsing(len(text)))
     identity = b""
     if idempotency_key:
-        # A refusal for want of `create` must not be replayed to a request that has it.
-        asked = f"{options.create}\n".encode() + text
-        identity, reply = await store.bulk_keys.begin(idempotency_key, asked)
+        identity, reply = await store.bulk_keys.begin(idempotency_key, text)
         if reply:
             return Reply(HTTPStatus.OK, reply).response()
     replies = Replies(parts, sum(len(part.places) for part in parts))
