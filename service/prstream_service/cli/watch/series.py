@@ -125,10 +125,11 @@ class Reader:
             name = series.name
             for item in () if series.is_histogram else series.items:
                 last = self._latest.get(name)
-                if item["x"] is None or (last and item["time"] <= last["time"]):
+                if item["x"] is None:
                     continue
                 self._latest[name] = item
-                if last:
+                # A backfill starts before the latest step, which has been read already.
+                if last and item["time"] > last["time"]:
                     self._changes[name] += item["x"] != last["x"]
                     self._falls[name] += item["x"] < last["x"]
             if self._falls[name] >= max(_FALLS_OF_A_GAUGE, _MOST_RESETS * self._changes[name]):

@@ -99,13 +99,7 @@ def test_an_edit_of_a_named_query_is_warned_of_at_each_start(watch, first, secon
 
 @pytest.mark.parametrize(
     ("query", "count"),
-    [
-        # The counter's own rate is constant, so a wave makes it one that falls.
-        ("rate(sent_total[1m]) * (2 + scalar(sin(vector(time()))))", 1),
-        ("pods", 1),
-        ("sent_total", 0),
-        ("sent_total % 1500", 0),
-    ],
+    [("rate(sent_total[1m])", 1), ("pods", 1), ("sent_total", 0), ("sent_total % 1500", 0)],
 )
 def test_a_counter_that_often_falls_is_warned_of(watch, query, count):
     assert watch(query, "--counter", "--backfill", "20m").output.count("often falls") == count
