@@ -33,7 +33,8 @@ class Geometric(CustomKernel):
         return np.log(p) + (x - 1) * np.log1p(-p)
 
     def cdf(self, x, p):
-        return 1 - (1 - p) ** x
+        # NumPy rounds a power of 2 otherwise for one item than for several.
+        return -np.expm1(x * np.log1p(-p))
 
     def sample(self, random, p):
         return random.geometric(p)
