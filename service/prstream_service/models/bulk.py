@@ -31,7 +31,7 @@ from prstream_service.redis.model_log import (
     new_token,
 )
 from prstream_service.settings import Limits
-from prstream_service.wire.batches import dim_of
+from prstream_service.wire.batches import dim_of, spec_to_create
 from prstream_service.wire.bulk import Learned, Part, Replies
 from prstream_service.wire.entries import Write, wanted_by
 from prstream_service.wire.errors import ModelNotFoundError, StorageUnavailableError
@@ -206,8 +206,7 @@ class BulkWriter:
         except ModelNotFoundError:
             if request.create is None:
                 raise
-        dim = dim_of(part.items[0])
-        submitted, state = _blank(request.create, 1 if request.create == "metric" else dim)
+        submitted, state = _blank(request.create, dim_of(part.items[0]))
         check_model(self._limits, state.method)
         write.admit(state, self._limits)  # first, so that a refusal creates nothing
         await self._store.check_room()
@@ -234,5 +233,5 @@ def _caught_up(copy: Copy | None, missed: Missed) -> Copy | None:
 
 @lru_cache(64)
 def _blank(preset: str, dim: int) -> tuple[dict[str, Any], State]:
-    submitted = {"preset": preset, **({"dim": dim} if dim > 1 else {})}
+    submitted = spec_to_create(preset, dim)
     return submitted, State.new(parse_spec(submitted))

@@ -130,3 +130,8 @@ def check_not_ahead(batch: Batch) -> None:
 def dim_of(item: object) -> int:
     x = item.get("x") if isinstance(item, dict) else item
     return len(x) if isinstance(x, list) else 1
+
+
+def spec_to_create(preset: str, dim: int) -> dict[str, object]:
+    """What `create=` submits. A metric has no `dim`, and refuses a vector itself."""
+    return {"preset": preset, **({"dim": dim} if dim > 1 and preset != "metric" else {})}

@@ -29,17 +29,21 @@ def service(store):
         yield running
 
 
+def kill_a_worker_and_then_redis(service, store, writers, *, between, after):
+    writers.wait_for(between)
+    service.workers()[0].kill()
+    writers.wait_for(between)
+    store.kill()
+    wait_until(lambda: writers.failures[503])
+    store.start()
+    writers.wait_for(after)
+
+
 def test_kill_9_of_workers_of_redis_and_of_the_supervisor(store, path):
     with Service("--redis-url", store.url, "--workers", 2) as service:
         service.http.put(path, json=AUDITED)
         with Writers(service.url, [path]) as writers:
-            writers.wait_for(300)
-            service.workers()[0].kill()
-            writers.wait_for(300)
-            store.kill()
-            wait_until(lambda: writers.failures[503])
-            store.start()
-            writers.wait_for(600)
+            kill_a_worker_and_then_redis(service, store, writers, between=300, after=600)
         assert writers.audit(service.http) == INTACT
         assert service.http.get(path).json()["n"] == len(writers.acknowledged)
         assert writers.failures.keys() <= {"connection", 503}
@@ -56,13 +60,7 @@ def test_bulk_writes_that_are_retried_across_kills_lose_and_double_nothing(store
         for each in paths:
             service.http.put(each, json=AUDITED)
         with BulkWriters(service.url, paths, 4, longest_batch=40) as writers:
-            writers.wait_for(1000)
-            service.workers()[0].kill()
-            writers.wait_for(1000)
-            store.kill()
-            wait_until(lambda: writers.failures[503])
-            store.start()
-            writers.wait_for(1000)
+            kill_a_worker_and_then_redis(service, store, writers, between=1000, after=1000)
         assert writers.audit(service.http) == INTACT
         assert sum(service.http.get(each).json()["n"] for each in paths) == len(
             writers.acknowledged

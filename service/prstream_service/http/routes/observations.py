@@ -30,7 +30,7 @@ from prstream_service.http.routes.common import (
 )
 from prstream_service.http.routes.models import new_state
 from prstream_service.http.table import Access, Router
-from prstream_service.wire.batches import Body, check_not_ahead, dim_of
+from prstream_service.wire.batches import Body, check_not_ahead, dim_of, spec_to_create
 from prstream_service.wire.costs import BYTES_PER_REPLY_VALUE, Cost, cost_of_parsing, costs_of
 from prstream_service.wire.encoding import encode
 from prstream_service.wire.errors import ModelNotFoundError
@@ -139,10 +139,7 @@ async def observe(
             raise
     limits, parsing = limits_of(request), cost_of_parsing(len(body))
     dim = await compute(request, name, lambda: dim_of(Body(body).first), parsing)
-    submitted = {
-        "preset": options.create,
-        **({"dim": dim} if dim > 1 and options.create != "metric" else {}),
-    }
+    submitted = spec_to_create(options.create, dim)
     state = await new_state(request, name, parse_spec(submitted))
     # First, so that a refusal creates nothing.
     await compute(request, name, lambda: write.admit(state, limits), parsing)
