@@ -5,14 +5,13 @@ writes of 1,000. Times are the worker's processor time, with its summaries and s
 there are enough rounds for every series to be stored at least once.
 """
 
+import asyncio
 import json
 import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from copy import copy
 
 import numpy as np
 import psutil
@@ -21,7 +20,10 @@ from benchmarks.service.throughput import empty_endpoint
 from benchmarks.support import report
 from benchmarks.support.load import NO_WRK, has_wrk, post
 from prstream import Model
+from prstream.engine import State, slices
 from prstream_common.naming import name_for
+from prstream_service.models.store import Store
+from prstream_service.settings import Settings
 from tests.support.servers import RedisServer, Service
 
 STEP, HISTORY, IN_A_REQUEST = 15, 60_000, 1000
@@ -46,14 +48,17 @@ class Fleet:
     def _values(self, times: np.ndarray) -> np.ndarray:
         return 100 + 20 * np.sin(2 * np.pi * times / 86400) + self._random.normal(size=len(times))
 
-    def load_into(self, service: Service) -> None:
-        def send(labels: dict[str, str]) -> None:
-            (model := copy(self._model)).configure(labels=labels)
-            path = f"/v1/models/{name_for(labels)}/import"
-            service.http.put(path, content=model.to_bytes()).raise_for_status()
-
-        with ThreadPoolExecutor(8) as pool:
-            list(pool.map(send, self.series))
+    async def load_into(self, url: str) -> None:
+        """As imports would, but without checking the same history thousands of times."""
+        store, state = Store(Settings(url)), State.from_bytes(self._model.to_bytes())
+        for some in slices(len(self.series), 50):
+            await asyncio.gather(
+                *(
+                    store.create(name_for(labels), {}, state.configure({"labels": labels}))
+                    for labels in self.series[some]
+                )
+            )
+        await store.close()
 
     def round(self, service: Service) -> None:
         self._time += STEP
@@ -118,8 +123,7 @@ def _scrape(service: Service, fleet: Fleet) -> float:
 def _serving(fleet: Fleet) -> Iterator[tuple[RedisServer, Service, float]]:
     """With the worker's megabytes before the fleet."""
     with tempfile.TemporaryDirectory() as directory, RedisServer(directory) as store:
-        with Service("--redis-url", store.url) as loader:
-            fleet.load_into(loader)
+        asyncio.run(fleet.load_into(store.url))
         with Service("--redis-url", store.url) as service:
             yield store, service, _megabytes(service)
 
