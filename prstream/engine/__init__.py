@@ -8,6 +8,7 @@ from prstream.data.bins import MOST_BINS
 from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
 from prstream.data.rows import Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
+from prstream.engine.figures import Figures, figures_of
 from prstream.engine.forecasts import PATHS, steps_in
 from prstream.engine.incidents import MOST_IN_A_PAGE, Search, label_pairs, named
 from prstream.engine.options import rebalance_method
@@ -18,6 +19,7 @@ from prstream.engine.specs.expansion import expanded_size
 from prstream.engine.specs.parsing import SPECS, parse_spec, validate_spec
 from prstream.engine.state import State
 from prstream.engine.stream import RECENT_ITEMS
+from prstream.engine.sweeping import can_be_swept, sweep
 from prstream.format import container, versions
 from prstream.methods.registry import method_for
 from prstream.methods.shared.method import Extent, Method
@@ -45,6 +47,7 @@ __all__ = [
     "Batch",
     "Event",
     "Extent",
+    "Figures",
     "Floats",
     "Indices",
     "ItemShape",
@@ -62,9 +65,11 @@ __all__ = [
     "Wanted",
     "announcing",
     "cache_folder",
+    "can_be_swept",
     "checked_silence",
     "container",
     "expanded_size",
+    "figures_of",
     "jit",
     "label_pairs",
     "method_for",
@@ -78,6 +83,7 @@ __all__ = [
     "slices",
     "spec_for",
     "steps_in",
+    "sweep",
     "validate_spec",
     "versions",
     "written",

@@ -67,7 +67,9 @@ class IncidentLog:
 
     @property
     def open(self) -> Episode | None:
-        return last if self.rows and (last := self._last.episode).status == "open" else None
+        if self.rows and _MEANINGS[int(_ROW.unpack_from(self.rows, -_ROW.size)[1])][0] == "open":
+            return self._last.episode
+        return None
 
     @property
     def changed(self) -> int:

@@ -165,15 +165,6 @@ class State:
         times = self.stream.recent.latest(1).columns["time"]
         return float(times[0]) if len(times) and math.isfinite(times[0]) else None
 
-    def latest_figures(self) -> dict[str, float]:
-        """Those that are known of a metric's latest item, and its step. Other models have none."""
-        if not isinstance(track := self.stream.recent, Track):
-            return {}
-        figures = track.last
-        if self.learner.status == "ready":
-            figures["step_seconds"] = cast(Watches, self.learner).step
-        return figures
-
     @property
     def footprint(self) -> int | None:
         """Roughly the bytes of memory that a metric holds. None for any other model."""

@@ -25,6 +25,7 @@ SCORES = ("log_predictive", "at_most", "at_least")
 
 _BLOCK = 64  # items
 _NAMES = ("time", "value", *PREDICTIONS, *SCORES)
+_SHOWN = tuple(enumerate(("value", *PREDICTIONS), 1))  # of the latest item, with their places
 _ROW = struct.Struct(f"{len(_NAMES)}d")
 _GUESSES = np.array(
     [LINE, ABOVE, ABOVE, ALONGSIDE, ALONGSIDE, ABOVE, ABOVE, ABOVE, COMPLEMENT], np.int64
@@ -102,12 +103,16 @@ class Track:
         return min(held, self.capacity)
 
     def extended(self, columns: dict[str, Floats], alarms: Mask | None) -> "Track":
-        table, bits = np.array([columns[name] for name in _NAMES]), 0
-        count = min(table.shape[1], SCORED_ITEMS)
+        bits = 0
         if alarms is not None and np.count_nonzero(alarms):
-            bits = int.from_bytes(np.packbits(alarms[-count:]).tobytes()) >> (-count % 8)
-        bits = (self._alarms << count | bits) & _ALARM_BITS
-        tail = self._tail + table.tobytes("F")
+            recent = alarms[-SCORED_ITEMS:]
+            bits = int.from_bytes(np.packbits(recent).tobytes()) >> (-len(recent) % 8)
+        return self.with_rows(_as_rows(columns), bits)
+
+    def with_rows(self, added: bytes, alarms: int = 0) -> "Track":
+        """Their alarms are bits, as its own are."""
+        bits = (self._alarms << min(len(added) // _ROW.size, SCORED_ITEMS) | alarms) & _ALARM_BITS
+        tail = self._tail + added
         if len(tail) <= _BLOCK * _ROW.size:
             return Track(self._points, self._scores, tail, bits)
         rows = _table_in(tail)
@@ -141,7 +146,7 @@ class Track:
         if not self._tail:
             return {}
         row = _ROW.unpack_from(self._tail, -_ROW.size)
-        return {_NAMES[at]: row[at] for at in range(1, 2 + len(PREDICTIONS)) if row[at] == row[at]}
+        return {name: row[at] for at, name in _SHOWN if row[at] == row[at]}
 
     @property
     def recent_alarms(self) -> int:
@@ -192,6 +197,16 @@ class Track:
             raise ValueError("the timeline is not finite")
         if np.isnan(points["time"]).any() or (np.diff(points["time"]) <= 0).any():
             raise ValueError("the timeline is not in order")
+
+
+def rows_of(columns: dict[str, Floats]) -> list[bytes]:
+    """Each item's row, as a track holds it."""
+    rows = _as_rows(columns)
+    return [rows[at : at + _ROW.size] for at in range(0, len(rows), _ROW.size)]
+
+
+def _as_rows(columns: dict[str, Floats]) -> bytes:
+    return np.array([columns[name] for name in _NAMES]).tobytes("F")
 
 
 def _table_in(rows: bytes) -> Floats:

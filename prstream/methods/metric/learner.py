@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from prstream import results
-from prstream.data import zones
 from prstream.data.rows import Rows
 from prstream.errors import NotApplicableError, WarmingUpError
 from prstream.format.checks import Stored, stored_integers
@@ -21,11 +20,10 @@ from prstream.methods.metric import (
     review,
     schedule,
     slots,
-    step,
     storage,
 )
-from prstream.methods.metric.columns import COLUMNS
-from prstream.methods.metric.distribution import NextValue, support_of
+from prstream.methods.metric.distribution import NextValue
+from prstream.methods.metric.run import Run
 from prstream.methods.shared.capabilities import (
     CountsParticles,
     Mixes,
@@ -39,17 +37,15 @@ from prstream.methods.shared.capabilities import (
 )
 from prstream.methods.shared.learner import Learner, Offered
 from prstream.methods.shared.trace import Trace
-from prstream.numerics.arrays import Floats, slices
+from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import effective_size
-from prstream.numerics.pacing import checkpoint
-from prstream.numerics.records import Record, blank, bytes_of, copy_of
+from prstream.numerics.records import Record, blank, copy_of
 from prstream.spec.metric import MetricSpec
 from prstream.summaries.episodes import Policy
-from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution
+from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
 
-_ITEMS_AT_ONCE = 512
 # Every ESS that a trace can hold, so that all models share these floats.
 _TENTHS = (np.arange(10 * particles.COUNT + 1) / 10).astype(object)
 
@@ -93,23 +89,23 @@ class Metric(
         return {"record": storage.dump(self.state), **trace}
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["Metric", Scores]:
-        state = copy_of(self.state)
-        scores = _run(self.spec, state, items, wanted)
+        run = Run(items, wanted)
+        return self.after(run, 0, len(items)), run.scores
+
+    def after(self, run: Run, start: int, stop: int) -> "Metric":
+        """Having learned these of a run's items."""
+        run.advance(self.spec, state := copy_of(self.state), start, stop)
         trace, clock = self.trace, state["clock"]
-        n = int(clock["n"])
-        if trace.is_due(n):
-            ess = scores.columns["ess"][scores.columns["is_late"] == 0]
-            trace = trace.extended(self.n, _TENTHS[_in_tenths(ess)])
-        return Metric(self.spec, state, trace, n, float(clock["log_evidence"])), scores
+        if trace.is_due(n := int(clock["n"])):
+            ess, is_late = (run.scores.columns[name][start:stop] for name in ("ess", "is_late"))
+            trace = trace.extended(self.n, _TENTHS[_in_tenths(ess[is_late == 0])])
+        return Metric(self.spec, state, trace, n, float(clock["log_evidence"]))
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
-        scores = _run(self.spec, self.state, items[:0], wanted).spread(np.arange(0), len(items))
-        for part in slices(len(items), 1):
-            scores.place(
-                part.start,
-                _run(self.spec, copy_of(self.state), items[part], wanted, reviews=False),
-            )
-        return scores
+        run = Run(items, wanted, reviews=False)
+        for at in range(len(items)):
+            run.advance(self.spec, copy_of(self.state), at, at + 1)
+        return run.scores
 
     def offering(self, capability: type[Offered]) -> Offered:
         if (
@@ -237,65 +233,3 @@ class Metric(
 def _in_tenths(ess: Floats) -> np.ndarray:
     tenths: np.ndarray = np.rint(10 * np.fmin(np.fmax(ess, 0), particles.COUNT))
     return tenths.astype(np.uint16)
-
-
-def _run(
-    spec: MetricSpec, state: Record, items: Rows, wanted: Wanted, *, reviews: bool = True
-) -> Scores:
-    """Change the record by these items, and give their scores."""
-    count, placed = len(items), blank(particles.PLACED)
-    given = np.array([items.x[:, 0], items.columns["time"], items.columns["arrival"]])
-    table = np.empty((len(COLUMNS), count))
-    table.fill(math.nan)
-    scores = Scores(wanted, dict(zip(COLUMNS, table, strict=True)), [], [])
-    silences = np.array(wanted.silences, np.float64) if wanted.silences else intake.NO_SILENCES
-    episode, done = state["episode"], 0
-    while done < count:
-        checkpoint()
-        stop = min(done + (1 if wanted.posterior else _ITEMS_AT_ONCE), count)
-        prior = state["lane"]["masses"].copy() if wanted.posterior else None
-        if state["is_ready"]:
-            zone, stop = _zone_for(spec, state, given[1:, done:stop], done)
-            arrays = bytes_of(state), zone, silences, given, table, bytes_of(placed)
-            done = step.advance(*arrays, done, stop)
-            if episode["news"]:
-                scores.episodes.extend(reports.take_news(state, zone))
-        else:
-            done = intake.hold(state, silences, given, table, done, stop)
-        if prior is not None:
-            scores.posteriors.append(_posterior(state, placed, prior, scores, done - 1))
-        if reviews and (state["is_in_doubt"] or state["latest"]["count"] >= state["review_at"]):
-            if not state["is_ready"]:
-                wanted.begin_revision()  # since it may have to compile
-            before = copy_of(state)
-            review.review(spec, state)
-            if cut := reports.cut_short(before, state):
-                scores.episodes.extend(cut)
-                scores.columns["incident"][done - 1] = 0
-            scores.columns["ess"][done - 1] = effective_size(state["lane"]["masses"])
-    if episode["is_shown"]:
-        scores.episodes.append(reports.report(state))
-    if not wanted.cdf:
-        del scores.columns["cdf"]
-    return scores
-
-
-def _zone_for(spec: MetricSpec, state: Record, times: Floats, start: int) -> tuple[Floats, int]:
-    """The zone's offsets for the next items, and where those that they serve come to an end."""
-    if spec.timezone == "UTC":
-        return zones.FIXED, start + times.shape[1]
-    latest = np.fmax.accumulate(
-        np.fmax(np.where(np.isnan(times[0]), *times[::-1]), state["clock"]["time"])
-    )
-    count = int(np.searchsorted(latest // zones.ERA, latest[0] // zones.ERA, side="right"))
-    return review.zone_at(spec, latest[0]), start + count
-
-
-def _posterior(
-    state: Record, placed: Record, prior: Floats, scores: Scores, index: int
-) -> results.Posterior | None:
-    if math.isnan(scores.columns["log_predictive"][index]):
-        return None
-    joint, support = (prior * placed["kernel"])[np.newaxis], support_of(state, placed)
-    trims = support.trims(prior[np.newaxis])
-    return support.summarise(joint / joint.sum(), trims, DEFAULT_LEVELS, scores.wanted.above)[0]

@@ -1,5 +1,6 @@
 """What a spec's method takes as items, and how its learner is started and loaded."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -75,6 +76,11 @@ class Method(ABC):
     @cached_property
     def size(self) -> int:
         return sum(each.size for each in self.extents)
+
+    @cached_property
+    def identity(self) -> str:
+        """The same object for all methods of one spec, which check items alike."""
+        return sys.intern(self.spec.model_dump_json())
 
     @abstractmethod
     def start(self) -> Learner: ...

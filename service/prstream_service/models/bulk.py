@@ -6,48 +6,38 @@ logged, is handed to the way that single writes go. Both keep the same log, so t
 """
 
 import asyncio
-import logging
 import time
 from collections.abc import Awaitable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from prstream.engine import RevisionDue, State, Wanted, parse_spec, slices
+from prstream.engine import State, Wanted, parse_spec, slices
 from prstream.errors import PrstreamError
-from prstream_service.models import metrics
-from prstream_service.models.copy import Copy, catch_up, having_learned
-from prstream_service.models.publishing import is_ahead
+from prstream_service.models.copy import Copy
+from prstream_service.models.quick import MOST_WORK, Logged, Quick, Round, caught_up
 from prstream_service.models.store import Store
 from prstream_service.redis.model_log import (
     APPEND,
     READ,
-    Appended,
-    Entry,
     Mark,
-    Missed,
     ModelLog,
     new_token,
 )
 from prstream_service.settings import Limits
 from prstream_service.wire.batches import dim_of, spec_to_create
-from prstream_service.wire.bulk import Learned, Part, Replies
+from prstream_service.wire.bulk import Part, Replies
 from prstream_service.wire.entries import Write, wanted_by
 from prstream_service.wire.errors import ModelNotFoundError, StorageUnavailableError
 from prstream_service.wire.limits import check_model
-from prstream_service.wire.outcomes import UNSENT, Outcome
 from prstream_service.wire.replies import Reply
 from prstream_service.wire.submissions import Submission
 
 _AT_ONCE, _LOADED_AT_ONCE = 128, 16  # parts, which hold the event loop for about 10 ms
-_QUICK_WORK = 2**18  # items times the model's size
-_QUICK_SNAPSHOT_BYTES = 2**20
 _STALLED_SECONDS = 2
 
 Pending = tuple[Part, Awaitable[Reply]]
-
-_logger = logging.getLogger("prstream")
 
 
 @dataclass
@@ -62,19 +52,6 @@ class Request:
 
     def __post_init__(self) -> None:
         self.wanted = wanted_by(self.options)
-
-
-class _Quick(NamedTuple):
-    part: Part
-    log: ModelLog
-    copy: Copy
-    write: Write
-
-    def appended(self, found: Any, token: bytes) -> Appended:
-        if isinstance(found, list):
-            return self.log.appended(found, [self.write], token)
-        entry = Entry(position := self.copy.mark.position + 1, token, self.write, found)
-        return Appended(Missed(self.copy.meta, None, [entry]), [position], [position])
 
 
 class BulkWriter:
@@ -115,10 +92,10 @@ class BulkWriter:
         """Gives the parts that are left, each with what will answer it."""
         logs = [self._store.log(str(part.name)) for part in parts]
         slow: list[Pending] = []
-        quick: list[_Quick] = []
+        quick: list[Quick] = []
         for part, log, copy in zip(parts, logs, await self._copies(logs), strict=True):
             if copy and (write := self._admitted(request, part, copy)):
-                quick.append(_Quick(part, log, copy, write))
+                quick.append(Quick(part, log, copy, write))
             else:
                 slow.append((part, self._singly(request, part, log.name)))
         token, identity = new_token(), request.identity
@@ -127,21 +104,18 @@ class BulkWriter:
             for _, log, (_, mark, meta, *_), write in quick
         ]
         answers = await self._store.connection.run_many(APPEND, calls, durable=True)
-        learned: list[Learned] = []
-        outcomes: list[Outcome] = []
+        logged: list[Logged] = []
         for each, found in zip(quick, answers, strict=True):
             if isinstance(found, StorageUnavailableError):
                 request.failure = found
             elif isinstance(found, list) and found[0] != b"ok":  # it is not the model that it was
                 slow.append((each.part, self._singly(request, each.part, each.log.name)))
-            elif done := self._learned(request, each, appended := each.appended(found, token)):
-                learned.append(done[0])
-                outcomes.append(done[1])
             else:
-                settled = self._store.settle(each.log, each.copy, appended, each.write)
-                slow.append((each.part, settled))
-        request.replies.add_learned(learned)
-        metrics.count_writes(outcomes)
+                logged.append((each, found))
+        (done := Round(self._store, request.wanted, token)).learn(logged)
+        request.replies.add_learned(done.learned)
+        for (part, log, copy, write), appended in done.left:
+            slow.append((part, self._store.settle(log, copy, appended, write)))
         return slow
 
     async def _copies(self, logs: Sequence[ModelLog]) -> list[Copy | None]:
@@ -155,49 +129,20 @@ class BulkWriter:
             for at, found in zip(cold[some], read, strict=True):
                 with suppress(PrstreamError):  # which the slow way will meet again
                     if not isinstance(found, Exception):
-                        copies[at] = _caught_up(None, logs[at].missed(found))
+                        copies[at] = caught_up(None, logs[at].missed(found))
         return copies
 
     def _admitted(self, request: Request, part: Part, copy: Copy) -> Write | None:
         """None if it is not small and plain, or is at fault."""
         method, wanted = copy.state.method, request.wanted
-        if len(part.items) * method.size > _QUICK_WORK or copy.stall.first:
+        if len(part.items) * method.size > MOST_WORK or copy.stall.first:
             return None
         if wanted.posterior or wanted.intensity or method.has_bounded_support:
             return None
         try:
-            batch = part.read(method, wanted)
+            return part.checked(method, wanted, request.options)
         except PrstreamError:
             return None
-        return None if batch.items.bins else Write.of_batch(batch, request.options, "")
-
-    def _learned(
-        self, request: Request, quick: _Quick, appended: Appended
-    ) -> tuple[Learned, Outcome] | None:
-        """None if the logged part takes more than a plain step."""
-        part, log, known, write = quick
-        meta, snapshot, entries = appended.missed
-        if not (appended.new and write.batch):
-            return None
-        try:
-            copy: Copy | None = known
-            if meta is not known.meta:
-                copy = _caught_up(known, Missed(meta, snapshot, entries[:-1]))
-            if copy is None:
-                return None
-            batch = write.batch.arriving_at(entries[-1].time / 1000)
-            state, scores = copy.state.learn(batch, request.wanted)
-            outcome = Outcome("", UNSENT, len(part.items), state.events(batch, scores))
-        except (RevisionDue, PrstreamError):
-            return None
-        except Exception:
-            _logger.exception("a part of a bulk write failed", extra={"model": log.name})
-            return None
-        copy = having_learned(copy, entries[-1], state, outcome)
-        if is_ahead(copy):  # it must be on the board before it is answered
-            return None
-        self._store.keep_written(log, copy, was_cold=self._cache.get(log.name) is None)
-        return Learned(part, state, scores), outcome
 
     async def _singly(self, request: Request, part: Part, name: str) -> Reply:
         write = Submission("observe", part.body, request.options, marker=request.identity)
@@ -213,22 +158,6 @@ class BulkWriter:
         labelled = state.configure({"labels": part.labels}) if part.labels else state
         await self._store.create(name, submitted, labelled)
         return await self._store.write(name, write)
-
-
-def _caught_up(copy: Copy | None, missed: Missed) -> Copy | None:
-    """None unless that is quick, and leaves nothing for a revision."""
-    if len(missed.snapshot or b"") > _QUICK_SNAPSHOT_BYTES:
-        return None
-    if copy and missed.meta.snapshot.position < copy.meta.snapshot.position:
-        return None
-    if not missed.entries:
-        return catch_up(copy, missed).copy
-    copy = catch_up(copy, missed._replace(entries=[])).copy
-    size = sum(len(entry.write.body) for entry in missed.entries)
-    if size * copy.state.method.size > 64 * _QUICK_WORK:
-        return None
-    progress = catch_up(copy, missed._replace(snapshot=None), replies=False)
-    return None if progress.deferred else progress.copy
 
 
 @lru_cache(64)

@@ -7,11 +7,11 @@ from http import HTTPStatus
 from itertools import takewhile
 from typing import NamedTuple
 
-from prstream.engine import RevisionDue, State, pacer
+from prstream.engine import Event, RevisionDue, State, pacer
 from prstream_service.models.applying import apply_all, apply_quietly
 from prstream_service.redis.model_log import Entry, Mark, Meta, Missed
 from prstream_service.wire.events import LoggedEvent, trimmed
-from prstream_service.wire.outcomes import Outcome
+from prstream_service.wire.outcomes import UNSENT, Outcome
 from prstream_service.wire.replies import Reply
 
 # A snapshot is due when any of these has built up, which bounds the replay at a cold start.
@@ -155,12 +155,14 @@ def advance(copy: Copy, entries: Sequence[Entry], *, revisions: bool) -> Progres
     return _having_applied(copy, entries, state, applied)
 
 
-def having_learned(copy: Copy, entry: Entry, state: State, outcome: Outcome) -> Copy:
+def having_learned(
+    copy: Copy, entry: Entry, state: State, items: int, events: Sequence[Event]
+) -> Copy:
     """For the next entry after a copy's last, which has no key and was not refused."""
-    if outcome.events:
-        return _having_applied(copy, [entry], state, [outcome]).copy
-    items, size, keyed, events = copy.backlog
-    backlog = Backlog(items + outcome.items, size + len(entry.write.body), keyed, events)
+    if events:
+        return _having_applied(copy, [entry], state, [Outcome("", UNSENT, items, events)]).copy
+    before, size, keyed, earlier = copy.backlog
+    backlog = Backlog(before + items, size + len(entry.write.body), keyed, earlier)
     mark = Mark(entry.position, entry.token, copy.mark.revision)
     return Copy(state, mark, copy.meta, copy.snapshot_size, entry.time, backlog)
 

@@ -7,6 +7,7 @@ from functools import cache
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from prstream.engine import Event
 from prstream_service.wire.outcomes import Outcome
 
 _registry = CollectorRegistry()
@@ -49,10 +50,18 @@ def _series(route: str, status: int) -> Histogram:
 
 def count_writes(outcomes: Sequence[Outcome]) -> None:
     """Only for the worker that logged them, so that neither replays nor retries count."""
-    _OBSERVATIONS.inc(sum(each.items for each in outcomes))
+    count_observations(sum(each.items for each in outcomes))
     for each in outcomes:
-        for event in each.events:
-            _EVENTS[event.kind].inc(event.count)
+        count_events(each.events)
+
+
+def count_observations(count: int) -> None:
+    _OBSERVATIONS.inc(count)
+
+
+def count_events(events: Sequence[Event]) -> None:
+    for event in events:
+        _EVENTS[event.kind].inc(event.count)
 
 
 def exposition() -> bytes:

@@ -184,8 +184,9 @@ class Store:
         (reply,) = await self._answers(log, progress, appended, [(write, b"!")], was_cold=False)
         return reply
 
-    def keep_written(self, log: ModelLog, copy: Copy, *, was_cold: bool) -> None:
+    def keep_written(self, log: ModelLog, copy: Copy) -> None:
         """A copy that has just learned a part of a bulk write."""
+        was_cold = self.synchroniser.cache.get(log.name) is None
         self.synchroniser.cache.keep(log.name, copy)
         self.synchroniser.save_if_due(log, copy, in_bulk=True, was_cold=was_cold)
         self.summaries.note(log.name, copy)

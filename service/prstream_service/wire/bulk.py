@@ -1,22 +1,26 @@
 """A write to many models: its body as a part for each, and their replies as one."""
 
 import json
+import math
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
-from prstream.engine import Batch, Labels, Method, Scores, State, Wanted
+from prstream.engine import Batch, Indices, Labels, Method, Scores, State, Wanted
 from prstream.errors import InvalidObservationError, PrstreamError, quoted
 from prstream_common.naming import NAME_PATTERN, name_for
 from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.encoding import encode
+from prstream_service.wire.entries import Write
 from prstream_service.wire.replies import Reply
 
 _COLUMNS = (
@@ -25,6 +29,7 @@ _COLUMNS = (
 )
 _TOTALS = ("late", "silenced")
 _MOST_SPECS = 32
+_NUMBERS, _LARGEST = (float, int), sys.float_info.max
 _NAME, _LABELS = re.compile(NAME_PATTERN), TypeAdapter[dict[str, str]](Labels)
 _NAMES_KEPT, _LONGEST_KEPT = 2**17, 512  # by the JSON of their labels
 
@@ -34,10 +39,10 @@ class Part:
     """One model's items, without the fields that name it."""
 
     name: str | None
-    labels: dict[str, str] | None = None
-    places: list[int] = field(default_factory=list)  # in the body
-    items: list[Any] = field(default_factory=list)
-    points: "_Points | None" = None  # if each of its items is one
+    labels: dict[str, str] | None
+    places: list[int]  # in the body
+    items: list[Any]
+    points: "Points | None" = None  # if each of its items is one
     start: int = 0  # among those
     error: PrstreamError | None = None
 
@@ -46,74 +51,88 @@ class Part:
         """As a write to its model alone would have it. A NaN stays one, to be refused."""
         return json.dumps(self.items).encode()
 
-    def read(self, method: Method, wanted: Wanted) -> Batch:
-        """Its items, checked."""
-        if self.points and (whole := self.points.checked_for(method, wanted)):
-            own = slice(self.start, self.start + len(self.items))
-            return Batch(whole.items[own], None, self.points.times[own])
-        check_not_ahead(batch := method.shape.read_json(self.items))
-        method.check(batch.items, wanted, learning=True)
-        return batch
+    def checked(self, method: Method, wanted: Wanted, options: dict[str, Any]) -> Write | None:
+        """What to log. None for items with bins, whose cost is not known from their count."""
+        if self.points and self.points.suit(method, wanted):
+            if len(self.items) == 1:
+                item = self.items[0]
+                return Write.of_point(float(item["x"]), item.get("time"), options)
+            batch = self.points.batch(method, slice(self.start, self.start + len(self.items)))
+        else:
+            check_not_ahead(batch := method.shape.read_json(self.items))
+            method.check(batch.items, wanted, learning=True)
+        return None if batch.items.bins else Write.of_batch(batch, options, "")
 
 
-class _Points:
-    """All of a request's items that are just a number and a time in seconds.
+class Points:
+    """All of a request's items that are just a number, and perhaps a time in seconds.
 
     They are read and checked together, once for each spec, which is far quicker.
     """
 
     def __init__(self, items: list[dict[str, Any]]) -> None:
         self._x = np.array([item["x"] for item in items], np.float64)
-        self.times = np.array([item["time"] for item in items], np.float64)
-        self._checked: dict[Method, Batch | None] = {}
+        self._times = np.array([item.get("time", math.nan) for item in items], np.float64)
+        self._checked: dict[str, Batch | None] = {}
 
-    def checked_for(self, method: Method, wanted: Wanted) -> Batch | None:
-        """None if any is at fault, or they are of too many specs for this to pay."""
-        if method not in self._checked and len(self._checked) < _MOST_SPECS:
-            self._checked[method] = None
+    def suit(self, method: Method, wanted: Wanted) -> bool:
+        """False if any is at fault, or they are of too many specs for this to pay."""
+        if (spec := method.identity) not in self._checked and len(self._checked) < _MOST_SPECS:
+            self._checked[spec] = None
             with suppress(PrstreamError):
-                if method.shape.dim == 1 and np.isfinite([self._x, self.times]).all():
-                    check_not_ahead(
-                        batch := method.shape.read_arrays(self._x, {}, None, self.times)
-                    )
+                if method.shape.dim == 1:
+                    batch = method.shape.read_arrays(self._x, {}, None, self._times)
+                    check_not_ahead(batch)
                     method.check(batch.items, wanted, learning=True)
-                    self._checked[method] = batch
-        return self._checked.get(method)
+                    self._checked[spec] = batch
+        return self._checked.get(spec) is not None
+
+    def batch(self, method: Method, which: slice | Indices) -> Batch:
+        """Some of them, for a method that they suit."""
+        whole, times = cast(Batch, self._checked[method.identity]), self._times[which]
+        has_times = whole.has_times and np.count_nonzero(times == times)
+        return Batch(whole.items[which], None, times if has_times else None)
 
 
 class Learned(NamedTuple):
-    part: Part
-    state: State  # after it
+    """Items of one or more models that would reply alike."""
+
+    places: list[int]
+    counts: list[int]  # each one's n
+    state: State  # of any of the models, after them
     scores: Scores
 
 
 def parts_of(body: Body) -> list[Part]:
     """An item that names no model is a part of its own, which has an error."""
     parts: dict[str | int, Part] = {}
-    for place, item in enumerate(each for piece in body.pieces() for each in piece):
+    for place, item in enumerate(chain.from_iterable(body.pieces())):
         name = labels = problem = None
         try:
             name, labels = _named(item)
-            name = name or _name_of(labels)
-            if labels is not None and (name not in parts or parts[name].labels != labels):
-                _name_of(labels)  # which checks them
-                _check_one_series(parts.get(name), labels)
+            if labels is not None:
+                derived = _name_of(labels)  # which checks them
+                name = name or derived
+                if name in parts:
+                    _check_one_series(parts[name], labels)
         except InvalidObservationError as error:
             problem = error
         if (part := parts.get(name or place)) is None:
-            part = parts[name or place] = Part(name)
+            part = parts[name or place] = Part(name, labels, [place], [item])
+        else:
+            part.labels = part.labels or labels
+            part.places.append(place)
+            part.items.append(item)
         if problem and not part.error:
-            index = len(part.items)
+            index = len(part.items) - 1
             part.error = InvalidObservationError(problem.reason, field=problem.field, index=index)
-        part.labels = part.labels or labels
-        part.places.append(place)
-        part.items.append(item)
     _share_points([part for part in parts.values() if all(map(_is_point, part.items))])
     return list(parts.values())
 
 
-def _check_one_series(part: Part | None, labels: dict[str, str]) -> None:
-    if part and part.labels and labels:
+def _check_one_series(part: Part, labels: dict[str, str]) -> None:
+    known = part.labels
+    if known and labels and known != labels and _name_of(known) != _name_of(labels):
         raise InvalidObservationError(
             "labels differ from those of an earlier item for this model, which would mix two "
             "series; leave out model, and each gets its own",
@@ -155,13 +174,14 @@ def _derived(text: bytes) -> str:
 
 
 def _is_point(item: Any) -> bool:
-    if type(item) is not dict or len(item) != 2:
+    if type(item) is not dict or len(item) != 1 + ("time" in item):
         return False
-    return type(item.get("x")) in (float, int) and type(item.get("time")) in (float, int)
+    x, time = item.get("x", ""), item.get("time", 0)
+    return type(x) in _NUMBERS and type(time) in _NUMBERS and abs(x) <= _LARGEST >= abs(time)
 
 
 def _share_points(parts: list[Part]) -> None:
-    points, start = _Points([item for part in parts for item in part.items]), 0
+    points, start = Points([item for part in parts for item in part.items]), 0
     for part in parts:
         part.points, part.start = points, start
         start += len(part.items)
@@ -200,21 +220,17 @@ class Replies:
         """Those that would reply alike do so together."""
         alike: dict[object, list[Learned]] = {}
         for each in learned:
-            _, state, scores = each
-            kind = (
-                state.stream.settings.alarm_below,
-                bool(scores.wanted.silences),
-                *scores.columns,
-            )
+            settings, scores = each.state.stream.settings, each.scores
+            kind = settings.alarm_below, bool(scores.wanted.silences), *scores.columns
             alike.setdefault(kind, []).append(each)
         for group in alike.values():
-            _, state, first = group[0]
-            tables = [scores.columns for _, _, scores in group]
+            *_, state, first = group[0]
+            tables = [each.scores.columns for each in group]
             columns = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
-            counts = [state.learner.n for part, state, _ in group for _ in part.places]
-            places = [place for part, _, _ in group for place in part.places]
             self._add_scores(
-                places, counts, vars(state.reply(Scores(first.wanted, columns, [], [])))
+                [place for each in group for place in each.places],
+                [count for each in group for count in each.counts],
+                vars(state.reply(Scores(first.wanted, columns, [], []))),
             )
 
     def _add_scores(self, places: list[int], counts: list[int], fields: Mapping[str, Any]) -> None:

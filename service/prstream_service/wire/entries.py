@@ -61,6 +61,13 @@ class Write:
         body = container.pack({"columns": columns, "labels": batch.labels})
         return cls("observe", body, options, key, 2, batch)
 
+    @classmethod
+    def of_point(cls, x: float, time: float | None, options: dict[str, Any]) -> "Write":
+        """As `of_batch` would have one number, without making a batch of it."""
+        if time is None:
+            return cls("observe", orjson.dumps([x]), options)
+        return cls("observe", struct.pack("<2d", x, time), options, "", POINTS)
+
     @property
     def is_revision(self) -> bool:
         """Whether it is one for certain. Any batch may turn out to need one."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from prstream import NotApplicableError
-from prstream.engine import State, named
+from prstream.engine import Figures, State, figures_of, named
 from prstream.model import model_at
 from prstream.results import Status
 from prstream_service.wire.encoding import encode
@@ -25,22 +25,13 @@ class Summary(NamedTuple):
     updated: int  # milliseconds since 1970
     labels: dict[str, str]
     incident: Any  # the open one, or its JSON
-    figures: dict[str, float | None]  # named as in /metrics/models, with "ess" and "rebalances"
+    figures: Figures
     quantiles: list[float]
 
     @classmethod
     def of(cls, name: str, state: State, updated: int) -> "Summary":
         learner, stream, spec = state.learner, state.stream, vars(state.spec)
-        figures: dict[str, float | None] = {"last_time_seconds": state.last_time}
-        figures |= state.latest_figures()
-        if (ess := learner.ess) is not None:
-            figures["ess"] = ess
-            if counts := state.particle_counts():
-                figures["ess_fraction"] = min(ess / counts.particles, 1.0)
-                figures["rebalances"] = counts.rebalances
-        is_open = stream.incidents.open is not None
-        if stream.has_timeline:
-            figures["incident"] = int(is_open)
+        figures = figures_of(state)
         return cls(
             learner.status,
             learner.n,
@@ -50,7 +41,7 @@ class Summary(NamedTuple):
             stream.recent_alarms,
             updated,
             stream.settings.document.labels,
-            named(state.incidents()[0], name) if is_open else None,
+            named(state.incidents()[0], name) if figures.get("incident") else None,
             figures,
             _quantiles(state) if has_quantiles(state) else [],
         )

@@ -100,6 +100,7 @@ def test_models_of_any_kind_share_a_request(service, name):
         ({"x": "high"}, 422, "item 3: x is 'high'"),
         ({"x": float("nan")}, 422, "item 3: x is nan"),
         ({"x": 1, "time": time.time() + 1e6}, 422, "item 3: time is"),
+        ({"x": 10**400, "time": START + 9}, 422, "item 3: x is"),
         ({"x": 1, "colour": 1}, 422, "no field 'colour'"),
         ({"x": 1, "labels": {"a": 1}}, 422, "item 3: labels['a']: must be a valid string"),
         ({"x": 1, "labels": {"a": "\ud800"}}, 422, "valid Unicode"),

@@ -157,3 +157,11 @@ def test_an_acknowledged_write_that_a_faulty_release_fails_on_is_not_skipped(
         later.http.put(f"{path}.own", json=TWO_POINTS)
         assert [post(later, f"{path}.own", x).status_code for x in (13, 1)] == [500, 200]
     assert [service.http.get(each).json()["n"] for each in (path, f"{path}.own")] == [2, 1]
+
+
+@pytest.mark.parametrize("time", [None, 1_700_000_000, 1.7e9 + 0.25])
+@pytest.mark.parametrize("x", [0.0, -0.0, 3.0, 1e-300, 1.5e100])
+def test_a_lone_point_is_logged_as_its_batch_would_be(x, time):
+    shape = State.from_bytes(Model({"preset": "density"}).to_bytes()).method.shape
+    whole = Write.of_batch(shape.read_json({"x": x, "time": time}), {}, "")
+    assert Write.of_point(x, time, {}).encode() == whole.encode()

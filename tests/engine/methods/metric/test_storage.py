@@ -9,8 +9,9 @@ import pytest
 
 import prstream
 from prstream import Model
-from prstream.engine import State
+from prstream.engine import State, figures_of
 from prstream.format import container, fields
+from prstream.methods.metric import particles
 from prstream.methods.metric.rounding import rounded_quantile
 from prstream.model import model_at
 from tests.compatibility.record import FOLDER
@@ -47,14 +48,19 @@ def test_the_timeline_is_what_was_sent_and_replied(full):
 
 @either_way
 def test_a_loaded_model_goes_on_as_the_saved_one(full, trusted):
-    model, _, x, scored = full
+    model, time, x, scored = full
     saved = model.to_bytes()
     assert len(saved) <= 160 * 1024
     state = State.from_bytes(saved, trusted=trusted)
     assert state.to_bytes() == saved
     assert state.stream.recent_alarms == scored.alarm[-1000:].sum() > 0
     assert [each.status for each in state.incidents()] == ["open", "recovered"]
-    assert state.latest_figures() == {
+    assert figures_of(state) == {
+        "last_time_seconds": time[-1],
+        "incident": 1,
+        "ess": scored.ess,
+        "ess_fraction": scored.ess / particles.COUNT,
+        "rebalances": 0,
         "value": x[-1],
         **{name: getattr(scored, name)[-1] for name in PREDICTIONS},
         "step_seconds": model.describe().chosen["step"],
@@ -74,9 +80,13 @@ def test_batches_and_loading_change_no_byte(retention):
 
 
 def test_figures_that_are_unknown_are_left_out():
-    assert State.from_bytes(metric().to_bytes()).latest_figures() == {}
-    assert State.from_bytes(fed([1.0], [5.0]).to_bytes()).latest_figures() == {"value": 5}
-    assert State.from_bytes(Model({"preset": "density"}).to_bytes()).latest_figures() == {}
+    def known(model):
+        figures = figures_of(State.from_bytes(model.to_bytes()))
+        return {name: value for name, value in figures.items() if value is not None}
+
+    assert known(metric()) == {"incident": 0}
+    assert known(fed([1.0], [5.0])) == {"incident": 0, "value": 5, "last_time_seconds": 1}
+    assert known(Model({"preset": "density"})) == {}
 
 
 @pytest.mark.parametrize(("level", "spread"), [(100, 2), (1e9, 0.01), (1e-30, 1e-32), (0, 1e140)])
