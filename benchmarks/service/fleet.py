@@ -1,7 +1,7 @@
 """One worker with a fleet of labelled `metric` series, on Valkey with `appendfsync always`.
 
 Every series has a full history at a step of 15 s. A round gives each one point, in keyed bulk
-writes of 1,000. Times are the worker's processor time, with its summaries and snapshots, since
+writes of 1,000. Times are the worker's processor time, with its summaries, reviews and snapshots:
 there are enough rounds for every series to be stored at least once.
 """
 
@@ -12,6 +12,8 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
+from itertools import cycle
 
 import numpy as np
 import psutil
@@ -29,6 +31,7 @@ from tests.support.servers import RedisServer, Service
 STEP, HISTORY, IN_A_REQUEST = 15, 60_000, 1000
 SMALL, LARGE, ROUNDS = 1000, 10_000, 130
 COLD_ROUNDS, SCRAPED_EVERY = 40, 10
+HISTORIES = 125  # which end differently, so that the series are reviewed at different times
 MB = 2**20
 
 
@@ -42,19 +45,23 @@ class Fleet:
         history = HISTORY if preset == "metric" else 3000
         self._time = (time.time() // STEP - history - 2000) * STEP
         times = self._time + STEP * np.arange(-history + 1, 1)
-        self._model = Model({"preset": preset})
-        self._model.observe(self._values(times), time=times)
+        shared, (early, late) = Model({"preset": preset}), np.split(times, [-history // 12])
+        shared.observe(self._values(early), time=early)
+        self._models = [copy(shared) for _ in range(HISTORIES)]
+        for model in self._models:
+            model.observe(self._values(late), time=late)
 
     def _values(self, times: np.ndarray) -> np.ndarray:
         return 100 + 20 * np.sin(2 * np.pi * times / 86400) + self._random.normal(size=len(times))
 
     async def load_into(self, url: str) -> None:
         """As imports would, but without checking the same history thousands of times."""
-        store, state = Store(Settings(url)), State.from_bytes(self._model.to_bytes())
+        store = Store(Settings(url))
+        states = cycle([State.from_bytes(model.to_bytes()) for model in self._models])
         for some in slices(len(self.series), 50):
             await asyncio.gather(
                 *(
-                    store.create(name_for(labels), {}, state.configure({"labels": labels}))
+                    store.create(name_for(labels), {}, next(states).configure({"labels": labels}))
                     for labels in self.series[some]
                 )
             )

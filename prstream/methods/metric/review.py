@@ -5,6 +5,7 @@ Reviews fall at counts that the values alone decide, so batching changes nothing
 
 import logging
 import math
+import zlib
 from contextlib import nullcontext
 
 import numpy as np
@@ -33,6 +34,7 @@ from prstream.spec.metric import MOST_SEASONS, MetricSpec
 _FIRST_STEP = 1.0  # in seconds, until times have shown another
 _LONGEST_INTERVAL = 2048
 _FEWEST_TO_JUDGE_A_STEP = 32
+_UNLIKELY_RATIO = math.pi / 3  # of a change to the mean change, even among whole numbers
 _HOPELESS = 1e-9
 _FAR_OUT, _ABSURD = 100, 1e6  # in the model's own units
 
@@ -74,10 +76,21 @@ def review(spec: MetricSpec, state: Record) -> None:
 
 
 def _schedule(state: Record) -> None:
-    """At 64, 96, 128, 192, 256, … values, and then at even intervals."""
+    """Soon after 64, 96, 128, 192, 256, … values, and then once in each even interval.
+
+    A review costs as much as 50 points, so series that began together must not have theirs at once.
+    """
     count = int(state["latest"]["count"])
     interval = min(max(1 << count.bit_length(), 128) // 4, _LONGEST_INTERVAL)
-    state["review_at"] = max((count // interval + 1) * interval, 64)
+    spread = interval if interval == _LONGEST_INTERVAL else interval // 8
+    delay = _signature(latest_of(state)[1]) % spread
+    state["review_at"] = max((count // interval + 1) * interval, 64) + delay
+
+
+def _signature(values: Floats) -> int:
+    """A number that differs between series, but not with their units or a processor's rounding."""
+    changes = np.abs(np.diff(values))
+    return zlib.crc32(changes * len(changes) > _UNLIKELY_RATIO * changes.sum())
 
 
 def _values_to_start_again_from(state: Record) -> int:
