@@ -1,6 +1,7 @@
 """Reading observations, from JSON or from arrays, into checked columns."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,14 +16,16 @@ from prstream.data.rows import Rows
 from prstream.data.times import checked_time, index_times, time_column
 from prstream.errors import InvalidObservationError, choices, quoted
 from prstream.numerics.arrays import Floats, Mask
+from prstream.numerics.immutable import immutable
 
 LONGEST_LABEL = 256
+_ONE_BLANK = np.array([math.nan])
 
 # Densities can be weighed against each other only within one kind.
 Kind = Literal["real numbers", "counts", "angles", "unit vectors"]
 
 
-@dataclass(frozen=True)
+@immutable
 class Batch:
     items: Rows
     labels: list[str | None] | None = None
@@ -52,7 +55,9 @@ class Batch:
         return Batch(self.items, self.labels, self.times, arrivals)
 
     def _or_blank(self, column: Floats | None) -> Floats:
-        return np.full(len(self.items), math.nan) if column is None else column
+        if column is not None:
+            return column
+        return _ONE_BLANK if len(self.items) == 1 else np.full(len(self.items), math.nan)
 
 
 @dataclass(frozen=True)
@@ -96,8 +101,11 @@ class ItemShape:
     def read_json(self, body: object) -> Batch:
         """One item, or a list of them. An item is an object with "x", or a bare x."""
         listed = body if isinstance(body, list) else [body]
-        if len(listed) == 1 and (plain := self._one_plain_number(listed[0])):
-            return plain
+        if len(listed) == 1:
+            first = listed[0]
+            x = first.get("x") if type(first) is dict and len(first) == 1 else first
+            if plain := self._one_plain_number(x):
+                return plain
         values: dict[str, list[Any]] = {"x": [], **{name: [] for name in self.fields}}
         labels: list[str | None] = []
         times: list[float] = []
@@ -131,6 +139,10 @@ class ItemShape:
         self, x: object, fields: Mapping[str, object], label: object = None, time: object = None
     ) -> Batch:
         """A scalar, list, array or pandas object of x, with its other fields alongside."""
+        if not fields and label is None and (plain := self._one_plain_number(x)):
+            if time is None:
+                return plain
+            return Batch(plain.items, None, _if_any(time_column(time, 1)))
         if isinstance(x, dict) or (isinstance(x, list) and any(type(each) is dict for each in x)):
             if fields or label is not None or time is not None:
                 raise InvalidObservationError("give fields inside the items, or beside plain x")
@@ -165,12 +177,15 @@ class ItemShape:
             raise ValueError(f"its columns are {', '.join(columns)}, and not {', '.join(like)}")
         return Batch(Rows({name: whole[name] for name in like}), labels, times)
 
-    def _one_plain_number(self, item: object) -> Batch | None:
+    def _one_plain_number(self, x: object) -> Batch | None:
         """The commonest request by far. Its other columns are made once, and shared."""
-        x = item.get("x") if type(item) is dict and len(item) == 1 else item
-        if type(x) is not float or not math.isfinite(x) or self._default_columns is None:
+        if not (isinstance(x, float) or type(x) is int) or not abs(x) <= sys.float_info.max:
             return None
-        return Batch(Rows({"x": np.array(((x,),)), **self._default_columns}))
+        if (others := self._default_columns) is None:
+            return None
+        column = np.empty((1, 1))
+        column[0, 0] = x
+        return Batch(Rows({"x": column, **others}))
 
     @cached_property
     def _default_columns(self) -> dict[str, Floats] | None:

@@ -2,13 +2,13 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from prstream.data.bins import BINS, Bins, bins_column, packed, unpacked
 from prstream.numerics.arrays import Floats, Indices, Mask
+from prstream.numerics.immutable import immutable
 
 
 class Rows:
@@ -108,22 +108,23 @@ class _Buffer:
     def __init__(self, like: Rows, room: int) -> None:
         columns = like.columns.items()
         self.rows = Rows({name: np.empty((room, *c.shape[1:]), c.dtype) for name, c in columns})
-        self._used = 0
+        self._used, self._room = 0, room
         self._lock = threading.Lock()
 
     def write(self, at: int, rows: Rows) -> bool:
         """Write the rows, unless there is no room or another history has written there."""
-        stop = at + len(rows)
+        given = rows.columns
+        stop = at + len(given["x"])
         with self._lock:
-            if at != self._used or stop > len(self.rows):
+            if at != self._used or stop > self._room:
                 return False
             self._used = stop
         for name, column in self.rows.columns.items():
-            column[at:stop] = rows.column(name)
+            column[at:stop] = given[name] if name in given else rows.column(name)
         return True
 
 
-@dataclass(frozen=True, slots=True)
+@immutable
 class History:
     """The latest items. It cannot change, yet adding an item does not copy it.
 
@@ -165,14 +166,16 @@ class History:
 
     def extended(self, items: Rows) -> "History":
         """Any columns that it does not keep are ignored, except for bins."""
-        if BINS in items.columns and BINS not in self._buffer.rows.columns:
-            return self.keeping(BINS).extended(items)
-        length = used = min(self._length + len(items), self.capacity)
+        count = len(items)
         if BINS in self._buffer.rows.columns:
             length, used = self._room_beside(items)
+        elif BINS in items.columns:
+            return self.keeping(BINS).extended(items)
+        else:
+            length = used = min(self._length + count, self.capacity)
         if self._buffer.write(self._stop, items):
-            return History(self.capacity, self._buffer, self._stop + len(items), length, used)
-        new = items[max(0, len(items) - length) :]
+            return History(self.capacity, self._buffer, self._stop + count, length, used)
+        new = items[max(0, count - length) :]
         old = self.latest(length - len(new))
         buffer = _Buffer(self._buffer.rows, length + length // 2 + 64)
         buffer.write(0, old)

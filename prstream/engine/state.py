@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import cast
 
@@ -17,7 +17,7 @@ from prstream.engine import options
 from prstream.engine.advice import shape_warnings
 from prstream.engine.events import Event, OpenedOrEnded, Rebalanced
 from prstream.engine.incidents import described
-from prstream.engine.parts import around_silences, in_parts
+from prstream.engine.parts import learn_around_silences, learn_in_parts, score_in_parts
 from prstream.engine.settings import Settings
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
@@ -49,6 +49,7 @@ from prstream.methods.shared.capabilities import (
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.arrays import Floats
+from prstream.numerics.immutable import frozen_with, immutable
 from prstream.spec.metric import MetricSpec
 from prstream.spec.schema import BaseSpec
 from prstream.summaries.diagnostics import diagnose, diagnostic_warnings
@@ -65,7 +66,7 @@ _BYTES_OF_OBJECTS = 8000  # that a metric holds beside its arrays
 _known_fields: set[Hashable] = set()  # of stored models that were found to lose nothing
 
 
-@dataclass(frozen=True, slots=True)
+@immutable
 class State:
     method: Method
     learner: Learner
@@ -97,24 +98,12 @@ class State:
 
     def learn(self, batch: Batch, wanted: Wanted) -> tuple["State", Scores]:
         """For a batch that has already been checked."""
-        learner, stream = self.learner, self.stream
-
-        def step(items: Rows, wanted: Wanted) -> Scores:
-            nonlocal learner
-            learner, scores = learner.learn(items, wanted)
-            return scores
-
-        wanted = stream.needing(wanted)
+        learner, stream, wanted = self.learner, self.stream, self.stream.needing(wanted)
         if wanted.silences and not stream.has_timeline:
-            scores = around_silences(
-                batch.items,
-                stream.settings.silence_at(batch.when),
-                wanted,
-                step,
-                lambda *part: learner.score(*part),
-            )
+            silence = stream.settings.silence_at(batch.when)
+            learner, scores = learn_around_silences(learner, batch.items, silence, wanted)
         else:
-            scores = in_parts(step, self._items_of(batch), wanted)
+            learner, scores = learn_in_parts(learner, self._items_of(batch), wanted)
         stream.add_alarms(scores)
         stream = stream.extended(batch, scores)
         if scores.episodes:
@@ -184,7 +173,7 @@ class State:
         items = self.method.shape.own(batch.items)
         self.method.check(items, wanted, learning=False)
         items = self._items_of(replace(batch, items=items))
-        scores = in_parts(self.learner.score, items, self.stream.needing(wanted))
+        scores = score_in_parts(self.learner, items, self.stream.needing(wanted))
         if scores.wanted.silences and not self.stream.has_timeline:
             scores.columns["silence"] = self.stream.settings.silence_at(batch.when)
         self.stream.add_alarms(scores)
@@ -193,18 +182,16 @@ class State:
         return self.reply(scores, learned=False)
 
     def reply(self, scores: Scores, *, learned: bool = True) -> results.Scored:
-        n, columns, log_predictive = (
-            self.learner.n,
-            scores.columns,
-            scores.columns["log_predictive"],
-        )
+        n, columns = self.learner.n, scores.columns
+        log_predictive = columns["log_predictive"]
         intensity: Floats | None = None
         if scores.wanted.intensity:
             counted = self.stream.counted(scores)
             counted = np.ones(len(log_predictive), np.bool_) if counted is None else counted
             before = n - np.cumsum(counted[::-1])[::-1] if learned else float(n)
             intensity = np.exp(np.minimum(log_predictive, 600)) * before
-        return results.Scored(
+        return frozen_with(
+            results.Scored,
             n=n,
             status=self.learner.status,
             ess=self.learner.ess,

@@ -5,7 +5,7 @@ That is its latest items, their times, what was predicted for them, its settings
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -20,6 +20,7 @@ from prstream.engine.settings import Settings
 from prstream.engine.track import PREDICTIONS, SCORED_ITEMS, SCORES, Track
 from prstream.format.checks import Stored, stored_count
 from prstream.numerics.arrays import Floats, Mask
+from prstream.numerics.immutable import immutable
 from prstream.results import RecentObservation
 from prstream.summaries.episodes import UNLEARNED
 from prstream.summaries.scores import Scores, Wanted, two_sided
@@ -31,7 +32,7 @@ _NO_INCIDENTS = IncidentLog()
 _BYTES_OF_A_LABEL = 64  # beside its text
 
 
-@dataclass(frozen=True, slots=True)
+@immutable
 class Stream:
     shape: ItemShape
     settings: Settings
@@ -64,7 +65,7 @@ class Stream:
 
     @property
     def keeps_tails(self) -> bool:
-        return bool(self.settings.alarm_below) or self.has_timeline
+        return bool(self.settings.alarm_below) or isinstance(self.recent, Track)
 
     @property
     def scored(self) -> Rows:
@@ -95,10 +96,10 @@ class Stream:
             labels = labels[max(len(labels) - min(recent.capacity, RECENT_ITEMS), 0) :]
         if isinstance(recent, Track):
             recent = recent.extended(rows.columns, self.alarms(rows.columns))
+        elif "count" in rows.columns:
+            recent = recent.keeping(*_OF_BINS).extended(rows)
         else:
-            recent = (recent.keeping(*_OF_BINS) if "count" in rows.columns else recent).extended(
-                rows
-            )
+            recent = recent.extended(rows)
         has_own_times = self.has_own_times or batch.has_times
         return Stream(self.shape, self.settings, recent, labels, has_own_times, self.incidents)
 

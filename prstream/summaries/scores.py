@@ -11,6 +11,7 @@ import numpy as np
 
 from prstream.errors import InvalidRequestError, choices, quoted
 from prstream.numerics.arrays import Floats, Indices
+from prstream.numerics.immutable import immutable
 from prstream.results import Posterior, RebalanceEvent
 from prstream.summaries.episodes import UNLEARNED, Episode
 
@@ -82,7 +83,7 @@ NOTHING_MORE = Wanted()
 TAILS = Wanted(tail_probability=True)
 
 
-@dataclass(frozen=True)
+@immutable
 class Scores:
     """Columns to be filled in, one entry for each item. NaN stands for no score.
 
