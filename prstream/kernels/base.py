@@ -13,6 +13,7 @@ from prstream.data.measurement import open_reach
 from prstream.data.rows import Rows
 from prstream.errors import InvalidSpecError, NotApplicableError, choices, quoted
 from prstream.kernels.initial import InitialDistribution, Values
+from prstream.kernels.lines import Lines
 from prstream.kernels.parameters import Parameter, is_auto, points_of
 from prstream.numerics.arrays import LARGEST, Floats, Indices
 from prstream.spec.distributions import Choice, Continuous, Discrete
@@ -40,6 +41,11 @@ class Components(ABC):
     def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
         """Fill out[i, t] with P(X ≤ x), or if `upper` with P(X > x). For dim 1."""
         raise _lacking("cumulative distribution")
+
+    @property
+    def normal_lines(self) -> Lines | None:
+        """If every component is a normal around a line, which makes tails and moves quicker."""
+        return None
 
     def log_probability(self, rows: Rows, out: Floats) -> None:
         """Fill out[i, t] with the log probability of row i's range, ("low", "high"]. For dim 1."""

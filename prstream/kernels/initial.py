@@ -88,7 +88,14 @@ class Spread(Piece):
         return values.clip(*self.limits)
 
     def coordinate_of(self, values: Floats) -> Floats:
-        """The inverse of `continuous`, by bisection."""
+        """The inverse of `continuous`; by bisection, if it has no closed form."""
+        with np.errstate(all="ignore"):
+            z = self.distribution.to_normal(values)
+        if z is not None:
+            z = np.where(
+                values <= self.limits[0], -np.inf, np.where(values > self.limits[1], np.inf, z)
+            )
+            return np.fmax(z, -FARTHEST_Z).clip(max=FARTHEST_Z)
         z = np.zeros(values.shape)
         for step in FARTHEST_Z * 0.5 ** np.arange(1, 54):
             checkpoint()

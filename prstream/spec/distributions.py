@@ -53,6 +53,10 @@ class Continuous(WithAtoms):
     def from_normal(self, z: Floats) -> Floats:
         """The quantile function at Φ(z)."""
 
+    def to_normal(self, values: Floats) -> Floats | None:
+        """The inverse of `from_normal`, where it has a closed form."""
+        return None
+
     def slope(self, z: Floats) -> Floats:
         """The derivative of `from_normal`."""
         step = 1e-4
@@ -192,6 +196,9 @@ class WideLocation(Continuous):
         exponent: Floats = np.clip(np.sinh(z), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         return self.center + self.spread * np.sinh(exponent)
 
+    def to_normal(self, values: Floats) -> Floats:
+        return np.arcsinh(np.arcsinh((values - self.center) / self.spread))
+
     def slope(self, z: Floats) -> Floats:
         # A difference would lose its digits to a large center.
         return self.spread * np.cosh(np.sinh(z)) * np.cosh(z)
@@ -226,6 +233,9 @@ class WideScale(_OnPositives):
 
     def from_normal(self, z: Floats) -> Floats:
         return self.median * np.exp(np.minimum(self.log_spread * np.sinh(z), _LARGEST_EXPONENT))
+
+    def to_normal(self, values: Floats) -> Floats:
+        return np.arcsinh(np.log(values / self.median) / self.log_spread)
 
 
 class WideOdds(Continuous):

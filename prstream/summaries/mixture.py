@@ -11,6 +11,7 @@ from prstream.data.measurement import Measurement
 from prstream.data.rows import Rows
 from prstream.errors import InvalidRequestError
 from prstream.kernels.base import Components
+from prstream.kernels.lines import Points, normal_tails
 from prstream.numerics.arrays import Floats, Indices, aligned_empty, block_length, blocks
 from prstream.numerics.compiled import dot, exponentiate, jit, maximum
 from prstream.summaries.directional import CutCircle, Sampled
@@ -71,6 +72,8 @@ class Mixture:
 
     def tail(self, items: Rows, *, upper: bool, masses: Floats | None = None) -> Floats:
         """P(X ≤ x) or P(X > x); `masses` (items, particles) gives each item its own."""
+        if self.components.normal_lines:
+            return self._both_tails(items, items, masses)[upper]
         rows = self.measurement.rows(items)
         result = np.empty(len(rows))
         for block, tails in _scratch(len(rows), len(self.masses)):
@@ -78,6 +81,20 @@ class Mixture:
             weights = self.masses[np.newaxis] if masses is None else masses[block]
             _weighted_sums(tails, weights, result[block])
         return result if self.components.space == "circle" else np.minimum(result, 1)
+
+    def _both_tails(self, high: Rows, low: Rows, masses: Floats | None) -> tuple[Floats, Floats]:
+        """P(X ≤ high) and P(X > low)."""
+        if not (lines := self.components.normal_lines):
+            lower = self.tail(high, upper=False, masses=masses)
+            return lower, self.tail(low, upper=True, masses=masses)
+        highs, lows = (Points.of(self.measurement.rows(each)) for each in (high, low))
+        lower, upper = np.empty(len(high)), np.empty(len(high))
+        for block in blocks(len(high), len(self.masses)):
+            weights = self.masses[np.newaxis] if masses is None else masses[block]
+            normal_tails(
+                lines, highs.part(block), lows.part(block), weights, lower[block], upper[block]
+            )
+        return lower, upper
 
     def elaborate(
         self,
@@ -96,8 +113,8 @@ class Mixture:
             half_step = self.measurement.resolution / 2
             high_step, low_step = (0, 1) if self.components.space == "counts" else (half_step,) * 2
             high, low = _end(items, "high", high_step), _end(items, "low", -low_step)
-            columns["at_most"][places] = self.tail(high, upper=False, masses=masses)
-            columns["at_least"][places] = self.tail(low, upper=True, masses=masses)
+            tails = self._both_tails(high, low, masses)
+            columns["at_most"][places], columns["at_least"][places] = tails
         if wanted.posterior:
             prior = np.broadcast_to(self.masses, kernel.shape) if masses is None else masses
             joint = kernel * prior

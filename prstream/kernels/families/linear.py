@@ -7,13 +7,15 @@ from scipy import special
 
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components
+from prstream.kernels.lines import FARTHEST, Lines, Points, bounded, regressors, standardised
 from prstream.numerics.arrays import LOWEST_LOG_DENSITY, SMALLEST, Floats, Indices, aligned_copy
-from prstream.numerics.compiled import exp, jit, log, normal_cdf, scaled_normal_tail
+from prstream.numerics.compiled import exp, jit, log, normal_cdf, scaled_normal_tail, tight
+from prstream.numerics.lanes import LANES, at_least, load, store
 
-_FARTHEST = 1e150  # in scales; its square is finite
 _LARGEST_LOCATION = 1e300
 _SHORT = 1e-4  # a range, in scales, over which the density is as good as linear
 _TERMS = 40
+_TILE = 512  # particles held in the first-level cache while a block of rows passes over them
 _MOST_DF = 1e6  # beyond it, 1 + t²/df loses more digits than the normal limit is off by
 
 
@@ -36,23 +38,20 @@ class LinearComponents(Components):
         else:
             self._df = aligned_copy(np.clip(df, 1 / _MOST_DF, _MOST_DF))
             self._log_standard_peak = -special.betaln(self._df / 2, 0.5) - np.log(self._df) / 2
-        self._log_peak = aligned_copy(self._log_standard_peak + np.log(self._inverse_scale))
-
-    def _standardise(self, rows: Rows, out: Floats) -> None:
-        _standardise(
-            rows.x,
-            regressors(rows),
-            rows.columns["variance"],
-            self._intercept,
-            self._coefficients,
-            self._variance,
-            self._inverse_scale,
-            out,
+        log_peak = aligned_copy(self._log_standard_peak + np.log(self._inverse_scale))
+        self._lines = Lines(
+            self._intercept, self._coefficients, self._variance, self._inverse_scale, log_peak
         )
 
+    @property
+    def normal_lines(self) -> Lines | None:
+        return None if len(self._df) else self._lines
+
+    def _standardise(self, rows: Rows, out: Floats) -> None:
+        _standardise(self._lines, Points.of(rows), out)
+
     def log_density(self, rows: Rows, out: Floats) -> None:
-        self._standardise(rows, out)
-        _log_density(rows.columns["variance"], self._variance, self._df, self._log_peak, out)
+        _log_density(self._lines, Points.of(rows), self._df, out)
 
     def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
         self._standardise(rows, out)
@@ -80,7 +79,7 @@ class LinearComponents(Components):
     def sample(self, particles: Indices, rows: Rows, random: np.random.Generator) -> Floats:
         scale = np.sqrt(self._variance[particles] + rows.columns["variance"][:, 0])
         if len(self._df):
-            errors = random.standard_t(self._df[particles]).clip(-_FARTHEST, _FARTHEST)
+            errors = random.standard_t(self._df[particles]).clip(-FARTHEST, FARTHEST)
         else:
             errors = random.standard_normal(len(particles))
         drawn: Floats = self._locations(particles, rows) + scale * errors
@@ -102,65 +101,41 @@ def normal_quadrature(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return mean + np.outer(nodes, np.sqrt(variance)), weights / weights.sum()
 
 
-def regressors(rows: Rows) -> Floats:
-    """(rows, lags + covariates)."""
-    parts = [rows.columns[name] for name in ("lagged", "covariates") if name in rows.columns]
-    return parts[0] if len(parts) == 1 else np.concatenate([rows.x[:, :0], *parts], axis=1)
-
-
-@jit
-def _standardise(
-    x: Floats,
-    regressors: Floats,
-    added: Floats,
-    intercept: Floats,
-    coefficients: Floats,
-    variance: Floats,
-    inverse_scale: Floats,
-    out: Floats,
-) -> None:
-    for i in range(len(x)):
-        value, extra, z = x[i, 0], added[i, 0], out[i]
-        for t in range(len(z)):
-            z[t] = value - intercept[t]
-        for k in range(len(coefficients)):
-            regressor, coefficient = regressors[i, k], coefficients[k]
-            for t in range(len(z)):
-                z[t] -= coefficient[t] * regressor
-        if extra == 0:
-            for t in range(len(z)):
-                z[t] *= inverse_scale[t]
-        else:
-            for t in range(len(z)):
-                z[t] /= math.sqrt(variance[t] + extra)
-        for t in range(len(z)):
-            # Written so that the NaN of an overflow is caught too.
-            z[t] = max(z[t], -_FARTHEST) if z[t] < _FARTHEST else _FARTHEST
-
-
-@jit
-def _log_density(
-    added: Floats, variance: Floats, df: Floats, log_peak: Floats, out: Floats
-) -> None:
-    """In place, from standardised residuals."""
+@tight
+def _standardise(lines: Lines, points: Points, out: Floats) -> None:
     for i in range(len(out)):
-        extra, z = added[i, 0], out[i]
-        if len(df):
-            for t in range(len(z)):
-                z[t] = log_peak[t] - (df[t] + 1) / 2 * log(1 + z[t] * z[t] / df[t])
-        else:
-            for t in range(len(z)):
-                z[t] = max(log_peak[t] - 0.5 * z[t] * z[t], LOWEST_LOG_DENSITY)
+        for t in range(0, out.shape[1], LANES):
+            store(out[i], t, bounded(standardised(lines, points, i, t)))
+
+
+@tight
+def _log_density(lines: Lines, points: Points, df: Floats, out: Floats) -> None:
+    log_peak, count = lines.log_peak, out.shape[1]
+    if len(df):
+        _standardise(lines, points, out)
+        for i in range(len(out)):
+            row = out[i]
+            for t in range(count):
+                row[t] = log_peak[t] - (df[t] + 1) / 2 * log(1 + row[t] * row[t] / df[t])
+    else:
+        for start in range(0, count, _TILE):
+            for i in range(len(out)):
+                for t in range(start, min(start + _TILE, count), LANES):
+                    z = standardised(lines, points, i, t)
+                    value = load(log_peak, t, 0.0) - 0.5 * z * z
+                    store(out[i], t, at_least(value, LOWEST_LOG_DENSITY))
+    for i in range(len(out)):
+        extra, row = points.added[i, 0], out[i]
         if extra != 0:
-            for t in range(len(z)):
-                z[t] -= 0.5 * log(1 + extra / variance[t])
+            for t in range(count):
+                row[t] -= 0.5 * log(1 + extra / lines.variance[t])
 
 
-@jit
+@tight
 def _normal_cdf(sign: float, out: Floats) -> None:
-    for z in out:
-        for t in range(len(z)):
-            z[t] = normal_cdf(sign * z[t])
+    for i in range(len(out)):
+        for t in range(0, out.shape[1], LANES):
+            store(out[i], t, normal_cdf(sign * load(out[i], t, 0.0)))
 
 
 @jit
@@ -193,7 +168,8 @@ def _student_t_cdf(sign: float, df: Floats, log_peak: Floats, out: Floats) -> No
     """
     count = len(df)
     y, ratio, series, fraction = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    for z in out:
+    for i in range(len(out)):  # `for z in out` would not vectorise
+        z = out[i]
         for t in range(count):
             square = z[t] * z[t]
             y[t], ratio[t] = square / (df[t] + square), df[t] / max(square, 1e-12)

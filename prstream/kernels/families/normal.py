@@ -13,6 +13,7 @@ from prstream.kernels.base import Components
 from prstream.kernels.families import correlation
 from prstream.kernels.families.linear import LinearComponents, normal_quadrature
 from prstream.kernels.initial import Values
+from prstream.kernels.lines import Lines
 from prstream.kernels.located import LocatedKernel
 from prstream.kernels.parameters import NON_NEGATIVE, REAL, Parameter, can_be, points_of
 from prstream.numerics.arrays import (
@@ -23,7 +24,8 @@ from prstream.numerics.arrays import (
     Indices,
     aligned_copy,
 )
-from prstream.numerics.compiled import inline, jit, log, normal_cdf
+from prstream.numerics.compiled import inline, jit, log, tight
+from prstream.numerics.lanes import LANES, at_least, load, store
 from prstream.spec.distributions import Choice
 from prstream.spec.schema import Entry, Spec, spread_over
 
@@ -118,9 +120,12 @@ class Normals(Components):
         )
 
     def tail(self, rows: Rows, out: Floats, *, upper: bool) -> None:
-        sign = -1.0 if upper else 1.0
-        added = rows.columns["variance"]
-        _tail(rows.x, added, self._mean, self._variance, self._inverse_sd, sign, out)
+        self._as_lines.tail(rows, out, upper=upper)
+
+    @cached_property
+    def normal_lines(self) -> Lines:
+        slopes = np.empty((0, len(self._mean)))
+        return Lines(self._mean, slopes, self._variance, self._inverse_sd, self._log_peak)
 
     def log_probability(self, rows: Rows, out: Floats) -> None:
         self._as_lines.log_probability(rows, out)
@@ -208,10 +213,10 @@ class MultivariateNormals(Components):
 @inline
 def _bounded(log_density: float) -> float:
     # Written so that the NaN of an overflow is caught too.
-    return log_density if log_density > LOWEST_LOG_DENSITY else LOWEST_LOG_DENSITY
+    return at_least(log_density, LOWEST_LOG_DENSITY)
 
 
-@jit
+@tight
 def _log_density(
     x: Floats,
     added: Floats,
@@ -227,33 +232,13 @@ def _log_density(
         for i in range(len(x)):
             value, extra, result = x[i, 0], added[i, 0], out[i][tile]
             if extra == 0:
-                for t in range(len(center)):
-                    z = (value - center[t]) * inverse[t]
-                    result[t] = _bounded(peak[t] - 0.5 * z * z)
+                for t in range(0, len(center), LANES):
+                    z = (value - load(center, t, 0.0)) * load(inverse, t, 0.0)
+                    store(result, t, _bounded(load(peak, t, 0.0) - 0.5 * z * z))
             else:
                 for t in range(len(center)):
                     square, total = (value - center[t]) ** 2, own[t] + extra
                     result[t] = _bounded(-0.5 * (_LOG_2_PI + log(total) + square / total))
-
-
-@jit
-def _tail(
-    x: Floats,
-    added: Floats,
-    mean: Floats,
-    variance: Floats,
-    inverse_sd: Floats,
-    sign: float,
-    out: Floats,
-) -> None:
-    for i in range(len(x)):
-        value, extra, result = x[i, 0], added[i, 0], out[i]
-        if extra == 0:
-            for t in range(len(mean)):
-                result[t] = normal_cdf(sign * (value - mean[t]) * inverse_sd[t])
-        else:
-            for t in range(len(mean)):
-                result[t] = normal_cdf(sign * (value - mean[t]) / math.sqrt(variance[t] + extra))
 
 
 @jit

@@ -8,9 +8,10 @@ from prstream.data.items import ItemField, ItemShape
 from prstream.data.rows import Rows
 from prstream.kernels.auto import center_and_spread
 from prstream.kernels.base import Components
-from prstream.kernels.families.linear import LinearComponents, regressors
+from prstream.kernels.families.linear import LinearComponents
 from prstream.kernels.families.student_t import DEGREES_OF_FREEDOM
 from prstream.kernels.initial import InitialDistribution, Values
+from prstream.kernels.lines import regressors
 from prstream.kernels.located import LocatedKernel
 from prstream.kernels.parameters import POSITIVE, REAL, Parameter
 from prstream.numerics.arrays import LARGEST, SMALLEST, UNKNOWN_UNIT, Floats

@@ -41,7 +41,7 @@ from prstream.methods.shared.capabilities import (
     ReportsAttrition,
 )
 from prstream.methods.shared.learner import Learner
-from prstream.numerics.arrays import Floats
+from prstream.numerics.arrays import Floats, block_length
 from prstream.numerics.compiled import running_total
 from prstream.numerics.randomness import Purpose, generator
 from prstream.results import Attrition, RebalanceEvent, Refit
@@ -53,6 +53,7 @@ from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _REFIT_FADES_AT = 4  # times the observations that it saw
 _LEAST_TAIL = 1e-15
+_RUN_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class ParticleFilter(
                     continue
                 # Runs stop at counts fixed in advance, so that batching changes nothing.
                 review_at = choosing_again.next_check(learner.estimate.particle_set, learner.n)
-                part = items[done : min(review_at - self.n, run.stop)]
+                part = items[done : min(review_at - self.n, run.stop, done + learner._stride)]
                 learner, trigger = learner._run(part, scores, done, is_tally=is_tally)
                 if learner.n == review_at:
                     learner = learner._reviewed(learner.history.latest(resolution.WINDOW))
@@ -197,6 +198,11 @@ class ParticleFilter(
         return (
             self.spec.rebalance.method != "none" and not self.estimate.particle_set.initial.is_grid
         )
+
+    @property
+    def _stride(self) -> int:
+        """The most rows in a run. One that meets a trigger has to be run again."""
+        return _RUN_BLOCKS * block_length(len(self.estimate.masses))
 
     @property
     def _position(self) -> int:

@@ -20,14 +20,15 @@ import numpy as np
 
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import (
-    dot,
     effective_size,
     exponentiate,
+    inline,
     jit,
-    jit_sum,
     maximum,
     square_of_share,
+    tight,
 )
+from prstream.numerics.lanes import LANES, at_least, load, spread, store, total
 
 # A mass of zero could never recover, and denormal numbers are slow.
 LEAST_MASS = 1e-250
@@ -41,7 +42,7 @@ _LEAST_RATIO = 1e-50
 RESULTS = ("log_predictive", "log_constant", "ess", "coverage")
 
 
-@jit
+@tight
 def recurse(
     log_kernel: Floats,
     weights: Floats,
@@ -75,47 +76,43 @@ def recurse(
             return i
         normaliser = exponentiate(kernel, peak, masses)
 
-        density = dot(kernel, averaged) if len(averaging) else normaliser
-        if len(before):
-            _copy(averaged if len(averaging) else masses, before[i])
+        inverse, returned = 1 / normaliser, refresh * weight
+        scored_by = before[i] if len(before) else masses[:0]
+        density = squares = posterior_squares = spread(0.0)
+        for t in range(0, len(masses), LANES):
+            k, mass = load(kernel, t, 0.0), load(masses, t, 0.0)
+            reported = load(averaged, t, 0.0) if len(averaging) else mass
+            if len(scored_by):
+                store(scored_by, t, reported)
+            ratio = k * inverse
+            posterior_squares += square_of_share(mass * at_least(ratio, _LEAST_RATIO))
 
-        # Step 2.
-        coverage = _reweight(masses, kernel, weight, normaliser)
+            # Step 2.
+            mass = at_least(mass * (1 - weight + weight * ratio), LEAST_MASS)
 
-        # Not in the paper.
-        if refresh:
-            move_toward(masses, initial, refresh * weight)
-        if len(averaging):
-            move_toward(averaged, masses, averaging[i])
+            # Not in the paper.
+            if refresh:
+                mass = _toward(mass, load(initial, t, 0.0), returned)
+            if len(averaging):
+                density += reported * k
+                store(averaged, t, _toward(reported, mass, averaging[i]))
 
-        results[i, 0] = peak + math.log(density)
+            store(masses, t, mass)
+            squares += square_of_share(mass)
+
+        results[i, 0] = peak + math.log(total(density) if len(averaging) else normaliser)
         results[i, 1] = peak + math.log(normaliser)
-        results[i, 2] = effective_size(masses)
-        results[i, 3] = coverage
+        results[i, 2] = effective_size(masses) if len(masses) % LANES else 1 / total(squares)
+        results[i, 3] = 1 / total(posterior_squares)
     return -1
 
 
-@jit_sum
-def _reweight(masses: Floats, kernel: Floats, weight: float, normaliser: float) -> float:
-    """Multiply each mass by 1 - w + w·k/D. Return the posterior's effective sample size."""
-    kept, inverse = 1 - weight, 1 / normaliser
-    squares = 0.0
-    for t in range(len(masses)):
-        ratio = kernel[t] * inverse
-        squares += square_of_share(masses[t] * max(ratio, _LEAST_RATIO))
-        masses[t] = max(masses[t] * (kept + weight * ratio), LEAST_MASS)
-    return 1 / squares
+@inline
+def _toward(mass: float, target: float, share: float) -> float:
+    return at_least((1 - share) * mass + share * target, LEAST_MASS)
 
 
 @jit
 def move_toward(masses: Floats, target: Floats, share: float) -> None:
-    kept = 1 - share
     for t in range(len(masses)):
-        masses[t] = max(kept * masses[t] + share * target[t], LEAST_MASS)
-
-
-@jit
-def _copy(source: Floats, target: Floats) -> None:
-    # numba's slice assignment is ten times slower, to run and to compile.
-    for t in range(len(source)):
-        target[t] = source[t]
+        masses[t] = _toward(masses[t], target[t], share)

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from prstream import Model
+from prstream.kernels.initial import FARTHEST_Z, Spread
+from prstream.spec.distributions import WideLocation, WideScale
 from tests.support.specs import discrete, uniform
 
 
@@ -69,3 +71,12 @@ def test_the_extra_tail_particles_are_weighted_back_to_the_initial_distribution(
     for z in (1, 2, 3.5):
         found = model.mixing_probability(low=np.sinh(np.sinh(z))).probability
         assert found == pytest.approx(stats.norm.sf(z), rel=0.25 if z > 3 else 0.02)
+
+
+@pytest.mark.parametrize(
+    "distribution", [WideLocation(center=5, spread=0.1), WideScale(median=3, log_spread=1.6)]
+)
+def test_a_value_leads_back_to_its_coordinate(distribution):
+    piece, z = Spread("any", distribution, (-1e150, 1e150)), np.linspace(-5, 5, 41)
+    np.testing.assert_allclose(piece.coordinate_of(piece.continuous(z)), z, atol=1e-12)
+    assert piece.coordinate_of(np.array([-np.inf, 1e200])).tolist() == [-FARTHEST_Z, FARTHEST_Z]

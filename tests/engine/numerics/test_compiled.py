@@ -36,3 +36,13 @@ def test_maximum(shift):
 def test_the_effective_size(count):
     masses = np.random.default_rng(0).dirichlet(np.full(count, 0.3))
     assert compiled.effective_size(masses) == pytest.approx(1 / math.fsum(masses**2), rel=1e-14)
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 17, 40])
+def test_lanes_stay_within_an_array(count):
+    room = np.linspace(-3, 3, 64)
+    expected = room.copy()
+    expected[:count] = np.exp(room[:count] - 1)
+    total = compiled.exponentiate(room[:count], 1.0, np.full(64, 2.0)[:count])
+    np.testing.assert_allclose(room, expected, rtol=1e-13)
+    assert total == pytest.approx(2 * expected[:count].sum(), rel=1e-13)

@@ -6,14 +6,13 @@ A random walk would never find a narrow mode a million standard deviations away.
 import math
 
 import numpy as np
-from scipy import special
 
 from prstream.data.rows import Rows
 from prstream.kernels.initial import Spread
 from prstream.kernels.located import LocatedKernel
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.stand_ins import stand_ins
-from prstream.numerics.arrays import SMALLEST, Floats, Indices, portions
+from prstream.numerics.arrays import SMALLEST, Floats, Indices, log_sum_exp, portions
 
 _LATEST = 16
 _MOST_UNEXPLAINED = 48
@@ -80,7 +79,7 @@ class DataProposal:
         log_kernel = np.empty((len(self._anchors), z.shape[1]))
         self._particle_set.unfolded_at(z).log_density(self._anchors, log_kernel)
         with np.errstate(all="ignore"):
-            ratio = special.logsumexp(log_kernel, axis=0) - math.log(len(self._anchors))
+            ratio = log_sum_exp(log_kernel) - math.log(len(self._anchors))
             for at, piece in self._locations.values():
                 ratio -= np.where(piece.is_on_atom(z[at:]), np.inf, piece.log_density(z[at]))
             for at, piece, low, high in self._scales:

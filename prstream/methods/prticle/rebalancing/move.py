@@ -18,7 +18,7 @@ from prstream.methods.prticle.rebalancing.data_proposal import DataProposal
 from prstream.methods.prticle.rebalancing.replay import DensityRatio, Window
 from prstream.methods.prticle.rebalancing.triggers import unexplained
 from prstream.methods.shared.resampling import resample
-from prstream.numerics.arrays import Floats, Indices, Mask
+from prstream.numerics.arrays import Floats, Indices, Mask, log_sum_exp
 from prstream.numerics.compiled import jit
 from prstream.summaries.scores import Scores
 
@@ -29,9 +29,13 @@ _MOST_MOVES = 24
 
 
 def move(
-    particle_set: ParticleSet, window: Window, scores: Scores, random: np.random.Generator
+    particle_set: ParticleSet,
+    window: Window,
+    log_ratios: Floats,
+    scores: Scores,
+    random: np.random.Generator,
 ) -> tuple[ParticleSet, float]:
-    """The new particles and the share of moves accepted, from a replay's scores on the old."""
+    """The new particles and the share of moves accepted, from a survey of the old."""
     count, columns = len(particle_set.initial_masses), scores.columns
     doubtful = unexplained(window.items, columns["log_constant"], columns["coverage"], count)
     on_data = (
@@ -42,8 +46,8 @@ def move(
     if on_data and len(doubtful):
         # Without them, some D_i would be far too small, and Δ near it would swamp the rest.
         particle_set = _joined_by(on_data, particle_set, random)
-        _, scores = window.replay(particle_set)
-    target = _Target(DensityRatio(particle_set, window, scores), particle_set)
+        log_ratios, scores = window.survey(particle_set)
+    target = _Target(DensityRatio(particle_set, window, scores), particle_set, log_ratios)
 
     # Each source of particles, and the log of its density over P_0's.
     sources: list[tuple[Floats, Callable[[Floats], Floats]]] = []
@@ -82,10 +86,10 @@ def _joined_by(
 class _Target:
     """The log of the density that the moves aim at, over P_0's: (Δ + Δ^0.6 / c) / 2."""
 
-    def __init__(self, ratio: DensityRatio, particle_set: ParticleSet) -> None:
+    def __init__(self, ratio: DensityRatio, particle_set: ParticleSet, log_ratios: Floats) -> None:
         self._ratio = ratio
-        log_ratios, log_masses = ratio.log_at(particle_set.z), np.log(particle_set.initial_masses)
-        self._log_totals = [special.logsumexp(log_masses + p * log_ratios) for p in (1, _TEMPER)]
+        log_masses = np.log(particle_set.initial_masses)
+        self._log_totals = [log_sum_exp(log_masses + p * log_ratios) for p in (1, _TEMPER)]
         self.at_start = self._tilt(log_ratios)
 
     def at(self, z: Floats) -> Floats:

@@ -32,9 +32,11 @@ def by_replay(
     estimate: Estimate, window: Window, method: str, random: np.random.Generator
 ) -> Outcome:
     try:
-        _, before = window.replay(estimate.particle_set)
+        log_ratios, before = window.survey(estimate.particle_set)
         if method == "move":
-            particle_set, acceptance = move(estimate.particle_set, window, before, random)
+            particle_set, acceptance = move(
+                estimate.particle_set, window, log_ratios, before, random
+            )
         else:
             particle_set, acceptance = redraw(estimate, random), None
         replayed, after = window.replay(particle_set)

@@ -7,6 +7,7 @@ Predictive recursion is known everywhere, and not only at the particles. Given t
 which is what lets a new particle be weighted without bias.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from prstream.data.binned import by_bin, counts_of, runs_of
 from prstream.data.rows import Rows
 from prstream.kernels.base import Components
+from prstream.kernels.lines import Lines, Points, standardised
 from prstream.methods.prticle.estimate import Estimate
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.tally import Gains, fill_factors, log_kernel_of
@@ -25,13 +27,17 @@ from prstream.numerics.arrays import (
     block_length,
     blocks,
     portions,
+    slices,
 )
-from prstream.numerics.compiled import exp, jit
+from prstream.numerics.compiled import exp, exp2, jit, tight
+from prstream.numerics.lanes import LANES, at_least, at_most, load, store
 from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
 
 # Δ and k/D are held within these, so that their product cannot overflow.
 _RATIO_RANGE = 1e200
 _LARGEST_LOG_GAIN = 200.0
+_LOG2_E = 1 / math.log(2)
+_BLOCKS_AT_ONCE = 32  # where no block is written out, between checkpoints
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,13 @@ class Window:
         start = replace(Estimate.initial(particle_set), steps=self.earlier_steps)
         scores = Scores.blank(len(self.items), wanted)
         return start.after(self.items, scores), scores
+
+    def survey(self, particle_set: ParticleSet) -> tuple[Floats, Scores]:
+        """A replay for log Δ at the particles and the constants D_i, which need no average."""
+        initial = particle_set.initial_masses
+        start = Estimate(particle_set, initial, initial[:0], self.earlier_steps)
+        scores = Scores.blank(len(self.items), NOTHING_MORE)
+        return np.log(start.after(self.items, scores).masses / initial), scores
 
 
 class DensityRatio:
@@ -85,6 +98,17 @@ class DensityRatio:
         return np.log(ratios)
 
     def _multiply_by_singles(self, components: Components, run: "_Run", ratios: Floats) -> None:
+        columns, lines = run.rows.columns, components.normal_lines
+        if lines and "low" not in columns and not columns["variance"].any():
+            for part in slices(len(run.rows), _BLOCKS_AT_ONCE * block_length(len(ratios))):
+                points, weights = Points.of(run.rows[part]), run.weights[part]
+                with np.errstate(divide="ignore"):
+                    log_gains = np.log(weights) - run.log_constants[part]
+                returned = np.maximum(self._schedule.refresh * weights, 1 / _RATIO_RANGE)
+                log_gains += np.log1p(-returned)
+                kept = (1 - returned) * (1 - weights)
+                _multiply_by_normals(lines, points, log_gains, kept, returned, ratios)
+            return
         scratch = aligned_empty(min(block_length(len(ratios)), len(run.rows)), len(ratios))
         for block in blocks(len(run.rows), len(ratios)):
             log_kernel = scratch[: block.stop - block.start]
@@ -102,16 +126,32 @@ class _Run(NamedTuple):
     gains: Gains | None
 
 
-@jit
+@tight
 def _multiply(
     log_kernel: Floats, log_constants: Floats, weights: Floats, refresh: float, ratios: Floats
 ) -> None:
     for i in range(len(log_kernel)):
         row, constant, weight = log_kernel[i], log_constants[i], weights[i]
         returned = max(refresh * weight, 1 / _RATIO_RANGE)
-        for t in range(len(ratios)):
-            factor = 1 - weight + weight * exp(min(row[t] - constant, _LARGEST_LOG_GAIN))
-            ratios[t] = min((1 - returned) * ratios[t] * factor + returned, _RATIO_RANGE)
+        for t in range(0, len(ratios), LANES):
+            gain = exp(at_most(load(row, t, 0.0) - constant, _LARGEST_LOG_GAIN))
+            ratio = (1 - returned) * load(ratios, t, 1.0) * (1 - weight + weight * gain) + returned
+            store(ratios, t, at_most(ratio, _RATIO_RANGE))
+
+
+@tight
+def _multiply_by_normals(
+    lines: Lines, points: Points, log_gains: Floats, kept: Floats, returned: Floats, ratios: Floats
+) -> None:
+    """The same, as Δ ← Δ · (kept + k · gain) + returned, with no block of k to write and read."""
+    for t in range(0, len(ratios), LANES):
+        ratio, peak = load(ratios, t, 1.0), load(lines.log_peak, t, 0.0) * _LOG2_E
+        for i in range(len(kept)):
+            z = standardised(lines, points, i, t)
+            power = peak + log_gains[i] * _LOG2_E - z * z * (_LOG2_E / 2)
+            added = exp2(at_most(at_least(power, -1000.0), _LARGEST_LOG_GAIN * _LOG2_E))
+            ratio = at_most(ratio * (kept[i] + added) + returned[i], _RATIO_RANGE)
+        store(ratios, t, ratio)
 
 
 @jit
