@@ -1,9 +1,12 @@
 """`Model.observe` against a tight NumPy loop over the same particles, with w = 1/(i + 1).
 
-Nanoseconds for each particle and observation: the best of 7 interleaved runs.
+Nanoseconds for each particle and observation: the best of 7 interleaved runs. BLAS is held to one
+thread: it would share each dot product of over 10,000 numbers between threads, and waiting for them
+can make the NumPy loop eight times as slow.
 """
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.support import report
 from benchmarks.support.timing import fastest
@@ -72,7 +75,8 @@ def side_by_side(dim: int, particles: int) -> tuple[float, float]:
     baseline = NumpyFilter(model.particles().values, dim)
     model.observe(data)
     np.testing.assert_allclose(model.particles().masses, baseline.run(data), rtol=1e-6)
-    seconds = fastest(lambda: model.observe(data), lambda: baseline.run(data))
+    with threadpool_limits(1):
+        seconds = fastest(lambda: model.observe(data), lambda: baseline.run(data))
     ours, theirs = (each * 1e9 / len(data) / particles for each in seconds)
     return ours, theirs
 
@@ -83,7 +87,7 @@ def run() -> None:
         ours, theirs = side_by_side(dim, particles)
         rows.append((dim * (dim + 3) // 2, particles, ours, theirs, theirs / ours))
     report.table(["Mixed parameters", "Particles", "prstream", "NumPy", "Speed-up"], rows)
-    report.target("the location-scale speed-up at 4,096 particles", rows[0][4], least=3)
+    report.target("the location-scale speed-up at 4,096 particles", rows[0][4], least=5)
 
     model, values = make(1, 4096), np.random.default_rng(0).normal(size=2000)
     singly, together = fastest(

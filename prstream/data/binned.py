@@ -31,7 +31,7 @@ def runs_of(items: Rows) -> Iterator[tuple[slice, bool]]:
 
     Beside each is whether it is of tallies.
     """
-    if not (tallies := tallies_in(items)):
+    if BINS not in items.columns or not (tallies := tallies_in(items)):
         yield slice(0, len(items)), False
         return
     kinds = np.full(len(items), -1)

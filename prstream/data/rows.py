@@ -98,6 +98,10 @@ class Rows:
     def __getitem__(self, which: slice | Indices | Mask) -> "Rows":
         return Rows({name: column[which] for name, column in self.columns.items()})
 
+    def part(self, which: slice) -> "Rows":
+        """As indexing, but at no cost where that is all of them."""
+        return self if which.stop - which.start == len(self.columns["x"]) else self[which]
+
     def with_x(self, x: Floats) -> "Rows":
         return Rows({**self.columns, "x": np.ascontiguousarray(x)})
 

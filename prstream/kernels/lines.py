@@ -43,16 +43,13 @@ class Points(NamedTuple):
     def of(cls, rows: Rows) -> "Points":
         return cls(rows.x, regressors(rows), rows.columns["variance"])
 
-    def part(self, which: slice) -> "Points":
-        return Points(self.x[which], self.regressors[which], self.added[which])
-
 
 def regressors(rows: Rows) -> Floats:
     """(rows, lags + covariates)."""
-    parts = [rows.columns[name] for name in ("lagged", "covariates") if name in rows.columns]
-    if not parts:
-        return np.empty((len(rows), 0))
-    return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=1)
+    lagged, covariates = rows.columns.get("lagged"), rows.columns.get("covariates")
+    if lagged is None:
+        return np.empty((len(rows), 0)) if covariates is None else np.ascontiguousarray(covariates)
+    return np.ascontiguousarray(lagged) if covariates is None else np.hstack([lagged, covariates])
 
 
 @tight_inline

@@ -87,13 +87,12 @@ class Mixture:
         if not (lines := self.components.normal_lines):
             lower = self.tail(high, upper=False, masses=masses)
             return lower, self.tail(low, upper=True, masses=masses)
-        highs, lows = (Points.of(self.measurement.rows(each)) for each in (high, low))
+        high, low = self.measurement.rows(high), self.measurement.rows(low)
         lower, upper = np.empty(len(high)), np.empty(len(high))
-        for block in blocks(len(high), len(self.masses)):
+        for block in blocks(len(lower), len(self.masses)):
+            highs, lows = Points.of(high.part(block)), Points.of(low.part(block))
             weights = self.masses[np.newaxis] if masses is None else masses[block]
-            normal_tails(
-                lines, highs.part(block), lows.part(block), weights, lower[block], upper[block]
-            )
+            normal_tails(lines, highs, lows, weights, lower[block], upper[block])
         return lower, upper
 
     def elaborate(

@@ -24,7 +24,9 @@ class AttritionRecord:
 
     def with_ess(self, n: int, ess: Floats) -> "AttritionRecord":
         trace = self.trace.extended(n, ess)
-        return self if trace is self.trace else replace(self, trace=trace)
+        if trace is self.trace:
+            return self
+        return AttritionRecord(trace, self.events, self.rebalances, self.refitted_at)
 
     def with_event(self, event: RebalanceEvent) -> "AttritionRecord":
         events = (*self.events, event)[-_MOST_EVENTS:]

@@ -1,6 +1,6 @@
 """Masses on a set of particles, and a run of the recursion over them."""
 
-from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,21 @@ from prstream.data.bins import BINS
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError
 from prstream.methods.prticle.particle_set import ParticleSet
-from prstream.methods.prticle.recursion import LARGEST_WEIGHT, RESULTS, recurse
+from prstream.methods.prticle.recursion import LARGEST_WEIGHT, RESULTS, recurse, steps_after
 from prstream.methods.prticle.tally import Gains, Steps, log_kernel_of, recurse_on_bins
 from prstream.numerics.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks
 from prstream.numerics.compiled import effective_size
+from prstream.numerics.immutable import immutable
 from prstream.summaries.mixture import Mixture, mix, per_item
 from prstream.summaries.scores import Scores
 
 _NO_VECTOR = np.empty(0)
 _NO_BLOCK = np.empty((0, 0))
+_results_in = itemgetter(*RESULTS)
 _WORTH_ALIGNING = 8  # rows; for fewer, aligning an array costs more than it saves
 
 
-@dataclass(frozen=True, slots=True)
+@immutable
 class Estimate:
     particle_set: ParticleSet
     masses: Floats
@@ -108,11 +110,9 @@ class Estimate:
     ) -> "Estimate":
         particle_set, count, particles = self.particle_set, len(items), len(self.masses)
         schedule = particle_set.kernel.spec.weights
-        steps = np.arange(1.0, count + 1.0) + self.steps
-        weights = schedule.of_steps(steps)
+        weights, averaging = steps_after(float(self.steps), count, *particle_set.schedule)
         if multipliers is not None:
             weights = np.minimum(weights * multipliers, LARGEST_WEIGHT)
-        averaging = 3 / (steps + 2) if len(self.averaged) else _NO_VECTOR
 
         length = min(count, block_length(particles))
         if count < _WORTH_ALIGNING:
@@ -121,14 +121,14 @@ class Estimate:
         else:
             masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
             scratch = aligned_empty(length, particles)
-        before = np.empty_like(scratch) if scores.wanted else _NO_BLOCK
-        results = np.empty((count, len(RESULTS)))
+        wants_more = bool(scores.wanted)
+        before = np.empty((length, particles)) if wants_more else _NO_BLOCK
 
         rows = particle_set.measurement.rows(items)
         for block in blocks(count, particles):
-            start, size = block.start, block.stop - block.start
+            at, size = offset + block.start, block.stop - block.start
             kernel = scratch[:size]
-            particle_set.components.log_likelihood(rows[block], kernel)
+            particle_set.components.log_likelihood(rows.part(block), kernel)
             impossible = recurse(
                 kernel,
                 weights[block],
@@ -137,20 +137,21 @@ class Estimate:
                 particle_set.initial_masses,
                 masses,
                 averaged,
-                results[block],
+                _results_in(scores.columns),
+                at,
                 before,
             )
             if impossible >= 0:
-                raise _impossible("x", "x", offset + start + impossible)
-            if scores.wanted:
-                places = np.arange(offset + start, offset + start + size)
+                raise _impossible("x", "x", at + impossible)
+            if wants_more:
+                places = np.arange(at, at + size)
                 self.mixture.elaborate(
-                    items[block], kernel, scores, places, particle_set.support, before[:size]
+                    items.part(block), kernel, scores, places, particle_set.support, before[:size]
                 )
         if "log_jacobian" in rows.columns:
-            results[:, 0] += rows.columns["log_jacobian"]
-        for index, name in enumerate(RESULTS):
-            scores.columns[name][offset : offset + count] = results[:, index]
+            scores.columns["log_predictive"][offset : offset + count] += rows.columns[
+                "log_jacobian"
+            ]
         return Estimate(particle_set, masses, averaged, self.steps + count)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ from prstream.methods.shared.capabilities import (
 from prstream.methods.shared.learner import Learner
 from prstream.numerics.arrays import Floats, block_length
 from prstream.numerics.compiled import running_total
+from prstream.numerics.immutable import immutable
 from prstream.numerics.randomness import Purpose, generator
 from prstream.results import Attrition, RebalanceEvent, Refit
 from prstream.spec.schema import Spec
@@ -56,7 +57,7 @@ _LEAST_TAIL = 1e-15
 _RUN_BLOCKS = 8
 
 
-@dataclass(frozen=True)
+@immutable
 class ParticleFilter(
     Learner,
     Predicts,
@@ -104,7 +105,8 @@ class ParticleFilter(
                     continue
                 # Runs stop at counts fixed in advance, so that batching changes nothing.
                 review_at = choosing_again.next_check(learner.estimate.particle_set, learner.n)
-                part = items[done : min(review_at - self.n, run.stop, done + learner._stride)]
+                stop = min(review_at - self.n, run.stop, done + learner._stride)
+                part = items.part(slice(done, stop))
                 learner, trigger = learner._run(part, scores, done, is_tally=is_tally)
                 if learner.n == review_at:
                     learner = learner._reviewed(learner.history.latest(resolution.WINDOW))
@@ -133,30 +135,31 @@ class ParticleFilter(
                 raise
             return self._run(items[: (error.index or 0) - offset], scores, offset, is_tally=False)
         scores.gains.clear()  # only a replay has a use for them
-        rows = slice(offset, offset + len(items))
-        triggers, trigger = self.triggers, None
-        if self._rebalances_itself:
+        count, columns = len(items), scores.columns
+        rows = slice(offset, offset + count)
+        triggers, trigger, ess = self.triggers, None, columns["ess"][rows]
+        rebalance = estimate.particle_set.kernel.spec.rebalance
+        if rebalance.method != "none" and not estimate.particle_set.initial.is_grid:
             particles = len(estimate.masses)
-            least_ess = self.spec.rebalance.ess_below * particles
-            columns = [scores.columns[name][rows] for name in ("log_constant", "coverage", "ess")]
+            watched = [columns["log_constant"][rows], columns["coverage"][rows], ess]
             if BINS in items.columns:
-                columns[0] = np.where(np.isnan(items.x[:, 0]), math.nan, columns[0])
+                watched[0] = np.where(np.isnan(items.x[:, 0]), math.nan, watched[0])
             triggers, length, trigger = triggers.scan(
-                self.n, columns, least_ess, particles, self._replayable
+                self.n, watched, rebalance.ess_below * particles, particles, self._replayable
             )
             if is_tally:
-                trigger = trigger or triggers.after_tally(self.n + 1, columns[1][0], particles)
-            if length < len(items):
+                trigger = trigger or triggers.after_tally(self.n + 1, watched[1][0], particles)
+            if length < count:
                 # Stopping to look every few rows would cost more than running these again.
-                items, rows = items[:length], slice(offset, offset + length)
+                items, count, ess = items[:length], length, ess[:length]
                 estimate = self.estimate.after(items, scores, offset)
         learner = ParticleFilter(
             estimate,
             self.memory.extended(items),
             triggers,
-            self.record.with_ess(self.n, scores.columns["ess"][rows]),
-            self.n + len(items),
-            running_total(self.log_evidence, scores.columns["log_predictive"][rows]),
+            self.record.with_ess(self.n, ess),
+            self.n + count,
+            running_total(self.log_evidence, columns["log_predictive"][offset : offset + count]),
             self.is_settled,
         )
         return learner, trigger
@@ -192,12 +195,6 @@ class ParticleFilter(
         if better and window:
             return replace(self, estimate=window.replay(better)[0])
         return replace(self, estimate=replace(self.estimate, particle_set=better or particle_set))
-
-    @property
-    def _rebalances_itself(self) -> bool:
-        return (
-            self.spec.rebalance.method != "none" and not self.estimate.particle_set.initial.is_grid
-        )
 
     @property
     def _stride(self) -> int:

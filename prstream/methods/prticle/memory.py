@@ -1,18 +1,18 @@
 """The items that a filter keeps, and how much of its estimate a replay of them would restore."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from prstream.data.binned import counts_of
 from prstream.data.rows import History, Rows
 from prstream.methods.prticle.rebalancing.replay import Window
+from prstream.numerics.immutable import immutable
 
 _LIFETIMES = 10  # with a floor, a replay covers this many times 1/floor observations
 
 
-@dataclass(frozen=True, slots=True)
+@immutable
 class Memory:
     history: History
     learned: int  # items; a tally with no observations is not one of them

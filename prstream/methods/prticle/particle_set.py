@@ -63,6 +63,12 @@ class ParticleSet:
         unfolded = self.kernel.components(self._values[0], self.measurement.blur)
         return self._folded(unfolded, self.z.shape[1])
 
+    @cached_property
+    def schedule(self) -> tuple[float, ...]:
+        """The weights' constants, as `steps_after` takes them."""
+        weights = self.kernel.spec.weights
+        return tuple(map(float, (weights.scale, weights.offset, weights.exponent, weights.floor)))
+
     def _folded(self, components: Components, count: int) -> Components:
         return folded(components, self.measurement.scaled_bounds(self.kernel.spec), count)
 

@@ -42,6 +42,19 @@ _LEAST_RATIO = 1e-50
 RESULTS = ("log_predictive", "log_constant", "ess", "coverage")
 
 
+@jit
+def steps_after(
+    steps: float, count: int, scale: float, offset: float, exponent: float, floor: float
+) -> tuple[Floats, Floats]:
+    """The next steps' weights w_i, as `Weights.of_steps` has them, and the running average's."""
+    weights, averaging = np.empty(count), np.empty(count)
+    for i in range(count):
+        step = steps + (i + 1)
+        weights[i] = max(scale * (step + offset) ** -exponent, floor)
+        averaging[i] = 3 / (step + 2)
+    return weights, averaging
+
+
 @tight
 def recurse(
     log_kernel: Floats,
@@ -51,7 +64,8 @@ def recurse(
     initial: Floats,
     masses: Floats,
     averaged: Floats,
-    results: Floats,
+    results: tuple[Floats, ...],
+    at: int,
     before: Floats,
 ) -> int:
     """Take one step for each row, in place. Return the first row of zero probability, or -1.
@@ -60,11 +74,12 @@ def recurse(
         log_kernel: (rows, particles) log k(X_i | U_t); left as k divided by its row's maximum.
         weights: (rows,) w_i.
         refresh: after step i, a share refresh · w_i of the mass returns to `initial`.
-        averaging: (rows,) the running average's steps; empty if there is no average.
+        averaging: (rows,) the running average's steps.
         initial: (particles,) the masses before any data.
         masses: (particles,) updated.
-        averaged: (particles,) the running average of `masses`, updated.
-        results: (rows, 4) filled with the columns named in RESULTS.
+        averaged: (particles,) the running average of `masses`, updated; or empty.
+        results: the columns named in RESULTS, to be filled in.
+        at: the first row's place in them.
         before: (rows, particles) filled with the masses that scored each row, unless empty.
     """
     for i in range(len(log_kernel)):
@@ -81,7 +96,7 @@ def recurse(
         density = squares = posterior_squares = spread(0.0)
         for t in range(0, len(masses), LANES):
             k, mass = load(kernel, t, 0.0), load(masses, t, 0.0)
-            reported = load(averaged, t, 0.0) if len(averaging) else mass
+            reported = load(averaged, t, 0.0) if len(averaged) else mass
             if len(scored_by):
                 store(scored_by, t, reported)
             ratio = k * inverse
@@ -93,17 +108,17 @@ def recurse(
             # Not in the paper.
             if refresh:
                 mass = _toward(mass, load(initial, t, 0.0), returned)
-            if len(averaging):
+            if len(averaged):
                 density += reported * k
                 store(averaged, t, _toward(reported, mass, averaging[i]))
 
             store(masses, t, mass)
             squares += square_of_share(mass)
 
-        results[i, 0] = peak + math.log(total(density) if len(averaging) else normaliser)
-        results[i, 1] = peak + math.log(normaliser)
-        results[i, 2] = effective_size(masses) if len(masses) % LANES else 1 / total(squares)
-        results[i, 3] = 1 / total(posterior_squares)
+        results[0][at + i] = peak + math.log(total(density) if len(averaged) else normaliser)
+        results[1][at + i] = peak + math.log(normaliser)
+        results[2][at + i] = effective_size(masses) if len(masses) % LANES else 1 / total(squares)
+        results[3][at + i] = 1 / total(posterior_squares)
     return -1
 
 

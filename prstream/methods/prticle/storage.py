@@ -116,7 +116,7 @@ def load(
 
 def _check_counts(header: _Header) -> None:
     record = header.record
-    counts = [value for value in vars(header.triggers).values() if isinstance(value, int)]
+    counts = [value for value in asdict(header.triggers).values() if isinstance(value, int)]
     if not all(
         0 <= each <= _MOST_STEPS for each in [*counts, record.rebalances, record.refitted_at]
     ):

@@ -1,6 +1,7 @@
 """A learner that remembers the latest values, and gives them to the one inside it as lags."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -20,6 +21,7 @@ from prstream.methods.shared.learner import Learner, Offered
 from prstream.methods.shared.trace import Trace
 from prstream.methods.shared.wrapper import Wrapper
 from prstream.numerics.arrays import LARGEST, Floats, Indices, Mask
+from prstream.numerics.compiled import jit
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
@@ -33,6 +35,19 @@ def with_lag_columns(items: Rows, lagged: Floats, positions: Floats) -> Rows:
 def _is_gap(items: Rows) -> Mask:
     unknown: Mask = np.isnan(items.x[:, 0])
     return unknown & ~is_binned(items) if unknown.any() else unknown
+
+
+@jit
+def _lags_of_last(count: int, values: Floats, lags: Indices) -> tuple[Floats, bool]:
+    """(count, lags) for the last values of a column, and whether they and those are all known."""
+    lagged, is_complete = np.empty((count, len(lags))), True
+    for i in range(count):
+        at = len(values) - count + i
+        is_complete &= not math.isnan(values[at, 0])
+        for j in range(len(lags)):
+            lagged[i, j] = values[at - lags[j], 0]
+            is_complete &= not math.isnan(lagged[i, j])
+    return lagged, is_complete
 
 
 @dataclass(frozen=True)
@@ -55,21 +70,23 @@ class Lagged(Wrapper, Predicts, Simulates, BoundsPredictions):
         return cls(inner, trace, n, inner.log_evidence, np.array(lags, dtype=np.intp), kept)
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["Lagged", Scores]:
-        past, count = self.memory.items.x[:, 0], len(items)
-        places = np.arange(count)
-        lagged = np.concatenate([past, items.x[:, 0]])[
-            len(past) + places[:, np.newaxis] - self.lags
-        ]
-        whole = with_lag_columns(items, lagged, np.arange(1.0, count + 1) + self.n)
-        usable = np.flatnonzero(~np.isnan(lagged).any(axis=1) & ~_is_gap(items))
-        with counting_among(usable):
-            passed = whole if len(usable) == count else whole[usable]
-            inner, learned = self.inner.learn(passed, wanted)
-        scores = learned.spread(usable, count)
-        if len(usable) < count:
-            scores.columns["ess"][:] = self._ess_after_each(count, usable, learned.columns["ess"])
-        memory = self.memory.extended(Rows({"x": items.x}))
-        trace = self.trace.extended(self.n, np.fmax(scores.columns["ess"], 0))
+        count = len(items)
+        values = np.concatenate([self.memory.items.x, items.x])
+        lagged, is_complete = _lags_of_last(count, values, self.lags)
+        whole = with_lag_columns(items, lagged, np.arange(self.n + 1.0, self.n + count + 1))
+        if is_complete:
+            inner, scores = self.inner.learn(whole, wanted)
+        else:
+            usable = np.flatnonzero(~np.isnan(lagged).any(axis=1) & ~_is_gap(items))
+            with counting_among(usable):
+                inner, learned = self.inner.learn(whole[usable], wanted)
+            scores = learned.spread(usable, count)
+            if len(usable) < count:
+                ess = self._ess_after_each(count, usable, learned.columns["ess"])
+                scores.columns["ess"][:] = ess
+        memory, trace = self.memory.extended(Rows({"x": items.x})), self.trace
+        if trace.is_due(self.n + count):
+            trace = trace.extended(self.n, np.fmax(scores.columns["ess"], 0))
         return Lagged(inner, trace, self.n + count, inner.log_evidence, self.lags, memory), scores
 
     @property

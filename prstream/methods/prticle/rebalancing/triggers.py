@@ -12,13 +12,14 @@ A histogram or a table is checked at once, for its coverage.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from prstream.data.rows import Rows
 from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.compiled import jit
+from prstream.numerics.immutable import immutable
 
 CHECK_EVERY = 8
 
@@ -51,7 +52,7 @@ def unexplained(items: Rows, log_densities: Floats, coverage: Floats, particles:
     return np.flatnonzero(unlikely | (coverage < enough_particles(particles)))
 
 
-@dataclass(frozen=True)
+@immutable
 class Triggers:
     """All counts are of items."""
 
@@ -78,18 +79,16 @@ class Triggers:
         Only a replay can raise the ESS, so it is checked only at the `replayable` steps.
         Returns the state after the rows up to the first trigger, their count, and its name.
         """
-        ready_at = self.urgent_ready_at, self.patient_ready_at
+        urgent, patient = self.urgent_ready_at, self.patient_ready_at
+        enough = enough_particles(particles)
         watch, length, fired = _scan(
-            self.watch,
-            steps,
-            *ready_at,
-            replayable,
-            least_ess,
-            enough_particles(particles),
-            *columns,
+            self.watch, steps, urgent, patient, replayable, least_ess, enough, *columns
         )
         # As `replace` would, which is too slow for every write.
-        return Triggers(**{**vars(self), "watch": watch}), length, _NAMES[fired]
+        scanned = Triggers(
+            watch, self.paid_at, urgent, self.urgent_wait, patient, self.patient_wait
+        )
+        return scanned, length, _NAMES[fired]
 
     def after_tally(self, steps: int, coverage: float, particles: int) -> str | None:
         is_due = steps >= self.urgent_ready_at and coverage < enough_particles(particles)
