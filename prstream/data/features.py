@@ -20,6 +20,9 @@ _NEAR_ZERO, _NEAR_TOP = 0.4, 0.05  # as shares of the median, and of the bound
 
 def recurring_in(values: Floats, *, with_steps: bool) -> list[float]:
     """The values that need a probability of their own: a few levels, spikes, or small counts."""
+    ordered, span = np.sort(values), min(_FEWEST_TIES, _TIES_IN_A_LEVEL) - 1
+    if not with_steps and not (ordered[span:] == ordered[:-span]).any():
+        return []
     if levels := levels_in(values):
         return levels
     found: list[float] = []
@@ -51,8 +54,8 @@ def _spikes_in(values: Floats) -> list[float]:
     least = max(_FEWEST_TIES, _LEAST_SHARE * len(values))
     found = []
     for at in np.argsort(-counts, kind="stable")[:_MOST_SPIKES].tolist():
-        around = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 :][:_NEIGHBOURS]]
-        if counts[at] >= max(least, _STANDS_OUT * around.max()):
+        around = [*counts[max(at - _NEIGHBOURS, 0) : at], *counts[at + 1 :][:_NEIGHBOURS]]
+        if counts[at] >= max(least, _STANDS_OUT * max(around)):
             found.append(float(distinct[at]) + 0.0)
     return sorted(found)
 
@@ -81,7 +84,8 @@ def bounds_in(values: Floats) -> tuple[float | None, float | None]:
 
 def _crowd_zero(distances: Floats) -> bool:
     """Whether a bell of their width would clearly cross it."""
-    low, middle = np.quantile(distances, [0.1, 0.5])
+    places = np.arange(len(distances))
+    low, middle = np.interp([0.1 * places[-1], 0.5 * places[-1]], places, np.sort(distances))
     return bool(low <= _NEAR_ZERO * middle)
 
 

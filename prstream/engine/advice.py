@@ -30,7 +30,7 @@ def shape_warnings(method: Method, learner: Learner, recent: Rows) -> list[str]:
     spec, is_real = method.spec, method.shape.kind == "real numbers"
     if not isinstance(spec, MixtureSpec) or not is_real or (recent.column("se") > 0).any():
         return []
-    values = np.r_[recent.x[~np.isnan(recent.x)], _tabled(learner, recent)]
+    values = np.concatenate([recent.x[~np.isnan(recent.x)], _tabled(learner, recent)])
     warnings = _of_ties(spec, values) if spec.dim == 1 else _of_tied_columns(spec, recent)
     with suppress(NotApplicableError):
         if spec.dim == 1:
@@ -50,7 +50,7 @@ def _tabled(learner: Learner, recent: Rows) -> Floats:
 def _of_ties(spec: MixtureSpec, values: Floats) -> list[str]:
     own = spec.point_masses or []
     # Plain rounding is left to the resolution.
-    points = _tied_in(values[~np.isin(values, own)], with_steps=False)
+    points = _tied_in(values[~np.isin(values, own)] if own else values, with_steps=False)
     if not points or len(own) + len(points) > MOST_POINT_MASSES:
         return []
     return [
@@ -116,8 +116,10 @@ def _of_bounds(
     predictive = learner.offering(Predicts).predictive(item)
     leaks = []
     for bound, upper in ((low, False), (high, True)):
-        past = np.array([] if bound is None else [bound if upper else np.nextafter(bound, -1)])
-        leak = float(predictive.tail(past, upper=upper).sum())
+        leak = 0.0
+        if bound is not None:
+            past = np.array([bound if upper else np.nextafter(bound, -1)])
+            leak = float(predictive.tail(past, upper=upper)[0])
         leaks.append(leak if leak * len(values) >= _TELLING_COUNT else 0.0)
     if not any(leaks):
         return []

@@ -71,13 +71,18 @@ def predictive(
 ) -> results.Predictive:
     points = options.whole("points", points, 2)
     distribution = state.learner.offering(Predicts).predictive(item)
-    grid = distribution.grid(points) if x is None else options.numbers("x", x)
+    if x is None:
+        grid, density, cdf = distribution.curve(points)
+        cdf = np.maximum.accumulate(cdf)  # where it is flat, rounding could make it fall
+    else:
+        grid = options.numbers("x", x)
+        density, cdf = distribution.density_and_cdf(grid)
     quantiles = dict(zip(levels, distribution.quantiles(levels).tolist(), strict=True))
     found = results.Predictive(
         n=state.learner.n,
         x=grid,
-        density=distribution.density(grid),
-        cdf=distribution.tail(grid, upper=False),
+        density=density,
+        cdf=cdf,
         quantiles={level_key(level): value for level, value in quantiles.items()},
         mean=distribution.mean(),
         assumed={name: np.asarray(value).tolist() for name, value in item.fields.items()},

@@ -273,11 +273,13 @@ class State:
         )
 
     def _diagnose(self) -> results.Diagnostics | None:
-        if self.learner.status != "ready" or not _has_tails(self.method):
+        if self.learner.status != "ready":
             return None
         recent = self.stream.scored
         columns = recent.columns
         if self.is_member or not self.stream.keeps_tails:
+            if not _has_tails(self.method):
+                return None
             learner, items = self.leader.learner, self.leader.method.shape.own(recent)
             try:
                 columns = learner.offering(LooksBack).recent_tails(items).columns
@@ -298,6 +300,8 @@ class State:
     def fields_of_next(self, given: Mapping[str, object]) -> Fields:
         """The fields that a prediction is for: those given, and typical ones for the rest."""
         shape = self.method.shape
+        if not (shape.fields or given):
+            return {}
         fields = {**self.method.typical_fields(self.stream.scored), **given}
         try:
             item = shape.read_arrays(np.zeros(shape.dim), fields).items

@@ -3,10 +3,13 @@
 If the model is right, those cdf values are independent and uniform.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
 from prstream.numerics.arrays import Floats
+from prstream.numerics.compiled import dot, jit
 from prstream.results import Calibration, Diagnostics
 
 _FEWEST = 50
@@ -20,31 +23,51 @@ def diagnose(at_most: Floats, at_least: Floats) -> Diagnostics | None:
     known = ~np.isnan(at_most)
     if (count := int(known.sum())) < _FEWEST:
         return None
-    # A count or a rounded value covers a range of the cdf, and is placed within it at random.
-    within = np.random.default_rng(0).random(len(at_most))
-    cdf = np.clip((1 - within) * (1 - at_least) + within * at_most, 1e-4, 1 - 1e-4)
+    cdf, tenths, covered = _placed(at_most, at_least, _uniforms(len(at_most)))
     calibration = Calibration(
-        histogram=np.histogram(cdf[known], 10, (0, 1))[0] / count,
-        coverage={
-            str(level): float(np.mean(np.abs(2 * cdf[known] - 1) <= level)) for level in _LEVELS
-        },
+        histogram=tenths / count,
+        coverage=dict(zip(map(str, _LEVELS), (covered / count).tolist(), strict=True)),
     )
     scores = special.ndtri(cdf)
-    scores = np.where(known, scores - scores[known].mean(), 0)
-    correlations = _autocorrelation(scores)
+    scores = np.where(known, scores - scores[known].sum() / count, 0)
+    correlations = _autocorrelation(scores, _REPORTED_LAGS + 1)
     least = max(_NOTABLE_CORRELATION, 4 / count**0.5)
     suggested = [1] if abs(correlations[1]) > least else []
     # A season shows as a peak in what the first lag does not explain.
-    remaining = _autocorrelation(scores[1:] - correlations[1] * scores[:-1])[2 : count // 2]
+    remaining = _autocorrelation(scores[1:] - correlations[1] * scores[:-1], count // 2)[2:]
     if remaining.max() > least:
         suggested.append(2 + int(remaining.argmax()))
-    return Diagnostics(count, calibration, correlations[1 : _REPORTED_LAGS + 1], suggested)
+    return Diagnostics(count, calibration, correlations[1:], suggested)
 
 
-def _autocorrelation(values: Floats) -> Floats:
-    products = np.correlate(values, values, "full")[len(values) - 1 :]
-    scaled: Floats = products / (products[0] or 1)
-    return scaled
+@lru_cache(1)
+def _uniforms(count: int) -> Floats:
+    return np.random.default_rng(0).random(count)
+
+
+@jit
+def _placed(at_most: Floats, at_least: Floats, within: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each item's cdf, and how many are in each tenth and in each level's central range.
+
+    A count or a rounded value covers a range of the cdf, and is placed `within` it.
+    """
+    cdf, tenths, covered = np.empty(len(within)), np.zeros(10), np.zeros(len(_LEVELS))
+    for i in range(len(cdf)):
+        cdf[i] = (1 - within[i]) * (1 - at_least[i]) + within[i] * at_most[i]
+        if not np.isnan(cdf[i]):
+            cdf[i] = min(max(cdf[i], 1e-4), 1 - 1e-4)
+            tenths[int(10 * cdf[i])] += 1
+            for j in range(len(_LEVELS)):
+                covered[j] += abs(2 * cdf[i] - 1) <= _LEVELS[j]
+    return cdf, tenths, covered
+
+
+@jit
+def _autocorrelation(values: Floats, lags: int) -> Floats:
+    found, squares = np.empty(lags), dot(values, values) or 1.0
+    for lag in range(lags):
+        found[lag] = dot(values[lag:], values[: len(values) - lag]) / squares
+    return found
 
 
 def diagnostic_warnings(diagnostics: Diagnostics | None, lags: list[int]) -> list[str]:

@@ -1,8 +1,9 @@
 """The predictive distribution of a weighted set of components."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,15 +13,19 @@ from prstream.data.rows import Rows
 from prstream.errors import InvalidRequestError
 from prstream.kernels.base import Components
 from prstream.kernels.lines import Points, normal_tails
-from prstream.numerics.arrays import Floats, Indices, aligned_empty, block_length, blocks
-from prstream.numerics.compiled import dot, exponentiate, jit, maximum
+from prstream.numerics.arrays import LARGEST, Floats, Indices, aligned_empty, block_length, blocks
+from prstream.numerics.compiled import dot, exponentiate, jit, jit_sum, maximum
 from prstream.summaries.directional import CutCircle, Sampled
 from prstream.summaries.mixing import DEFAULT_LEVELS, Support
+from prstream.summaries.normals.series import Series
+from prstream.summaries.normals.solving import Normals, Solver, at_each
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
-from prstream.summaries.scores import Scores
+from prstream.summaries.scores import TAILS, Scores
 
 _SPHERE_DRAWS = 2**18
+_LEAST_SUM = 1e-100  # a smaller one might lack what the quick sums leave out
+_WORTH_A_SERIES = 64  # points
 
 
 @dataclass(frozen=True)
@@ -161,11 +166,49 @@ class Mixture:
             return Sampled(draws[:, item.coordinate])
         mixture = self.conditional(item.coordinate, item.given)
         values = extremes(seen).x[:, item.coordinate] if seen else None
+        if normals := mixture.as_normals(item.fields):
+            return _NormalMixture(normals, mixture, item.fields, trim, values)
         scalar = ScalarMixture(mixture, item.fields, trim, values)
         if self.components.space != "circle":
             return scalar
         resultant = complex(*(mixture.masses @ each for each in mixture.components.resultants()))
         return CutCircle(scalar.log_density, partial(scalar.tail, upper=False), resultant)
+
+    def as_normals(self, fields: Fields) -> Normals | None:
+        """For an item with these fields, if it is a mixture of normals in the user's units."""
+        lines = self.components.normal_lines
+        if not lines or any(self.measurement.transforms) or self.measurement.null:
+            return None
+        means, inverse_sds = lines.intercept, lines.inverse_scale
+        if not fields:
+            return Normals(means, inverse_sds, self.masses)
+        point = Points.of(self.measurement.rows(Rows.repeating(np.zeros((1, 1)), fields)))
+        if added := point.added[0, 0]:
+            inverse_sds = (lines.variance + added) ** -0.5
+        if len(lines.coefficients):
+            with np.errstate(all="ignore"):
+                means = means + (point.regressors.T * lines.coefficients).sum(axis=0)
+            if not np.abs(means).max() < LARGEST**2:
+                return None
+        return Normals(means, inverse_sds, self.masses)
+
+    def tails(self, items: Rows, support: Support) -> Scores:
+        """As `score` gives them, but only the tails, and to about 12 digits: that is quicker."""
+        scores = Scores.blank(len(items), TAILS)
+        fields = {name: column for name, column in items.columns.items() if name != "x"}
+        is_plain = len(items) >= _WORTH_A_SERIES and not items.bins and items.x.shape[1] == 1
+        if is_plain and all((column == column[0]).all() for column in fields.values()):
+            fields = {name: column[0] for name, column in fields.items()}
+            if normals := self.as_normals(fields):
+                scalar, half_step = (
+                    _NormalMixture(normals, self, fields),
+                    self.measurement.resolution / 2,
+                )
+                high, low = (_end(items, "", step).x[:, 0] for step in (half_step, -half_step))
+                scores.columns["at_most"], scores.columns["at_least"] = scalar.tails(high, low)
+                return scores
+        self.score(items, scores, support)
+        return scores
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         """Observations of shape (count, dim)."""
@@ -183,7 +226,7 @@ class ScalarMixture(Distribution):
     """A mixture of one coordinate, for items with the given fields."""
 
     def __init__(
-        self, mixture: Mixture, fields: Fields, trim: float, seen: Floats | None = None
+        self, mixture: Mixture, fields: Fields, trim: float = 0.0, seen: Floats | None = None
     ) -> None:
         self._mixture = mixture
         self._fields = fields
@@ -222,13 +265,58 @@ class ScalarMixture(Distribution):
             values = np.clip(values, *self.quantiles(levels))
         else:
             # By the means' own quantiles: one wide particle can take the predictive's anywhere.
-            limits = np.quantile(values[0], levels, weights=masses, method="inverted_cdf")
-            values = np.clip(values, *limits)
+            least = _weighted_quantile(values[0], masses, self.trim)
+            values = values.clip(least, -_weighted_quantile(-values[0], masses, self.trim))
         if self.discrete or self._seen is None:  # counts seen at other exposures are no guide
             return values
         # No further out than the data have gone, unless the prediction itself has.
-        ends = np.r_[self._seen, self.quantiles([0.05, 0.95])]
-        return np.clip(values, np.nanmin(ends), np.nanmax(ends))
+        ends = np.concatenate([self._seen, self.quantiles([0.05, 0.95])])
+        return values.clip(np.fmin.reduce(ends), np.fmax.reduce(ends))
+
+
+class _NormalMixture(ScalarMixture):
+    """The same answers for less work."""
+
+    def __init__(
+        self,
+        normals: Normals,
+        mixture: Mixture,
+        fields: Fields,
+        trim: float = 0.0,
+        seen: Floats | None = None,
+    ) -> None:
+        super().__init__(mixture, fields, trim, seen)
+        self._normals, self._solver = normals, Solver(normals)
+
+    def density_and_cdf(self, x: Floats) -> Floats:
+        found = at_each(self._normals, x)
+        if not found.min(initial=1) > _LEAST_SUM:
+            is_tiny = ~(found.min(axis=0) > _LEAST_SUM)
+            found[:, is_tiny] = super().density_and_cdf(x[is_tiny])
+        return found
+
+    def _quantile(self, level: float) -> float:
+        found = self._solver.quantile(level)
+        return super()._quantile(level) if math.isnan(found) else found
+
+    @cached_property
+    def _series(self) -> Series:
+        return Series(self._normals, *self.extent().tolist())
+
+    def plotted(self, x: Floats) -> Floats:
+        return self._series.at(x)
+
+    def tails(self, high: Floats, low: Floats) -> tuple[Floats, Floats]:
+        """P(X ≤ high) and P(X > low), at many points."""
+        x, places = np.unique([high, low], return_inverse=True)
+        _, below, above = self._series.at(x)
+        return below[places[0]], above[places[1]]
+
+    def mean(self) -> float:
+        means = self._normals.means[np.newaxis]
+        if self.trim:
+            means = self._winsorised(means, transformed=False)
+        return float(means[0] @ self._normals.masses)
 
 
 def per_item(items: Rows, values: Floats) -> Floats:
@@ -277,6 +365,26 @@ def mix(log_kernel: Floats, masses: Floats) -> Floats:
         shift = peak if peak > -np.inf else 0.0
         result[i] = shift + np.log(exponentiate(log_kernel[i], shift, masses))
     return result
+
+
+@jit_sum
+def _weighted_quantile(values: Floats, masses: Floats, level: float) -> float:
+    """The least value with at least this much mass at or below it, by quickselect."""
+    values, masses, count = values.copy(), masses.copy(), len(values)
+    while True:
+        pivot, below, on = values[count // 2], 0.0, 0.0
+        for t in range(count):
+            below += masses[t] * (values[t] < pivot)
+            on += masses[t] * (values[t] == pivot)
+        if below < level <= below + on:
+            return float(pivot)
+        side, kept = -1.0 if level <= below else 1.0, 0
+        level -= 0.0 if level <= below else below + on
+        for t in range(count):
+            values[kept], masses[kept] = values[t], masses[t]
+            kept += side * values[kept] > side * pivot
+        if not (count := kept):
+            return float(pivot)
 
 
 @jit

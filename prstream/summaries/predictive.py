@@ -10,6 +10,7 @@ from types import MappingProxyType
 import numpy as np
 
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
+from prstream.summaries import curves
 
 _PLOTTED_TAIL = 5e-4
 _FARTHEST_RANK = int(np.float64(LARGEST**2).view(np.int64))
@@ -39,11 +40,19 @@ class Distribution(ABC):
     def density(self, x: Floats) -> Floats:
         return np.exp(np.minimum(self.log_density(x), 700))
 
+    def density_and_cdf(self, x: Floats) -> Floats:
+        """(2, points)."""
+        return np.array([self.density(x), self.tail(x, upper=False)])
+
+    def plotted(self, x: Floats) -> Floats:
+        """Rows that begin with those two, where there will be many points within the extent."""
+        return self.density_and_cdf(x)
+
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """For each level, the least x whose cdf reaches it."""
         found = np.array([self._quantile(level) for level in levels], dtype=np.float64)
         # Rounding in the cdf can leave close quantiles out of order.
-        order = np.argsort(levels)
+        order = np.array(levels).argsort()
         found[order] = np.maximum.accumulate(found[order])
         return found
 
@@ -57,8 +66,10 @@ class Distribution(ABC):
     @cached_property
     def _jumps(self) -> list[tuple[float, float, float]]:
         """Each point mass's place, and the cdf before and after it."""
-        points, masses = np.reshape(list(self.point_masses.items()), (-1, 2)).T
-        after = self.tail(points, upper=False) if len(points) else points
+        if not self.point_masses:
+            return []
+        points, masses = np.transpose(list(self.point_masses.items()))
+        after = self.tail(points, upper=False)
         return list(zip(points.tolist(), after - masses, after, strict=True))
 
     def beside_point_masses(self, x: Floats) -> Floats:
@@ -75,29 +86,19 @@ class Distribution(ABC):
         return self.quantiles([tail, 1 - tail])
 
     def grid(self, points: int) -> Floats:
-        """Points that draw the density well: even at first, then added where they are needed."""
-        low, high = self.extent()
-        if self.discrete and high - low < min(points, 2**53 - high):
-            return np.arange(low, high + 1)
-        if high - low < points * np.spacing(max(abs(low), abs(high))):
-            return np.unique(np.linspace(low, high, points))
-        x = self._possible(np.linspace(low, high, max(2, points // 4)))
-        density, cdf = self.density(x), self.tail(x, upper=False)
-        while len(x) < points:
-            # Split the intervals whose trapezoid is furthest from their true probability.
-            mass, middles = np.diff(cdf), self._possible(x[:-1] / 2 + x[1:] / 2)
-            with np.errstate(over="ignore"):
-                need = np.abs(np.diff(x) * (density[:-1] + density[1:]) / 2 - mass) + 1e-3 * mass
-            splittable = np.flatnonzero((x[:-1] < middles) & (middles < x[1:]))
-            worst = splittable[np.argsort(-need[splittable], kind="stable")]
-            worst = worst[: min(points - len(x), max(1, points // 40))]
-            x = np.insert(x, worst + 1, middles[worst])
-            density = np.insert(density, worst + 1, self.density(middles[worst]))
-            cdf = np.insert(cdf, worst + 1, self.tail(middles[worst], upper=False))
+        """Points that draw the density well."""
+        x: Floats = self._curve(points)[0]
         return x
 
-    def _possible(self, x: Floats) -> Floats:
-        return np.round(x) if self.discrete else x
+    def curve(self, points: int) -> Floats:
+        """(3, points) the grid, with the density and the cdf there."""
+        if self.point_masses:  # so the grid is that of the continuous part
+            return curves.through(self.grid(points), self.plotted)
+        return self._curve(points)
+
+    def _curve(self, points: int) -> Floats:
+        low, high = self.extent().tolist()
+        return curves.between(low, high, points, self.plotted, discrete=self.discrete)
 
 
 class InverseCdf:

@@ -63,8 +63,9 @@ def of_conflicts(evidence: Evidence, quantiles: Quantiles, risk: float | None) -
     wrong = [at for at, value in quantiles.items() if not sample.allows(at, value, risk, step)]
     if not wrong:
         return []
-    level, (low, high) = wrong[-1], sample.ends(wrong[-1], risk)
-    allowed = f"at least {low:g}" if quantiles[level] < low else f"at most {high:g}"
+    level = wrong[-1]
+    end = sample.nearest(level, quantiles[level], risk)
+    allowed = f"at {'least' if quantiles[level] < end else 'most'} {end:g}"
     return [
         f"The model's {_named(wrong)} outside what the kept observations allow: at "
         f"{level_key(level)} it has {quantiles[level]:g}, and they say {allowed}."

@@ -74,16 +74,17 @@ class Evidence:
         else:
             low = high = self._unrolled(items.x[:, self.item.coordinate])
             counts = np.ones(len(items))
-        is_atom = (low == high) & np.isin(low, list(self.whole.point_masses))
-        held = ~np.isnan(low) & (counts > 0) & ~is_atom
-        return low[held], high[held], counts[held]
+        held = ~np.isnan(low) & (counts > 0)
+        if self.whole.point_masses:
+            held &= (low != high) | ~np.isin(low, list(self.whole.point_masses))
+        return (low, high, counts) if held.all() else (low[held], high[held], counts[held])
 
     def _unrolled(self, x: Floats) -> Floats:
         if not isinstance(self.whole, CutCircle):
             return x
         return self.whole.mean() + wrapped(x - self.whole.mean())
 
-    @property
+    @cached_property
     def observations(self) -> float:
         """How many the prediction rests on, whether or not they are still held."""
         held = float(self._ranges[2].sum())
@@ -140,6 +141,8 @@ class Evidence:
     @cached_property
     def known(self) -> Ends:
         """Past these lie observations of which nothing more is known. Infinite if none do."""
+        if not self._kept.items.bins:
+            return Ends(-math.inf, math.inf)
         low, high, _ = self._ranges
         first, last = (
             low[low > -np.inf].min(initial=np.inf),
@@ -158,7 +161,9 @@ class Evidence:
         if self.whole.discrete or self.is_conditional:
             return 0.0
         low, high, counts = self._ranges
-        return Rounding().reviewed(np.r_[low[low == high], low[(low == high) & (counts > 1)]]).step
+        if low is not high:
+            low = np.r_[low[low == high], low[(low == high) & (counts > 1)]]
+        return Rounding().reviewed(low).step
 
     @cached_property
     def sample(self) -> Sample | None:
@@ -176,15 +181,11 @@ class Evidence:
         points = np.array(list(self.whole.point_masses))
         # A table's values are in no order of arrival.
         runs = Runs(values[:0] if (counts_of(self._kept.items) != 1).any() else values)
-        doubt = (low == high) * self.step / 2
-        return Sample(
-            np.r_[low, points],
-            np.r_[high, points],
-            np.r_[counts, atoms],
-            runs,
-            doubt=np.r_[doubt, 0 * points],
-            discrete=self.whole.discrete,
-        )
+        doubt = (low == high) * (self.step / 2)
+        if len(points):
+            low, high = np.r_[low, points], np.r_[high, points]
+            counts, doubt = np.r_[counts, atoms], np.r_[doubt, 0 * points]
+        return Sample(low, high, counts, runs, doubt=doubt, discrete=self.whole.discrete)
 
     @property
     def is_complete(self) -> bool:

@@ -298,7 +298,7 @@ class ParticleFilter(
                 window = Window(items, max(self.estimate.steps - len(items), 0))
                 return window.replay(self.estimate.particle_set, TAILS)[1]
         # With no floor one observation barely moves the estimate, so hindsight does little harm.
-        return self.score(items, TAILS)
+        return self.estimate.mixture.tails(items, self.estimate.particle_set.support)
 
     @property
     def ess(self) -> float:

@@ -1,9 +1,12 @@
 """Noticing data that arrived in order of size, which misleads any one-pass method."""
 
+import math
+
 import numpy as np
 
 from prstream.data.rows import Rows
-from prstream.numerics.arrays import Floats
+from prstream.numerics.arrays import Floats, Indices
+from prstream.numerics.compiled import jit
 
 _FEWEST = 20
 _SORTED_CORRELATION = 0.9
@@ -27,14 +30,33 @@ def order_warnings(items: Rows) -> list[str]:
 
 
 def _looks_sorted(values: Floats) -> bool:
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[which] - len(values) / 2
-    places = np.arange(len(values))
-    # Against the most that these ties allow, and against what chance could do.
-    agreement, perfect = abs(ranks @ places), np.sort(ranks) @ places
-    chance = 4 * np.sqrt(ranks @ ranks) * places.std()
-    if agreement > max(_SORTED_CORRELATION * perfect, chance):
-        return True
-    directions = np.sign(np.diff(which))
-    turns = np.flatnonzero(np.diff(directions[directions != 0], prepend=0, append=0))
-    return len(turns) > 1 and int(np.diff(turns).max()) >= _LONGEST_CHANCE_RUN
+    values = np.array(values)
+    return _longest_run(values) >= _LONGEST_CHANCE_RUN or _follows_order(values, values.argsort())
+
+
+@jit
+def _longest_run(values: Floats) -> int:
+    """Of strict steps in one direction, which ties do not break."""
+    longest = run = direction = 0
+    for i in range(1, len(values)):
+        step = int(values[i] > values[i - 1]) - int(values[i] < values[i - 1])
+        run = abs(step) + run * (step * direction >= 0)
+        direction = step or direction
+        longest = max(longest, run)
+    return longest
+
+
+@jit
+def _follows_order(values: Floats, order: Indices) -> bool:
+    """Whether ranks agree with places, beside the most that the ties allow, and beside chance."""
+    count, first, places = len(values), 0, 0
+    agreement = perfect = 0.0
+    for stop in range(1, count + 1):
+        places += order[stop - 1]
+        if stop == count or values[order[stop]] != values[order[first]]:
+            rank = (first + stop - count) / 2
+            agreement += rank * places
+            perfect += rank * rank * (stop - first)
+            first, places = stop, 0
+    chance = 4 * math.sqrt(perfect * (count * count - 1) / 12)
+    return abs(agreement) > max(_SORTED_CORRELATION * perfect, chance)

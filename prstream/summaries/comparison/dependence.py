@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import betainc, ndtr, ndtri
 
 from prstream.numerics.arrays import Floats
+from prstream.numerics.compiled import dot
 from prstream.numerics.pacing import checkpoint
 
 # For each of some 30 checks. Independent values pass these about 1% and 8% of the time.
 CLEAR, SUSPECTED = 3e-4, 5e-3
 
 _FEWEST_BLOCKS = 4
+_SPIKE = 0.95  # the rank above which a value is one
 _VOUCHED = 1.5  # the most dependence that counts, as a multiple of the steadier sample's
 _CANCELLED = 4.0  # by so much must pairing lessen it, to be more than the noise of its estimate
 _JUMP_SIZES = np.array([1.0, 10.0, 100.0])  # in sds
@@ -30,6 +32,16 @@ class Dependence(NamedTuple):
 def of_series(x: Floats, longest: float = math.inf) -> Dependence:
     """Only stretches up to `longest` count."""
     return _of_features(_features(x), longest)
+
+
+def is_dependent(x: Floats, ordered: Floats, proof: float) -> bool:
+    """Whether the chance `of_series` is below `proof`. Its quickest check mostly settles that."""
+    if len(x) >= 2 * _FEWEST_BLOCKS:
+        edge = ordered[int(_SPIKE * len(x))]
+        is_spike = x >= edge if _ranks(edge, ordered) > _SPIKE else x > edge
+        if is_spike.any() and _of_neighbours(is_spike - is_spike.mean())[1] < proof:
+            return True
+    return of_series(x).chance < proof
 
 
 def of_samples(a: Floats, b: Floats) -> Dependence:
@@ -78,10 +90,14 @@ def _gaps(groups: Floats) -> Floats:
 
 def _features(x: Floats) -> Floats:
     """Level, spread and spikes: each can come in runs while the others do not."""
-    ordered = np.sort(x)
-    ranks = (ordered.searchsorted(x) + ordered.searchsorted(x, "right")) / (2 * max(len(x), 1))
+    order, ranks = x.argsort(), np.empty(len(x))
+    ranks[order] = _ranks(x[order], x[order])
     normal = ndtri(ranks)
-    return np.array([normal, np.abs(normal), ranks > 0.95])
+    return np.array([normal, np.abs(normal), ranks > _SPIKE])
+
+
+def _ranks(x: Floats, ordered: Floats) -> Floats:
+    return (ordered.searchsorted(x) + ordered.searchsorted(x, "right")) / (2 * max(len(ordered), 1))
 
 
 def _worst(found: list[Dependence]) -> Dependence:
@@ -92,6 +108,15 @@ def _of_features(features: Floats, longest: float = math.inf) -> Dependence:
     return _worst([_of_feature(each, longest) for each in features])
 
 
+def _of_neighbours(centred: Floats) -> tuple[float, float, float]:
+    """Their correlation, its chance, and how many values effectively hold the variance."""
+    count, squares, each = len(centred), dot(centred, centred), centred * centred
+    holders, lag_one = squares**2 / dot(each, each), dot(centred[1:], centred[:-1]) / squares
+    # Where a few values hold all the variance, two of them side by side prove nothing.
+    chance = float(ndtr(-lag_one * math.sqrt(count))) if holders**2 > 4 * count else 1.0
+    return lag_one, chance, holders
+
+
 def _of_feature(values: Floats, longest: float) -> Dependence:
     """By how much the means of blocks vary more than those of independent values would."""
     count = len(values)
@@ -99,10 +124,7 @@ def _of_feature(values: Floats, longest: float) -> Dependence:
         return Dependence(1.0, 1.0)
     values = values - values.mean()
     squares, sums = float(values @ values), np.r_[0, values.cumsum()]
-    # Where a few values hold all the variance, two of them side by side prove nothing.
-    holders = squares**2 / float(np.square(values * values).sum())
-    lag_one = float(values[1:] @ values[:-1]) / squares
-    chance = float(ndtr(-lag_one * math.sqrt(count))) if holders**2 > 4 * count else 1.0
+    lag_one, chance, holders = _of_neighbours(values)
     ratio = max(min((1 + lag_one) / max(1 - lag_one, 1e-9), longest, count / _FEWEST_BLOCKS), 1)
     blocks = _FEWEST_BLOCKS
     while blocks <= count // 2:

@@ -6,13 +6,14 @@ it lies. Interpolating between neighbours brings the risk close to the one asked
 
 import math
 from bisect import bisect_left
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from prstream.numerics.arrays import Floats
+from prstream.numerics.compiled import dot
 from prstream.summaries.quantiles.extremes import ParetoTail, tail_length
 from prstream.summaries.quantiles.worth import KaplanMeier, Runs
 
@@ -46,6 +47,7 @@ class Sample:
     ) -> None:
         self.runs, self.total = runs, float(counts.sum())
         is_value, is_censored = low == high, high == np.inf
+        self._worths: dict[float, int] = {}
         self._censoring = None
         if is_censored.any() and (is_value | is_censored).all():
             self._censoring = found = KaplanMeier(low, is_censored, counts)
@@ -53,13 +55,16 @@ class Sample:
             doubt = np.r_[np.broadcast_to(doubt, is_value.shape)[found.places], 0]
         if discrete:
             low, high = np.where(low < high, np.floor(low) + 1, low), np.floor(high)
-        self._upper = _Side(low - doubt, high + doubt, counts, discrete=discrete)
-        self._lower = _Side(-high - doubt, -low + doubt, counts, discrete=discrete)
+        low, high = low - doubt, high + doubt
+        self._upper = _Side(low, high, counts, discrete=discrete)
+        self._lower = _Side(-high, -low, counts, discrete=discrete)
 
     def worth(self, level: float) -> int:
         """The number of independent values that would say as much of this quantile."""
-        loss = self._censoring.loss(level) if self._censoring else 1.0
-        return _whole(self.total / loss / self.runs.length(level))
+        if level not in self._worths:
+            loss = self._censoring.loss(level) if self._censoring else 1.0
+            self._worths[level] = _whole(self.total / loss / self.runs.length(level))
+        return self._worths[level]
 
     def ends(self, level: float, risk: float, count: int | None = None) -> Ends:
         """Each is passed with probability `risk`, and is infinite beyond the sample's reach."""
@@ -79,9 +84,19 @@ class Sample:
         return Ends(low, self._upper.highest_mean(risk, count, reach.high))
 
     def allows(self, level: float, value: float, risk: float, slack: float) -> bool:
+        def allowed_by(count: int) -> bool:
+            is_above_low = self._lower.reaches(-value - slack, level, risk, count)
+            return is_above_low and self._upper.reaches(value - slack, 1 - level, risk, count)
+
         # Most pass even if every observation counts in full, which is quicker to tell.
-        each = (self.ends(level, risk, count) for count in (_whole(self.total), None))
-        return any(low - slack <= value <= high + slack for low, high in each)
+        return allowed_by(_whole(self.total)) or allowed_by(self.worth(level))
+
+    def nearest(self, level: float, value: float, risk: float) -> float:
+        """The end that is nearer to a value outside them."""
+        count = self.worth(level)
+        if self._lower.reaches(-value, level, risk, count):
+            return self._upper.end(1 - level, risk, count)
+        return -self._lower.end(level, risk, count)
 
 
 class _Side:
@@ -89,6 +104,7 @@ class _Side:
 
     def __init__(self, low: Floats, high: Floats, counts: Floats, *, discrete: bool) -> None:
         self._low, self._high, self._counts, self._discrete = low, high, counts, discrete
+        self._total = float(counts.sum())
         self._tails: dict[int, ParetoTail] = {}
 
     @cached_property
@@ -96,7 +112,7 @@ class _Side:
         """By their high ends, with the share of the sample that is at or above each."""
         order = np.argsort(-self._high)
         order = order[self._counts[order] > 0]
-        shares = np.cumsum(self._counts[order]) / self._counts.sum()
+        shares = np.cumsum(self._counts[order]) / self._total
         return self._low[order], self._high[order], shares
 
     def _largest(self, ranks: Floats, count: int) -> tuple[Floats, Floats]:
@@ -105,19 +121,39 @@ class _Side:
         places = shares[:-1].searchsorted((ranks - 0.5) / count)
         return low[places], high[places]
 
+    def _highs_at(self, ranks: Floats, count: int) -> Floats:
+        if not self._is_plain:
+            return self._largest(ranks, count)[1]
+        places = np.ceil((ranks - 0.5) / count * self._total).astype(np.intp)
+        return self._ascending.take(-np.clip(places, 1, len(self._high)))
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """If each counts once, a sort will do, which is quicker than finding their order."""
+        return bool((self._counts == 1).all())
+
+    @cached_property
+    def _ascending(self) -> Floats:
+        return np.sort(self._high)
+
+    def reaches(self, value: float, beyond: float, risk: float, count: int) -> bool:
+        """Whether the `end` is at least this value. Its rank nearly always tells, with no sort."""
+        rank = count * dot(self._counts, (self._high >= value).astype(float)) / self._total
+        if rank >= 1 and _passing(int(rank), count, beyond) >= risk:
+            return True
+        if rank + 2 <= count and _passing(int(rank) + 2, count, beyond) < risk:
+            return False
+        return self.end(beyond, risk, count) >= value
+
     def end(self, beyond: float, risk: float, count: int) -> float:
         """For the quantile that has a probability `beyond` above it."""
-
-        def passing(rank: int) -> float:
-            """The chance that the quantile is above the value of this rank."""
-            return float(special.betaincc(rank, count - rank + 1, beyond))
-
+        passing = partial(_passing, count=count, beyond=beyond)
         rank = bisect_left(range(1, count + 1), risk, key=passing)
         if not rank:
             return math.inf
         far_quartile = count * (0.75 if beyond < 0.5 else 0.25)
-        ranks = np.r_[rank, rank + 1, rank + 2, far_quartile]
-        safe, unsafe, following, origin = self._largest(ranks, count)[1].tolist()
+        ranks = np.array([rank, rank + 1, rank + 2, far_quartile])
+        safe, unsafe, following, origin = self._highs_at(ranks, count).tolist()
         is_tied = unsafe == following and rank + 2 <= count  # as on a point mass
         if self._discrete or is_tied or rank == count or safe in (unsafe, math.inf):
             return float(safe)
@@ -164,6 +200,11 @@ class _Side:
         size = mean * (1 - mean) / variance - 1
         place = float(special.betaincinv(mean * size, (1 - mean) * size, 1 - risk))
         return least + (top - least) * place
+
+
+def _passing(rank: int, count: int, beyond: float) -> float:
+    """The chance that the quantile with `beyond` above it is above the value of this rank."""
+    return float(special.betaincc(rank, count - rank + 1, beyond))
 
 
 def _whole(count: float) -> int:

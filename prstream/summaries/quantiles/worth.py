@@ -1,14 +1,20 @@
 """How many observations it takes to say as much of a quantile as one independent value would."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from prstream.numerics.arrays import Floats, Mask
-from prstream.summaries.comparison.dependence import CLEAR, of_series
+from prstream.numerics.compiled import jit
+from prstream.summaries.comparison.dependence import CLEAR, is_dependent
 
 _FEWEST_PAST = 20  # values past a threshold, to tell whether they come in runs
+_MOST_LAGS = 4096
 
 
 @dataclass(frozen=True)
@@ -17,7 +23,11 @@ class Runs:
 
     @cached_property
     def are_present(self) -> bool:
-        return of_series(self.values).chance < CLEAR
+        return is_dependent(self.values, self._ordered, CLEAR)
+
+    @cached_property
+    def _ordered(self) -> Floats:
+        return np.sort(self.values)
 
     def length(self, level: float) -> float:
         """The integrated autocorrelation time of lying below that quantile (Geyer 1992)."""
@@ -25,13 +35,55 @@ class Runs:
             return 1.0
         count = len(self.values)
         least = min(_FEWEST_PAST / count, 0.5)
-        cut = np.quantile(self.values, np.clip(level, least, 1 - least), method="inverted_cdf")
+        cut = self._ordered[math.ceil(count * min(max(level, least), 1 - least)) - 1]
         # Where the cut is the largest value, being on it is what can come in runs.
-        below = self.values < cut if cut == self.values.max() else self.values <= cut
-        spectrum = np.abs(np.fft.rfft(below - below.mean(), 2 << count.bit_length())) ** 2
-        covariances = np.fft.irfft(spectrum)[: count // 2 * 2]
-        pairs = np.minimum.accumulate(covariances[::2] + covariances[1::2]).clip(0)
-        return max(float(2 * pairs.sum() / covariances[0] - 1), 1.0)
+        below = self.values < cut if cut == self._ordered[-1] else self.values <= cut
+        words = np.zeros(count // 64 + 2, np.uint64)
+        words.view(np.uint8)[: (count + 7) // 8] = np.packbits(below, bitorder="little")
+        length = _length_by_bits(below, words)
+        return max(_length_by_spectrum(below) if math.isnan(length) else length, 1.0)
+
+
+def _length_by_spectrum(below: Mask) -> float:
+    count = len(below)
+    spectrum = np.abs(np.fft.rfft(below - below.mean(), 2 << count.bit_length())) ** 2
+    covariances = np.fft.irfft(spectrum)[: count // 2 * 2]
+    pairs = np.minimum.accumulate(covariances[::2] + covariances[1::2]).clip(0)
+    return float(2 * pairs.sum() / covariances[0] - 1)
+
+
+@jit
+def _length_by_bits(below: Mask, words: NDArray[np.uint64]) -> float:
+    """The same, lag by lag until the sum ends, or NaN once the spectrum would be quicker."""
+    count, ones = len(below), _both(words, 0)
+    mean, outside = ones / count, 0  # the ones that the lag leaves without a partner
+    total, pair, least = 0.0, 0.0, math.inf
+    for lag in range(count // 2 * 2):
+        if lag > _MOST_LAGS:
+            return math.nan
+        pair += _both(words, lag) - mean * (2 * ones - outside) + (count - lag) * mean * mean
+        outside += int(below[lag]) + int(below[count - 1 - lag])
+        if lag % 2:
+            if pair <= 0:
+                break
+            least = min(least, pair)
+            total, pair = total + least, 0.0
+    return 2 * total / (ones * (1 - mean)) - 1
+
+
+@jit
+def _both(words: NDArray[np.uint64], lag: int) -> int:
+    """How many bits are set along with the one so far after them."""
+    later, shift, found = words[lag // 64 :], np.uint64(lag % 64), np.uint64(0)
+    for i in range(len(later) - 1):
+        moved = later[i] >> shift | later[i + 1] << np.uint64(1) << (np.uint64(63) - shift)
+        found += _bits_set(words[i] & moved)
+    return int(found)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _bits_set(context: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
 
 
 class KaplanMeier:

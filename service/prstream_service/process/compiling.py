@@ -83,9 +83,13 @@ def compile_everything() -> None:
             partial(model.refit, permutations=2),
             *(model.predictive, model.mixing, model.sample, model.clusters),
             *(model.attrition, model.rebalance, partial(model.forecast, 2)),
+            *(partial(model.observe, **items), model.describe),  # with enough for diagnostics
         ):
             with suppress(InvalidRequestError, NotApplicableError):  # not all offer everything
                 use()
+    in_runs = Model({"particles": 32})
+    in_runs.observe(np.arange(200.0))
+    in_runs.predictive(level=0.9)
 
 
 if __name__ == "__main__" and (marker := _finished()):
