@@ -54,6 +54,34 @@ def remember(course: Record, levels: Record, slot: int) -> None:
 
 
 @jit
+def allow_for_new_cycles(state: Record, zone: Floats, slot: int) -> None:
+    """On a trend, one more cycle moves a season's usual value. Each excess makes up for that."""
+    levels, own, history, calendar = state.lane.levels, state.course, state.past, state.calendar
+    for season in range(calendar.count):
+        count, present = levels.cycles[season], levels.present[season]
+        excess = present[features.QUICK_EXCESS]
+        is_trending = abs(excess) > 4 * present[features.EXCESS_SIZE]
+        if not (is_trending and 0 < count < features.CYCLES):
+            continue
+        if slot - lag_of(calendar, zone, season, slot, count + 1) < past.earliest(history):
+            continue
+        # At the next slot, since the past's first holds no value of the stream.
+        shift = _usual(history, calendar, zone, season, slot, slot + 1.0, count)
+        shift -= _usual(history, calendar, zone, season, slot, slot + 1.0, count + 1)
+        if not 0 < shift / excess < 1:  # as a trend's always is
+            continue
+        present[features.QUICK_EXCESS] += shift
+        present[features.SLOW_EXCESS] += shift
+        own.present[2 + season] += shift
+        for offsets in own.recent:
+            offsets[2 + season] += shift
+        for offsets in own.older:
+            offsets[2 + season] += shift
+        if abs(state.episode.mooring.offsets[2 + season]) > abs(shift):
+            state.episode.mooring.offsets[2 + season] += shift
+
+
+@jit
 def resume(course: Record, mooring: Record, shift: float) -> None:
     """As if the stream had kept to a moored course, or to one that is `shift` above it."""
     for index, offset in enumerate(mooring.offsets):
@@ -101,7 +129,9 @@ def held(state: Record, zone: Floats, mooring: Record, slot: float) -> tuple[flo
     """The course at a slot, by nothing since the mooring; and an appointment's added error."""
     usual, outlooks = np.full(MOST_SEASONS, np.nan), np.empty(OUTLOOKS)
     for season in range(state.calendar.count):
-        usual[season] = _usual(state.past, state.calendar, zone, season, mooring.slot, slot)
+        usual[season] = _usual(
+            state.past, state.calendar, zone, season, mooring.slot, slot, features.CYCLES
+        )
     settled, added = appointed(state, usual)
     if state.course.claims.is_due:
         return settled, added
@@ -114,11 +144,17 @@ def held(state: Record, zone: Floats, mooring: Record, slot: float) -> tuple[flo
 
 @jit
 def _usual(
-    history: Record, calendar: Record, zone: Floats, season: int, origin: int, slot: float
+    history: Record,
+    calendar: Record,
+    zone: Floats,
+    season: int,
+    origin: int,
+    slot: float,
+    most: int,
 ) -> float:
     first = max(math.ceil((slot - origin) / calendar.periods[season] - 1e-9), 1)
     values, start, count = np.zeros(features.CYCLES), past.earliest(history), 0
-    while count < features.CYCLES:
+    while count < most:
         then = min(slot - lag_of(calendar, zone, season, slot, first + count), origin)
         if then < start:
             break

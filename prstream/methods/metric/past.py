@@ -57,7 +57,9 @@ def _coarse_value_at(past: Record, slot: float, held: float) -> float:
     for tier in range(1, TIERS):
         width = past.widths[tier]
         if width and held >= past.latest - (CAPACITIES[tier] - 2) * width:
-            place = max((slot - (width - 1) / 2) / width, 0.0)
+            place = max((slot - (width - 1) / 2) / width, -0.5)
+            if place < 0:  # a trend goes on before the middle of the first bin
+                return 2 * _interpolated(past, tier, 0.0) - _interpolated(past, tier, -place)
             return _interpolated(past, tier, min(place, past.latest // width))
     return _interpolated(past, 0, float(past.latest - RING))
 

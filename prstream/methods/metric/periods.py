@@ -65,7 +65,10 @@ def _without(values: Floats, period: float) -> Floats:
         return values
     points = round(period) * (1 if period == round(period) or period > 100 else 3)
     places = ((np.arange(len(values)) + 0.01) / period % 1 * points).astype(np.intp)
-    means = np.bincount(places, values) / np.maximum(np.bincount(places), 1)
+    # A trend would leave a ramp in the means, and taking those away would make a sawtooth of it.
+    lag = round(period)
+    trend = np.mean(values[lag:] - values[:-lag]) / lag * np.arange(len(values))
+    means = np.bincount(places, values - trend) / np.maximum(np.bincount(places), 1)
     rest: Floats = values - means[places]
     return rest
 

@@ -3,7 +3,7 @@
 A case has a *strength*, which is 1 at the normal sensitivity's threshold. Most need both digits and
 size: a rare error is often a small one on a steady stream, and a large one common on a spiky one.
 
-    leap         one value far off its course: a spike, or a short job that is missed
+    leap         one value far off its course: a spike, a broken trend, or a missed short job
     novelty      far from the stream's mean, and suddenly: a burst
     departure    off its course, and suddenly: an outage, or a missed job
     bias         to one side, several times running: a small shift, or a burst of rare events
@@ -64,7 +64,9 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
     leap = min(
         min(digits[NEXT], digits[NEAR]) / (3.1 - lacking), min(sizes[NEXT], sizes[NEAR]) / 16
     )
-    leap = max(leap, size / 8) if is_missing else leap
+    # The course lags behind a trend, so its usual error is wide, and only the prediction's is not.
+    broken = min(digits[NEXT] / (3.1 - lacking), surprise.sizes[NEXT] / 32, sizes[NEAR] / LARGE)
+    leap = max(leap, broken, size / 8 if is_missing else 0.0)
     bias = min(digits[BIAS] / (2.5 * youth), abs(surprise.bias) / 2)
     persistence = signs.persistence / (2.05 * youth)
     strength = max(leap, novelty, min(departure, signs.suddenness / 3), bias, persistence)

@@ -110,6 +110,7 @@ def move_on(state: Record, zone: Floats, value: float, is_filled: bool) -> None:
 
 @jit
 def _absorb(state: Record, zone: Floats, slot: int, value: float) -> None:
+    course.allow_for_new_cycles(state, zone, slot)
     lane.absorb(state.lane, state.past, state.calendar, zone, slot, value, grain_of(state))
     course.remember(state.course, state.lane.levels, slot)
 

@@ -308,6 +308,26 @@ def test_a_comparison_allows_for_the_weekend(day, factor, differs):
     assert (fed(time, x).compare(at=time[-72], window="6h").p_value < 0.05) == differs
 
 
+@pytest.mark.parametrize("step", [1, 15, 300])
+@pytest.mark.parametrize("count", [70, 142, 600])
+def test_a_rising_metric_that_collapses_opens_at_once(count, step):
+    random = np.random.default_rng(0)
+    x = np.r_[np.cumsum(random.integers(90, 111, count)), random.normal(100, 2, 30)]
+    scored = metric().observe(x, time=TIME[0] + step * np.arange(len(x)))
+    assert np.flatnonzero(scored.incident).tolist() == list(range(count, len(x)))
+
+
+@pytest.mark.parametrize("step", [1, 5, 15, 60, 300])
+@pytest.mark.parametrize(("slope", "noise"), [(100, 30), (-1, 10)])
+def test_a_steady_ramp_has_no_incident_and_no_period_of_its_own(slope, noise, step):
+    model, slots = metric(), np.arange(12_000)
+    x = 1e6 + slope * slots + np.random.default_rng(0).normal(0, noise, len(slots))
+    for part in np.split(slots, 12):
+        model.observe(x[part], time=TIME[0] + step * part)
+        assert set(model.describe().chosen["seasons"]) <= {HOUR, DAY, 7 * DAY}
+    assert model.incidents().incidents == []
+
+
 def test_incidents_are_filtered_and_paged():
     model, _ = after(adding(60, (0, 1), (100, 101), (230, None)), 240, labels={"a": "b:c"})
     every = [each.id for each in model.incidents().incidents]
