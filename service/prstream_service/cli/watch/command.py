@@ -59,6 +59,9 @@ def watch(
     name: Annotated[
         str | None, _setting("Its models' label `watch`, which is otherwise made from it", "TEXT")
     ] = None,
+    continues: Annotated[
+        str | None, _setting("Go on with the models of its text before an edit", "DIGEST")
+    ] = None,
     label: Annotated[list[str] | None, _setting("A label for its models", "KEY=VALUE")] = None,
     timezone: Annotated[str | None, _setting("The clock that seasons follow", "ZONE")] = None,
     counter: Annotated[
@@ -91,6 +94,7 @@ def watch(
         memory=memory,
         max_series=max_series,
         name=name,
+        continues=continues,
         labels=dict(each.partition("=")[::2] for each in label or ()),
         spec=_given(timezone=timezone, counter=counter or None),
     )

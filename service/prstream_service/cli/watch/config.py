@@ -52,6 +52,7 @@ class Query:
 
     query: str
     name: str
+    continues: str  # the digest of an earlier text, whose models it may take over
     step: int
     backfill: int
     delay: int
@@ -152,6 +153,7 @@ def _query(table: Mapping[str, Any]) -> Query:
     return Query(
         query=text,
         name=name,
+        continues=_typed(table.get("continues", ""), str, "continues"),
         max_series=table["max_series"],
         labels=labels,
         spec=spec,

@@ -15,7 +15,8 @@ from prstream_client import (
     RefusedError,
     RemoteModel,
 )
-from prstream_service.cli.watch import histograms
+from prstream_client.results import ModelSummary
+from prstream_service.cli.watch import histograms, promql
 from prstream_service.cli.watch.config import DIGEST, OWNER, Query
 from prstream_service.cli.watch.problems import Voice, WatchError
 from prstream_service.cli.watch.series import Series, labels_of
@@ -39,24 +40,30 @@ class Fleet:
     def load(self) -> None:
         models = self._client.models(label=self._query.added_labels)
         if not self._is_configured:
-            self._check_for_edit([(each.labels or {}).get(DIGEST) for each in models])
+            self._claim(models)
             self._configure([each.name for each in models if each.preset == "metric"])
         self.last_times = {
             each.name: each.last_time for each in models if each.last_time is not None
         }
         self.refused, self.is_stale, self._is_configured = set(), False, True
 
-    def _check_for_edit(self, digests: Sequence[str | None]) -> None:
-        own = self._query.stamp.get(DIGEST)
-        if own and (others := [each for each in digests if each not in (own, None)]):
-            owner = shlex.quote(f"{OWNER}={self._query.name}")
-            self._voice.warn(
-                f"the query has changed since {len(others):,} of its models were made. They keep "
-                "the earlier query's history, get this one's values on top of it, and count among "
-                "its series. Unless the quantity is the same, give the query another name, or "
-                f"delete them; `prstream list --label {owner} --label {DIGEST}={others[0]}` "
-                "lists them"
+    def _claim(self, models: Sequence[ModelSummary]) -> None:
+        """An edited query may be of another quantity, so it needs leave to take them over."""
+        query, own = self._query, promql.digest(self._query.query)
+        digests = {each.name: (each.labels or {}).get(DIGEST) for each in models}
+        if others := [
+            each for each in digests.values() if each not in (own, query.continues, None)
+        ]:
+            owner = shlex.quote(f"{OWNER}={query.name}")
+            raise WatchError(
+                f"the query has changed since {len(others):,} of its models were made, and its "
+                "values would be mixed with their history. If the quantity is the same, give "
+                f'--continues {others[0]}, or continues = "{others[0]}" in its table. If not, give '
+                f"it another name, or delete them; `prstream list --label {owner}` lists them"
             )
+        for name, digest in digests.items():
+            if digest != query.stamp.get(DIGEST):
+                self._client.model(name).configure(labels={DIGEST: query.stamp.get(DIGEST)})
 
     def _configure(self, metrics: Sequence[str]) -> None:
         """Bring the models of an earlier run into line with this one's settings."""

@@ -83,18 +83,22 @@ def test_a_likely_mistake_is_warned_of_once(watch, query, words):
     [
         ("sum by (job) (sent_total)", "sum by (job) (rate(sent_total[1m]))"),
         ("sent_total", "rate(sent_total[1m])"),
-        ("rate(queue_bucket[1m])", "rate(skew_bucket[1m])"),
+        ("rate(queue_bucket[1m])", "rate(queue_bucket[2m])"),
     ],
 )
-def test_an_edit_of_a_named_query_is_warned_of_at_each_start(watch, first, second):
-    def warns(query, name="edited"):
-        return "has changed since 1 of" in watch(query, "--name", name, "--backfill", "9m").output
+def test_an_edited_query_gets_the_earlier_models_only_by_leave(watch, first, second):
+    def run(query, *options, name="edited", status=0):
+        return watch(query, "--name", name, "--backfill", "9m", *options, status=status).output
 
-    assert not warns(first)
-    assert not warns(f" {first} # the same")
-    assert warns(second)
-    assert warns(second)
-    assert not warns(second, name="another")
+    run(first)
+    run(f" {first} # the same")
+    said = run(second, status=1)
+    assert ("has changed since 1 of" in said, "written" in said) == (True, False)
+    run(second, name="another")
+    leave = ("--continues", said.split("--continues ")[1].split(",")[0])
+    run(second, *leave)
+    run(second)
+    assert "has changed" in run(f"2 * {second}", *leave, status=1)
 
 
 @pytest.mark.parametrize(
