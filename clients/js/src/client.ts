@@ -5,6 +5,7 @@ import { Model } from "./model.js";
 import { nameFor, type Labels } from "./naming.js";
 import { jsonOf, pathOf, refusalOf, Session, type ClientOptions } from "./session.js";
 import type { Abortable, BulkItem, BulkScored, Query, Schemas, Spec } from "./types.js";
+import { Writer, type WriterOptions } from "./writer.js";
 
 /** A model's name, or all the labels of its series. */
 type Which = string | { labels: Labels };
@@ -51,6 +52,11 @@ export class Client {
    */
   observe(items: Iterable<BulkItem>, options: BulkOptions = {}): Promise<BulkScored> {
     return observeFleet(this.#session, items, options);
+  }
+
+  /** A queue of many models' observations, which are posted in order in the background. */
+  writer(options: WriterOptions = {}): Writer {
+    return new Writer(this.#session, options);
   }
 
   /** Creates a model from what a `toBytes` returned. */

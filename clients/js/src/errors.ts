@@ -17,6 +17,11 @@ export class UnavailableError extends ClientError {
   override name = "UnavailableError";
 }
 
+/** A writer's queue has no room. The item was not added. */
+export class WriterFullError extends ClientError {
+  override name = "WriterFullError";
+}
+
 /** In a write to many models, some refused their items. The others learned theirs. */
 export class PartlyRefusedError extends ClientError {
   override name = "PartlyRefusedError";

@@ -12,7 +12,7 @@ export type BulkOptions = Query<"observe_many"> &
     throwErrors?: boolean;
   };
 
-const MOST_ITEMS = 100_000; // in one request
+export const MOST_ITEMS = 100_000; // in one request
 
 export async function observeFleet(
   session: Session,
@@ -51,7 +51,7 @@ function invalid(field: string, detail: string, index?: number): RefusedError {
   return new RefusedError({ status: 422, code: "invalid_observation", detail, field, index });
 }
 
-function modelsOf(items: BulkItem[]): string[] {
+export function modelsOf(items: BulkItem[]): string[] {
   const names = new Map<string, string>();
   return items.map((item, index) => {
     if (item?.labels != null) checkLabels(item.labels, index);
@@ -65,7 +65,7 @@ function modelsOf(items: BulkItem[]): string[] {
   });
 }
 
-function encodedWithAddress({ model, labels, ...fields }: BulkItem, index: number): string {
+export function encodedWithAddress({ model, labels, ...fields }: BulkItem, index: number): string {
   const address = JSON.stringify({ model: model ?? undefined, labels: labels ?? undefined });
   const rest = encoded(fields, index);
   return rest === "{}" ? address : `${address.slice(0, -1)},${rest.slice(1)}`;
@@ -101,7 +101,7 @@ function requestsOf(models: string[], texts: string[], batchSize: number) {
 }
 
 /** Sends one request until no model is too busy for its part. The key keeps the rest single. */
-async function post(session: Session, call: Call): Promise<Schemas["BulkScored"]> {
+export async function post(session: Session, call: Call): Promise<Schemas["BulkScored"]> {
   const backoff = new Backoff(session, call.signal);
   for (;;) {
     const reply: Schemas["BulkScored"] = jsonOf(

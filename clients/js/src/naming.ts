@@ -6,7 +6,9 @@ const READABLE_LENGTH = 64;
 const DIGEST_LENGTH = 20;
 
 export function nameFor(labels: Labels): string {
-  const pairs = Object.entries(labels).sort(([one], [two]) => compareKeys(one, two));
+  const pairs = Object.entries(labels)
+    .filter(([, value]) => value !== "") // which is no label
+    .sort(([one], [two]) => compareKeys(one, two));
   const text = `[${pairs.map((pair) => `[${pair.map(asciiJson).join(", ")}]`).join(", ")}]`;
   const words = pairs
     .map(([, value]) => value)

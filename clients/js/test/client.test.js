@@ -231,3 +231,40 @@ test("a model's refusal is thrown, and the others learn", async () => {
   await assert.rejects(client.observe([{ labels: { a: 1 }, x: 1 }]), { field: "labels" });
   await assert.rejects(client.observe([{ x: 1 }]), { field: "model" });
 });
+
+test("a bulk write counts the late items of all its requests", async () => {
+  const labels = { job: newName() };
+  const items = [1, 2, 2, 3, 1].map((time) => ({ labels, x: 1, time }));
+  const scored = await new Client(url, { batchSize: 3 }).observe(items, { create: "metric" });
+  assert.deepEqual([scored.late, scored.errors], [2, []]);
+});
+
+test("a writer keeps each model's order past lost replies, refusals and late items", async () => {
+  const [job, refused] = [newName(), []];
+  const onRefused = (item, error) => refused.push([item.x, error.index, error.code]);
+  const writer = faulty(["lose", null, "lose"], { batchSize: 4 }).writer({
+    create: "metric",
+    onRefused,
+  });
+  const labelsOf = (at) => ({ job, host: `${at % 2}` });
+  [0, 1, 1e200, 3, 4, 5].forEach((x, at) => writer.add({ labels: labelsOf(at), x }));
+  writer.add({ labels: { ...labelsOf(1), zone: "" }, x: 6, time: new Date(0) });
+  await writer.close();
+  assert.deepEqual(await streamOf(client.model({ labels: labelsOf(0) })), [0, 4]);
+  assert.deepEqual(await streamOf(client.model({ labels: labelsOf(1) })), [1, 3, 5]);
+  assert.deepEqual([refused, writer.late], [[[1e200, 2, "invalid_observation"]], 1]);
+  assert.throws(() => writer.add({ model: job, x: 1 }), /closed/);
+});
+
+test("a writer holds its items while the service fails, and throws a refusal once", async () => {
+  const model = await client.create(newName(), GRID);
+  const writer = faulty(["lose"], { retryForMs: 0 }).writer({ capacity: 2 });
+  writer.add({ model: model.name, x: 1 });
+  writer.add({ model: newName(), x: 2 });
+  assert.throws(() => writer.add({ model: model.name, x: 3 }), { name: "WriterFullError" });
+  await assert.rejects(writer.flush(), UnavailableError);
+  assert.equal(writer.unsent.length, 2);
+  await assert.rejects(writer.flush(), { code: "model_not_found", index: 1 });
+  await writer.close();
+  assert.deepEqual([await streamOf(model), writer.unsent], [[1], []]);
+});
