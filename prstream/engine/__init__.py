@@ -10,7 +10,7 @@ from prstream.data.rows import Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
 from prstream.engine.figures import Figures, figures_of
 from prstream.engine.forecasts import PATHS, steps_in
-from prstream.engine.incidents import MOST_IN_A_PAGE, Search, label_pairs, named
+from prstream.engine.incidents import MOST_IN_A_PAGE, Search, has_labels, label_pairs, named
 from prstream.engine.options import rebalance_method
 from prstream.engine.planning import planned, refit_for, spec_for
 from prstream.engine.rehearsal import rehearsals
@@ -70,6 +70,7 @@ __all__ = [
     "container",
     "expanded_size",
     "figures_of",
+    "has_labels",
     "jit",
     "label_pairs",
     "method_for",

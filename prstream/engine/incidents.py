@@ -179,13 +179,22 @@ class Search(NamedTuple):
             and (self.cursor is None or incident.id < self.cursor)
             and incident.started_at.timestamp() <= self.end
             and ended >= self.start
-            and self.labels <= label_pairs(incident.labels)
+            and has_labels(incident.labels, self.labels)
         )
 
     def page(self, newest_first: Iterable[results.Incident]) -> results.Incidents:
         found = list(filter(self.takes, newest_first))
         cursor = found[self.limit - 1].id if len(found) > self.limit else None
         return results.Incidents(found[: self.limit], cursor)
+
+
+def has_labels(labels: Mapping[str, str], wanted: frozenset[str]) -> bool:
+    """A pair with no value, such as team:, asks that there be no such label."""
+    for pair in wanted - label_pairs(labels):
+        key, _, value = pair.partition(":")
+        if value or key in labels:
+            return False
+    return True
 
 
 def label_pairs(label: str | Iterable[str] | Mapping[str, str] | None) -> frozenset[str]:

@@ -20,10 +20,10 @@ from prstream.spec.learning import LearningSpec
 from prstream.spec.schema import BaseSpec, Spec
 from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE
+from prstream_common.columns import PRESET_OF_FIELD
 
 Draft = dict[str, Any]
 
-_PRESET_OF_FIELD = {"se": "effects", "trials": "proportions", "exposure": "rates"}
 _NAMING_A_KIND = {"preset", "method", "members", "kernel", "parameters", "weights", "lags", "null"}
 _FIELDS_OF_DP = LearningSpec.model_fields.keys()
 _LOG = {"type": "log"}
@@ -56,7 +56,7 @@ def spec_for(dim: int, given: Mapping[str, Any], fields: Collection[str] = ()) -
         return spec
     if "covariates" in fields or spec.get("lags"):
         return {"kernel": "regression"} | spec
-    if preset := next(filter(None, map(_PRESET_OF_FIELD.get, fields)), None):
+    if preset := next(filter(None, map(PRESET_OF_FIELD.get, fields)), None):
         return {"preset": preset} | spec
     is_for_filter = dim <= _MOST_DIMS_FOR_THE_FILTER or not given.keys() <= _FIELDS_OF_DP
     return ({"preset": "density"} if is_for_filter else {"method": "dp"}) | spec

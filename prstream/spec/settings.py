@@ -9,8 +9,8 @@ from prstream.spec.base import Document, NonNegative
 from prstream.spec.durations import seconds_in, written
 from prstream.spec.metric import LONGEST
 from prstream.spec.schema import Alarm
+from prstream_common.labels import LONGEST_KEY, LONGEST_VALUE, MOST_LABELS, present
 
-MOST_LABELS, LONGEST_KEY, LONGEST_VALUE = 64, 128, 1024
 MOST_SILENCES = 100
 
 
@@ -30,7 +30,7 @@ def _encodable(text: str) -> str:
 _Duration = Annotated[float | str, BeforeValidator(_duration)]
 _Key = Annotated[str, Field(min_length=1, max_length=LONGEST_KEY), AfterValidator(_encodable)]
 _Value = Annotated[str, Field(max_length=LONGEST_VALUE), AfterValidator(_encodable)]
-Labels = Annotated[dict[_Key, _Value], Field(max_length=MOST_LABELS)]
+Labels = Annotated[dict[_Key, _Value], Field(max_length=MOST_LABELS), AfterValidator(present)]
 
 
 class IncidentSettings(Document):

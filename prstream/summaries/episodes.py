@@ -1,4 +1,4 @@
-"""What passes between a learner that watches for incidents and the stream that lists them."""
+"""The terms that a metric and the engine share: an incident, the policy for one, and silences."""
 
 from typing import NamedTuple
 

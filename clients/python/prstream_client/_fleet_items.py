@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from prstream_client._items import encode_item, invalid, plain
+from prstream_common.labels import present
 from prstream_common.naming import name_for
 
 
@@ -38,7 +39,7 @@ def _label_pairs(labels: Any, index: int | None = None) -> tuple[tuple[str, str]
         if not (isinstance(key, str) and isinstance(value, str)):
             reason = f"the label {key!r:.60} is {value!r:.60}, but keys and values must be text"
             raise invalid(reason, "labels", index)
-    return tuple(labels.items())
+    return tuple(present(labels).items())
 
 
 def _joined(shared: Any, own: Any, index: int | None) -> dict[str, str]:

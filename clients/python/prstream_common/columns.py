@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+PRESET_OF_FIELD = {"se": "effects", "trials": "proportions", "exposure": "rates"}
+
 _MOST_LISTED = 12
 
 

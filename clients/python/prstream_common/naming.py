@@ -5,6 +5,8 @@ import json
 import re
 from collections.abc import Mapping
 
+from prstream_common.labels import present
+
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
 
 _READABLE_LENGTH, _DIGEST_LENGTH = 64, 20
@@ -17,7 +19,7 @@ def name_for(labels: Mapping[str, str]) -> str:
     >>> name_for({"job": "api", "__name__": "up"})[:7]
     'up-api-'
     """
-    pairs = sorted(labels.items(), key=lambda pair: (pair[0] != "__name__", pair[0]))
+    pairs = sorted(present(labels).items(), key=lambda pair: (pair[0] != "__name__", pair[0]))
     digest = hashlib.sha256(json.dumps(pairs).encode()).hexdigest()[:_DIGEST_LENGTH]
     words = _NOT_IN_A_NAME.sub("-", "-".join(value for _, value in pairs))[:_READABLE_LENGTH]
     return f"{words.strip('-_') or 'series'}-{digest}"

@@ -1,11 +1,12 @@
 """The models that `feed NAME --by` keeps: one for each series, all with the label __name__=NAME."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import product
 
 from prstream_client import Client
 from prstream_client.results import BulkScored
+from prstream_common.labels import LONGEST_KEY, LONGEST_VALUE
 from prstream_common.naming import name_for
+from prstream_service.cli.common import say
 from prstream_service.cli.inputs import Spec
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
@@ -13,7 +14,6 @@ from prstream_service.cli.tables.limits import check_series
 from prstream_service.cli.tables.options import distinct, listed
 
 NAME_LABEL = "__name__"
-_LONGEST_KEY, _LONGEST_VALUE = 128, 1024  # of a label, as the service has them
 
 
 def title(labels: dict[str, str]) -> str:
@@ -41,14 +41,14 @@ class Splitter:
         self.by = [title_of(reader.layout, at) for at in self._by]
         own = ["exported_name" if key == NAME_LABEL else key for key in self.by]
         keys = distinct([NAME_LABEL, *own, "column"])
-        choices = [keys[:-1]] if not is_wide or len(reader.titles) == 1 else []
-        if is_wide:  # a single column goes on with the series that it had among several
-            choices.append(keys)
-        self._keys = family.keys_among(choices)
+        titles = distinct(reader.titles) if is_wide else [",".join(reader.titles)[:LONGEST_VALUE]]
+        # Even a single column is named, or a later run could put another in the same models.
+        self._keys = family.keys_among([keys, keys[:-1]] if len(titles) == 1 else [keys])
         self._columns: list[tuple[str, ...]] = [()]
         if len(self._keys) == len(keys):
-            known = family.values_of(self._keys[-1])
-            self._columns = [(each,) for each in _respelled(distinct(reader.titles), known)]
+            self._columns = [(each,) for each in family.values_for(self._keys[-1], titles)]
+        else:
+            say(f"Warning: the series of {family.name} name no column; {titles[0]} joins them.")
         self._labels: dict[tuple[str, ...], dict[str, str]] = {}
 
     def split(self, row: Row) -> list[Row]:
@@ -68,10 +68,10 @@ class Splitter:
         if parts not in self._labels:
             check_series(len(self._labels) + 1)
             labels = dict(zip(self._keys, (self._name, *parts), strict=False))
-            if any(len(k) > _LONGEST_KEY or len(v) > _LONGEST_VALUE for k, v in labels.items()):
+            if any(len(k) > LONGEST_KEY or len(v) > LONGEST_VALUE for k, v in labels.items()):
                 raise TableError(
-                    f"{row.place}: a label's name may have {_LONGEST_KEY} characters, and its "
-                    f"value {_LONGEST_VALUE:,}; check --by"
+                    f"{row.place}: a label's name may have {LONGEST_KEY} characters, and its "
+                    f"value {LONGEST_VALUE:,}; check --by"
                 )
             self._labels[parts] = labels
         return self._labels[parts]
@@ -115,24 +115,33 @@ class Family:
         known = sorted({tuple(sorted(labels)) for labels in self._labels})
         if not known:
             return choices[0]
-        for keys in choices:
+        every = sorted({key for keys in known for key in keys})
+        spelled = [_respelled(keys, every) for keys in choices]
+        for keys in spelled:
             if tuple(sorted(keys)) in known:
                 return keys
-        for keys, theirs in product(choices, known):
-            if {*(spelled := _respelled(keys, theirs))} == {*theirs}:
-                return spelled
         old, new = (
             listed([key for key in keys if key != NAME_LABEL]) or "nothing else"
-            for keys in (known[0], choices[0])
+            for keys in (every, choices[0])
         )
+        difference = f"the series of {self.name} are labelled by {old}, and these would be by {new}"
+        # A series has no label for a cell that was empty.
+        if {*every} <= {*spelled[0]} and spelled[0][-1] in every:
+            if len(every) < len(spelled[0]):
+                say(f"Warning: {difference}; a row that has more labels starts another series.")
+            return spelled[0]
         raise TableError(
-            f"the series of {self.name} are labelled by {old}, and these would be by {new}, so "
-            "none would be continued; give --by and --column as before, under the same headers, "
-            "or choose another name"
+            f"{difference}, so none would be continued; give --by and --column as before, under "
+            "the same headers, or choose another name"
         )
 
-    def values_of(self, key: str) -> set[str]:
-        return {labels[key] for labels in self._labels if key in labels}
+    def values_for(self, key: str, titles: Sequence[str]) -> list[str]:
+        """The label that each of these columns gets."""
+        known = {labels[key] for labels in self._labels if key in labels}
+        values = _respelled(titles, known)
+        if known and (new := [each for each in values if each not in known]):
+            say(f"Beside the series of {listed(sorted(known))}, those of {listed(new)} are new.")
+        return values
 
     def has(self, labels: dict[str, str]) -> bool:
         return name_for(labels) in self._stored

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from prstream_client import RefusedError
+from prstream_common.columns import PRESET_OF_FIELD
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.tables import Format, Reader, Row, Selection, TableError
 from prstream_service.cli.tables.date_parts import MOST_PARTS
@@ -22,7 +23,6 @@ from prstream_service.cli.timing import Needs
 
 Spec = Mapping[str, Any]
 
-_PRESET_OF_FIELD = {"se": "effects", "trials": "proportions", "exposure": "rates"}
 _SENTINEL = re.compile(r"-9{3,}(\.9*)?|-99?\.9+|9{4,}(\.9*)?")
 
 
@@ -213,7 +213,7 @@ def implied_spec(reader: Reader) -> Spec | None:
     """The model that the items' fields call for, if they carry any."""
     if reader.columns.covariates:
         return {"kernel": "regression"}
-    return next(({"preset": _PRESET_OF_FIELD[field]} for field in reader.columns.fields), None)
+    return next(({"preset": PRESET_OF_FIELD[field]} for field in reader.columns.fields), None)
 
 
 def sized(spec: Spec, reader: Reader) -> Spec:
@@ -247,7 +247,7 @@ def to_post(rows: Iterable[Row], spec: Spec) -> list[Row]:
 def fault(row: Row, reason: str, field: str | None) -> str:
     """Why the model refused a row, in the command line's terms."""
     flag = {"covariates": "covariate"}.get(field or "", field)
-    is_absent = flag in (*_PRESET_OF_FIELD, "covariate") and field not in row.item
+    is_absent = flag in (*PRESET_OF_FIELD, "covariate") and field not in row.item
     return f"{row.place}: {reason}" + f"; name its column with --{flag}" * is_absent
 
 

@@ -150,7 +150,7 @@ class BulkWriter:
             return await self._store.write(name, write)
         except ModelNotFoundError:
             if request.create is None:
-                raise
+                raise ModelNotFoundError(name, preset="metric") from None
         submitted, state = _blank(request.create, dim_of(part.items[0]))
         check_model(self._limits, state.method)
         write.admit(state, self._limits)  # first, so that a refusal creates nothing

@@ -151,7 +151,11 @@ def _named(item: object) -> tuple[str | None, Any]:
             "underscores, starting with a letter or digit",
             field="model",
         )
-    return name, item.pop("labels", None)
+    labels = item.pop("labels", None)
+    if name is None and isinstance(labels, dict) and all(each == "" for each in labels.values()):
+        problem = "labels are all empty, and so name no series; give one a value, or give a model"
+        raise InvalidObservationError(problem, field="labels")
+    return name, labels
 
 
 def _name_of(labels: object) -> str:

@@ -19,10 +19,10 @@ class ForbiddenError(PrstreamError):
 class ModelNotFoundError(PrstreamError):
     code = "model_not_found"
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, preset: str = "density") -> None:
         super().__init__(
             f"there is no model named {name!r}; PUT a spec to /v1/models/{name}, "
-            "or post observations with ?create=density"
+            f"or post observations with ?create={preset}"
         )
 
 

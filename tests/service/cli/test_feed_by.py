@@ -34,7 +34,9 @@ def client(service):
 
 @pytest.fixture
 def model_of(client, name):
-    return lambda host, **more: client.model(labels={"__name__": name, "host": host, **more})
+    return lambda host, column="cpu": client.model(
+        labels={"__name__": name, "host": host, "column": column}
+    )
 
 
 def stream(model):
@@ -62,7 +64,7 @@ def test_list_finds_them(run, saved, model_of, name):
     (line,) = run(*own, "--incident", "open").stdout.splitlines()[1:]
     assert line.startswith(model_of("b é").name)
     assert "shift since" in line
-    assert line.endswith(f"__name__={name} host='b é'")
+    assert line.endswith(f"__name__={name} column=cpu host='b é'")
     first = run(*own, "--sort", "-surprise", "--limit", 1)
     assert ("b é" in first.stdout, "first 1 of 3" in first.stderr) == (True, True)
     (found,) = json.loads(run(*own, "--search", "B É", "--json").stdout)
@@ -97,12 +99,27 @@ def test_a_later_file_continues_the_same_series(run, saved, model_of, name, head
     assert stream(model_of("a", column="cpu")) == [1, 3]
 
 
-@pytest.mark.parametrize(
-    ("header", "options"), [("time,node,cpu,mem", ("-c", "cpu")), ("time,host,cpu,mem", ())]
-)
-def test_other_label_keys_are_refused(run, saved, client, name, header, options):
+@pytest.mark.parametrize("preset", ["metric", "density"])
+def test_another_column_gets_series_of_its_own(run, saved, model_of, name, preset):
+    for at, column in enumerate(["cpu", "mem", "cpu"]):
+        file = saved(f"time,host,cpu,mem\n{START + 60 * at},a,{at},{10 + at}\n")
+        said = run("feed", name, file, "--by", "host", "-c", column, "--create", preset).stderr
+        assert ("those of mem are new" in said) == (column == "mem")
+    assert (stream(model_of("a")), stream(model_of("a", "mem"))) == ([0, 2], [11])
+
+
+def test_an_empty_cell_is_no_label(run, saved, client, model_of, name):
+    for at, rows in enumerate([["a,"], ["a,", "a,eu"], ["a,eu"]]):
+        lines = "".join(f"{START + 60 * at},{row},{at}\n" for row in rows)
+        run("feed", name, saved(f"time,host,zone,cpu\n{lines}"), *BY_HOST, "--by", "zone")
+    assert stream(model_of("a")) == [0, 1]
+    assert [each.n for each in client.models(label={"__name__": name})] == [2, 2]
+
+
+@pytest.mark.parametrize("options", [("-c", "cpu"), ()])
+def test_other_label_keys_are_refused(run, saved, client, name, options):
     run("feed", name, saved(f"{HEADER}{START},a,1\n"), *BY_HOST)
-    file = saved(f"{header}\n{START + 60},a,3,4\n")
+    file = saved(f"time,node,cpu,mem\n{START + 60},a,3,4\n")
     assert "none would be" in run("feed", name, file, "--by", "2", *options, status=1).stderr
     assert client.models(label={"__name__": name}).total == 1
 
@@ -110,12 +127,12 @@ def test_other_label_keys_are_refused(run, saved, client, name, header, options)
 def test_other_models_need_no_times_and_take_vectors(run, saved, model_of, name):
     file = saved("host,u,v\na,1,2\nb,3,4\na,5,6\n")
     run("feed", name, file, "--by", "host", "-c", "u", "-c", "v", "--create", "density")
-    assert stream(model_of("a")) == [[1, 2], [5, 6]]
+    assert stream(model_of("a", "u,v")) == [[1, 2], [5, 6]]
 
 
 def test_a_missing_value_is_a_gap_for_a_preset_with_lags(run, saved, model_of, name):
     run("feed", name, saved("host,x\na,1\nb,2\na,\na,3\n"), "--by", "host", "--create", "monitor")
-    assert stream(model_of("a")) == [1, None, 3]
+    assert stream(model_of("a", "x")) == [1, None, 3]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +162,8 @@ def test_a_series_that_the_service_refuses_is_told_by_its_line(run, saved, clien
     client.create(spec={"preset": "rates"}, labels={"__name__": name, "host": "b"})
     done = run("feed", name, saved("host,x\nb,1\na,2\nb,2.5\n"), "--by", "host", status=1)
     assert "b is left out for line 4" in done.stderr
-    assert (stream(model_of("a")), stream(model_of("b"))) == ([2], [])
+    assert "name no column; x joins them" in done.stderr
+    assert (stream(model_of("a", "")), stream(model_of("b", ""))) == ([2], [])
 
 
 def test_a_file_that_was_cut_short_is_resumed(run, saved, service, model_of, name, monkeypatch):
@@ -157,7 +175,7 @@ def test_a_file_that_was_cut_short_is_resumed(run, saved, service, model_of, nam
         proxy.faults.extend([None, "lose"])
         said = run(*command, url=proxy.url, status=1).stderr
     run(*command, "--resume", said.split("--resume ")[1].split()[0])
-    assert [stream(model_of(host)) for host in "abc"] == [[1, 4], [2, 5], [3]]
+    assert [stream(model_of(host, "x")) for host in "abc"] == [[1, 4], [2, 5], [3]]
 
 
 def piped(service, client, name, first, rest, *options):

@@ -237,6 +237,47 @@ def test_the_list_filters_sorts_and_counts(service, small_fleet):
     assert service.http.get("/v1/models?label=team").status_code == 422
 
 
+@pytest.mark.parametrize("sort", ["name", "-name", "-n"])
+def test_paging_looks_through_the_fleet_once_on_each_worker(
+    service, other_service, redis_server, sort
+):
+    def scans():
+        return client.info("commandstats")["cmdstat_hscan"]["calls"]
+
+    series, client = fleet(12), redis_server.client_for(":board")
+    bulk(service, points(series, [range(12)]), create="metric")
+    options = {"label": f"fleet:{series[0]['fleet']}", "sort": sort}
+    names = [row["name"] for row in listed(service, **options)["models"]]
+    pages, counts = [listed(service, **options, limit=1)], []
+    while cursor := pages[-1]["next_cursor"]:
+        worker = (service, other_service)[len(pages) % 2]
+        pages.append(listed(worker, **options, limit=1, cursor=cursor))
+        counts.append(scans())
+        if len(pages) == 4:
+            service.http.patch(f"/v1/models/{names[-1]}/settings", json={"labels": {"fleet": "x"}})
+    assert counts[0] < counts[1] == counts[-1]
+    assert [row["name"] for page in pages for row in page["models"]] == names[:-1]
+    assert listed(service, **options)["total"] == 11
+
+
+def test_an_empty_label_is_no_label(service):
+    (labels,) = fleet(1)
+    items = [{"labels": labels | more, "x": 1} for more in ({"zone": ""}, {}, {"zone": "eu"})]
+    reply = bulk(service, [*items, {"labels": {"zone": ""}, "x": 1}], create="density")
+    assert reply["n"] == [2, 2, 1, None]
+    assert "all empty" in reply["errors"][0]["detail"]
+    (row,) = listed(service, label=[f"fleet:{labels['fleet']}", "zone:"])["models"]
+    assert (row["name"], row["labels"]) == (name_for(labels), labels)
+    silence = {"match": labels | {"zone": ""}, "from": 0, "to": 1}
+    assert service.http.post("/v1/silences", json=silence).json()["models"] == [row["name"]]
+    assert service.http.post("/v1/silences", json=silence | {"match": {"a": ""}}).status_code == 422
+
+
+def test_a_missing_series_is_told_how_to_become_a_metric(service):
+    (error,) = bulk(service, points(fleet(1), [[1]]))["errors"]
+    assert error["detail"].endswith("?create=metric")
+
+
 def test_lists_and_scrapes_load_no_model_and_miss_no_write(
     service, other_service, redis_server, small_fleet
 ):

@@ -94,11 +94,17 @@ async def silence(request: Request, _: Annotated[Options, Query()]) -> Response:
         raise invalid(
             "match", f'must be one or more labels, as {{"team": "web"}}, not {quoted(match)}'
         )
+    if not any(match.values()):
+        raise invalid("match", "must have a label with a value, since an empty one is no label")
     write = Submission(
         "configure", _arguments("silence", checked_silence(body).model_dump(by_alias=True))
     )
     names = sorted(
-        {name async for name, labels in store.board.labels() if match.items() <= labels.items()}
+        {
+            name
+            async for name, labels in store.board.labels()
+            if all(labels.get(key, "") == value for key, value in match.items())
+        }
     )
     replies: dict[str, Reply | None] = {}
     for part in slices(len(names), _SILENCED_AT_ONCE):
