@@ -22,10 +22,14 @@ class Rounding(Document):
 
     def reviewed(self, values: Floats) -> "Rounding":
         """In the light of more values. Once ties have shown a step, it only gets finer."""
+        return self.reviewed_in_order(np.sort(values))
+
+    def reviewed_in_order(self, values: Floats) -> "Rounding":
         if self.basis == "given" or len(values) < 2:
             return self
-        ordered = np.sort(np.clip(values, -LARGEST, LARGEST))
-        gaps = np.diff(ordered)
+        is_within = values[0] >= -LARGEST and values[-1] <= LARGEST
+        ordered = values if is_within else values.clip(-LARGEST, LARGEST)
+        gaps = ordered[1:] - ordered[:-1]
         # 0.1 + 0.2 and 0.3 are a tie, not a step of 5e-17.
         distinct = gaps > _FLOAT_NOISE * np.abs(ordered[1:])
         if self.basis == "no_ties" and distinct.all():

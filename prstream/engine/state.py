@@ -302,9 +302,12 @@ class State:
         shape = self.method.shape
         if not (shape.fields or given):
             return {}
-        fields = {**self.method.typical_fields(self.stream.scored), **given}
+        typical = self.method.typical_fields(self.stream.scored)
         try:
-            item = shape.read_arrays(np.zeros(shape.dim), fields).items
+            if given or typical.keys() != shape.fields.keys():
+                item = shape.read_arrays(np.zeros(shape.dim), {**typical, **given}).items
+            else:  # the model's own need no reading
+                item = Rows.repeating(np.zeros((1, shape.dim)), typical)
             self.method.check_fields(item)
         except InvalidObservationError as error:
             raise InvalidRequestError(error.reason, field=error.field) from None

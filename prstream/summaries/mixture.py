@@ -260,18 +260,19 @@ class ScalarMixture(Distribution):
 
     def _winsorised(self, values: Floats, *, transformed: bool) -> Floats:
         """Under "auto", a trace of mass on a far or wide particle could outweigh all the rest."""
-        levels, masses = [self.trim, 1 - self.trim], self._mixture.masses
-        if transformed:
-            values = np.clip(values, *self.quantiles(levels))
-        else:
-            # By the means' own quantiles: one wide particle can take the predictive's anywhere.
-            least = _weighted_quantile(values[0], masses, self.trim)
-            values = values.clip(least, -_weighted_quantile(-values[0], masses, self.trim))
-        if self.discrete or self._seen is None:  # counts seen at other exposures are no guide
-            return values
         # No further out than the data have gone, unless the prediction itself has.
-        ends = np.concatenate([self._seen, self.quantiles([0.05, 0.95])])
-        return values.clip(np.fmin.reduce(ends), np.fmax.reduce(ends))
+        # Counts seen at other exposures are no guide.
+        low, high = -math.inf, math.inf
+        if not self.discrete and self._seen is not None:
+            low, high = self.quantiles([0.05, 0.95]).tolist()
+            low = np.fmin.reduce(self._seen, initial=low)
+            high = np.fmax.reduce(self._seen, initial=high)
+        if transformed:
+            return values.clip(*self.quantiles([self.trim, 1 - self.trim])).clip(low, high)
+        # By the means' own quantiles: one wide particle can take the predictive's anywhere.
+        values, masses = values.clip(low, high), self._mixture.masses
+        least = _weighted_quantile(values[0], masses, self.trim, low)
+        return values.clip(least, -_weighted_quantile(-values[0], masses, self.trim, -high))
 
 
 class _NormalMixture(ScalarMixture):
@@ -368,23 +369,24 @@ def mix(log_kernel: Floats, masses: Floats) -> Floats:
 
 
 @jit_sum
-def _weighted_quantile(values: Floats, masses: Floats, level: float) -> float:
-    """The least value with at least this much mass at or below it, by quickselect."""
-    values, masses, count = values.copy(), masses.copy(), len(values)
+def _weighted_quantile(values: Floats, masses: Floats, level: float, pivot: float) -> float:
+    """The least value with at least this much mass at or below it, by quickselect from a guess."""
     while True:
-        pivot, below, on = values[count // 2], 0.0, 0.0
-        for t in range(count):
-            below += masses[t] * (values[t] < pivot)
-            on += masses[t] * (values[t] == pivot)
+        below = on = 0.0
+        for t in range(len(values)):
+            below += masses[t] if values[t] < pivot else 0.0
+            on += masses[t] if values[t] == pivot else 0.0
         if below < level <= below + on:
-            return float(pivot)
+            return pivot
         side, kept = -1.0 if level <= below else 1.0, 0
         level -= 0.0 if level <= below else below + on
-        for t in range(count):
-            values[kept], masses[kept] = values[t], masses[t]
-            kept += side * values[kept] > side * pivot
-        if not (count := kept):
-            return float(pivot)
+        others, their_masses = np.empty(len(values)), np.empty(len(values))
+        for t in range(len(values)):
+            others[kept], their_masses[kept] = values[t], masses[t]
+            kept += side * values[t] > side * pivot
+        if not kept:
+            return pivot
+        values, masses, pivot = others[:kept], their_masses[:kept], others[kept // 2]
 
 
 @jit

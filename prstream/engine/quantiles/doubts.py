@@ -44,13 +44,13 @@ def _of_few(evidence: Evidence, quantiles: Quantiles) -> Iterator[str]:
 
 
 def _too_far(evidence: Evidence, quantiles: Quantiles) -> list[float]:
-    count, reach = evidence.observations if quantiles else 0, evidence.reach
+    count = evidence.observations if quantiles else 0
     return [
         level
         for level, value in quantiles.items()
         if count * min(level, 1 - level) < _FEWEST_PAST * (1 - 1e-9)
         # Nothing lies past a bound, so a quantile that sits on one needs nothing past it.
-        and not (count >= _FEWEST_PAST and value == (reach.low if level < 0.5 else reach.high))
+        and not (count >= _FEWEST_PAST and value == evidence.reach[level >= 0.5])
     ]
 
 

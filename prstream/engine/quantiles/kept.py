@@ -21,7 +21,7 @@ from prstream.spec.schema import MixtureSpec, Spec
 from prstream.summaries.atoms import WithAtoms
 from prstream.summaries.directional import CutCircle
 from prstream.summaries.predictive import Distribution
-from prstream.summaries.quantiles.sample import Ends, Sample
+from prstream.summaries.quantiles.sample import Ends, PlainSample, Sample
 from prstream.summaries.quantiles.worth import Runs
 from prstream.summaries.queries import NextItem
 
@@ -61,7 +61,9 @@ class Evidence:
                 kept = own
         if self._span == math.inf:
             return kept
-        length = int(np.cumsum(counts_of(kept.items)[::-1]).searchsorted(self._span)) + 1
+        length = math.ceil(self._span)
+        if kept.items.bins:
+            length = int(np.cumsum(counts_of(kept.items)[::-1]).searchsorted(self._span)) + 1
         return Kept(kept.items[-length:], min(kept.observations, self._span))
 
     @cached_property
@@ -74,7 +76,7 @@ class Evidence:
         else:
             low = high = self._unrolled(items.x[:, self.item.coordinate])
             counts = np.ones(len(items))
-        held = ~np.isnan(low) & (counts > 0)
+        held = ~np.isnan(low) & (counts > 0) if items.bins else ~np.isnan(low)
         if self.whole.point_masses:
             held &= (low != high) | ~np.isin(low, list(self.whole.point_masses))
         return (low, high, counts) if held.all() else (low[held], high[held], counts[held])
@@ -88,7 +90,7 @@ class Evidence:
     def observations(self) -> float:
         """How many the prediction rests on, whether or not they are still held."""
         held = float(self._ranges[2].sum())
-        atoms = float(self._atom_counts(held).sum())
+        atoms = float(self._atom_counts(held).sum()) if self.whole.point_masses else 0.0
         return max(self._kept.observations, min(held + atoms, self._span))
 
     @cached_property
@@ -160,14 +162,23 @@ class Evidence:
         """What the values seem to have been rounded to, or 0."""
         if self.whole.discrete or self.is_conditional:
             return 0.0
+        if self._plain:
+            return Rounding().reviewed_in_order(self._plain.ordered).step
         low, high, counts = self._ranges
-        if low is not high:
-            low = np.r_[low[low == high], low[(low == high) & (counts > 1)]]
-        return Rounding().reviewed(low).step
+        return Rounding().reviewed(np.r_[low[low == high], low[(low == high) & (counts > 1)]]).step
+
+    @cached_property
+    def _plain(self) -> Runs | None:
+        """The values, if there are some and nothing else."""
+        if self._kept.items.bins or self.whole.point_masses or self.is_conditional:
+            return None
+        return Runs(values) if len(values := self._ranges[0]) else None
 
     @cached_property
     def sample(self) -> Sample | None:
         """What is held, as it would be had each item been like the next. None if nothing is."""
+        if self._plain:
+            return PlainSample(self._plain, doubt=self.step / 2, discrete=self.whole.discrete)
         if self.is_conditional:
             low = high = self._moved()
             counts = np.ones(len(low))
@@ -181,11 +192,15 @@ class Evidence:
         points = np.array(list(self.whole.point_masses))
         # A table's values are in no order of arrival.
         runs = Runs(values[:0] if (counts_of(self._kept.items) != 1).any() else values)
-        doubt = (low == high) * (self.step / 2)
-        if len(points):
-            low, high = np.r_[low, points], np.r_[high, points]
-            counts, doubt = np.r_[counts, atoms], np.r_[doubt, 0 * points]
-        return Sample(low, high, counts, runs, doubt=doubt, discrete=self.whole.discrete)
+        doubt = (low == high) * self.step / 2
+        return Sample(
+            np.r_[low, points],
+            np.r_[high, points],
+            np.r_[counts, atoms],
+            runs,
+            doubt=np.r_[doubt, 0 * points],
+            discrete=self.whole.discrete,
+        )
 
     @property
     def is_complete(self) -> bool:

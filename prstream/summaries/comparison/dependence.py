@@ -39,7 +39,8 @@ def is_dependent(x: Floats, ordered: Floats, proof: float) -> bool:
     if len(x) >= 2 * _FEWEST_BLOCKS:
         edge = ordered[int(_SPIKE * len(x))]
         is_spike = x >= edge if _ranks(edge, ordered) > _SPIKE else x > edge
-        if is_spike.any() and _of_neighbours(is_spike - is_spike.mean())[1] < proof:
+        share = np.count_nonzero(is_spike) / len(x)
+        if share and _of_neighbours(is_spike - share)[1] < proof:
             return True
     return of_series(x).chance < proof
 

@@ -5,6 +5,7 @@ it lies. Interpolating between neighbours brings the risk close to the one asked
 """
 
 import math
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -13,7 +14,6 @@ import numpy as np
 from scipy import special
 
 from prstream.numerics.arrays import Floats
-from prstream.numerics.compiled import dot
 from prstream.summaries.quantiles.extremes import ParetoTail, tail_length
 from prstream.summaries.quantiles.worth import KaplanMeier, Runs
 
@@ -56,8 +56,8 @@ class Sample:
         if discrete:
             low, high = np.where(low < high, np.floor(low) + 1, low), np.floor(high)
         low, high = low - doubt, high + doubt
-        self._upper = _Side(low, high, counts, discrete=discrete)
-        self._lower = _Side(-high, -low, counts, discrete=discrete)
+        self._upper: _Side = _SideOfRanges(low, high, counts, discrete=discrete)
+        self._lower: _Side = _SideOfRanges(-high, -low, counts, discrete=discrete)
 
     def worth(self, level: float) -> int:
         """The number of independent values that would say as much of this quantile."""
@@ -99,21 +99,31 @@ class Sample:
         return -self._lower.end(level, risk, count)
 
 
-class _Side:
+class PlainSample(Sample):
+    """The same for values that each count once, which need only be sorted."""
+
+    def __init__(self, runs: Runs, *, doubt: float, discrete: bool) -> None:
+        self.runs, self.total = runs, float(len(runs.values))
+        self._worths, self._censoring = {}, None
+        self._upper = _SideOfValues(runs.ordered, doubt, discrete=discrete)
+        self._lower = _SideOfValues(-runs.ordered[::-1], doubt, discrete=discrete)
+
+
+class _Side(ABC):
     """Bounds from above. Those from below are the same for the values' negatives."""
 
-    def __init__(self, low: Floats, high: Floats, counts: Floats, *, discrete: bool) -> None:
-        self._low, self._high, self._counts, self._discrete = low, high, counts, discrete
-        self._total = float(counts.sum())
+    def __init__(self, *, discrete: bool) -> None:
+        self._discrete = discrete
         self._tails: dict[int, ParetoTail] = {}
 
-    @cached_property
+    @property
+    @abstractmethod
     def _descending(self) -> tuple[Floats, Floats, Floats]:
         """By their high ends, with the share of the sample that is at or above each."""
-        order = np.argsort(-self._high)
-        order = order[self._counts[order] > 0]
-        shares = np.cumsum(self._counts[order]) / self._total
-        return self._low[order], self._high[order], shares
+
+    @abstractmethod
+    def _share_from(self, value: float) -> float:
+        """Of those whose high end is at least this."""
 
     def _largest(self, ranks: Floats, count: int) -> tuple[Floats, Floats]:
         """The ends of those that stand at these ranks among `count`. The largest has rank 1."""
@@ -121,24 +131,9 @@ class _Side:
         places = shares[:-1].searchsorted((ranks - 0.5) / count)
         return low[places], high[places]
 
-    def _highs_at(self, ranks: Floats, count: int) -> Floats:
-        if not self._is_plain:
-            return self._largest(ranks, count)[1]
-        places = np.ceil((ranks - 0.5) / count * self._total).astype(np.intp)
-        return self._ascending.take(-np.clip(places, 1, len(self._high)))
-
-    @cached_property
-    def _is_plain(self) -> bool:
-        """If each counts once, a sort will do, which is quicker than finding their order."""
-        return bool((self._counts == 1).all())
-
-    @cached_property
-    def _ascending(self) -> Floats:
-        return np.sort(self._high)
-
     def reaches(self, value: float, beyond: float, risk: float, count: int) -> bool:
         """Whether the `end` is at least this value. Its rank nearly always tells, with no sort."""
-        rank = count * dot(self._counts, (self._high >= value).astype(float)) / self._total
+        rank = count * self._share_from(value)
         if rank >= 1 and _passing(int(rank), count, beyond) >= risk:
             return True
         if rank + 2 <= count and _passing(int(rank) + 2, count, beyond) < risk:
@@ -153,7 +148,7 @@ class _Side:
             return math.inf
         far_quartile = count * (0.75 if beyond < 0.5 else 0.25)
         ranks = np.array([rank, rank + 1, rank + 2, far_quartile])
-        safe, unsafe, following, origin = self._highs_at(ranks, count).tolist()
+        safe, unsafe, following, origin = self._largest(ranks, count)[1].tolist()
         is_tied = unsafe == following and rank + 2 <= count  # as on a point mass
         if self._discrete or is_tied or rank == count or safe in (unsafe, math.inf):
             return float(safe)
@@ -200,6 +195,36 @@ class _Side:
         size = mean * (1 - mean) / variance - 1
         place = float(special.betaincinv(mean * size, (1 - mean) * size, 1 - risk))
         return least + (top - least) * place
+
+
+class _SideOfRanges(_Side):
+    def __init__(self, low: Floats, high: Floats, counts: Floats, *, discrete: bool) -> None:
+        super().__init__(discrete=discrete)
+        self._low, self._high, self._counts = low, high, counts
+
+    @cached_property
+    def _descending(self) -> tuple[Floats, Floats, Floats]:
+        order = np.argsort(-self._high)
+        order = order[self._counts[order] > 0]
+        shares = np.cumsum(self._counts[order]) / self._counts.sum()
+        return self._low[order], self._high[order], shares
+
+    def _share_from(self, value: float) -> float:
+        return float(self._counts[self._high >= value].sum() / self._counts.sum())
+
+
+class _SideOfValues(_Side):
+    def __init__(self, ordered: Floats, doubt: float, *, discrete: bool) -> None:
+        super().__init__(discrete=discrete)
+        self._ordered, self._doubt = ordered, doubt
+
+    @cached_property
+    def _descending(self) -> tuple[Floats, Floats, Floats]:
+        values, count = self._ordered[::-1], len(self._ordered)
+        return values - self._doubt, values + self._doubt, np.arange(1.0, count + 1) / count
+
+    def _share_from(self, value: float) -> float:
+        return 1 - int(self._ordered.searchsorted(value - self._doubt)) / len(self._ordered)
 
 
 def _passing(rank: int, count: int, beyond: float) -> float:

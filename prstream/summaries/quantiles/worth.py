@@ -23,10 +23,10 @@ class Runs:
 
     @cached_property
     def are_present(self) -> bool:
-        return is_dependent(self.values, self._ordered, CLEAR)
+        return is_dependent(self.values, self.ordered, CLEAR)
 
     @cached_property
-    def _ordered(self) -> Floats:
+    def ordered(self) -> Floats:
         return np.sort(self.values)
 
     def length(self, level: float) -> float:
@@ -35,9 +35,9 @@ class Runs:
             return 1.0
         count = len(self.values)
         least = min(_FEWEST_PAST / count, 0.5)
-        cut = self._ordered[math.ceil(count * min(max(level, least), 1 - least)) - 1]
+        cut = self.ordered[math.ceil(count * min(max(level, least), 1 - least)) - 1]
         # Where the cut is the largest value, being on it is what can come in runs.
-        below = self.values < cut if cut == self._ordered[-1] else self.values <= cut
+        below = self.values < cut if cut == self.ordered[-1] else self.values <= cut
         words = np.zeros(count // 64 + 2, np.uint64)
         words.view(np.uint8)[: (count + 7) // 8] = np.packbits(below, bitorder="little")
         length = _length_by_bits(below, words)

@@ -11,7 +11,7 @@ from prstream.summaries.diagnostics import diagnose
 from prstream.summaries.mixture import _weighted_quantile
 from prstream.summaries.normals.series import Series
 from prstream.summaries.normals.solving import Normals, Solver
-from prstream.summaries.quantiles.sample import Sample
+from prstream.summaries.quantiles.sample import PlainSample, Sample
 from prstream.summaries.quantiles.worth import Runs
 
 # The centre, the unit, and how much the log of an sd varies.
@@ -118,6 +118,17 @@ def test_a_sample_allows_what_lies_within_its_ends(seed):
                 assert sample.nearest(level, value, 0.01) == np.clip(value, *ends[1])
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_plain_sample_answers_as_any_other(seed):
+    x = series(seed)
+    plain = PlainSample(Runs(x), doubt=0.25, discrete=False)
+    other = Sample(x, x, np.ones(len(x)), Runs(x), doubt=0.25)
+    for level in (0.001, 0.3, 0.9):
+        assert plain.extrapolated(level, 0.01) == other.extrapolated(level, 0.01)
+        for value in np.quantile(x, np.linspace(0, 1, 30)):
+            assert plain.allows(level, value, 0.01, 0.5) == other.allows(level, value, 0.01, 0.5)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_runs_are_found_and_measured_as_by_their_definition(seed):
     x = series(seed)
@@ -142,7 +153,7 @@ def test_a_weighted_quantile_is_numpys(seed):
     masses = np.random.default_rng(seed).dirichlet(np.full(len(x), 0.1))
     for level in (1e-9, 0.01, 0.4):
         expected = np.quantile(x, level, weights=masses, method="inverted_cdf")
-        assert _weighted_quantile(x, masses, level) == expected
+        assert _weighted_quantile(x, masses, level, seed - 2.0) == expected
 
 
 @pytest.mark.parametrize("seed", range(20))
