@@ -73,9 +73,10 @@ FORECASTERS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def baseline_scores(values: Floats) -> list[float]:
+def log_densities(name: str, values: Floats) -> Floats:
     net = stats.cauchy.logpdf(values[START:], np.median(values[:START]), values[:START].std())
-    return [
-        float(np.logaddexp(np.log(0.999) + forecast(values), np.log(0.001) + net).mean())
-        for forecast in FORECASTERS.values()
-    ]
+    return np.logaddexp(np.log(0.999) + FORECASTERS[name](values), np.log(0.001) + net)
+
+
+def baseline_scores(values: Floats) -> list[float]:
+    return [float(log_densities(name, values).mean()) for name in FORECASTERS]
