@@ -13,7 +13,7 @@ from river import anomaly, compose, linear_model, preprocessing, time_series
 from sklearn.mixture import GaussianMixture
 
 from benchmarks.support.baselines import bayesian_mixture
-from benchmarks.support.forecasters import START, log_densities
+from benchmarks.support.forecasters import START, log_densities, with_net
 from prstream import Model
 from prstream.numerics.arrays import Floats, Indices
 
@@ -163,9 +163,8 @@ def preset_density(seen: Floats, unseen: Floats, clock: Clock) -> Floats:
 def _standardised(fit: Callable[[Floats], Any], seen: Floats, unseen: Floats, clock: Clock) -> Any:
     """scikit-learn's floor on a variance takes the data's sd to be near 1."""
     scaled, others = (((each - seen.mean()) / seen.std())[:, np.newaxis] for each in (seen, unseen))
-    return clock(IN_ARRAYS, len(seen), lambda: fit(scaled)).score_samples(others) - np.log(
-        seen.std()
-    )
+    mixture = clock(IN_ARRAYS, len(seen), lambda: fit(scaled))
+    return with_net(mixture.score_samples(others) - np.log(seen.std()), seen, unseen)
 
 
 def mixture_by_bic(seen: Floats, unseen: Floats, clock: Clock) -> Floats:

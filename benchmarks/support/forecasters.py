@@ -73,9 +73,14 @@ FORECASTERS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
+def with_net(own: Floats, seen: Floats, unseen: Floats) -> Floats:
+    """Log densities of the unseen values, mixed with the Cauchy."""
+    net = stats.cauchy.logpdf(unseen, np.median(seen), seen.std())
+    return np.logaddexp(np.log(0.999) + own, np.log(0.001) + net)
+
+
 def log_densities(name: str, values: Floats) -> Floats:
-    net = stats.cauchy.logpdf(values[START:], np.median(values[:START]), values[:START].std())
-    return np.logaddexp(np.log(0.999) + FORECASTERS[name](values), np.log(0.001) + net)
+    return with_net(FORECASTERS[name](values), values[:START], values[START:])
 
 
 def baseline_scores(values: Floats) -> list[float]:
