@@ -6,7 +6,6 @@ Blocks begin at fixed counts, so batching changes no byte.
 import math
 import struct
 from bisect import bisect_right
-from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from prstream.format import packing
 from prstream.format.checks import Stored, stored_count, stored_integers
 from prstream.format.packing import ABOVE, ALONGSIDE, COMPLEMENT, LINE
 from prstream.numerics.arrays import Floats, Mask
+from prstream.numerics.immutable import immutable
 from prstream.numerics.pacing import checkpoint
 
 SCORED_ITEMS = 1000  # the latest, whose scores and alarms are kept
@@ -80,7 +80,7 @@ class _Blocks(NamedTuple):
         return _Blocks(self.columns, self.capacity, tuple(packed))
 
 
-@dataclass(frozen=True, slots=True)
+@immutable
 class Track:
     """It is read as a `History` is."""
 

@@ -34,7 +34,7 @@ from prstream_service.wire.limits import check_model
 from prstream_service.wire.replies import Reply
 from prstream_service.wire.submissions import Submission
 
-_AT_ONCE, _LOADED_AT_ONCE = 128, 16  # parts, which hold the event loop for about 10 ms
+_AT_ONCE, _LOADED_AT_ONCE = 256, 16  # parts, which hold the event loop for about 20 ms
 _STALLED_SECONDS = 2
 
 Pending = tuple[Part, Awaitable[Reply]]
