@@ -1,5 +1,6 @@
 """Array types, and the bounds that keep arithmetic on them finite."""
 
+import ctypes
 import math
 from collections.abc import Iterator, Sequence
 
@@ -30,7 +31,8 @@ def aligned_empty(*shape: int) -> Floats:
     """An array that starts on a cache line: a vector load that straddles two costs double."""
     size = math.prod(shape)
     spare = np.empty(size + _CACHE_LINE // 8)
-    start = -spare.ctypes.data % _CACHE_LINE // 8
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))  # quicker than `spare.ctypes`
+    start = -address % _CACHE_LINE // 8
     return spare[start : start + size].reshape(shape)
 
 

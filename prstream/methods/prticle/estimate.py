@@ -114,20 +114,20 @@ class Estimate:
         if multipliers is not None:
             weights = np.minimum(weights * multipliers, LARGEST_WEIGHT)
 
+        wants_more = bool(scores.wanted)
         length = min(count, block_length(particles))
         if count < _WORTH_ALIGNING:
             masses, averaged = self.masses.copy(), self.averaged.copy()
-            scratch = np.empty((length, particles))
+            scratch = np.empty((1 + wants_more, length, particles))
         else:
             masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
-            scratch = aligned_empty(length, particles)
-        wants_more = bool(scores.wanted)
-        before = np.empty((length, particles)) if wants_more else _NO_BLOCK
+            scratch = aligned_empty(1 + wants_more, length, particles)
+        before = scratch[1] if wants_more else _NO_BLOCK
 
         rows = particle_set.measurement.rows(items)
         for block in blocks(count, particles):
             at, size = offset + block.start, block.stop - block.start
-            kernel = scratch[:size]
+            kernel = scratch[0, :size]
             particle_set.components.log_likelihood(rows.part(block), kernel)
             impossible = recurse(
                 kernel,

@@ -60,6 +60,7 @@ class PredictiveRecursion(Method):
             each.length_as(spec.parameters[each.name]) for each in self._kernel.parameters
         )
         moves = self._kernel.grid_size is None
+        width = entries + min(self._kernel.atom_count, entries)  # atoms take a coordinate too
         extent = Extent(
             size=count * entries,
             parameters=entries,
@@ -71,7 +72,7 @@ class PredictiveRecursion(Method):
             warmup=spec.warmup,
             history=spec.history,
             atoms=self._kernel.atom_count,
-            rebalance_passes=count_of_moves(entries) + _REPLAYS_BESIDE_MOVES if moves else 0,
+            rebalance_passes=count_of_moves(width) + _REPLAYS_BESIDE_MOVES if moves else 0,
             rebalances_itself=moves and spec.rebalance.method != "none",
             longest_lag=max(spec.lags, default=0),
             bytes_per_bin=count * 24,

@@ -25,6 +25,8 @@ from prstream.summaries.scores import Scores
 _TEMPER = 0.6
 _SIDE_SHARE = 0.1
 _FEWEST = 20  # particles; with fewer, all are moved
+_FEW_DIMENSIONS = 4
+_FEWEST_MOVES = 4
 _MOST_MOVES = 24
 
 
@@ -102,7 +104,8 @@ class _Target:
 
 
 def count_of_moves(width: int) -> int:
-    return min(4 + 3 * width // 2, _MOST_MOVES)
+    """In a few dimensions most moves are accepted, and more of them predict no better."""
+    return _FEWEST_MOVES if width <= _FEW_DIMENSIONS else min(4 + 3 * width // 2, _MOST_MOVES)
 
 
 def _metropolis(
