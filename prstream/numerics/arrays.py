@@ -31,7 +31,7 @@ def aligned_empty(*shape: int) -> Floats:
     """An array that starts on a cache line: a vector load that straddles two costs double."""
     size = math.prod(shape)
     spare = np.empty(size + _CACHE_LINE // 8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))  # quicker than `spare.ctypes`
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare.data))  # quicker than .ctypes
     start = -address % _CACHE_LINE // 8
     return spare[start : start + size].reshape(shape)
 
