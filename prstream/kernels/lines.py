@@ -14,8 +14,9 @@ from prstream.numerics.lanes import (
     at_most,
     if_above,
     load,
+    no_sums,
+    plus,
     root,
-    spread,
     total,
 )
 
@@ -77,16 +78,18 @@ def normal_tails(
     `masses` has one row for all the points, or one for each.
     """
     for i in range(len(lower)):
-        own, is_one_point = masses[i % len(masses)], highs.x[i, 0] == lows.x[i, 0]
-        below = above = spread(0.0)
-        for t in range(0, len(own), LANES):
-            high, mass = standardised(lines, highs, i, t), load(own, t, 0.0)
-            if is_one_point:
-                low = high
-                past_high = past_low = normal_tail(high)
-            else:
-                low = standardised(lines, lows, i, t)
-                past_high, past_low = normal_tail(high), normal_tail(low)
-            below += mass * if_above(0.0, high, past_high, 1 - past_high)
-            above += mass * if_above(0.0, low, 1 - past_low, past_low)
-        lower[i], upper[i] = min(total(below), 1.0), min(total(above), 1.0)
+        own = masses[i % len(masses)]
+        lower[i], upper[i] = _tails_at(lines, highs, i, own)
+        if highs.x[i, 0] != lows.x[i, 0]:
+            upper[i] = _tails_at(lines, lows, i, own)[1]
+
+
+@tight
+def _tails_at(lines: Lines, points: Points, i: int, masses: Floats) -> tuple[float, float]:
+    below = above = no_sums()
+    for t in range(0, len(masses), LANES):
+        z = standardised(lines, points, i, t)
+        beyond, mass = normal_tail(z), load(masses, t, 0.0)
+        below = plus(below, mass * if_above(0.0, z, beyond, 1 - beyond))
+        above = plus(above, mass * if_above(0.0, z, 1 - beyond, beyond))
+    return min(total(below), 1.0), min(total(above), 1.0)

@@ -17,7 +17,6 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
-from scipy.special import erfcx
 
 from prstream.numerics.arrays import Floats
 from prstream.numerics.lanes import (
@@ -28,6 +27,8 @@ from prstream.numerics.lanes import (
     if_above,
     largest,
     load,
+    no_sums,
+    plus,
     polynomial,
     spread,
     store,
@@ -116,14 +117,7 @@ _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the lowest bit
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _UNDERFLOW = -700.0
-_TAIL_PIVOT = 5.0
 _LEAST_SQUARED = 1e-100  # keeps squares clear of denormal numbers, which are slow
-
-
-def _scaled_tail(t: Any) -> Any:
-    """Φ(-z) with its decay divided out, which is smooth in t = (z - pivot) / (z + pivot)."""
-    z = _TAIL_PIVOT * (1 + t) / (1 - t)
-    return erfcx(z / math.sqrt(2)) / 2 * (z + _TAIL_PIVOT)
 
 
 def _interpolated(function: Callable[[Any], Any], degree: int, reach: float) -> list[float]:
@@ -133,15 +127,43 @@ def _interpolated(function: Callable[[Any], Any], degree: int, reach: float) -> 
 
 
 _exp2_series = polynomial([1.0, *_interpolated(np.exp2, 9, 0.5)[1:]])
+_rough_exp2_series = polynomial(_interpolated(np.exp2, 4, 0.5))
 _atanh_series = polynomial([1 / power for power in range(1, 20, 2)])
-_tail_series = polynomial(_interpolated(_scaled_tail, 20, 1.0))
+# A minimax fit of Φ(-z) · exp(z² / 2) on z ≥ 0 by a ratio, with a relative error of 2e-14.
+_tail_numerator = polynomial(
+    [
+        0.5,
+        0.7443911842697042,
+        0.5443848988492481,
+        0.2500619692013505,
+        0.07823906708731333,
+        0.017042825008764962,
+        0.0025332484745773753,
+        0.00023726395535304037,
+        1.0955963386319952e-05,
+    ]
+)
+_tail_denominator = polynomial(
+    [
+        1.0,
+        2.286666929344753,
+        2.413266036257168,
+        1.54825970606723,
+        0.6683430412617275,
+        0.20241124290819137,
+        0.04331475961800737,
+        0.006377374780373663,
+        0.0005947325390395708,
+        2.746252759997113e-05,
+    ]
+)
 
 
 @inline
-def exp2(x: float) -> float:
-    """2 to the x, for x within ±1020."""
+def rough_exp2(x: float) -> float:
+    """2 to the x, to five digits, for x within ±1020."""
     rounded = x + _ROUNDER
-    return doubled(_exp2_series(x - (rounded - _ROUNDER)), rounded)
+    return doubled(_rough_exp2_series(x - (rounded - _ROUNDER)), rounded)
 
 
 @inline
@@ -173,14 +195,15 @@ def normal_cdf(z: float) -> float:
 def normal_tail(z: float) -> float:
     """Φ(-|z|), accurate relative to its own size."""
     distance = at_most(abs(z), 40.0)
-    return scaled_normal_tail(distance) * exp(-0.5 * distance * distance)
+    ratio = _tail_numerator(distance) / _tail_denominator(distance)
+    return ratio * exp(-0.5 * distance * distance)
 
 
 @inline
 def scaled_normal_tail(distance: float) -> float:
     """Φ(-distance) · exp(distance² / 2), for a distance of 0 or more. It never underflows."""
-    inverse = 1 / (distance + _TAIL_PIVOT)
-    return _tail_series((distance - _TAIL_PIVOT) * inverse) * inverse
+    held = at_most(distance, 1e30)  # or the powers would overflow
+    return _tail_numerator(held) / _tail_denominator(held)
 
 
 @tight
@@ -209,9 +232,9 @@ def square_of_share(share: float) -> float:
 @tight
 def effective_size(masses: Floats) -> float:
     """1 / Σ mass². A step sums in the same order, so that it and a later read agree to the bit."""
-    whole, squares = len(masses) - len(masses) % LANES, spread(0.0)
+    whole, squares = len(masses) - len(masses) % LANES, no_sums()
     for t in range(0, whole, LANES):
-        squares += square_of_share(load(masses, t, 0.0))
+        squares = plus(squares, square_of_share(load(masses, t, 0.0)))
     result = total(squares)
     for t in range(whole, len(masses)):
         result += square_of_share(masses[t])
@@ -221,11 +244,11 @@ def effective_size(masses: Floats) -> float:
 @tight
 def exponentiate(log_values: Floats, shift: float, weights: Floats) -> float:
     """Replace each value v by exp(v - shift), and return their weighted sum."""
-    sums = spread(0.0)
+    sums = no_sums()
     for t in range(0, len(log_values), LANES):
         values = exp(load(log_values, t, -np.inf) - shift)
         store(log_values, t, values)
-        sums += load(weights, t, 0.0) * values
+        sums = plus(sums, load(weights, t, 0.0) * values)
     return total(sums)
 
 

@@ -3,9 +3,9 @@
 The compiler may decline to vectorise a plain loop, and says nothing. A loop over lanes always uses
 the processor's widest registers, keeps several of them busy at once, and sums in a fixed order:
 
-    sums = spread(0.0)
+    sums = no_sums()
     for t in range(0, len(values), LANES):
-        sums += load(values, t, 0.0) * 2
+        sums = plus(sums, load(values, t, 0.0) * 2)
     return total(sums)
 
 Arithmetic, `abs` and the elementwise functions here take lanes or floats. All are only for
@@ -32,12 +32,17 @@ _ALIGNMENT = cgutils.int32_t(8)
 
 
 class _LanesType(numba.types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, width: int = LANES) -> None:
+        super().__init__(f"Lanes{width}")
+        self.width = width
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_LANES, _SUMS = _LanesType(), _LanesType(4)
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, ir.VectorType(ir.DoubleType(), kind.width)
+    )
+)
 
 
 def _compiled_in_place(typer: Callable[..., Any]) -> Callable[..., Lanes]:
@@ -150,28 +155,41 @@ def polynomial(coefficients: list[float]) -> Callable[[float], float]:
     """Straight-line code for Σ c_j x^j: a loop over the coefficients would not vectorise."""
 
     def emit(builder: Any, x: Any) -> Any:
-        def multiply_add(factor: Any, x: Any, term: Any) -> Any:
-            return builder.fadd(builder.fmul(factor, x, flags=_FUSED), term, flags=_FUSED)
-
-        def horner(terms: list[float]) -> Any:
-            value = x.type(terms[-1])
-            for term in reversed(terms[:-1]):
-                value = multiply_add(value, square, x.type(term))
-            return value
-
-        # The even and the odd powers apart, which run side by side.
-        square = builder.fmul(x, x)
-        return multiply_add(horner(coefficients[1::2]), x, horner(coefficients[::2]))
+        value = x.type(coefficients[-1])
+        for term in reversed(coefficients[:-1]):
+            value = builder.fadd(builder.fmul(value, x, flags=_FUSED), x.type(term), flags=_FUSED)
+        return value
 
     return _compiled_in_place(lambda context, x: _elementwise(emit, x))
 
 
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[[Lanes], float]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = [builder.extract_element(arguments[0], cgutils.int32_t(j)) for j in range(LANES)]
+        places = map(cgutils.int32_t, range(signature.args[0].width))
+        lanes = [builder.extract_element(arguments[0], place) for place in places]
         return reduce(partial(combine, builder), lanes)
 
-    return _compiled_in_place(lambda context, x: (numba.float64(_LANES), generate))
+    return _compiled_in_place(lambda context, x: (numba.float64(x), generate))
+
+
+@_compiled_in_place
+def no_sums(context: Any) -> Any:
+    return _SUMS(), lambda context, *_: context.get_value_type(_SUMS)(0.0)
+
+
+@_compiled_in_place
+def plus(context: Any, sums: Any, lanes: Any) -> Any:
+    """Running sums take one register. As lanes, they would take a quarter of AVX2's."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums, lanes = arguments
+        while (half := lanes.type.count // 2) >= _SUMS.width:
+            places = ir.VectorType(cgutils.int32_t, half)
+            halves = (places(list(range(start, start + half))) for start in (0, half))
+            lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, each) for each in halves))
+        return builder.fadd(sums, lanes)
+
+    return _SUMS(_SUMS, _LANES), generate
 
 
 total = _reduction(ir.IRBuilder.fadd)

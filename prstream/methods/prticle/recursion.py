@@ -28,7 +28,7 @@ from prstream.numerics.compiled import (
     square_of_share,
     tight,
 )
-from prstream.numerics.lanes import LANES, at_least, load, spread, store, total
+from prstream.numerics.lanes import LANES, at_least, load, no_sums, plus, store, total
 
 # A mass of zero could never recover, and denormal numbers are slow.
 LEAST_MASS = 1e-250
@@ -93,14 +93,15 @@ def recurse(
 
         inverse, returned = 1 / normaliser, refresh * weight
         scored_by = before[i] if len(before) else masses[:0]
-        density = squares = posterior_squares = spread(0.0)
+        density = squares = posterior_squares = no_sums()
         for t in range(0, len(masses), LANES):
             k, mass = load(kernel, t, 0.0), load(masses, t, 0.0)
             reported = load(averaged, t, 0.0) if len(averaged) else mass
             if len(scored_by):
                 store(scored_by, t, reported)
             ratio = k * inverse
-            posterior_squares += square_of_share(mass * at_least(ratio, _LEAST_RATIO))
+            posterior = mass * at_least(ratio, _LEAST_RATIO)
+            posterior_squares = plus(posterior_squares, square_of_share(posterior))
 
             # Step 2.
             mass = at_least(mass * (1 - weight + weight * ratio), LEAST_MASS)
@@ -109,11 +110,11 @@ def recurse(
             if refresh:
                 mass = _toward(mass, load(initial, t, 0.0), returned)
             if len(averaged):
-                density += reported * k
+                density = plus(density, reported * k)
                 store(averaged, t, _toward(reported, mass, averaging[i]))
 
             store(masses, t, mass)
-            squares += square_of_share(mass)
+            squares = plus(squares, square_of_share(mass))
 
         results[0][at + i] = peak + math.log(total(density) if len(averaged) else normaliser)
         results[1][at + i] = peak + math.log(normaliser)

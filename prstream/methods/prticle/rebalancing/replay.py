@@ -29,7 +29,7 @@ from prstream.numerics.arrays import (
     portions,
     slices,
 )
-from prstream.numerics.compiled import exp, exp2, jit, tight
+from prstream.numerics.compiled import exp, jit, rough_exp2, tight
 from prstream.numerics.lanes import LANES, at_least, at_most, load, store
 from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
 
@@ -143,13 +143,16 @@ def _multiply(
 def _multiply_by_normals(
     lines: Lines, points: Points, log_gains: Floats, kept: Floats, returned: Floats, ratios: Floats
 ) -> None:
-    """The same, as Δ ← Δ · (kept + k · gain) + returned, with no block of k to write and read."""
+    """The same, as Δ ← Δ · (kept + k · gain) + returned, with no block of k to write and read.
+
+    Δ is only what the moves aim at, and the new masses allow for the aim. So five digits do.
+    """
     for t in range(0, len(ratios), LANES):
         ratio, peak = load(ratios, t, 1.0), load(lines.log_peak, t, 0.0) * _LOG2_E
         for i in range(len(kept)):
             z = standardised(lines, points, i, t)
             power = peak + log_gains[i] * _LOG2_E - z * z * (_LOG2_E / 2)
-            added = exp2(at_most(at_least(power, -1000.0), _LARGEST_LOG_GAIN * _LOG2_E))
+            added = rough_exp2(at_most(at_least(power, -1000.0), _LARGEST_LOG_GAIN * _LOG2_E))
             ratio = at_most(ratio * (kept[i] + added) + returned[i], _RATIO_RANGE)
         store(ratios, t, ratio)
 
