@@ -1,8 +1,8 @@
 """The presets beside the first release, on the NAB streams: writes, single calls and reads.
 
 Each release has a process of its own, and they take turns. Times are of the processor.
-A new model takes up to 8,000 points of each stream. The last are 200 single calls, and reads
-that each follow one more; of these, the median is taken.
+A new model takes up to 8,000 points of each stream. The last are 200 single calls, timed eight at a
+time, and reads that each follow one more; of these, the median is taken.
 Three quantiles are `predictive([x], q=[0.05, 0.5, 0.95])`.
 `bare` is the default spec with no rebalancing. Each figure is the mean over the streams.
 """

@@ -15,6 +15,7 @@ from prstream import Model
 
 _EARLY = 3000
 _SINGLES = 200
+_IN_A_ROW = 8  # of which one also checks whether to rebalance
 _READS = 7
 
 
@@ -33,12 +34,17 @@ def times(spec: dict[str, object], values: list[float]) -> dict[str, float]:
     }
     whole = np.array(values[: -_SINGLES - _READS * len(reads)])
     later = iter(values[len(whole) :])
+
+    def calls() -> None:
+        for _ in range(_IN_A_ROW):
+            model.observe(next(later))
+
     early = seconds(model.observe, whole[:_EARLY])
     rest = seconds(model.observe, whole[_EARLY:]) if len(whole) > _EARLY else 0
     found = {
         "a point": (early + rest) / len(whole),
         "a point of the first 3,000": early / len(whole[:_EARLY]),
-        "a single call": median(seconds(model.observe, next(later)) for _ in range(_SINGLES)),
+        "a single call": median(seconds(calls) for _ in range(_SINGLES // _IN_A_ROW)) / _IN_A_ROW,
     }
 
     def after_a_write(read: Callable[[], object]) -> float:

@@ -251,6 +251,12 @@ def refuse(field: str, column: Floats, wrong: Mask, reason: str | Callable[[int]
     raise InvalidObservationError(f"{name} is {value}, but {why}", field=field, index=place[0])
 
 
+def refuse_missing(items: Rows) -> None:
+    x = items.x
+    if x.size != 1 or math.isnan(x.item()):
+        refuse("x", x, np.isnan(x), "it must be a number")
+
+
 def _field_value(name: str, field: ItemField, value: object, index: int) -> float | list[float]:
     if value is None:
         if field.default is None:

@@ -15,6 +15,7 @@ from prstream.spec.transforms import Transform
 # On a log scale, the width of one rounding step grows without limit toward the boundary.
 # It is held at its value half a step from there.
 _WIDEST_STEP = 2.0
+_NO_VARIANCE = np.zeros((1, 1))
 
 
 def check_transforms(transforms: Sequence[Transform | None], items: Rows) -> None:
@@ -86,12 +87,16 @@ class Measurement:
 
         A value outside a transform's range has no density.
         """
-        columns = dict(items.columns)
-        if "se" in columns:
-            se = columns["se"] * self.null.width if self.null else columns["se"]
-            columns["variance"] = np.square(se)[:, np.newaxis]
+        columns = items.columns.copy()
+        x, se = columns["x"], columns.get("se")
+        if x.size == 1 and (se is None or not se.item()) and not self._transformed:
+            columns["variance"] = _NO_VARIANCE
+        elif se is None:
+            columns["variance"] = np.zeros(x.shape)
         else:
-            columns["variance"] = np.zeros(items.x.shape)
+            columns["variance"] = np.square(se * self.null.width if self.null else se)[
+                :, np.newaxis
+            ]
         if "low" in columns:
             columns["low"], columns["high"] = map(self.scaled, (columns["low"], columns["high"]))
         if self.null:

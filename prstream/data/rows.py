@@ -124,7 +124,11 @@ class _Buffer:
                 return False
             self._used = stop
         for name, column in self.rows.columns.items():
-            column[at:stop] = given[name] if name in given else rows.column(name)
+            values = given[name] if name in given else rows.column(name)
+            if values.size == 1:  # which takes half the time without an array
+                column[at] = values.item()
+            else:
+                column[at:stop] = values
         return True
 
 
@@ -170,7 +174,7 @@ class History:
 
     def extended(self, items: Rows) -> "History":
         """Any columns that it does not keep are ignored, except for bins."""
-        count = len(items)
+        count = len(items.columns["x"])
         if BINS in self._buffer.rows.columns:
             length, used = self._room_beside(items)
         elif BINS in items.columns:

@@ -114,8 +114,8 @@ class Mixture:
         if wanted.cdf:
             columns["cdf"][places] = self.tail(_end(items, "high"), upper=False, masses=masses)
         if wanted.tail_probability:
-            half_step = self.measurement.resolution / 2
-            high_step, low_step = (0, 1) if self.components.space == "counts" else (half_step,) * 2
+            half = self._half_step
+            high_step, low_step = (0.0, 1.0) if self.components.space == "counts" else (half, half)
             high, low = _end(items, "high", high_step), _end(items, "low", -low_step)
             tails = self._both_tails(high, low, masses)
             columns["at_most"][places], columns["at_least"][places] = tails
@@ -133,6 +133,10 @@ class Mixture:
                     )
                 for place, summary in zip(places[possible], summaries, strict=True):
                     scores.posteriors[place] = summary
+
+    @property
+    def _half_step(self) -> float:
+        return self.measurement.resolution.item(0) / 2
 
     def marginal(self, coordinates: Sequence[int]) -> "Mixture":
         if list(coordinates) == list(range(len(self.measurement.transforms))):
@@ -200,10 +204,7 @@ class Mixture:
         if is_plain and all((column == column[0]).all() for column in fields.values()):
             fields = {name: column[0] for name, column in fields.items()}
             if normals := self.as_normals(fields):
-                scalar, half_step = (
-                    _NormalMixture(normals, self, fields),
-                    self.measurement.resolution / 2,
-                )
+                scalar, half_step = _NormalMixture(normals, self, fields), self._half_step
                 high, low = (_end(items, "", step).x[:, 0] for step in (half_step, -half_step))
                 scores.columns["at_most"], scores.columns["at_least"] = scalar.tails(high, low)
                 return scores
@@ -331,12 +332,17 @@ def per_item(items: Rows, values: Floats) -> Floats:
     return means
 
 
-def _end(items: Rows, name: str, step: Floats | float = 0.0) -> Rows:
+def _end(items: Rows, name: str, step: float = 0.0) -> Rows:
     """Each value moved by a step, and in place of each range its "low" or its "high"."""
-    with np.errstate(over="ignore"):
-        x = items.x + step
+    x = _moved(items.x, step) if step else items.x
     ends = items.columns.get(name)
     return items.with_x(x if ends is None else np.where(np.isnan(x), ends[:, np.newaxis], x))
+
+
+@jit
+def _moved(x: Floats, step: float) -> Floats:
+    """NumPy would warn of an overflow, and silencing it takes longer than this."""
+    return x + step
 
 
 def _scratch(rows: int, particles: int) -> Iterator[tuple[slice, Floats]]:

@@ -74,6 +74,11 @@ class Wanted:
     def with_tails(self) -> "Wanted":
         return replace(self, tail_probability=True)
 
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Those of `Scores` that it adds."""
+        return ("cdf",) * self.cdf + ("at_most", "at_least") * self.tail_probability
+
     def __bool__(self) -> bool:
         """Whether a learner has more to compute. An intensity follows from the density alone."""
         return self.cdf or self.tail_probability or self.posterior
@@ -105,15 +110,23 @@ class Scores:
 
     @classmethod
     def blank(cls, count: int, wanted: Wanted) -> "Scores":
-        names = ["log_predictive", "ess", "rebalanced", "log_constant", "coverage"]
-        if wanted.cdf:
-            names.append("cdf")
-        if wanted.tail_probability:
-            names += ["at_most", "at_least"]
+        names = ("log_predictive", "ess", "rebalanced", "log_constant", "coverage", *wanted.columns)
         table = np.empty((len(names), count))
         table.fill(math.nan)
         columns = {name: table[index] for index, name in enumerate(names)}
         return cls(wanted, columns, [None] * count if wanted.posterior else [], [])
+
+    @classmethod
+    def of_one(cls, log_predictive: float, ess: float, wanted: Wanted) -> "Scores":
+        """With any other columns that are wanted left to be filled in."""
+        columns = {
+            "log_predictive": np.array((log_predictive,)),
+            "ess": np.array((ess,)),
+            "rebalanced": np.zeros(1),
+        }
+        for name in wanted.columns:
+            columns[name] = np.empty(1)
+        return cls(wanted, columns, [None] if wanted.posterior else [], [], [], {})
 
     def place(self, start: int, part: "Scores") -> None:
         stop = start + len(part.columns["ess"])
@@ -163,5 +176,8 @@ class Scores:
 
 
 def two_sided(columns: dict[str, Floats]) -> Floats:
-    smaller: Floats = np.minimum(columns["at_most"], columns["at_least"])
+    at_most, at_least = columns["at_most"], columns["at_least"]
+    if len(at_most) == 1 and at_most[0] + at_least[0] > 0:  # one item, and no NaN
+        return np.array((min(2 * at_most.item(), 2 * at_least.item(), 1.0),))
+    smaller: Floats = np.minimum(at_most, at_least)
     return np.minimum(2 * smaller, 1)

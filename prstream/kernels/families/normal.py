@@ -76,7 +76,7 @@ class NormalKernel(LocatedKernel):
         se = items.columns["se"]
         if self._needs_se:
             refuse("se", se, se < SMALLEST, "sd can be 0, so each item needs an se above 0")
-        if np.count_nonzero(se):
+        if len(se) != 1 or se.item():
             refuse("se", se, (se < 0) | (se > LARGEST), f"it must be from 0 to {LARGEST:g}")
 
     def typical_fields(self, recent: Rows) -> dict[str, float | Floats]:

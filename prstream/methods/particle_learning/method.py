@@ -3,9 +3,7 @@
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
-from prstream.data.items import refuse
+from prstream.data.items import refuse_missing
 from prstream.data.measurement import check_reach
 from prstream.data.rows import Rows
 from prstream.format.checks import Stored
@@ -113,7 +111,7 @@ class ParticleLearning(Method):
         if self.shape.dim > 1:
             wanted.refuse_tails()
         if learning or self.shape.dim == 1:
-            refuse("x", items.x, np.isnan(items.x), "it must be a number")
+            refuse_missing(items)
         check_reach(self._spec, items, learning=learning)
         self.check_fields(items)
         if self.shape.kind == "counts":

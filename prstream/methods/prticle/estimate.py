@@ -1,5 +1,6 @@
 """Masses on a set of particles, and a run of the recursion over them."""
 
+import math
 from operator import itemgetter
 from typing import Any
 
@@ -10,18 +11,18 @@ from prstream.data.bins import BINS
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError
 from prstream.methods.prticle.particle_set import ParticleSet
-from prstream.methods.prticle.recursion import LARGEST_WEIGHT, RESULTS, recurse, steps_after
+from prstream.methods.prticle.recursion import RESULTS, Results, recurse, step
 from prstream.methods.prticle.tally import Gains, Steps, log_kernel_of, recurse_on_bins
 from prstream.numerics.arrays import Floats, aligned_copy, aligned_empty, block_length, blocks
 from prstream.numerics.compiled import effective_size
 from prstream.numerics.immutable import immutable
 from prstream.summaries.mixture import Mixture, mix, per_item
-from prstream.summaries.scores import Scores
+from prstream.summaries.scores import Scores, Wanted
 
 _NO_VECTOR = np.empty(0)
 _NO_BLOCK = np.empty((0, 0))
 _results_in = itemgetter(*RESULTS)
-_WORTH_ALIGNING = 8  # rows; for fewer, aligning an array costs more than it saves
+_FIRST = np.zeros(1, np.intp)
 
 
 @immutable
@@ -81,6 +82,32 @@ class Estimate:
                 estimate = estimate._after_singles(rows, scores, at, own)
         return estimate
 
+    def after_one(self, item: Rows, wanted: Wanted) -> tuple["Estimate", Scores, Results]:
+        """The same for one value, without the cost of preparing for many."""
+        particle_set, count = self.particle_set, len(self.masses)
+        row, kernel = particle_set.measurement.rows(item), np.empty((1, count))
+        particle_set.components.log_density(row, kernel)
+        masses, averaged = np.empty(count), np.empty(count) if len(self.averaged) else _NO_VECTOR
+        results = log_predictive, _, ess, _ = step(
+            kernel[0],
+            self.steps + 1.0,
+            particle_set.schedule,
+            math.nan,
+            particle_set.initial_masses,
+            self.masses,
+            self.averaged,
+            masses,
+            averaged,
+        )
+        if math.isnan(ess):
+            raise _impossible("x", "x", 0)
+        if "log_jacobian" in row.columns:
+            log_predictive += row.columns["log_jacobian"][0]
+        scores = Scores.of_one(log_predictive, ess, wanted)
+        if wanted:
+            self.mixture.elaborate(item, kernel, scores, _FIRST, particle_set.support)
+        return Estimate(particle_set, masses, averaged, self.steps + 1), scores, results
+
     def _after_tally(self, bins: Rows, scores: Scores, at: int) -> "Estimate":
         particle_set, total = self.particle_set, float(bins.columns["count"].sum())
         rows, shares = particle_set.measurement.rows(bins), bins.columns["count"] / total
@@ -109,19 +136,9 @@ class Estimate:
         self, items: Rows, scores: Scores, offset: int, multipliers: Floats | None
     ) -> "Estimate":
         particle_set, count, particles = self.particle_set, len(items), len(self.masses)
-        schedule = particle_set.kernel.spec.weights
-        weights, averaging = steps_after(float(self.steps), count, *particle_set.schedule)
-        if multipliers is not None:
-            weights = np.minimum(weights * multipliers, LARGEST_WEIGHT)
-
+        masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
         wants_more = bool(scores.wanted)
-        length = min(count, block_length(particles))
-        if count < _WORTH_ALIGNING:
-            masses, averaged = self.masses.copy(), self.averaged.copy()
-            scratch = np.empty((1 + wants_more, length, particles))
-        else:
-            masses, averaged = aligned_copy(self.masses), aligned_copy(self.averaged)
-            scratch = aligned_empty(1 + wants_more, length, particles)
+        scratch = aligned_empty(1 + wants_more, min(count, block_length(particles)), particles)
         before = scratch[1] if wants_more else _NO_BLOCK
 
         rows = particle_set.measurement.rows(items)
@@ -131,9 +148,9 @@ class Estimate:
             particle_set.components.log_likelihood(rows.part(block), kernel)
             impossible = recurse(
                 kernel,
-                weights[block],
-                schedule.refresh,
-                averaging[block],
+                float(self.steps + block.start),
+                particle_set.schedule,
+                _NO_VECTOR if multipliers is None else multipliers[block],
                 particle_set.initial_masses,
                 masses,
                 averaged,

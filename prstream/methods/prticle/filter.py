@@ -24,7 +24,7 @@ from prstream.methods.prticle.misgivings import warnings_of
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
 from prstream.methods.prticle.rebalancing.replay import Window
-from prstream.methods.prticle.rebalancing.triggers import Triggers
+from prstream.methods.prticle.rebalancing.triggers import CHECK_EVERY, Triggers
 from prstream.methods.prticle.refit import average_over_orders, shuffled
 from prstream.methods.shared.capabilities import (
     BoundsMixing,
@@ -96,6 +96,10 @@ class ParticleFilter(
         return self.memory.history
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
+        # Triggers and reviews come only at a check, after the first.
+        is_quiet = self.n > CHECK_EVERY and (self.n + 1) % CHECK_EVERY
+        if is_quiet and len(items) == 1 and BINS not in items.columns:
+            return self._after_one(items, wanted)
         scores = Scores.blank(len(items), wanted)
         learner = self
         for run, is_tally in runs_of(items):
@@ -115,6 +119,18 @@ class ParticleFilter(
                 if trigger or learner.n == review_at:
                     learner = learner._chosen_again(wanted, is_review=learner.n == review_at)
                     learner = learner._answering(trigger, scores, learner.n - self.n - 1)
+        return learner, scores
+
+    def _after_one(self, item: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
+        estimate, scores, (_, log_constant, ess, coverage) = self.estimate.after_one(item, wanted)
+        n, triggers, record = self.n + 1, self.triggers, self.record
+        if estimate.particle_set.is_watched:
+            triggers = triggers.watching(n, log_constant, coverage, len(estimate.masses))
+        if record.trace.is_due(n):
+            record = record.with_ess(self.n, np.array([ess]))
+        evidence = self.log_evidence + scores.columns["log_predictive"].item()
+        memory = self.memory.extended(item)
+        learner = ParticleFilter(estimate, memory, triggers, record, n, evidence, self.is_settled)
         return learner, scores
 
     def _past_empty(self, count: int, scores: Scores, offset: int) -> "ParticleFilter":
@@ -138,9 +154,8 @@ class ParticleFilter(
         count, columns = len(items), scores.columns
         rows = slice(offset, offset + count)
         triggers, trigger, ess = self.triggers, None, columns["ess"][rows]
-        rebalance = estimate.particle_set.kernel.spec.rebalance
-        if rebalance.method != "none" and not estimate.particle_set.initial.is_grid:
-            particles = len(estimate.masses)
+        if estimate.particle_set.is_watched:
+            particles, rebalance = len(estimate.masses), self.spec.rebalance
             watched = [columns["log_constant"][rows], columns["coverage"][rows], ess]
             if BINS in items.columns:
                 watched[0] = np.where(np.isnan(items.x[:, 0]), math.nan, watched[0])

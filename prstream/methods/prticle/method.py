@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from prstream.data.items import refuse
+from prstream.data.items import refuse_missing
 from prstream.data.measurement import check_reach, check_transforms
 from prstream.data.rows import Rows
 from prstream.errors import InvalidObservationError
@@ -137,7 +137,7 @@ class PredictiveRecursion(Method):
 
     def _check_values(self, items: Rows, *, learning: bool) -> None:
         if not self._takes_gaps and (learning or self.shape.dim == 1):
-            refuse("x", items.x, np.isnan(items.x), "it must be a number")
+            refuse_missing(items)
         check_reach(self._spec, items, learning=learning)
         self._kernel.check_fields(items)
         self._kernel.check_values(items)

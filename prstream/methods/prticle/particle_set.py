@@ -15,7 +15,7 @@ from prstream.kernels.base import Components, Kernel
 from prstream.kernels.folded import folded
 from prstream.kernels.initial import InitialDistribution, Values
 from prstream.methods.prticle.quadrature import QuadratureSupport
-from prstream.methods.prticle.recursion import LEAST_MASS
+from prstream.methods.prticle.recursion import LEAST_MASS, Schedule
 from prstream.methods.prticle.stand_ins import offered_for
 from prstream.numerics.arrays import Floats, aligned_copy
 from prstream.numerics.randomness import Purpose, generator
@@ -64,10 +64,15 @@ class ParticleSet:
         return self._folded(unfolded, self.z.shape[1])
 
     @cached_property
-    def schedule(self) -> tuple[float, ...]:
-        """The weights' constants, as `steps_after` takes them."""
+    def schedule(self) -> Schedule:
         weights = self.kernel.spec.weights
-        return tuple(map(float, (weights.scale, weights.offset, weights.exponent, weights.floor)))
+        scale, offset, exponent = map(float, (weights.scale, weights.offset, weights.exponent))
+        return scale, offset, exponent, float(weights.floor), float(weights.refresh)
+
+    @cached_property
+    def is_watched(self) -> bool:
+        """For the triggers of a rebalance."""
+        return self.kernel.spec.rebalance.method != "none" and not self.initial.is_grid
 
     def _folded(self, components: Components, count: int) -> Components:
         return folded(components, self.measurement.scaled_bounds(self.kernel.spec), count)

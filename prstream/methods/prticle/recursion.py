@@ -41,26 +41,82 @@ _LEAST_RATIO = 1e-50
 # after its step; and that of its posterior, which is how many particles explain it.
 RESULTS = ("log_predictive", "log_constant", "ess", "coverage")
 
+Schedule = tuple[float, float, float, float, float]  # scale, offset, exponent, floor and refresh
+Results = tuple[float, float, float, float]
 
-@jit
-def steps_after(
-    steps: float, count: int, scale: float, offset: float, exponent: float, floor: float
-) -> tuple[Floats, Floats]:
-    """The next steps' weights w_i, as `Weights.of_steps` has them, and the running average's."""
-    weights, averaging = np.empty(count), np.empty(count)
-    for i in range(count):
-        step = steps + (i + 1)
-        weights[i] = max(scale * (step + offset) ** -exponent, floor)
-        averaging[i] = 3 / (step + 2)
-    return weights, averaging
+
+@tight
+def step(
+    kernel: Floats,
+    number: float,
+    schedule: Schedule,
+    multiplier: float,
+    initial: Floats,
+    masses: Floats,
+    averaged: Floats,
+    new_masses: Floats,
+    new_averaged: Floats,
+) -> Results:
+    """One observation. Its results are NaN, and nothing is written, if it has zero probability.
+
+    Args:
+        kernel: log k(X_i | U_t); left as k divided by its maximum.
+        number: i, from which the schedule gives w_i as `Weights.of_steps` does.
+        schedule: after the step, a share refresh · w_i of the mass returns to `initial`.
+        multiplier: of w_i, in a bootstrap; or else NaN.
+        initial: the masses before any data.
+        masses: before the step.
+        averaged: their running average, or empty.
+        new_masses: filled in. It may be `masses`.
+        new_averaged: likewise.
+    """
+    scale, offset, exponent, floor, refresh = schedule
+    weight = max(scale * (number + offset) ** -exponent, floor)
+    if not math.isnan(multiplier):
+        weight = min(weight * multiplier, LARGEST_WEIGHT)
+
+    # Step 1. Only k / D matters, so k is scaled to a maximum of 1 and cannot all underflow.
+    peak = maximum(kernel)
+    if peak == -np.inf:
+        return np.nan, np.nan, np.nan, np.nan
+    normaliser = exponentiate(kernel, peak, masses)
+
+    inverse, returned, averaging = 1 / normaliser, refresh * weight, 3 / (number + 2)
+    density = squares = posterior_squares = no_sums()
+    for t in range(0, len(masses), LANES):
+        k, mass = load(kernel, t, 0.0), load(masses, t, 0.0)
+        ratio = k * inverse
+        posterior = mass * at_least(ratio, _LEAST_RATIO)
+        posterior_squares = plus(posterior_squares, square_of_share(posterior))
+
+        # Step 2.
+        mass = at_least(mass * (1 - weight + weight * ratio), LEAST_MASS)
+
+        # Not in the paper.
+        if refresh:
+            mass = _toward(mass, load(initial, t, 0.0), returned)
+        if len(averaged):
+            reported = load(averaged, t, 0.0)
+            density = plus(density, reported * k)
+            store(new_averaged, t, _toward(reported, mass, averaging))
+
+        store(new_masses, t, mass)
+        squares = plus(squares, square_of_share(mass))
+
+    return (
+        peak + math.log(total(density) if len(averaged) else normaliser),
+        peak + math.log(normaliser),
+        effective_size(new_masses) if len(masses) % LANES else 1 / total(squares),
+        1 / total(posterior_squares),
+    )
 
 
 @tight
 def recurse(
     log_kernel: Floats,
-    weights: Floats,
-    refresh: float,
-    averaging: Floats,
+    steps: float,
+    schedule: Schedule,
+    multipliers: Floats,
     initial: Floats,
     masses: Floats,
     averaged: Floats,
@@ -68,58 +124,23 @@ def recurse(
     at: int,
     before: Floats,
 ) -> int:
-    """Take one step for each row, in place. Return the first row of zero probability, or -1.
+    """Take a step for each row, in place. Return the first row of zero probability, or -1.
 
-    Args:
-        log_kernel: (rows, particles) log k(X_i | U_t); left as k divided by its row's maximum.
-        weights: (rows,) w_i.
-        refresh: after step i, a share refresh · w_i of the mass returns to `initial`.
-        averaging: (rows,) the running average's steps.
-        initial: (particles,) the masses before any data.
-        masses: (particles,) updated.
-        averaged: (particles,) the running average of `masses`, updated; or empty.
-        results: the columns named in RESULTS, to be filled in.
-        at: the first row's place in them.
-        before: (rows, particles) filled with the masses that scored each row, unless empty.
+    `results` are the columns named in RESULTS, and `at` is the first row's place in them.
+    Unless it is empty, `before` is filled with the masses that scored each row.
     """
+    reported = averaged if len(averaged) else masses
     for i in range(len(log_kernel)):
-        kernel, weight = log_kernel[i], weights[i]
-
-        # Step 1. Only k / D matters, so k is scaled to a maximum of 1 and cannot all underflow.
-        peak = maximum(kernel)
-        if peak == -np.inf:
+        for t in range(0, len(masses) if len(before) else 0, LANES):
+            store(before[i], t, load(reported, t, 0.0))
+        number, times = steps + (i + 1), multipliers[i] if len(multipliers) else np.nan
+        found = step(
+            log_kernel[i], number, schedule, times, initial, masses, averaged, masses, averaged
+        )
+        if math.isnan(found[2]):
             return i
-        normaliser = exponentiate(kernel, peak, masses)
-
-        inverse, returned = 1 / normaliser, refresh * weight
-        scored_by = before[i] if len(before) else masses[:0]
-        density = squares = posterior_squares = no_sums()
-        for t in range(0, len(masses), LANES):
-            k, mass = load(kernel, t, 0.0), load(masses, t, 0.0)
-            reported = load(averaged, t, 0.0) if len(averaged) else mass
-            if len(scored_by):
-                store(scored_by, t, reported)
-            ratio = k * inverse
-            posterior = mass * at_least(ratio, _LEAST_RATIO)
-            posterior_squares = plus(posterior_squares, square_of_share(posterior))
-
-            # Step 2.
-            mass = at_least(mass * (1 - weight + weight * ratio), LEAST_MASS)
-
-            # Not in the paper.
-            if refresh:
-                mass = _toward(mass, load(initial, t, 0.0), returned)
-            if len(averaged):
-                density = plus(density, reported * k)
-                store(averaged, t, _toward(reported, mass, averaging[i]))
-
-            store(masses, t, mass)
-            squares = plus(squares, square_of_share(mass))
-
-        results[0][at + i] = peak + math.log(total(density) if len(averaged) else normaliser)
-        results[1][at + i] = peak + math.log(normaliser)
-        results[2][at + i] = effective_size(masses) if len(masses) % LANES else 1 / total(squares)
-        results[3][at + i] = 1 / total(posterior_squares)
+        for j in range(len(found)):
+            results[j][at + i] = found[j]
     return -1
 
 

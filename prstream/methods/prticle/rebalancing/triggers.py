@@ -38,6 +38,10 @@ _REPLAYS_ON_CREDIT = 3
 _LONGEST_URGENT_WAIT = 4
 _LONGEST_PATIENT_WAIT = 64
 
+# The usual log density; then, since the last check, Σ 1/coverage and the counts of
+# unlikely observations and of outliers.
+Watch = tuple[float, float, float, float]
+
 
 def enough_particles(count: int) -> float:
     """An observation whose posterior rests on fewer particles than this is poorly covered."""
@@ -56,9 +60,7 @@ def unexplained(items: Rows, log_densities: Floats, coverage: Floats, particles:
 class Triggers:
     """All counts are of items."""
 
-    # The usual log density; then, since the last check, Σ 1/coverage and the counts of
-    # unlikely observations and of outliers.
-    watch: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    watch: Watch = (0.0, 0.0, 0.0, 0.0)
     paid_at: int = 0
     urgent_ready_at: int = 0
     urgent_wait: int = 0
@@ -84,11 +86,25 @@ class Triggers:
         watch, length, fired = _scan(
             self.watch, steps, urgent, patient, replayable, least_ess, enough, *columns
         )
-        # As `replace` would, which is too slow for every write.
-        scanned = Triggers(
-            watch, self.paid_at, urgent, self.urgent_wait, patient, self.patient_wait
+        return self._with(watch), length, _NAMES[fired]
+
+    def watching(
+        self, step: int, log_constant: float, coverage: float, particles: int
+    ) -> "Triggers":
+        """After one step that is not a check."""
+        enough = enough_particles(particles)
+        return self._with(_watched(self.watch, step, log_constant, coverage, enough))
+
+    def _with(self, watch: Watch) -> "Triggers":
+        """As `replace` would, which is too slow for every write."""
+        return Triggers(
+            watch,
+            self.paid_at,
+            self.urgent_ready_at,
+            self.urgent_wait,
+            self.patient_ready_at,
+            self.patient_wait,
         )
-        return scanned, length, _NAMES[fired]
 
     def after_tally(self, steps: int, coverage: float, particles: int) -> str | None:
         is_due = steps >= self.urgent_ready_at and coverage < enough_particles(particles)
@@ -119,8 +135,23 @@ class Triggers:
 
 
 @jit
+def _watched(watch: Watch, step: int, log_constant: float, coverage: float, enough: float) -> Watch:
+    level, thinness, unlikely, outliers = watch
+    is_value = not math.isnan(log_constant)
+    if is_value and (step == 1 or level == 0):
+        level = log_constant
+    drop = level - log_constant if is_value else 0.0
+    return (
+        level - min(max(drop, -2.0), 2.0) / min(step, _LEVEL_MEMORY),
+        thinness + 1 / coverage,
+        unlikely + (drop > _SHIFT_NATS),
+        outliers + (drop > _OUTLIER_NATS or coverage < enough),
+    )
+
+
+@jit
 def _scan(
-    watch: tuple[float, float, float, float],
+    watch: Watch,
     steps: int,
     urgent_ready_at: int,
     patient_ready_at: int,
@@ -130,20 +161,13 @@ def _scan(
     log_constants: Floats,
     coverage: Floats,
     ess: Floats,
-) -> tuple[tuple[float, float, float, float], int, int]:
-    level, thinness, unlikely, outliers = watch
+) -> tuple[Watch, int, int]:
     for i in range(len(ess)):
         step = steps + i + 1
-        is_value = not math.isnan(log_constants[i])
-        if is_value and (step == 1 or level == 0):
-            level = log_constants[i]
-        drop = level - log_constants[i] if is_value else 0.0
-        level -= min(max(drop, -2.0), 2.0) / min(step, _LEVEL_MEMORY)
-        thinness += 1 / coverage[i]
-        unlikely += drop > _SHIFT_NATS
-        outliers += drop > _OUTLIER_NATS or coverage[i] < enough
+        watch = _watched(watch, step, log_constants[i], coverage[i], enough)
         if step % CHECK_EVERY:
             continue
+        level, thinness, unlikely, outliers = watch
         urgent, patient = step >= urgent_ready_at, step >= patient_ready_at
         fired = 0
         # A harmonic mean, which two uncovered observations pull down but one outlier does not.
@@ -155,7 +179,7 @@ def _scan(
             fired = 4
         elif patient and outliers >= 2:
             fired = 3
-        thinness = unlikely = outliers = 0.0
+        watch = level, 0.0, 0.0, 0.0
         if fired:
-            return (level, thinness, unlikely, outliers), i + 1, fired
-    return (level, thinness, unlikely, outliers), len(ess), 0
+            return watch, i + 1, fired
+    return watch, len(ess), 0
