@@ -18,6 +18,7 @@ from prstream.spec.distributions import Continuous, Discrete
 
 Values = dict[str, Floats]  # for each parameter, an array of shape (entries, particles)
 
+_FEW_CATEGORIES = 8
 FARTHEST_Z = 8.0  # past this, Φ(z) rounds to 1
 _TAIL_SHARE = 16  # one particle in this many is stretched
 _STRETCH = 2.5
@@ -71,7 +72,7 @@ class Spread(Piece):
         if atoms := self.distribution.atoms:
             chosen = self._atom_at(z[1])
             for index, atom in enumerate(atoms):
-                values[0, chosen == index] = atom.at
+                values = np.where(chosen == index, atom.at, values)
         return values
 
     def _atom_at(self, z: Floats) -> Indices:
@@ -110,7 +111,11 @@ class Spread(Piece):
 
 
 def _category(z: Floats, probabilities: Floats) -> Indices:
-    return np.searchsorted(np.cumsum(probabilities[:-1]), special.ndtr(z), side="right")
+    ends = special.ndtri(np.minimum(np.cumsum(probabilities[:-1]), 1))
+    if 0 < len(ends) <= _FEW_CATEGORIES:  # for which a search is slower
+        counts: Indices = np.less_equal.outer(ends, z).sum(axis=0)
+        return counts
+    return ends.searchsorted(z, side="right")
 
 
 class InitialDistribution:

@@ -63,14 +63,6 @@ def slices(count: int, length: int) -> Iterator[slice]:
         yield slice(start, min(start + length, count))
 
 
-def log_sum_exp(values: Floats) -> Floats:
-    """Over the first axis, several times as fast as SciPy's. NaN where none is finite."""
-    peak = values.max(axis=0)
-    shifted = np.maximum(values - peak, -100)  # exp is slow where it underflows
-    result: Floats = peak + np.log(np.exp(shifted, out=shifted).sum(axis=0))
-    return result
-
-
 def count_distinct(columns: Sequence[Floats | Indices]) -> int:
     """Of rows. np.unique would hold the interpreter throughout, and stall every other thread."""
     if not columns:

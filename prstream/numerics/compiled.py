@@ -113,6 +113,7 @@ _from_bits = _reinterpret(numba.int64, numba.float64)
 
 
 _LOG_2 = math.log(2)
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # multiples of one are exact
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the lowest bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -128,6 +129,7 @@ def _interpolated(function: Callable[[Any], Any], degree: int, reach: float) -> 
 
 _exp2_series = polynomial([1.0, *_interpolated(np.exp2, 9, 0.5)[1:]])
 _rough_exp2_series = polynomial(_interpolated(np.exp2, 4, 0.5))
+_sinh_series = polynomial([1 / math.factorial(power) for power in range(1, 15, 2)])
 _atanh_series = polynomial([1 / power for power in range(1, 20, 2)])
 # A minimax fit of Φ(-z) · exp(z² / 2) on z ≥ 0 by a ratio, with a relative error of 2e-14.
 _tail_numerator = polynomial(
@@ -265,3 +267,36 @@ def running_total(total: float, values: Floats) -> float:
         if not math.isnan(value):
             total += value
     return total
+
+
+@jit
+def log_sum_exp(block: Floats) -> Floats:
+    """Down each column. NaN where none is finite."""
+    peaks, sums = np.full(block.shape[1], -np.inf), np.zeros(block.shape[1])
+    for i in range(len(block)):
+        for t in range(len(peaks)):
+            peaks[t] = at_least(block[i, t], peaks[t])
+    for i in range(len(block)):
+        for t in range(len(peaks)):
+            sums[t] += exp(block[i, t] - peaks[t])
+    for t in range(len(peaks)):
+        sums[t] = peaks[t] + log(sums[t]) if sums[t] else np.nan
+    return sums
+
+
+def sinh(values: Floats) -> Floats:
+    """Of values within ±700. NumPy's does not vectorise without AVX-512."""
+    return _sinh(values.ravel()).reshape(values.shape)
+
+
+@jit
+def _sinh(flat: Floats) -> Floats:
+    result = np.empty(len(flat))
+    for t in range(len(flat)):
+        size = abs(flat[t])
+        whole = np.rint(size / _LOG_2)
+        rest = size - whole * _LOG_2_HIGH - whole * _LOG_2_LOW
+        odd = rest * _sinh_series(rest * rest)
+        grown = doubled(odd + math.sqrt(1 + odd * odd), whole + _ROUNDER)
+        result[t] = math.copysign((grown - 1 / grown) / 2 if whole else odd, flat[t])
+    return result

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from prstream.numerics.arrays import Floats
+from prstream.numerics.compiled import sinh
 from prstream.spec.base import Document, NonNegative, Number, Positive, require_order
 
 # Beyond this the special functions that invert a cdf lose their accuracy.
@@ -193,8 +194,8 @@ class WideLocation(Continuous):
     spread: Positive
 
     def from_normal(self, z: Floats) -> Floats:
-        exponent: Floats = np.clip(np.sinh(z), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        return self.center + self.spread * np.sinh(exponent)
+        exponent: Floats = sinh(z).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return self.center + self.spread * sinh(exponent)
 
     def to_normal(self, values: Floats) -> Floats:
         return np.arcsinh(np.arcsinh((values - self.center) / self.spread))
@@ -232,7 +233,7 @@ class WideScale(_OnPositives):
     log_spread: Positive
 
     def from_normal(self, z: Floats) -> Floats:
-        return self.median * np.exp(np.minimum(self.log_spread * np.sinh(z), _LARGEST_EXPONENT))
+        return self.median * np.exp(np.minimum(self.log_spread * sinh(z), _LARGEST_EXPONENT))
 
     def to_normal(self, values: Floats) -> Floats:
         return np.arcsinh(np.log(values / self.median) / self.log_spread)

@@ -54,7 +54,7 @@ from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _REFIT_FADES_AT = 4  # times the observations that it saw
 _LEAST_TAIL = 1e-15
-_RUN_BLOCKS = 8
+_RUN_BLOCKS, _YOUNG = 4, 256
 
 
 @immutable
@@ -213,8 +213,9 @@ class ParticleFilter(
 
     @property
     def _stride(self) -> int:
-        """The most rows in a run. One that meets a trigger has to be run again."""
-        return _RUN_BLOCKS * block_length(len(self.estimate.masses))
+        """The most rows in a run. One that meets a trigger is run again, and most come early."""
+        blocks = _RUN_BLOCKS if self.n > _YOUNG else _RUN_BLOCKS // 4
+        return blocks * block_length(len(self.estimate.masses))
 
     @property
     def _position(self) -> int:

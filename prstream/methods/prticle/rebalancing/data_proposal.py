@@ -12,7 +12,8 @@ from prstream.kernels.initial import Spread
 from prstream.kernels.located import LocatedKernel
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.stand_ins import stand_ins
-from prstream.numerics.arrays import SMALLEST, Floats, Indices, log_sum_exp, portions
+from prstream.numerics.arrays import SMALLEST, Floats, Indices, portions
+from prstream.numerics.compiled import log_sum_exp
 
 _LATEST = 16
 _MOST_UNEXPLAINED = 48

@@ -18,8 +18,8 @@ from prstream.methods.prticle.rebalancing.data_proposal import DataProposal
 from prstream.methods.prticle.rebalancing.replay import DensityRatio, Window
 from prstream.methods.prticle.rebalancing.triggers import unexplained
 from prstream.methods.shared.resampling import resample
-from prstream.numerics.arrays import Floats, Indices, Mask, log_sum_exp
-from prstream.numerics.compiled import jit
+from prstream.numerics.arrays import Floats, Indices, Mask
+from prstream.numerics.compiled import exp, jit, log, log_sum_exp
 from prstream.summaries.scores import Scores
 
 _TEMPER = 0.6
@@ -90,17 +90,21 @@ class _Target:
 
     def __init__(self, ratio: DensityRatio, particle_set: ParticleSet, log_ratios: Floats) -> None:
         self._ratio = ratio
-        log_masses = np.log(particle_set.initial_masses)
-        self._log_totals = [log_sum_exp(log_masses + p * log_ratios) for p in (1, _TEMPER)]
-        self.at_start = self._tilt(log_ratios)
+        log_terms = np.log(particle_set.initial_masses) + np.outer([1, _TEMPER], log_ratios)
+        self._log_totals = log_sum_exp(log_terms.T.copy())
+        self.at_start = _tilts(log_ratios, self._log_totals)
 
     def at(self, z: Floats) -> Floats:
-        return self._tilt(self._ratio.log_at(z))
+        return _tilts(self._ratio.log_at(z), self._log_totals)
 
-    def _tilt(self, log_ratios: Floats) -> Floats:
-        plain, tempered = self._log_totals
-        both: Floats = np.logaddexp(log_ratios - plain, _TEMPER * log_ratios - tempered)
-        return both - math.log(2)
+
+@jit
+def _tilts(log_ratios: Floats, log_totals: Floats) -> Floats:
+    tilts = np.empty(len(log_ratios))
+    for t in range(len(tilts)):
+        plain, tempered = log_ratios[t] - log_totals[0], _TEMPER * log_ratios[t] - log_totals[1]
+        tilts[t] = max(plain, tempered) + log((1 + exp(-abs(plain - tempered))) / 2)
+    return tilts
 
 
 def count_of_moves(width: int) -> int:
