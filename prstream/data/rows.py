@@ -1,6 +1,5 @@
 """Observations as columns, and a bounded history of them."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from typing import Self
 
@@ -112,17 +111,16 @@ class _Buffer:
     def __init__(self, like: Rows, room: int) -> None:
         columns = like.columns.items()
         self.rows = Rows({name: np.empty((room, *c.shape[1:]), c.dtype) for name, c in columns})
-        self._used, self._room = 0, room
-        self._lock = threading.Lock()
+        self._room = room
+        self._next = {0: True}  # whoever pops a place may write there; no lock is as quick
 
     def write(self, at: int, rows: Rows) -> bool:
         """Write the rows, unless there is no room or another history has written there."""
         given = rows.columns
         stop = at + len(given["x"])
-        with self._lock:
-            if at != self._used or stop > self._room:
-                return False
-            self._used = stop
+        if stop > self._room or not self._next.pop(at, False):
+            return False
+        self._next[stop] = True
         for name, column in self.rows.columns.items():
             values = given[name] if name in given else rows.column(name)
             if values.size == 1:  # which takes half the time without an array

@@ -128,7 +128,7 @@ def _interpolated(function: Callable[[Any], Any], degree: int, reach: float) -> 
 
 
 _exp2_series = polynomial([1.0, *_interpolated(np.exp2, 9, 0.5)[1:]])
-_rough_exp2_series = polynomial(_interpolated(np.exp2, 4, 0.5))
+_rough_exp2_series = polynomial(_interpolated(np.exp2, 5, 0.5))
 _sinh_series = polynomial([1 / math.factorial(power) for power in range(1, 15, 2)])
 _atanh_series = polynomial([1 / power for power in range(1, 20, 2)])
 # A minimax fit of Φ(-z) · exp(z² / 2) on z ≥ 0 by a ratio, with a relative error of 2e-14.
@@ -163,7 +163,7 @@ _tail_denominator = polynomial(
 
 @inline
 def rough_exp2(x: float) -> float:
-    """2 to the x, to five digits, for x within ±1020."""
+    """2 to the x, to seven digits, for x within ±1020."""
     rounded = x + _ROUNDER
     return doubled(_rough_exp2_series(x - (rounded - _ROUNDER)), rounded)
 

@@ -78,7 +78,7 @@ class Mixture:
     def tail(self, items: Rows, *, upper: bool, masses: Floats | None = None) -> Floats:
         """P(X ≤ x) or P(X > x); `masses` (items, particles) gives each item its own."""
         if self.components.normal_lines:
-            return self._both_tails(items, items, masses)[upper]
+            return self._both_tails(items, items, masses)[1 if upper else 0]
         rows = self.measurement.rows(items)
         result = np.empty(len(rows))
         for block, tails in _scratch(len(rows), len(self.masses)):

@@ -119,10 +119,13 @@ class Scores:
     @classmethod
     def of_one(cls, log_predictive: float, ess: float, wanted: Wanted) -> "Scores":
         """With any other columns that are wanted left to be filled in."""
+        row = np.array((log_predictive, ess, 0.0, math.nan, math.nan))
         columns = {
-            "log_predictive": np.array((log_predictive,)),
-            "ess": np.array((ess,)),
-            "rebalanced": np.zeros(1),
+            "log_predictive": row[:1],
+            "ess": row[1:2],
+            "rebalanced": row[2:3],
+            "log_constant": row[3:4],
+            "coverage": row[4:],
         }
         for name in wanted.columns:
             columns[name] = np.empty(1)

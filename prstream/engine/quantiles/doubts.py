@@ -56,7 +56,9 @@ def _too_far(evidence: Evidence, quantiles: Quantiles) -> list[float]:
 
 def of_conflicts(evidence: Evidence, quantiles: Quantiles, risk: float | None) -> list[str]:
     """`risk` is that of each end of any interval that was asked for."""
-    if not quantiles or (risk is None and evidence.is_conditional) or not evidence.sample:
+    if not quantiles or (risk is None and evidence.is_conditional):
+        return []
+    if (risk is None and evidence.plainly_allows(quantiles, _STRICT_RISK)) or not evidence.sample:
         return []
     sample, step = evidence.sample, evidence.step
     risk = min(risk, _MOST_RISK) if risk and evidence.is_complete else _STRICT_RISK

@@ -1,6 +1,7 @@
 """The observations that a model still holds, as evidence about the next one."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,13 +53,16 @@ class Evidence:
     @cached_property
     def _kept(self) -> Kept:
         """The learner's own history, unless the stream's recent items go further back."""
-        learner, recent = self.state.learner, self.state.stream.scored
-        kept = Kept(self.state.method.shape.own(recent), learner.n)
+        learner, stream, own = self.state.learner, self.state.stream, None
         with suppress(NotApplicableError):
             own = learner.offering(Keeps).kept()
-            # The stream has only the outlines of bins.
-            if len(own.items) >= min(own.observations, len(recent)) or "count" in recent.columns:
-                kept = own
+        recent = min(len(stream.recent), RECENT_ITEMS)
+        is_longer = own and len(own.items) >= min(own.observations, recent)
+        # The stream has only the outlines of bins.
+        if own and (is_longer or "count" in stream.scored.columns):
+            kept = own
+        else:
+            kept = Kept(self.state.method.shape.own(stream.scored), learner.n)
         if self._span == math.inf:
             return kept
         length = math.ceil(self._span)
@@ -96,10 +100,10 @@ class Evidence:
     @cached_property
     def is_conditional(self) -> bool:
         """Whether the next observation is known to differ from those that are held."""
-        columns, state = self._kept.items.columns, self.state
+        state = self.state
         if self.item.given or state.stream.has_timeline or self.has_lags:
             return True
-        fields = self.item.fields
+        columns, fields = self._kept.items.columns, self.item.fields
         return any((columns[name] != fields[name]).any() for name in state.method.shape.fields)
 
     @property
@@ -173,6 +177,13 @@ class Evidence:
         if self._kept.items.bins or self.whole.point_masses or self.is_conditional:
             return None
         return Runs(values) if len(values := self._ranges[0]) else None
+
+    def plainly_allows(self, quantiles: Mapping[float, float], risk: float) -> bool:
+        """Whether the sample does with no allowance for rounding, which is slow to find."""
+        if not self._plain:
+            return False
+        exact = PlainSample(self._plain, doubt=0.0, discrete=self.whole.discrete)
+        return all(exact.allows(level, value, risk, 0.0) for level, value in quantiles.items())
 
     @cached_property
     def sample(self) -> Sample | None:

@@ -96,10 +96,9 @@ class ParticleFilter(
         return self.memory.history
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
-        # Triggers and reviews come only at a check, after the first.
-        is_quiet = self.n > CHECK_EVERY and (self.n + 1) % CHECK_EVERY
-        if is_quiet and len(items) == 1 and BINS not in items.columns:
-            return self._after_one(items, wanted)
+        is_one_value = len(items) == 1 and BINS not in items.columns
+        if is_one_value and (one := self._after_one(items, wanted)):
+            return one
         scores = Scores.blank(len(items), wanted)
         learner = self
         for run, is_tally in runs_of(items):
@@ -121,10 +120,19 @@ class ParticleFilter(
                     learner = learner._answering(trigger, scores, learner.n - self.n - 1)
         return learner, scores
 
-    def _after_one(self, item: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores]:
+    def _after_one(self, item: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores] | None:
+        """None if a review or a trigger follows it, which after the first check takes a check."""
+        n, particle_set = self.n + 1, self.estimate.particle_set
+        is_check = n <= CHECK_EVERY or not n % CHECK_EVERY
+        if is_check and n == choosing_again.next_check(particle_set, self.n):
+            return None
         estimate, scores, (_, log_constant, ess, coverage) = self.estimate.after_one(item, wanted)
-        n, triggers, record = self.n + 1, self.triggers, self.record
-        if estimate.particle_set.is_watched:
+        triggers, record = self.triggers, self.record
+        if particle_set.is_watched and is_check:
+            triggers, _, trigger = self._scanned(*np.array([[log_constant], [coverage], [ess]]))
+            if trigger:
+                return None
+        elif particle_set.is_watched:
             triggers = triggers.watching(n, log_constant, coverage, len(estimate.masses))
         if record.trace.is_due(n):
             record = record.with_ess(self.n, np.array([ess]))
@@ -155,15 +163,12 @@ class ParticleFilter(
         rows = slice(offset, offset + count)
         triggers, trigger, ess = self.triggers, None, columns["ess"][rows]
         if estimate.particle_set.is_watched:
-            particles, rebalance = len(estimate.masses), self.spec.rebalance
-            watched = [columns["log_constant"][rows], columns["coverage"][rows], ess]
+            log_constants, coverage = columns["log_constant"][rows], columns["coverage"][rows]
             if BINS in items.columns:
-                watched[0] = np.where(np.isnan(items.x[:, 0]), math.nan, watched[0])
-            triggers, length, trigger = triggers.scan(
-                self.n, watched, rebalance.ess_below * particles, particles, self._replayable
-            )
-            if is_tally:
-                trigger = trigger or triggers.after_tally(self.n + 1, watched[1][0], particles)
+                log_constants = np.where(np.isnan(items.x[:, 0]), math.nan, log_constants)
+            triggers, length, trigger = self._scanned(log_constants, coverage, ess)
+            if is_tally and not trigger:
+                trigger = triggers.after_tally(self.n + 1, coverage[0], len(estimate.masses))
             if length < count:
                 # Stopping to look every few rows would cost more than running these again.
                 items, count, ess = items[:length], length, ess[:length]
@@ -178,6 +183,11 @@ class ParticleFilter(
             self.is_settled,
         )
         return learner, trigger
+
+    def _scanned(self, *columns: Floats) -> tuple[Triggers, int, str | None]:
+        particles = len(self.estimate.masses)
+        least_ess = self.spec.rebalance.ess_below * particles
+        return self.triggers.scan(self.n, columns, least_ess, particles, self._replayable)
 
     def _reviewed(self, recent: Rows) -> "ParticleFilter":
         """With the resolution that these items show."""

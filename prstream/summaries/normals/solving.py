@@ -7,7 +7,17 @@ import numpy as np
 
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import exp, inline, jit, scaled_normal_tail, tight
-from prstream.numerics.lanes import LANES, Lanes, at_least, at_most, if_above, load, spread, total
+from prstream.numerics.lanes import (
+    LANES,
+    Lanes,
+    at_least,
+    at_most,
+    if_above,
+    load,
+    no_sums,
+    plus,
+    total,
+)
 from prstream.numerics.pacing import checkpoint
 
 _ROOT_TAU = math.sqrt(math.tau)
@@ -15,7 +25,7 @@ _FARTHEST = 36.0  # in sds; further out, a product with a mass would soon be a s
 _LEAST_TAIL = 1e-200  # that those left out cannot matter to
 _DELEGATES = 128
 _MOST_STEPS = 60
-_ROUGH, _EXACT = 1e-3, 1e-10  # errors in the log of a tail, from which one last step is taken
+_ROUGH, _EXACT = 1e-3, 1e-6  # errors in the log of a tail, from which one last step is taken
 _FLAT = 1e-5
 
 
@@ -76,16 +86,15 @@ def sums_at(
     x: float, sign: float, means: Floats, inverse_sds: Floats, masses: Floats
 ) -> tuple[float, float, float, float]:
     """P(sign · X ≤ sign · x), its first two derivatives in sign · x, and Σ mass · φ(z)."""
-    tail = density = slope = nearness = spread(0.0)
+    tail = density = slope = nearness = no_sums()
     for t in range(0, len(means), LANES):
         inverse_sd, mass = load(inverse_sds, t, 0.0), load(masses, t, 0.0)
         z = standardised(x, load(means, t, 0.0), sign * inverse_sd)
         cdf, height = cdf_and_height(z)
-        tail += mass * cdf
-        nearness += mass * height
-        density += mass * height * inverse_sd
-        slope -= mass * height * inverse_sd * z * inverse_sd
-    return total(tail), total(density), total(slope), total(nearness)
+        tail, nearness = plus(tail, mass * cdf), plus(nearness, mass * height)
+        density = plus(density, mass * height * inverse_sd)
+        slope = plus(slope, mass * height * inverse_sd * z * inverse_sd)
+    return total(tail), total(density), -total(slope), total(nearness)
 
 
 @jit

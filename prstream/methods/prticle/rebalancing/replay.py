@@ -145,7 +145,7 @@ def _multiply_by_normals(
 ) -> None:
     """The same, as Δ ← Δ · (kept + k · gain) + returned, with no block of k to write and read.
 
-    Δ is only what the moves aim at, and the new masses allow for the aim. So five digits do.
+    Δ is only what the moves aim at, and the new masses allow for the aim. So seven digits do.
     """
     for t in range(0, len(ratios), LANES):
         ratio, peak = load(ratios, t, 1.0), load(lines.log_peak, t, 0.0) * _LOG2_E

@@ -12,6 +12,7 @@ A histogram or a table is checked at once, for its coverage.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -70,7 +71,7 @@ class Triggers:
     def scan(
         self,
         steps: int,
-        columns: list[Floats],
+        columns: Sequence[Floats],
         least_ess: float,
         particles: int,
         replayable: tuple[float, float],
