@@ -1,8 +1,8 @@
 """Elementary functions that LLVM can vectorise.
 
 A call to the C library's exp, log or erfc stops a loop from being vectorised. These are plain
-polynomials with no branches, and agree with the library's to about 1e-13. All but `log`
-take lanes as well as floats.
+polynomials with no branches, and agree with the library's to about 1e-13. They take lanes as
+well as floats.
 """
 
 import math
@@ -15,7 +15,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 
 from prstream.numerics.arrays import Floats
@@ -27,6 +26,7 @@ from prstream.numerics.lanes import (
     if_above,
     largest,
     load,
+    nearest_power,
     no_sums,
     plus,
     polynomial,
@@ -98,25 +98,9 @@ def announcing(say: Callable[[], object]) -> Iterator[_Announcer]:
         yield announcer
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    def typer(context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(typer)
-
-
-_bits = _reinterpret(numba.float64, numba.int64)
-_from_bits = _reinterpret(numba.int64, numba.float64)
-
-
 _LOG_2 = math.log(2)
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # multiples of one are exact
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the lowest bits
-_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
-_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _UNDERFLOW = -700.0
 _LEAST_SQUARED = 1e-100  # keeps squares clear of denormal numbers, which are slow
 
@@ -179,11 +163,10 @@ def exp(x: float) -> float:
 @inline
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal number."""
-    twos = (_bits(x) - _SQRT_HALF_BITS) >> 52
-    mantissa: float = _from_bits(_bits(x) - (twos << 52))
+    twos = nearest_power(x)
+    mantissa = doubled(x, _ROUNDER - twos)
     ratio = (mantissa - 1) / (mantissa + 1)
-    exponent: float = _from_bits(twos + _ROUNDER_BITS) - _ROUNDER
-    return exponent * _LOG_2 + 2 * ratio * _atanh_series(ratio * ratio)
+    return twos * _LOG_2 + 2 * ratio * _atanh_series(ratio * ratio)
 
 
 @inline

@@ -28,6 +28,7 @@ Lanes: TypeAlias = float  # as far as a type checker need know
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSED = ("contract",)
 _MASKED = f"llvm.masked.%s.v{LANES}f64.p0"
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ALIGNMENT = cgutils.int32_t(8)
 
 
@@ -139,12 +140,30 @@ def root(context: Any, x: Any) -> Any:
     return _elementwise(lambda builder, x: _call(builder, f"llvm.sqrt.v{LANES}f64", _VECTOR, x), x)
 
 
+def _whole_like(x: Any) -> Any:
+    return ir.VectorType(ir.IntType(64), LANES) if x.type == _VECTOR else ir.IntType(64)
+
+
+@_compiled_in_place
+def nearest_power(context: Any, x: Any) -> Any:
+    """The whole n for which x / 2ⁿ is from √½ to √2, for a positive, normal x."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        whole, bias = _whole_like(x), 1024
+        shifted = builder.add(builder.bitcast(x, whole), whole((bias << 52) - _ROOT_HALF_BITS))
+        # Below the exponent of 2⁵², bits count in ones.
+        bits = builder.or_(builder.lshr(shifted, whole(52)), whole((1023 + 52) << 52))
+        return builder.fsub(builder.bitcast(bits, x.type), x.type(2.0**52 + bias))
+
+    return _elementwise(emit, x)
+
+
 @_compiled_in_place
 def doubled(context: Any, x: Any, times: Any) -> Any:
     """x · 2ⁿ, where n is the integer in the lowest bits of `times`."""
 
     def emit(builder: Any, x: Any, times: Any) -> Any:
-        whole = ir.VectorType(ir.IntType(64), LANES) if x.type == _VECTOR else ir.IntType(64)
+        whole = _whole_like(x)
         exponent = builder.shl(builder.bitcast(times, whole), whole(52))
         return builder.bitcast(builder.add(builder.bitcast(x, whole), exponent), x.type)
 

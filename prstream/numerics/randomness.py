@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     INTERVALS = 4
     PARTICLE_LEARNING = 5
     FORECASTS = 6
+    ESSENTIAL_STATE = 7
 
 
 def generator(seed: int, purpose: Purpose, *counts: int) -> np.random.Generator:
