@@ -16,7 +16,14 @@ from prstream.engine.incidents import Search
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import invalid, quoted
-from prstream.methods.shared.capabilities import Clusters, Mixes, Predicts, ReportsAttrition
+from prstream.methods.shared.capabilities import (
+    Clusters,
+    HasFeatures,
+    Mixes,
+    Predicts,
+    ReportsAttrition,
+    Tracks,
+)
 from prstream.methods.shared.learner import Learner
 from prstream.numerics.randomness import Purpose, generator
 from prstream.summaries.queries import NextItem
@@ -143,7 +150,8 @@ class Model:
         """Each mixed parameter's mean, sd, atoms and quantiles, at the levels `q`."""
         member, learner = self._learner_of(member)
         levels, mixing = options.levels(q), learner.offering(Mixes).mixing()
-        return results.Mixing(learner.n, mixing.summaries(levels), mixing.correlation(), member)
+        summaries, warnings = mixing.summaries(levels), list(mixing.warnings) or None
+        return results.Mixing(learner.n, summaries, mixing.correlation(), member, warnings)
 
     def mixing_density(
         self,
@@ -271,7 +279,7 @@ class Model:
         *,
         member: str | None = None,
     ) -> results.Forecast:
-        """Quantiles of each of the next values, for a metric or a model with lags.
+        """Quantiles of each of the next values, for a metric, or a model with lags or a state.
 
         Args:
             horizon: a count of steps, or for a metric a duration such as "2h".
@@ -360,9 +368,28 @@ class Model:
     def allocations(
         self, x: Observations, *, member: str | None = None, **fields: ArrayLike
     ) -> results.Allocations:
-        """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+        """The probability that each point belongs to each cluster, or has each feature."""
         time = fields.pop("time", None)
         return self._state.allocations(self._batch(x, fields, None, time), member)
+
+    def features(self, *, member: str | None = None) -> results.Features:
+        """For `buffet`: how many features there are, and what each adds to an observation."""
+        member, learner = self._learner_of(member)
+        return replace(learner.offering(HasFeatures).features(), member=member)
+
+    def state(
+        self, q: ArrayLike | None = None, *, member: str | None = None
+    ) -> results.HiddenState:
+        """For `state_space` and `dynamic_logit`: the level or the coefficients, as they now are.
+
+        >>> sensor = Model({"method": "state_space"})
+        >>> _ = sensor.observe([20.1, 19.8, 20.3, 19.9] * 10 + [85])
+        >>> round(sensor.state().state["level"].mean)
+        20
+        """
+        member, learner = self._learner_of(member)
+        found = learner.offering(Tracks).state(options.levels(q))
+        return results.HiddenState(learner.n, found, member)
 
     def members(self) -> results.Members:
         """For an ensemble: each member's evidence and weight."""

@@ -84,14 +84,22 @@ def _mixing_density(result: "results.MixingDensity", ax: "Axes") -> None:
 
 
 def _mixing(result: "results.Mixing", ax: "Axes") -> None:
-    for row, summary in enumerate(result.parameters.values()):
+    _summaries(result.parameters, ax)
+
+
+def _hidden_state(result: "results.HiddenState", ax: "Axes") -> None:
+    _summaries(result.state, ax)
+
+
+def _summaries(summaries: "results.Posterior", ax: "Axes") -> None:
+    for row, summary in enumerate(summaries.values()):
         quantiles = sorted(summary.quantiles.values())
         for depth in range(len(quantiles) // 2):
             low, high = quantiles[depth], quantiles[-1 - depth]
             ax.hlines(row, low, high, color=_LINE, linewidth=min(1.5 + 3 * depth, 10))
         ax.plot(summary.mean, row, "o", color="white", markeredgecolor="black")
-    ax.set_yticks(range(len(result.parameters)), list(result.parameters))
-    ax.set(xlabel="mean and quantiles", ylim=(len(result.parameters) - 0.5, -0.5))
+    ax.set_yticks(range(len(summaries)), list(summaries))
+    ax.set(xlabel="mean and quantiles", ylim=(max(len(summaries), 1) - 0.5, -0.5))
 
 
 def _particles(result: "results.Particles", ax: "Axes") -> None:
@@ -210,6 +218,18 @@ def _clusters(result: "results.Clusters", ax: "Axes") -> None:
     ax.set(xlabel="number of clusters", ylabel="probability")
 
 
+def _features(result: "results.Features", ax: "Axes") -> None:
+    ax.set(xlabel="coordinate", ylabel="feature, and its share")
+    if result.features:
+        means = np.array([each.mean for each in result.features])
+        reach = np.abs(means).max() or 1.0
+        image = ax.imshow(means, "RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
+        ax.figure.colorbar(image, ax=ax, label="what it adds")
+        ax.locator_params(axis="x", integer=True)
+    labels = [f"{at}: {each.weight:.0%}" for at, each in enumerate(result.features)]
+    ax.set_yticks(range(len(labels)), labels)
+
+
 def _members(result: "results.Members", ax: "Axes") -> None:
     rows = range(len(result.members))
     colours = [_LINE if name == result.leader else _FAINT for name in result.members]
@@ -231,5 +251,7 @@ _DRAWN_BY: dict[str, Callable[[Any, "Axes"], None]] = {
     "Forecast": _forecast,
     "Scored": _scored,
     "Clusters": _clusters,
+    "Features": _features,
+    "HiddenState": _hidden_state,
     "Members": _members,
 }

@@ -25,4 +25,8 @@ def rehearsals() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
                 x /= np.linalg.norm(x, axis=1, keepdims=True)
             small = {"particles": 32} if "particles" in method.spec_type.model_fields else {}
             items: Any = [_HISTOGRAM] * _ITEMS if spec.get("preset") == "histogram" else x
-            yield {**spec, **small, "warmup": 8}, {"x": items, **dict.fromkeys(shape.fields, 20)}
+            fields = {
+                name: [20] * each.length if each.length else 20
+                for name, each in shape.fields.items()
+            }
+            yield {**spec, **small, "warmup": 8}, {"x": items, **fields}

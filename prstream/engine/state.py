@@ -37,7 +37,7 @@ from prstream.format.checks import Stored
 from prstream.methods.metric.method import SeasonalRecursion
 from prstream.methods.registry import method_for
 from prstream.methods.shared.capabilities import (
-    Clusters,
+    Allocates,
     CountsParticles,
     HasMembers,
     LooksBack,
@@ -247,7 +247,7 @@ class State:
         state = state.leader
         items = state.method.shape.own(batch.items)
         state.method.check(items, NOTHING_MORE, learning=True)
-        return replace(state.learner.offering(Clusters).allocations(items), member=member)
+        return replace(state.learner.offering(Allocates).allocations(items), member=member)
 
     def particle_counts(self) -> ParticleCounts | None:
         with suppress(NotApplicableError, WarmingUpError):

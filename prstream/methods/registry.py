@@ -5,6 +5,11 @@ from typing import Any
 
 from prstream.errors import InvalidSpecError, choices, quoted
 from prstream.methods.ensemble.method import Ensembling
+from prstream.methods.essential.buffet.process import Buffet
+from prstream.methods.essential.dynamic_logit.process import DynamicLogit
+from prstream.methods.essential.lasso.process import Lasso
+from prstream.methods.essential.probit_sticks.process import ProbitSticks
+from prstream.methods.essential.state_space.process import StateSpace
 from prstream.methods.metric.method import SeasonalRecursion
 from prstream.methods.particle_learning.method import DirichletProcess, FiniteMixture
 from prstream.methods.prticle.method import PredictiveRecursion
@@ -17,6 +22,11 @@ METHODS: dict[str, type[Method]] = {
     "dp": DirichletProcess,
     "finite": FiniteMixture,
     "ensemble": Ensembling,
+    "state_space": StateSpace,
+    "dynamic_logit": DynamicLogit,
+    "lasso": Lasso,
+    "buffet": Buffet,
+    "probit_sticks": ProbitSticks,
 }
 
 

@@ -145,6 +145,8 @@ class Mixing(Plottable, Tabular):
     """Between the parameters, in the order of `parameters`."""
     member: str | None = None
     """In an ensemble, the member that this describes."""
+    warnings: list[str] | None = None
+    """Any reasons to doubt it."""
 
 
 @dataclass(frozen=True)
@@ -368,11 +370,47 @@ class Clusters(Plottable, Tabular, WithLevels):
 
 @dataclass(frozen=True)
 class Allocations(Result, Tabular):
-    """Which of the listed `clusters` each point would join."""
+    """Which of the listed `clusters` each point would join, or which `features` it has."""
 
     n: int
     probabilities: Matrix
-    """A row for each point: one column for each cluster, and a last for a new one."""
+    """A row for each point: one column for each that is listed, and a last for a new one."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+    of: Literal["features"] | None = None
+    """For a `buffet`. A point may have several features, so a row need not sum to 1."""
+
+
+@dataclass(frozen=True)
+class Feature(Result):
+    size: float
+    """How many observations have it."""
+    weight: float
+    """The probability that the next one does."""
+    mean: Vector
+    """What it adds to each coordinate: the posterior mean."""
+
+
+@dataclass(frozen=True)
+class Features(Plottable, Tabular, WithLevels):
+    """The parts that a `buffet` takes its observations to be sums of."""
+
+    n: int
+    count: dict[str, float]
+    """The posterior of the number of features, keyed by number."""
+    features: list[Feature]
+    """Those of one representative particle, commonest first."""
+    member: str | None = None
+    """In an ensemble, the member that this describes."""
+
+
+@dataclass(frozen=True)
+class HiddenState(Plottable, Tabular):
+    """The posterior of what a `state_space` or a `dynamic_logit` follows, after the latest item."""
+
+    n: int
+    state: dict[str, ParameterSummary]
+    """Of "level"; or of "intercept", "slopes[0]" and so on, in log odds."""
     member: str | None = None
     """In an ensemble, the member that this describes."""
 

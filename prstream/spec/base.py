@@ -47,8 +47,8 @@ def require_order(low: float, high: float) -> None:
         raise ValueError(f"low ({low:g}) must be below high ({high:g})")
 
 
-def branch_by(field: str, expected: str) -> Discriminator:
-    """Picks a union's branch by an object's `field`, or else by the value's JSON type."""
+def branch_by(field: str | None, expected: str) -> Discriminator:
+    """Picks a union's branch by an object's `field`, if given, or else by the value's JSON type."""
 
     def tag(value: Any) -> str:
         return _tag_of(value, field)
@@ -56,12 +56,12 @@ def branch_by(field: str, expected: str) -> Discriminator:
     return Discriminator(tag, custom_error_type="branch", custom_error_message=expected)
 
 
-def _tag_of(value: Any, field: str) -> str:
+def _tag_of(value: Any, field: str | None) -> str:
     """Which branch of a union a value asks for. Brackets keep tags out of error paths."""
-    if isinstance(value, dict):
-        return f"<{value.get(field)}>"
-    if isinstance(value, Document):
-        return f"<{getattr(value, field)}>"
+    if isinstance(value, dict | Document):
+        if field is None:
+            return "<object>"
+        return f"<{value.get(field) if isinstance(value, dict) else getattr(value, field)}>"
     if isinstance(value, list):
         return "<list>"
     if value is None:

@@ -71,7 +71,7 @@ _OneResolution = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[Literal["auto"], Tag("<text>")],
     branch_by("", 'must be a number or "auto"'),
 ]
-_Name = Annotated[str, Field(min_length=1, max_length=256)]
+Name = Annotated[str, Field(min_length=1, max_length=256)]
 _Bounds = Annotated[list[Number | None], Field(min_length=2, max_length=2)]
 _Points = Annotated[list[Number], Field(max_length=MOST_POINT_MASSES)]
 PerCoordinate = Annotated[
@@ -148,6 +148,20 @@ def is_absent(value: object) -> bool:
     return value is None
 
 
+def with_dim_of_columns(document: Any, most: int) -> Any:
+    names = document.get("columns") if isinstance(document, dict) else None
+    implies_dim = isinstance(names, list) and 1 <= len(names) <= most
+    return {"dim": len(names or ()), **document} if implies_dim else document
+
+
+def checked_columns(names: list[str] | None, dim: int | None) -> list[str] | None:
+    if names and len(set(names)) < len(names):
+        raise ValueError("names a column twice")
+    if names and dim and len(names) != dim:
+        raise ValueError(f"has {len(names)} names but dim is {dim}")
+    return names
+
+
 class MixtureSpec(BaseSpec):
     """What the spec of every single mixture model has."""
 
@@ -160,7 +174,7 @@ class MixtureSpec(BaseSpec):
     transform: PerCoordinate[_OneTransform] = None
     resolution: PerCoordinate[_OneResolution] = "auto"
     """The step that values are rounded to. By default "auto" where the kernel's sd is, else 0."""
-    columns: list[_Name] | None = Field(None, min_length=1, max_length=64, exclude_if=is_absent)
+    columns: list[Name] | None = Field(None, min_length=1, max_length=64, exclude_if=is_absent)
     """Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`."""
     support: _Bounds | None = Field(None, exclude_if=is_absent)
     """[low, high], with null for no bound. No probability lies outside, and a bound may be hit."""
@@ -170,18 +184,12 @@ class MixtureSpec(BaseSpec):
     @model_validator(mode="before")
     @classmethod
     def _count_columns(cls, document: Any) -> Any:
-        names = document.get("columns") if isinstance(document, dict) else None
-        implies_dim = isinstance(names, list) and 1 <= len(names) <= 64
-        return {"dim": len(names or ()), **document} if implies_dim else document
+        return with_dim_of_columns(document, 64)
 
     @field_validator("columns")
     @classmethod
     def _check_columns(cls, names: list[str] | None, info: ValidationInfo) -> list[str] | None:
-        if names and len(set(names)) < len(names):
-            raise ValueError("names a column twice")
-        if names and len(names) != info.data.get("dim", len(names)):
-            raise ValueError(f"has {len(names)} names but dim is {info.data['dim']}")
-        return names
+        return checked_columns(names, info.data.get("dim"))
 
     @field_validator("support", "point_masses")
     @classmethod

@@ -173,6 +173,7 @@ class Support:
 class MixingDistribution:
     support: Support
     masses: Floats
+    warnings: Sequence[str] = ()
 
     @cached_property
     def trim(self) -> float:

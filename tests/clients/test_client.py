@@ -112,6 +112,8 @@ def test_each_kind_of_model_answers_as_it_does_in_process(client, name, example)
         ("recent", {"limit": 2}),
         ("forecast", {"horizon": 3, "q": [0.2, 0.5]}),
         ("timeline", {"points": 9}),
+        ("state", {"q": [0.1, 0.9]}),
+        ("features", {}),
         *((read, {}) for read in ("describe", "mixing", "attrition", "clusters", "members")),
     ]:
         theirs, ours = outcome(remote, method, arguments), outcome(local, method, arguments)

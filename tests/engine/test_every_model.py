@@ -13,10 +13,12 @@ from prstream.kernels.registry import KERNELS
 from prstream.methods.shared.capabilities import (
     BoundsPredictions,
     Clusters,
+    HasFeatures,
     HasMembers,
     Mixes,
     Predicts,
     ReportsAttrition,
+    Tracks,
 )
 from prstream.summaries.scores import NOTHING_MORE
 from tests.examples import all_examples
@@ -85,6 +87,10 @@ def every_read(model):
         results.append(model.attrition())
     if offers(model, Clusters):
         results.append(model.clusters())
+    if offers(model, HasFeatures):
+        results.append(model.features())
+    if offers(model, Tracks):
+        results += [model.state(), model.forecast(3)]
     if offers(model, HasMembers):
         results.append(model.members())
     return results

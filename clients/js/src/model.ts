@@ -51,7 +51,7 @@ export class Model {
     return this.#postItems("/score", x, options);
   }
 
-  /** For `dp` and `finite`: the probability that each point belongs to each cluster. */
+  /** The probability that each point belongs to each cluster, or has each feature. */
   allocations(
     x: Observations,
     options: Query<"allocations"> = {},
@@ -155,6 +155,16 @@ export class Model {
   /** For `dp` and `finite`: how many clusters there are, and what they are like. */
   clusters(options: Query<"clusters"> = {}): Promise<Schemas["Clusters"]> {
     return this.#get("/clusters", options);
+  }
+
+  /** For `buffet`: how many features there are, and what each adds to an observation. */
+  features(options: Query<"features"> = {}): Promise<Schemas["Features"]> {
+    return this.#get("/features", options);
+  }
+
+  /** For `state_space` and `dynamic_logit`: the level or the coefficients, as they now are. */
+  state(options: Query<"state"> = {}): Promise<Schemas["HiddenState"]> {
+    return this.#get("/state", options);
   }
 
   /** For an ensemble: each member's evidence and weight. */

@@ -79,7 +79,7 @@ export interface paths {
         put?: never;
         /**
          * Allocations
-         * @description For `dp` and `finite`: the probability that each point belongs to each cluster.
+         * @description The probability that each point belongs to each cluster, or has each feature.
          */
         post: operations["allocations"];
         delete?: never;
@@ -260,6 +260,46 @@ export interface paths {
          * @description For `dp` and `finite`: how many clusters there are, and what they are like.
          */
         get: operations["clusters"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/models/{name}/features": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Features
+         * @description For `buffet`: how many features there are, and what each adds to an observation.
+         */
+        get: operations["features"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/v1/models/{name}/state": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * State
+         * @description For `state_space` and `dynamic_logit`: the level or the coefficients, as they now are.
+         */
+        get: operations["state"];
         put?: never;
         post?: never;
         delete?: never;
@@ -671,14 +711,14 @@ export interface components {
     schemas: {
         /**
          * Allocations
-         * @description Which of the listed `clusters` each point would join.
+         * @description Which of the listed `clusters` each point would join, or which `features` it has.
          */
         Allocations: {
             /** N */
             n: number;
             /**
              * Probabilities
-             * @description A row for each point: one column for each cluster, and a last for a new one.
+             * @description A row for each point: one column for each that is listed, and a last for a new one.
              */
             probabilities: number[][];
             /**
@@ -686,6 +726,11 @@ export interface components {
              * @description In an ensemble, the member that this describes.
              */
             member?: string | null;
+            /**
+             * Of
+             * @description For a `buffet`. A point may have several features, so a row need not sum to 1.
+             */
+            of?: "features" | null;
         };
         /**
          * Atom
@@ -963,6 +1008,49 @@ export interface components {
              */
             suggested_lags: number[];
         };
+        /** Feature */
+        Feature: {
+            /**
+             * Size
+             * @description How many observations have it.
+             */
+            size: number;
+            /**
+             * Weight
+             * @description The probability that the next one does.
+             */
+            weight: number;
+            /**
+             * Mean
+             * @description What it adds to each coordinate: the posterior mean.
+             */
+            mean: number[];
+        };
+        /**
+         * Features
+         * @description The parts that a `buffet` takes its observations to be sums of.
+         */
+        Features: {
+            /** N */
+            n: number;
+            /**
+             * Count
+             * @description The posterior of the number of features, keyed by number.
+             */
+            count: {
+                [key: string]: number;
+            };
+            /**
+             * Features
+             * @description Those of one representative particle, commonest first.
+             */
+            features: components["schemas"]["Feature"][];
+            /**
+             * Member
+             * @description In an ensemble, the member that this describes.
+             */
+            member?: string | null;
+        };
         /**
          * Forecast
          * @description The distribution of each of the next values.
@@ -992,6 +1080,26 @@ export interface components {
              * @constant
              */
             status: "ok";
+        };
+        /**
+         * HiddenState
+         * @description The posterior of what a `state_space` or a `dynamic_logit` follows, after the latest item.
+         */
+        HiddenState: {
+            /** N */
+            n: number;
+            /**
+             * State
+             * @description Of "level"; or of "intercept", "slopes[0]" and so on, in log odds.
+             */
+            state: {
+                [key: string]: components["schemas"]["ParameterSummary"];
+            };
+            /**
+             * Member
+             * @description In an ensemble, the member that this describes.
+             */
+            member?: string | null;
         };
         /**
          * Incident
@@ -1134,6 +1242,11 @@ export interface components {
              * @description In an ensemble, the member that this describes.
              */
             member?: string | null;
+            /**
+             * Warnings
+             * @description Any reasons to doubt it.
+             */
+            warnings?: string[] | null;
         };
         /**
          * MixingDensity
@@ -1815,6 +1928,94 @@ export interface components {
             b: number;
         };
         /**
+         * BuffetParameters
+         * @description Each is fixed by a number, or learned.
+         */
+        BuffetParameters: {
+            /**
+             * Feature Sd
+             * @default auto
+             */
+            feature_sd?: "auto" | number;
+            /**
+             * Noise Sd
+             * @default auto
+             */
+            noise_sd?: "auto" | number;
+        };
+        /**
+         * BuffetSpec
+         * @description x is the sum of its features and noise. They are owned as in the Indian buffet process.
+         */
+        BuffetSpec: {
+            /**
+             * Preset
+             * @description A tuned spec, which the other fields override.
+             * @default null
+             */
+            preset?: string | null;
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /**
+             * Seed
+             * @default 0
+             */
+            seed?: number;
+            /**
+             * Dim
+             * @description The length of an observation.
+             * @default 1
+             */
+            dim?: number;
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
+            /**
+             * Particles
+             * @default 128
+             */
+            particles?: number;
+            /**
+             * Warmup
+             * @description How many observations show the data's units, where something is "auto".
+             * @default 20
+             */
+            warmup?: number;
+            /**
+             * Method
+             * @constant
+             */
+            method: "buffet";
+            /**
+             * Concentration
+             * @description α: how many features an observation is expected to have.
+             * @default 1
+             */
+            concentration?: number;
+            /**
+             * @default {
+             *       "feature_sd": "auto",
+             *       "noise_sd": "auto"
+             *     }
+             */
+            parameters?: components["schemas"]["BuffetParameters"];
+            /**
+             * Max Features
+             * @description A particle that has this many opens no more. Each doubles the cost of an observation.
+             * @default 10
+             */
+            max_features?: number;
+            /**
+             * History
+             * @description Until there are this many observations, their features are now and then drawn again.
+             * @default 500
+             */
+            history?: number;
+        };
+        /**
          * BulkItem
          * @description An observation, with the model that it is for.
          */
@@ -1857,7 +2058,7 @@ export interface components {
             counts?: number[] | null;
             /**
              * Se
-             * @description The standard error of x, for the normal kernel.
+             * @description The standard error of x, for the normal kernel and `lasso`.
              * @default null
              */
             se?: number | null;
@@ -1869,13 +2070,13 @@ export interface components {
             exposure?: number | null;
             /**
              * Trials
-             * @description For the binomial kernel.
+             * @description For the binomial kernel and `dynamic_logit`.
              * @default null
              */
             trials?: number | null;
             /**
              * Covariates
-             * @description For the regression kernel.
+             * @description For the regression kernel, `dynamic_logit` and `probit_sticks`.
              * @default null
              */
             covariates?: number[] | null;
@@ -2020,6 +2221,70 @@ export interface components {
              * @default null
              */
             masses?: number[] | null;
+        };
+        /**
+         * DynamicLogitSpec
+         * @description A binomial count, whose log odds have coefficients that drift.
+         */
+        DynamicLogitSpec: {
+            /**
+             * Preset
+             * @description A tuned spec, which the other fields override.
+             * @default null
+             */
+            preset?: string | null;
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /**
+             * Seed
+             * @default 0
+             */
+            seed?: number;
+            /**
+             * Dim
+             * @default 1
+             */
+            dim?: number;
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
+            /**
+             * Particles
+             * @default 512
+             */
+            particles?: number;
+            /**
+             * Warmup
+             * @default 50
+             */
+            warmup?: number;
+            /**
+             * Method
+             * @constant
+             */
+            method: "dynamic_logit";
+            /**
+             * Covariates
+             * @description How many each item carries.
+             * @default 0
+             */
+            covariates?: number;
+            /**
+             * @default {
+             *       "persistence": "auto",
+             *       "state_sd": "auto"
+             *     }
+             */
+            parameters?: components["schemas"]["LogitParameters"];
+            /**
+             * Initial
+             * @description Of each coefficient.
+             * @default auto
+             */
+            initial?: "auto" | components["schemas"]["Initial"];
         };
         /**
          * EnsembleSpec
@@ -2225,6 +2490,19 @@ export interface components {
             accept_after?: number | string;
         };
         /**
+         * Initial
+         * @description The state before the first item, which moves it once and is then observed.
+         */
+        Initial: {
+            /**
+             * Mean
+             * @default 0
+             */
+            mean?: number;
+            /** Sd */
+            sd: number;
+        };
+        /**
          * Item
          * @description An observation, with the fields that its model's kernel takes.
          */
@@ -2267,7 +2545,7 @@ export interface components {
             counts?: number[] | null;
             /**
              * Se
-             * @description The standard error of x, for the normal kernel.
+             * @description The standard error of x, for the normal kernel and `lasso`.
              * @default null
              */
             se?: number | null;
@@ -2279,13 +2557,13 @@ export interface components {
             exposure?: number | null;
             /**
              * Trials
-             * @description For the binomial kernel.
+             * @description For the binomial kernel and `dynamic_logit`.
              * @default null
              */
             trials?: number | null;
             /**
              * Covariates
-             * @description For the regression kernel.
+             * @description For the regression kernel, `dynamic_logit` and `probit_sticks`.
              * @default null
              */
             covariates?: number[] | null;
@@ -2317,6 +2595,64 @@ export interface components {
              * @default 1
              */
             eta?: number;
+        };
+        /**
+         * LassoSpec
+         * @description x ~ N(θ, se²), each with its own θ, which is shrunk toward 0 on a scale τ.
+         */
+        LassoSpec: {
+            /**
+             * Preset
+             * @description A tuned spec, which the other fields override.
+             * @default null
+             */
+            preset?: string | null;
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /**
+             * Seed
+             * @default 0
+             */
+            seed?: number;
+            /**
+             * Dim
+             * @default 1
+             */
+            dim?: number;
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
+            /**
+             * Particles
+             * @default 1024
+             */
+            particles?: number;
+            /**
+             * Warmup
+             * @default 5
+             */
+            warmup?: number;
+            /**
+             * Method
+             * @constant
+             */
+            method: "lasso";
+            /**
+             * Prior
+             * @description θ ~ Laplace(τ), or N(0, τ²).
+             * @default laplace
+             * @enum {string}
+             */
+            prior?: "laplace" | "normal";
+            /**
+             * Scale
+             * @description τ's prior, or a number that fixes it.
+             * @default auto
+             */
+            scale?: "auto" | number | components["schemas"]["ScalePrior"];
         };
         /**
          * Log
@@ -2390,6 +2726,22 @@ export interface components {
              * @default 1
              */
             high?: number;
+        };
+        /**
+         * LogitParameters
+         * @description Each is fixed by a number, or learned.
+         */
+        LogitParameters: {
+            /**
+             * Persistence
+             * @default auto
+             */
+            persistence?: "auto" | number;
+            /**
+             * State Sd
+             * @default auto
+             */
+            state_sd?: "auto" | number;
         };
         /**
          * MatchingSilence
@@ -2544,6 +2896,75 @@ export interface components {
          */
         Observations: components["schemas"]["Item"] | number | (components["schemas"]["Item"] | number | (number | null)[] | null)[];
         /**
+         * ProbitSticksSpec
+         * @description A normal mixture whose weights depend on covariates.
+         */
+        ProbitSticksSpec: {
+            /**
+             * Preset
+             * @description A tuned spec, which the other fields override.
+             * @default null
+             */
+            preset?: string | null;
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /**
+             * Seed
+             * @default 0
+             */
+            seed?: number;
+            /**
+             * Dim
+             * @description The length of an observation.
+             * @default 1
+             */
+            dim?: number;
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
+            /**
+             * Particles
+             * @default 1024
+             */
+            particles?: number;
+            /**
+             * Warmup
+             * @default 50
+             */
+            warmup?: number;
+            /**
+             * Method
+             * @constant
+             */
+            method: "probit_sticks";
+            /**
+             * Covariates
+             * @description How many each item carries.
+             * @default 0
+             */
+            covariates?: number;
+            /**
+             * Components
+             * @default 12
+             */
+            components?: number;
+            /**
+             * Stick Sd
+             * @description Of each stick's intercept and slopes. With "auto", the covariates are standardised.
+             * @default auto
+             */
+            stick_sd?: "auto" | number;
+            /**
+             * Base
+             * @description The prior on a component's mean and covariance, as for `dp`.
+             * @default auto
+             */
+            base?: "auto" | components["schemas"]["NormalBase"];
+        };
+        /**
          * Problem
          * @description An RFC 9457 problem document.
          */
@@ -2624,6 +3045,16 @@ export interface components {
              * @default 1
              */
             epochs?: number;
+        };
+        /**
+         * ScalePrior
+         * @description τ² ~ InverseGamma(shape, scale).
+         */
+        ScalePrior: {
+            /** Shape */
+            shape: number;
+            /** Scale */
+            scale: number;
         };
         /**
          * SettingsPatch
@@ -2797,6 +3228,100 @@ export interface components {
              * @default null
              */
             null?: "estimate" | null;
+        };
+        /**
+         * StateSpaceParameters
+         * @description Each is fixed by a number, or learned.
+         */
+        StateSpaceParameters: {
+            /**
+             * Beta
+             * @default auto
+             */
+            beta?: "auto" | number;
+            /**
+             * State Sd
+             * @default auto
+             */
+            state_sd?: "auto" | number;
+            /**
+             * Noise Sd
+             * @default auto
+             */
+            noise_sd?: "auto" | number;
+            /**
+             * Df
+             * @description Of the noise's t distribution. It is never learned, and null is normal noise.
+             * @default 4
+             */
+            df?: number | null;
+        };
+        /**
+         * StateSpaceSpec
+         * @description level ← f(level) + state_sd · N(0, 1), and x = level + noise_sd · t(df).
+         */
+        StateSpaceSpec: {
+            /**
+             * Preset
+             * @description A tuned spec, which the other fields override.
+             * @default null
+             */
+            preset?: string | null;
+            /** @default null */
+            alarm?: components["schemas"]["Alarm"] | null;
+            /**
+             * Seed
+             * @default 0
+             */
+            seed?: number;
+            /**
+             * Dim
+             * @default 1
+             */
+            dim?: number;
+            /**
+             * Columns
+             * @description Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`.
+             * @default null
+             */
+            columns?: string[] | null;
+            /**
+             * Particles
+             * @default 2048
+             */
+            particles?: number;
+            /**
+             * Warmup
+             * @description How many observations show the data's units, where something is "auto".
+             * @default 20
+             */
+            warmup?: number;
+            /**
+             * Method
+             * @constant
+             */
+            method: "state_space";
+            /**
+             * Transition
+             * @description f(s) is beta · s, or beta · s / (1 + s²).
+             * @default linear
+             * @enum {string}
+             */
+            transition?: "linear" | "saturating";
+            /**
+             * @default {
+             *       "beta": "auto",
+             *       "state_sd": "auto",
+             *       "noise_sd": "auto",
+             *       "df": 4
+             *     }
+             */
+            parameters?: components["schemas"]["StateSpaceParameters"];
+            /**
+             * Initial
+             * @default auto
+             */
+            initial?: "auto" | components["schemas"]["Initial"];
         };
         /** StudentT */
         StudentT: {
@@ -3634,6 +4159,94 @@ export interface operations {
             };
         };
     };
+    features: {
+        parameters: {
+            query?: {
+                /** @description In an ensemble, the member to read. */
+                member?: string | null;
+            };
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Features"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
+    state: {
+        parameters: {
+            query?: {
+                /** @description In an ensemble, the member to read. */
+                member?: string | null;
+                /** @description A quantile's level; repeat it for several. By default 0.025, 0.25, 0.5, 0.75 and 0.975. */
+                q?: number[];
+            };
+            header?: never;
+            path: {
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Successful Response */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["HiddenState"];
+                };
+            };
+            /** @description The store is unavailable; retry. */
+            503: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+            /** @description Refused; nothing was changed. */
+            "4XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/problem+json": components["schemas"]["Problem"];
+                };
+            };
+        };
+    };
     members: {
         parameters: {
             query?: never;
@@ -3993,7 +4606,7 @@ export interface operations {
         };
         requestBody: {
             content: {
-                "application/json": components["schemas"]["MetricSpec"] | components["schemas"]["Spec"] | components["schemas"]["DirichletProcessSpec"] | components["schemas"]["FiniteSpec"] | components["schemas"]["EnsembleSpec"];
+                "application/json": components["schemas"]["MetricSpec"] | components["schemas"]["Spec"] | components["schemas"]["DirichletProcessSpec"] | components["schemas"]["FiniteSpec"] | components["schemas"]["EnsembleSpec"] | components["schemas"]["StateSpaceSpec"] | components["schemas"]["DynamicLogitSpec"] | components["schemas"]["LassoSpec"] | components["schemas"]["BuffetSpec"] | components["schemas"]["ProbitSticksSpec"];
             };
         };
         responses: {

@@ -212,6 +212,16 @@ class Reads:
         return self._get(results.Clusters, "/clusters", member=member)
 
     @operation
+    def features(self, *, member: str | None = None) -> Steps[results.Features]:
+        """For `buffet`: how many features there are, and what each adds to an observation."""
+        return self._get(results.Features, "/features", member=member)
+
+    @operation
+    def state(self, q: Any = None, *, member: str | None = None) -> Steps[results.HiddenState]:
+        """For `state_space` and `dynamic_logit`: the level or the coefficients, as they now are."""
+        return self._get(results.HiddenState, "/state", q=q, member=member)
+
+    @operation
     def members(self) -> Steps[results.Members]:
         """For an ensemble: each member's evidence and weight."""
         return self._get(results.Members, "/members")

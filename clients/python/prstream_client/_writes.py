@@ -83,7 +83,7 @@ class ReadsAndWrites(Reads):
     def allocations(
         self, /, x: Any, *, member: str | None = None, **fields: Any
     ) -> Steps[results.Allocations]:
-        """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+        """The probability that each point belongs to each cluster, or has each feature."""
         return self._post_items(results.Allocations, "/allocations", x, fields, {"member": member})
 
     @operation

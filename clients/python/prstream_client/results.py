@@ -129,6 +129,7 @@ class Mixing(Tabular):
     parameters: dict[str, ParameterSummary]
     correlation: list[list[float]]
     member: str | None = None
+    warnings: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -343,10 +344,37 @@ class Clusters(Tabular, WithLevels):
 
 @dataclass(frozen=True)
 class Allocations(Tabular):
-    """Which of the listed `clusters` each point would join."""
+    """Which of the listed `clusters` each point would join, or which `features` it has."""
 
     n: int
     probabilities: list[list[float]]
+    member: str | None = None
+    of: str | None = None
+
+
+@dataclass(frozen=True)
+class Feature(Shown):
+    size: float
+    weight: float
+    mean: list[float]
+
+
+@dataclass(frozen=True)
+class Features(Tabular, WithLevels):
+    """The parts that a `buffet` takes its observations to be sums of."""
+
+    n: int
+    count: dict[str, float]
+    features: list[Feature]
+    member: str | None = None
+
+
+@dataclass(frozen=True)
+class HiddenState(Tabular):
+    """The posterior of what a `state_space` or a `dynamic_logit` follows, after the latest item."""
+
+    n: int
+    state: dict[str, ParameterSummary]
     member: str | None = None
 
 

@@ -185,8 +185,22 @@ def _clusters(result: Any) -> Table:
 
 def _allocations(result: Any) -> Table:
     columns = _transposed(result.probabilities) if len(result.probabilities) else []
-    names = [*(f"cluster_{at}" for at in range(len(columns) - 1)), "new"]
+    kind = "feature" if result.of else "cluster"
+    names = [*(f"{kind}_{at}" for at in range(len(columns) - 1)), "new"]
     return Table(dict(zip(names, columns, strict=False)), ["probabilities"])
+
+
+def _features(result: Any) -> Table:
+    rows = [
+        {"size": each.size, "weight": each.weight, **_spread("mean", each.mean)}
+        for each in result.features
+    ]
+    return Table(_of_rows(rows, ["size", "weight"]), ["features"], "feature", range(len(rows)))
+
+
+def _hidden_state(result: Any) -> Table:
+    columns = _of_rows(map(summary_cells, result.state.values()))
+    return Table(columns, ["state"], "part", list(result.state))
 
 
 def _members(result: Any) -> Table:
@@ -221,6 +235,8 @@ _MADE_BY: dict[str, Callable[[Any], Table]] = {
     "Incidents": _incidents,
     "Clusters": _clusters,
     "Allocations": _allocations,
+    "Features": _features,
+    "HiddenState": _hidden_state,
     "Members": _members,
     "Attrition": _attrition,
     "Comparison": _comparison,

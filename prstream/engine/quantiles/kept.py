@@ -101,7 +101,12 @@ class Evidence:
     def is_conditional(self) -> bool:
         """Whether the next observation is known to differ from those that are held."""
         state = self.state
-        if self.item.given or state.stream.has_timeline or self.has_lags:
+        if (
+            self.item.given
+            or state.stream.has_timeline
+            or state.method.follows_order
+            or self.has_lags
+        ):
             return True
         columns, fields = self._kept.items.columns, self.item.fields
         return any((columns[name] != fields[name]).any() for name in state.method.shape.fields)

@@ -131,11 +131,13 @@ def _common_shape(members: Mapping[str, Method]) -> ItemShape:
                 field="members",
             )
         for label, field in member.shape.fields.items():
-            if fields.setdefault(label, field) != field:
+            if fields.setdefault(label, field).length != field.length:
                 raise InvalidSpecError(
                     f"members: {quoted(name)} and an earlier member take different {label}; "
                     "all that take it must agree",
                     field="members",
                 )
+            if fields[label] != field:  # their defaults differ, so there is none
+                fields[label] = ItemField(length=field.length)
     takes_bins = all(member.shape.takes_bins for member in members.values())
     return ItemShape(model.shape.dim, fields, model.shape.kind, takes_bins)

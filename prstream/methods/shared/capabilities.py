@@ -65,7 +65,7 @@ class Watches(Forecasts):
 
 
 class Simulates(Capability):
-    gives = "a forecast, which needs the preset metric or a model with lags"
+    gives = "a forecast, which needs the preset metric, lags or a hidden state"
 
     @abstractmethod
     def paths(self, count: int, fields: Fields, random: np.random.Generator) -> Iterator[Floats]:
@@ -151,14 +151,32 @@ class Keeps(Capability):
     def kept(self) -> Kept: ...
 
 
-class Clusters(Capability):
+class Allocates(Capability):
+    gives = "allocations, which need the method dp, finite or buffet"
+
+    @abstractmethod
+    def allocations(self, items: Rows) -> results.Allocations: ...
+
+
+class Clusters(Allocates):
     gives = "clusters"
 
     @abstractmethod
     def clusters(self) -> results.Clusters: ...
 
+
+class HasFeatures(Allocates):
+    gives = "features, which need the method buffet"
+
     @abstractmethod
-    def allocations(self, items: Rows) -> results.Allocations: ...
+    def features(self) -> results.Features: ...
+
+
+class Tracks(Capability):
+    gives = "a hidden state, which needs the method state_space or dynamic_logit"
+
+    @abstractmethod
+    def state(self, levels: Sequence[float]) -> dict[str, results.ParameterSummary]: ...
 
 
 class HasMembers(Capability):

@@ -45,6 +45,8 @@ class Method(ABC):
     shape: ItemShape
     # Whether an item that passes `check` can still have zero probability.
     has_bounded_support = False
+    # Whether it has a state that moves, so that the next item is not like the earlier ones.
+    follows_order = False
     point_masses: frozenset[float] = frozenset()
     # For a method with a clock, how many items its timeline keeps. Its learner's items also have
     # a "time" and an "arrival", and its scores the columns that `Scores` lists for it.

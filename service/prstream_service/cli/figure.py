@@ -62,7 +62,7 @@ def _data_panels(model: Model, titles: Sequence[str], rows: Sequence[Row]) -> li
     items = [row.item for row in rows if row.item["x"] is not None]
     x = np.array([item["x"] for item in items]).reshape(len(items), -1)
     spec = model.describe().spec
-    is_series = bool(spec.get("alarm")) or any(inputs.setting(spec, "lags"))
+    is_series = bool(spec.get("alarm")) or inputs.follows_order(spec)
     panels: list[Panel] = []
     if is_series:
         panels.append(partial(_series, model.recent(1000), titles[0]))
@@ -112,6 +112,8 @@ def _estimate_panels(model: Model) -> list[Panel]:
             for each in shown
         ),
         ("Clusters", if_offered(model.clusters)),
+        ("Features", if_offered(model.features)),
+        ("The state now", if_offered(model.state)),
         ("Members", if_offered(model.members)),
         ("Attrition", if_offered(model.attrition)),
     ]

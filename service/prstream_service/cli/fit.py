@@ -198,10 +198,11 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
 
     description = model.describe()
     timeline = if_offered(model.timeline)
-    over_time: dict[str, object] = {}
+    found = {"state": if_offered(model.state), "features": if_offered(model.features)}
+    others: dict[str, object] = {name: each for name, each in found.items() if each}
     if timeline:
         incidents = model.incidents().incidents
-        over_time = {"timeline": timeline, "forecast": model.forecast(48), "incidents": incidents}
+        others = {"timeline": timeline, "forecast": model.forecast(48), "incidents": incidents}
     return encode(
         {
             "n": description.n,
@@ -212,6 +213,6 @@ def _as_json(model: "Model", reader: Reader, refit: "results.Refit | None") -> b
             "predictive": if_offered(model.predictive),
             "refit": refit,
             "warnings": description.warnings,
-            **over_time,
+            **others,
         }
     )

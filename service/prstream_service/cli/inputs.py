@@ -238,9 +238,14 @@ def dim_of(spec: Spec | None) -> int | None:
     return next((dim for dim in setting(spec or {}, "dim") if isinstance(dim, int)), None)
 
 
+def follows_order(spec: Spec) -> bool:
+    """Whether it has lags, or a hidden state."""
+    return any(setting(spec, "lags")) or bool(setting(spec, "initial"))
+
+
 def to_post(rows: Iterable[Row], spec: Spec) -> list[Row]:
-    """A row with a missing value is left out, or kept as a gap if lags must stay aligned."""
-    keep_gaps = any(setting(spec, "lags")) and not is_metric(spec)
+    """A row with a missing value is left out, or kept as a gap where each row is a step."""
+    keep_gaps = follows_order(spec) and not is_metric(spec)
     return [row for row in rows if keep_gaps or row.item["x"] is not None]
 
 

@@ -86,6 +86,8 @@ def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
         _outlook(model, description) if has_clock else _distributions(model, titles),
         incidents.brief(model.incidents().incidents) if has_clock else "",
         _clusters(if_offered(model.clusters)),
+        _state(if_offered(model.state)),
+        _features(if_offered(model.features), titles),
         _members(if_offered(model.members)),
         _alarms(model.recent(1000).observations) if spec.get("alarm") else "",
     ]
@@ -115,6 +117,7 @@ def _distributions(model: "Model | RemoteModel", titles: Sequence[str]) -> str:
             rows.append([f"  {name}", summary.mean, *summary.quantiles.values()])
             atoms = sorted(summary.atoms, key=lambda atom: -atom.mass)[:3]
             notes += [f"{name} is exactly {a.at:g} with probability {a.mass:.3g}." for a in atoms]
+        notes += mixing.warnings or ()
         if mixing.member:
             notes.append(f"The mixing distribution is that of member {printable(mixing.member)}.")
     text = table(rows, left=(0, 7)).rstrip() if rows else ""
@@ -159,14 +162,38 @@ def _sketch(x: list[float], cdf: list[float]) -> str:
 def _clusters(clusters: Any) -> str:
     if not clusters or not clusters.clusters:
         return ""
-    likeliest = sorted(clusters.count.items(), key=lambda each: -each[1])[:3]
-    counts = ", ".join(f"{count} ({probability:.0%})" for count, probability in likeliest)
+    counts = _likeliest(clusters.count)
     names = list(clusters.clusters[0].parameters)[:6]
     rows = [
         [f"  {place}", each.size, *(each.parameters[name] for name in names)]
         for place, each in enumerate(clusters.clusters[:_MOST_LISTED], 1)
     ]
     return f"Number of clusters: {counts}\n" + table([["Cluster", "size", *names], *rows])
+
+
+def _state(found: Any) -> str:
+    if not found:
+        return ""
+    rows = [
+        [f"  {name}", each.mean, *each.quantiles.values()] for name, each in found.state.items()
+    ]
+    return table([["The state now", "mean", *_LEVELS], *rows])
+
+
+def _features(found: Any, titles: Sequence[str]) -> str:
+    if not found or not found.features:
+        return ""
+    rows = [
+        [f"  {place}", each.size, *map(float, each.mean[:6])]
+        for place, each in enumerate(found.features, 1)
+    ]
+    header = ["Feature", "size", *titles[:6]]
+    return f"Number of features: {_likeliest(found.count)}\n" + table([header, *rows])
+
+
+def _likeliest(chances: Mapping[str, float]) -> str:
+    likeliest = sorted(chances.items(), key=lambda each: -each[1])[:3]
+    return ", ".join(f"{count} ({probability:.0%})" for count, probability in likeliest)
 
 
 def _members(members: Any) -> str:

@@ -38,6 +38,7 @@ def load_compiled_code() -> None:
     with announcing_compilation() as announcer:
         model = Model({"preset": "density", "particles": 32, "warmup": 4, "sampling": "iid"})
         model.observe(np.random.default_rng(0).normal(size=8), include="tail_probability")
+        model.observe(0.0)
         model.rebalance()
         model.predictive(0, q=[0.5])
         outline_of(b"[]")
@@ -75,6 +76,7 @@ def compile_everything() -> None:
         for use in (
             partial(model.observe, **items, include="posterior"),
             partial(model.observe, **items, include="cdf,tail_probability"),
+            partial(model.observe, **items),
             partial(model.score, **items, include="posterior"),
             partial(model.score, **items, include="cdf,tail_probability"),
             partial(model.allocations, **items),
@@ -82,6 +84,7 @@ def compile_everything() -> None:
             model.rebalance,  # which replays otherwise than after a refit
             partial(model.refit, permutations=2),
             *(model.predictive, model.mixing, model.sample, model.clusters),
+            *(model.state, model.features),
             *(model.attrition, model.rebalance, partial(model.forecast, 2)),
             *(partial(model.observe, **items), model.describe),  # with enough for diagnostics
         ):

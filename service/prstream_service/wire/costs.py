@@ -103,6 +103,11 @@ class Costs:
         each = correlations + _BYTES_PER_QUANTILE * quantiles
         return self.of_read(n, _PASSES_PER_QUANTILE, self.parameters * each)
 
+    def of_state(self, n: int, quantiles: int) -> Cost:
+        """Each of its parts is a mixture, whose quantiles are searched for."""
+        memory = _BYTES_PER_QUANTILE * quantiles * self.parameters
+        return self.of_read(n, _PASSES_PER_QUANTILE * quantiles, memory)
+
     def of_estimate(self, n: int, points: int, quantiles: int, *, interval: bool) -> Cost:
         plain = self.of_read(n, points + _PASSES_PER_QUANTILE * quantiles)
         if quantiles:

@@ -23,7 +23,7 @@ from tests.support.specs import LOCATION_SCALE
 MORE = int(os.environ.get("FUZZ_EXAMPLES", 0))
 EXAMPLES = {each.name: each for each in all_examples() if not each.name.startswith("custom")}
 READS = ["", "/mixing", "/particles", "/predictive?points=5", "/samples?count=3", "/attrition"]
-READS += ["/recent", "/clusters", "/members"]
+READS += ["/recent", "/clusters", "/features", "/state", "/members"]
 PATH = "/v1/models/fuzzed"
 
 NUMBERS = st.one_of(

@@ -269,6 +269,28 @@ async def clusters(
     return await answer(request, name, lambda model: model.clusters(member=options.member))
 
 
+@router.get(f"{MODEL}/features", response_model=results.Features)
+async def features(
+    request: Request, name: Name, options: Annotated[MemberOptions, Query()]
+) -> Response:
+    """For `buffet`: how many features there are, and what each adds to an observation."""
+    return await answer(request, name, lambda model: model.features(member=options.member))
+
+
+@router.get(f"{MODEL}/state", response_model=results.HiddenState)
+async def state(
+    request: Request, name: Name, options: Annotated[QuantileOptions, Query()]
+) -> Response:
+    """For `state_space` and `dynamic_logit`: the level or the coefficients, as they now are."""
+    within(limits_of(request), "quantiles", "q", len(options.q))
+    return await answer(
+        request,
+        name,
+        lambda model: model.state(options.q or None, member=options.member),
+        lambda costs, n: costs.of_state(n, len(options.q or _QUANTILES)),
+    )
+
+
 @router.get(f"{MODEL}/members", response_model=results.Members)
 async def members(request: Request, name: Name) -> Response:
     """For an ensemble: each member's evidence and weight."""

@@ -12,7 +12,6 @@ from fastapi import Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from prstream.engine import LONGEST_LABEL, MOST_BINS, NOTHING_MORE, Batch, State, Wanted, parse_spec
-from prstream.model import model_at
 from prstream.results import Allocations, Scored
 from prstream_service.http.routes.common import (
     MODEL,
@@ -62,13 +61,13 @@ class Item(BaseModel):
     counts: list[float] | None = Field(None, max_length=MOST_BINS)
     """How many observations each bucket or value has. They are not cumulative."""
     se: float | None = None
-    """The standard error of x, for the normal kernel."""
+    """The standard error of x, for the normal kernel and `lasso`."""
     exposure: float | None = None
     """For the Poisson kernel: how much time or space the count covers. By default 1."""
     trials: int | None = None
-    """For the binomial kernel."""
+    """For the binomial kernel and `dynamic_logit`."""
     covariates: list[float] | None = None
-    """For the regression kernel."""
+    """For the regression kernel, `dynamic_logit` and `probit_sticks`."""
     time: float | str | None = None
     """Seconds since 1970, or RFC 3339 text with an offset. By default, when it arrives."""
     label: str | None = Field(None, max_length=LONGEST_LABEL)
@@ -164,10 +163,11 @@ async def score(
 async def allocations(
     request: Request, name: Name, options: Annotated[MemberOptions, Query()]
 ) -> Response:
-    """For `dp` and `finite`: the probability that each point belongs to each cluster."""
+    """The probability that each point belongs to each cluster, or has each feature."""
 
     def price(state: State, count: int) -> Cost:
-        cells = count * (len(model_at(state).clusters(member=options.member).clusters) + 1)
+        no_items = Batch(state.method.shape.no_items())
+        cells = count * state.allocations(no_items, options.member).probabilities.shape[1]
         within(limits_of(request), "allocations", "items times clusters", cells)
         return Cost(memory=BYTES_PER_REPLY_VALUE * cells)
 

@@ -45,7 +45,8 @@ async function predictor(snapshot, items, coordinate) {
     return regressionPredictor(spec, samples, atoms);
   }
   // An angle has no low and high, and one item's prediction does not hold for other fields.
-  if (snapshot.circular || fieldsVary(items)) return null;
+  // Nor does it for other moments, where a hidden state moves.
+  if (snapshot.circular || fieldsVary(items) || spec.initial) return null;
   const { quantiles } = await snapshot.predictive(coordinate);
   return () => ({ low: quantiles[TAIL], high: quantiles[1 - TAIL] });
 }

@@ -1,0 +1,1 @@
+"""Observations that are sums of unknown parts. `filter.py` has the mathematics."""

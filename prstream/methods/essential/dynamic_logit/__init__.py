@@ -1,0 +1,1 @@
+"""A rate whose log odds drift. `filter.py` has the mathematics."""

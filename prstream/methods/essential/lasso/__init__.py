@@ -1,0 +1,1 @@
+"""Noisy signals, most of them near 0. `filter.py` has the mathematics."""

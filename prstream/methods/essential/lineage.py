@@ -1,0 +1,70 @@
+"""How much of the past the particles still disagree about, and what follows when they do not."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from prstream.format.checks import Stored, stored_array, stored_count
+from prstream.methods.essential.particles import Step
+from prstream.numerics.arrays import Floats, Indices
+from prstream.numerics.immutable import immutable
+
+_FEW_ANCESTORS = 10
+_LEAST_ESS, _LEAST_SHARE = 3, 0.02
+
+
+@immutable
+class Lineage:
+    # (2, particles) each one's ancestors at the last two counts that were powers of two.
+    ancestors: Indices
+    collapses: int = 0  # how many items left next to no particles
+    collapsed_at: int = 0
+
+    @classmethod
+    def start(cls, count: int) -> "Lineage":
+        return cls(np.tile(np.arange(count), (2, 1)))
+
+    def after(self, step: Step) -> "Lineage":
+        lineage, n, count = self, step.particles.n, self.ancestors.shape[1]
+        if step.parents is not None:
+            ancestors = self.ancestors.take(step.parents, axis=1)
+            if step.ess < min(_LEAST_ESS, _LEAST_SHARE * count):
+                lineage = Lineage(ancestors, self.collapses + 1, n)
+            else:
+                lineage = Lineage(ancestors, self.collapses, self.collapsed_at)
+        if n & (n - 1) == 0:
+            lineage = replace(lineage, ancestors=np.array([np.arange(count), lineage.ancestors[0]]))
+        return lineage
+
+    def of_parameters(self, weights: Floats, n: int) -> list[str]:
+        """Sufficient statistics sum over the past, so particles that share it agree too well."""
+        shares = np.bincount(self.ancestors[1], weights)
+        if (distinct := 1 / (shares @ shares)) >= min(_FEW_ANCESTORS, len(weights) / 2):
+            return []
+        return [
+            f"In effect the particles descend from {distinct:.1f} of those at observation "
+            f"{(1 << n.bit_length()) // 4:,}, so the parameters' intervals are likely to be too "
+            "narrow. Predictions suffer far less. Use more particles, or compare a few seeds."
+        ]
+
+    @property
+    def of_evidence(self) -> list[str]:
+        if not self.collapses:
+            return []
+        others = f", and {self.collapses - 1:,} before it," * (self.collapses > 1)
+        return [
+            f"Observation {self.collapsed_at:,}{others} left fewer than {_LEAST_ESS} particles' "
+            "worth of weight, so log_evidence is likely to be too low. Look for an outlier or a "
+            "jump that the model does not allow for, or use more particles."
+        ]
+
+    def dump(self) -> Stored:
+        return asdict(self) | {"ancestors": self.ancestors.astype(np.float64)}
+
+    @classmethod
+    def load(cls, stored: Stored, count: int) -> "Lineage":
+        ancestors = stored_array(stored, "ancestors", 2, count)
+        if ancestors.min() < 0 or ancestors.max() >= count:
+            raise ValueError("a particle names an ancestor that does not exist")
+        counts = (stored_count(stored, name) for name in ("collapses", "collapsed_at"))
+        return cls(ancestors.astype(np.intp), *counts)

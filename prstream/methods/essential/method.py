@@ -1,0 +1,142 @@
+"""Any process as a method: its warm-up, and how it is started and loaded."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from prstream.data.items import refuse, refuse_missing
+from prstream.data.rows import Rows
+from prstream.errors import counting_from, invalid
+from prstream.format.checks import Stored, stored_array, stored_count
+from prstream.methods.essential.learner import EssentialLearner, Setting
+from prstream.methods.essential.process import Process, Scales
+from prstream.methods.shared.learner import Learner
+from prstream.methods.shared.method import Extent, Method
+from prstream.methods.shared.warmup import WarmUp
+from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
+from prstream.spec.essential import EssentialSpec
+from prstream.summaries.queries import Fields
+from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
+
+_LARGEST_COVARIATE = 1e50
+
+
+class _WarmUpFromAValue(WarmUp):
+    """Gaps before the first value show nothing, so they do not fill it."""
+
+    def learn(self, items: Rows, wanted: Wanted) -> tuple[Learner, Scores]:
+        is_gap = np.isnan(items.x[:, 0])
+        if len(self.held) or not is_gap[:1].any():
+            return super().learn(items, wanted)
+        skipped = len(items) if is_gap.all() else int(is_gap.argmin())
+        with counting_from(skipped):
+            learner, later = replace(self, n=self.n + skipped).learn(items[skipped:], wanted)
+        (scores := Scores.blank(len(items), wanted)).place(skipped, later)
+        return learner, scores
+
+
+class EssentialMethod(Method):
+    learner_type: ClassVar[type[EssentialLearner]] = EssentialLearner
+    has_posteriors: ClassVar[bool] = True
+
+    spec: EssentialSpec
+
+    @property
+    @abstractmethod
+    def needs_warmup(self) -> bool: ...
+
+    @abstractmethod
+    def scales(self, values: Rows) -> Scales:
+        """From the warm-up's items without their gaps. There may be none."""
+
+    @abstractmethod
+    def process(self, scales: Scales) -> Process: ...
+
+    def start(self) -> Learner:
+        items = self.shape.no_items()
+        return self._warmup(items) if self.needs_warmup else self._started(items)
+
+    def _warmup(self, items: Rows, gaps: int = 0) -> WarmUp:
+        return _WarmUpFromAValue.holding(items, self.spec.warmup, self._started, gaps)
+
+    def _started(self, warmup: Rows) -> EssentialLearner:
+        centers, units = self.scales(warmup[~np.isnan(warmup.x[:, 0])])
+        scales = Scales(centers.clip(-LARGEST, LARGEST), units.clip(SMALLEST, LARGEST))
+        return self.learner_type.start(self._setting(scales), warmup[:0])
+
+    def _setting(self, scales: Scales) -> Setting:
+        return Setting(vars(self.spec)["method"], self.spec.seed, scales, self.process(scales))
+
+    def load(self, kind: str, stored: Stored) -> Learner:
+        like = self.shape.no_items()
+        if kind == WarmUp.kind:
+            items = Rows.stored(stored["items"], like, allow_nan=self.follows_order)
+            self.check(items, NOTHING_MORE, learning=True)
+            return self._warmup(items, stored_count({"empty": 0} | stored, "empty"))
+        centers, units = (
+            stored_array(stored["scales"], name, len(blank))
+            for name, blank in self.scales(like)._asdict().items()
+        )
+        if (np.abs(centers) > LARGEST).any() or ((units < SMALLEST) | (units > LARGEST)).any():
+            raise ValueError("the scales are out of range")
+        return self.learner_type.load(self._setting(Scales(centers, units)), stored, like)
+
+    def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
+        if self.shape.dim > 1:
+            wanted.refuse_tails()
+        if wanted.posterior and not self.has_posteriors:
+            raise invalid("include", f"the method {vars(self.spec)['method']} gives no posterior")
+        if not self.follows_order and (learning or self.shape.dim == 1):
+            refuse_missing(items)
+        self.check_fields(items)
+
+    def check_fields(self, items: Rows) -> None:
+        if (covariates := items.columns.get("covariates")) is not None:
+            is_huge = ~(np.abs(covariates) <= _LARGEST_COVARIATE)
+            refuse("covariates", covariates, is_huge, f"it must be within ±{_LARGEST_COVARIATE:g}")
+
+    def typical_fields(self, recent: Rows) -> Fields:
+        """The latest covariates, and the middle value of anything else."""
+        known, typical = recent[~np.isnan(recent.x[:, 0])], dict[str, float | Floats]()
+        for name, field in self.shape.fields.items():
+            column = known.columns[name]
+            if field.length:
+                typical[name] = column[-1] if len(column) else np.zeros(field.length)
+            else:
+                typical[name] = float(np.sort(column)[len(column) // 2]) if len(column) else 1.0
+        return typical
+
+    def extent(self, numbers: int, work: int, parameters: int, beside: int = 0) -> Extent:
+        """For a particle that holds so many numbers, and whose step takes so many nanoseconds.
+
+        A read needs `beside` more bytes, however many particles there are.
+        """
+        count = self.spec.particles
+        return Extent(
+            size=count * numbers,
+            parameters=parameters,
+            item_values=self.shape.values,
+            state_bytes=count * (8 * numbers + 40),
+            reading_bytes=count * (24 * numbers + 400) + beside,
+            learning_bytes=count * (16 * numbers + 200),
+            warmup=self.spec.warmup * self.needs_warmup,
+            step_work=count * work,
+        )
+
+
+def covariate_scales(values: Rows) -> Scales:
+    """Their means and sds. One that has not yet varied, such as a flag, has its own size."""
+    covariates = values.columns.get("covariates", values.x[:, :0])
+    if not len(covariates):
+        return Scales(np.zeros(covariates.shape[1]), np.ones(covariates.shape[1]))
+    centers, sds = covariates.mean(axis=0), covariates.std(axis=0)
+    has_varied = np.ptp(covariates, axis=0) > 0
+    return Scales(centers, np.where(has_varied, sds, np.where(centers, np.abs(centers), 1)))
+
+
+def design(items: Rows, scales: Scales) -> Floats:
+    """(items, 1 + covariates) a 1 for the intercept, and the covariates in these scales."""
+    covariates = (items.columns.get("covariates", items.x[:, :0]) - scales.centers) / scales.units
+    return np.column_stack([np.ones(len(items)), covariates.clip(-1e50, 1e50)])

@@ -1,0 +1,1 @@
+"""A mixture whose weights depend on covariates. `sticks.py` has their mathematics."""

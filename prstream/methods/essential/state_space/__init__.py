@@ -1,0 +1,1 @@
+"""A level behind noise with outliers. `filter.py` has the mathematics."""

@@ -1,0 +1,223 @@
+"""`state_space` as a process and a method."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from prstream.data.items import ItemShape
+from prstream.data.rows import Rows
+from prstream.kernels.auto import center_and_spread
+from prstream.methods.essential.method import EssentialMethod
+from prstream.methods.essential.particles import reweighted
+from prstream.methods.essential.process import Particles, Scales, Tables, prior_squares, weighted
+from prstream.methods.essential.state_space import filter as compiled
+from prstream.methods.essential.state_space.filter import (
+    BETA,
+    BETA_PRECISION,
+    FARTHEST,
+    LEAST_VARIANCE,
+    LEVEL,
+    MEAN,
+    NOISE_SQUARES,
+    NOISE_VARIANCE,
+    ROWS,
+    SHAPE,
+    STATE_SQUARES,
+    STATE_VARIANCE,
+    VARIANCE,
+    Form,
+)
+from prstream.methods.essential.tracking import Tracked, Tracker, normal_mixture
+from prstream.methods.shared.method import Extent
+from prstream.numerics.arrays import LARGEST, Floats
+from prstream.numerics.draws import keyed, normals
+from prstream.numerics.pacing import checkpoint
+from prstream.spec.essential import StateSpaceSpec
+from prstream.summaries.mixing import MixingDistribution
+from prstream.summaries.predictive import Distribution
+from prstream.summaries.queries import Fields, NextItem
+
+# The priors, in units of a typical change from one value to the next.
+_STATE_SDS, _NOISE_SDS, _INITIAL_SD = (0.03, 1.0), (0.1, 1.0), 3.0
+_USUAL_STATE_SD = 0.5  # at which β has the sd that is meant for it
+_FIXED = 1e300  # β's precision, if it is given
+_GRID_NATS = 14  # λ's grid leaves out what is this much less likely than its mode
+_FIRST_VALUES = 5
+
+
+class Level(Tracked):
+    def __init__(self, spec: StateSpaceSpec, scales: Scales) -> None:
+        self.count, self._given = spec.particles, spec.parameters
+        (first, _), (self._unit, size) = scales.centers.tolist(), scales.units.tolist()
+        auto = first, _INITIAL_SD * self._unit
+        self._initial = auto if spec.initial == "auto" else (spec.initial.mean, spec.initial.sd)
+        saturates = spec.transition == "saturating"
+        self._beta_sd = max(2, 4 * size) if saturates else 1  # since that f is at most β/2
+        self._learned = [name for name, value in self._given if value == "auto"]
+        self._form = Form(
+            self._unit * saturates,
+            saturates or bool(self._learned),
+            "state_sd" in self._learned,
+            "noise_sd" in self._learned,
+            *_grid_for(self._given.df),
+        )
+
+    def _scaled(self, values: Floats | float) -> Floats:
+        with np.errstate(over="ignore"):
+            scaled: Floats = np.divide(values, self._unit).clip(-FARTHEST, FARTHEST)
+        return scaled
+
+    def _variance(self, sd: float | str, otherwise: float) -> float:
+        return max(otherwise if isinstance(sd, str) else self._scaled(sd).item(), 1e-30) ** 2
+
+    def start(self, key: int) -> Tables:
+        table, given = np.zeros((ROWS, self.count)), self._given
+        mean, sd = map(self._scaled, self._initial)
+        table[MEAN], table[VARIANCE] = mean, sd**2
+        table[LEVEL] = mean + self._form.is_drawn * sd * normals(key, self.count)
+        table[STATE_VARIANCE] = self._variance(given.state_sd, _USUAL_STATE_SD)
+        table[NOISE_VARIANCE] = self._variance(given.noise_sd, 1)
+        table[BETA], table[BETA_PRECISION] = (
+            (1, max(table[STATE_VARIANCE, 0] / self._beta_sd / self._beta_sd, 1e-120))
+            if given.beta == "auto"
+            else (given.beta, _FIXED)
+        )
+        table[STATE_SQUARES] = prior_squares(SHAPE, *_STATE_SDS, self.count, keyed(key, -2))
+        table[NOISE_SQUARES] = prior_squares(SHAPE, *_NOISE_SDS, self.count, keyed(key, -3))
+        compiled.draw_variances(table, self._form, 0, 0, keyed(key, -1))
+        return (table,)
+
+    def packed(self, items: Rows) -> Floats:
+        return self._scaled(items.x)
+
+    def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
+        return compiled.weigh(particles.tables[0], self._form, item[0], math.log(self._unit), key)
+
+    def propagate(self, particles: Particles, item: Floats, notes: Floats, key: int) -> Tables:
+        (table,), _, n, gaps = particles
+        values = n - gaps + (not math.isnan(item[0]))
+        compiled.propagate(table, self._form, item[0], notes, n + 1, values, key)
+        return particles.tables
+
+    def is_valid(self, particles: Particles) -> bool:
+        (table,) = particles.tables
+        variances = table[[STATE_VARIANCE, NOISE_VARIANCE]]
+        return bool(
+            np.abs(table[[LEVEL, MEAN, BETA]]).max() < 100 * FARTHEST
+            and 0.99 * LEAST_VARIANCE <= variances.min() <= variances.max() < 2 * FARTHEST**2
+            and table[BETA_PRECISION].min() >= 1e-120
+            and table[[VARIANCE, STATE_SQUARES, NOISE_SQUARES, compiled.JUMP]].min() >= 0
+        )
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        initial = dict(zip(("mean", "sd"), self._initial, strict=True))
+        return {"unit": self._unit, "initial": initial}
+
+    def parameters(self, particles: Particles, key: int) -> MixingDistribution:
+        (table,) = particles.tables
+        values = {
+            "beta": _betas(table, normals(key, self.count)),
+            "state_sd": self._unit * np.sqrt(table[STATE_VARIANCE]),
+            "noise_sd": self._unit * np.sqrt(table[NOISE_VARIANCE]),
+        }
+        learned = {name: values[name].clip(-LARGEST, LARGEST) for name in self._learned}
+        return weighted(learned, particles.weights)
+
+    def moments(self, particles: Particles) -> dict[str, tuple[Floats, Floats]]:
+        (table,) = particles.tables
+        return {"level": (self._unit * table[MEAN], self._unit * np.sqrt(table[VARIANCE]))}
+
+    def predictive(self, particles: Particles, item: NextItem, key: int) -> Distribution:
+        if self._form.df:
+            return _WithOutliers(self, particles)
+        means, variances = compiled.ahead(table := particles.tables[0], self._form)
+        sds = np.sqrt(variances + table[NOISE_VARIANCE])
+        return normal_mixture(self._unit * means, self._unit * sds, particles.weights)
+
+    def paths(
+        self, particles: Particles, count: int, fields: Fields, random: np.random.Generator
+    ) -> Iterator[Floats]:
+        form, drawn = self._form, random.choice(self.count, count, p=particles.weights)
+        table = particles.tables[0].take(drawn, axis=1)
+        table[BETA], table[BETA_PRECISION] = _betas(table, random.standard_normal(count)), _FIXED
+        while True:
+            means, variances = compiled.ahead(table, form)
+            table[LEVEL] = random.normal(means, np.sqrt(variances))
+            table[[VARIANCE, compiled.JUMP]] = 0
+            noise = random.standard_t(form.df, count) if form.df else random.standard_normal(count)
+            yield self._unit * (table[LEVEL] + np.sqrt(table[NOISE_VARIANCE]) * noise)
+
+
+class _WithOutliers(Distribution):
+    def __init__(self, level: Level, particles: Particles) -> None:
+        self._level, self._particles = level, particles
+        self._table, self._weights = particles.tables[0], particles.weights
+
+    def _each(self, x: Floats) -> Iterator[Floats]:
+        for item in self._level.packed(Rows({"x": x[:, np.newaxis]})):
+            checkpoint()
+            yield item
+
+    def log_density(self, x: Floats) -> Floats:
+        each = (self._level.weigh(self._particles, item, 0)[0] for item in self._each(x))
+        return np.array([reweighted(self._weights, own)[1] for own in each], dtype=np.float64)
+
+    def tail(self, x: Floats, *, upper: bool) -> Floats:
+        form = self._level._form
+        each = (compiled.tails(self._table, form, item[0], self._weights) for item in self._each(x))
+        return np.array([both[upper] for both in each], dtype=np.float64)
+
+    def mean(self) -> float | None:
+        means, _ = compiled.ahead(self._table, form := self._level._form)
+        return float(self._level._unit * (self._weights @ means)) if form.df > 1 else None
+
+
+def _betas(table: Floats, shocks: Floats) -> Floats:
+    betas: Floats = table[BETA] + np.sqrt(table[STATE_VARIANCE] / table[BETA_PRECISION]) * shocks
+    return betas.clip(-FARTHEST, FARTHEST)
+
+
+def _grid_for(df: float | None) -> tuple[float, float, int, int, float]:
+    """The end of a `Form`. At this spacing a density is right to about four digits."""
+    if df is None:
+        return 0.0, 0.0, 0, 0, 0.0
+    spacing, places = min(0.7, 0.95 / math.sqrt((df + 1) / 2)), np.arange(-50, 51)
+    log_masses = -df / 2 * (places * spacing + np.expm1(-places * spacing))
+    first, *_, last = places[kept := log_masses > -_GRID_NATS].tolist()
+    return float(df), spacing, first, last, math.log(np.exp(log_masses[kept]).sum())
+
+
+class StateSpace(EssentialMethod):
+    spec_type, learner_type, follows_order = StateSpaceSpec, Tracker, True
+    shape = ItemShape(1, {})
+    spec: StateSpaceSpec
+
+    @classmethod
+    def rehearsals(cls) -> list[dict[str, Any]]:
+        return [{"method": "state_space", "parameters": {"df": df}} for df in (4, None)]
+
+    @cached_property
+    def extents(self) -> list[Extent]:
+        return [self.extent(ROWS, work=100, parameters=3)]
+
+    @property
+    def needs_warmup(self) -> bool:
+        return "auto" in (self.spec.initial, *vars(self.spec.parameters).values())
+
+    def scales(self, values: Rows) -> Scales:
+        """Where the values began; how much they change, and how large they are."""
+        x, given = values.x[:, 0].clip(-LARGEST, LARGEST), self.spec.parameters
+        sds = [sd for sd in (given.state_sd, given.noise_sd) if sd != "auto"]
+        if not len(x):
+            return Scales(np.zeros(2), np.full(2, math.hypot(*sds) or 1.0))
+        change = float(np.median(np.abs(np.diff(x)))) if len(x) > 1 else 0.0
+        unit = math.hypot(*sds) if len(sds) == 2 else change or center_and_spread(x)[1]
+        first, size = np.median(x[:_FIRST_VALUES]), np.median(np.abs(x))
+        return Scales(np.array([first, 0]), np.array([unit, size]))
+
+    def process(self, scales: Scales) -> Level:
+        return Level(self.spec, scales)
