@@ -17,6 +17,7 @@ from benchmarks.support import contenders as tools
 from benchmarks.support import report
 from benchmarks.support.contenders import Clock, Stream
 from benchmarks.support.datasets import NAB_STEPS, dithered_nab, nab
+from benchmarks.support.forecasters import START
 from prstream.numerics.arrays import Floats
 
 Tool = Callable[..., Floats]
@@ -51,7 +52,9 @@ def forecasting(tool: Tool, name: str, clock: Clock) -> tuple[float, ...]:
 
 def next_density(tool: Tool, name: str, clock: Clock) -> tuple[float, ...]:
     stream = Stream(dithered_nab(name)[:_MOST_SEEN], stream_of(name).seconds[:_MOST_SEEN])
-    return (np.nanmean(tool(stream, clock)),)
+    is_new = np.diff(stream.seconds, prepend=-np.inf) > 0  # `metric` scores no repeated moment
+    is_new &= stream.seconds >= np.maximum.accumulate(stream.seconds)
+    return (tool(stream, clock)[is_new[START:]].mean(),)
 
 
 def quantiles(tool: Tool, name: str, clock: Clock) -> tuple[float, ...]:
@@ -95,7 +98,7 @@ JOBS = [
         "Next value: log density",
         next_density,
         np.argmax,
-        _presets(tools.preset_predictor) | {"GaussianMixture, sliding": tools.sliding_mixture},
+        _presets(tools.preset_predictor) | {"GaussianMixture on pairs": tools.sliding_mixture},
     ),
     Job(
         "Quantiles: error in rank, %; if shuffled",

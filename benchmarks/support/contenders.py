@@ -5,6 +5,7 @@ Those of the extra `peers` are imported where they are used, so a missing one co
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from time import process_time
 from typing import Any, NamedTuple
 
@@ -106,7 +107,11 @@ def random_cut_forest(stream: Stream, clock: Clock) -> Floats:
 def preset_forecaster(preset: str, stream: Stream, origins: Indices, clock: Clock) -> Floats:
     model, medians = Model({"preset": preset}), []
     for start, stop in zip([0, *origins], origins, strict=False):
-        model.observe(**stream.given_to(preset, slice(start, stop)))
+        clock(
+            IN_ARRAYS,
+            stop - start,
+            partial(model.observe, **stream.given_to(preset, slice(start, stop))),
+        )
         medians.append(clock(READING, 1, lambda: model.predictive(0, q=[0.5])).quantiles["0.5"])
     return np.array(medians)
 

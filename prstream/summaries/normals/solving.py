@@ -126,8 +126,11 @@ def _solved(
         tail, density, slope, nearness = sums_at(sign * y, sign, means, inverse_sds, masses)
         error = math.log(tail / wanted) if tail > 0 else -math.inf
         step = -error * tail / density
-        step /= min(max(1 + step * (slope / density - density / tail) / 2, 0.5), 2.0)
-        if abs(error) < tolerance or (y + step == y and abs(error) < _ROUGH):
+        bend = step * (slope / density - density / tail) / 2
+        step /= min(max(1 + bend, 0.5), 2.0)
+        # Beside a gap in the data, a tiny error can still take a long step over a changing density.
+        is_near = abs(error) < tolerance and abs(bend) < tolerance * 100
+        if is_near or (y + step == y and abs(error) < _ROUGH):
             return sign * (y + step) if nearness > _FLAT * wanted else math.nan
         low, high = (y, high) if error < 0 else (low, y)
         if high - low == math.inf:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from prstream import Model
 from prstream.methods.shared.ordering import _looks_sorted
@@ -163,3 +163,15 @@ def test_sorted_values_are_told_by_their_rank_correlation(seed):
     found, most = (stats.spearmanr(each, places).statistic for each in (x, np.sort(x)))
     assert _looks_sorted(x) == (abs(found) > max(0.9 * most, 4 / len(x) ** 0.5))
     assert _looks_sorted(np.r_[x, np.repeat(np.arange(31.0), 2), x])
+
+
+@pytest.mark.parametrize("excess", [0, 1e-9, 1e-7, -1e-8])
+def test_a_quantile_at_the_height_of_a_gap_is_the_one_that_a_search_finds(excess):
+    means, sds = ({"dist": "discrete", "values": each} for each in ([0, 1000], [1, 1e9]))
+    model, level = Model({"parameters": {"mean": means, "sd": sds}}), 0.5 + excess
+
+    def past_it(x):
+        return stats.norm.cdf(x, [[0], [1000]], [1, 1e9]).mean() - level
+
+    (found,) = model.predictive([0], q=[level]).quantiles.values()
+    assert found == pytest.approx(optimize.brentq(past_it, -10, 1010), rel=1e-5)
