@@ -89,6 +89,9 @@ def _mixing(result: "results.Mixing", ax: "Axes") -> None:
 
 def _hidden_state(result: "results.HiddenState", ax: "Axes") -> None:
     _summaries(result.state, ax)
+    # A slope can be too small beside the intercept for its interval to show.
+    labels = [f"{name}\n{each.mean:.3g} ± {each.sd:.2g}" for name, each in result.state.items()]
+    ax.set_yticks(range(len(labels)), labels)
 
 
 def _summaries(summaries: "results.Posterior", ax: "Axes") -> None:

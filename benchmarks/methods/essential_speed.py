@@ -2,6 +2,7 @@
 
 Each has its default number of particles, and takes 500 items in an array: the best of 3 interleaved
 runs, on one thread. `buffet` has its variances given and makes no moves, as the NumPy version does.
+Only prstream also tries rivals, for `state_space` and `dynamic_logit`.
 The log evidences show that both sides do the same job; their priors differ a little.
 The shares are of prstream's own time.
 """

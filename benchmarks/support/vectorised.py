@@ -111,23 +111,18 @@ def dynamic_logit(x: Floats, z: Floats, count: int) -> float:
 
 
 def lasso(x: Floats, count: int, shape: float = 0.5, scale: float = 0.0025) -> float:
-    own = Filter(count, sizes=0)
-    for n, value in enumerate(x.tolist()):
-        sizes, power = own.state["sizes"], 2 * shape + n
-        ends, fall = np.array([sizes.max() + abs(value), sizes.min()]), 20 / power
-        low, high = np.log(2 * power / (ends + np.hypot(ends, np.sqrt(8 * scale * power))))
-        reach = fall + np.sqrt(2 * fall)
-        u = np.exp(np.arange(low - reach, high + np.log1p(reach), min(0.63 / power**0.5, 0.3)))
-        centers = np.array([value - u, -value - u])
-        halves = np.log(u / 2) + (centers**2 - value**2) / 2 + special.log_ndtr(centers)
-        gains = np.logaddexp(*halves)
-        terms = (power * np.log(u) - scale * u**2)[:, None] - np.outer(u, sizes)
-        found, nodes = own.drawn(terms + gains[:, None])
-        peaks = terms.max(axis=0)
-        nodes, sizes = own.resampled(found - peaks - np.log(np.exp(terms - peaks).sum(0)), nodes)
-        is_negative = own.random.random(count) > np.exp(halves[0] - gains)[nodes]
-        sizes += own.positive(centers[is_negative * 1, nodes])
-    return own.log_evidence
+    places = np.linspace(-np.arcsinh(2.5), np.arcsinh(50), count)
+    logs = 2 * np.sinh(places)
+    u, joint = np.exp(-logs) * np.sqrt(shape / scale), np.log(np.cosh(places))
+    joint = special.log_softmax(joint - shape * (2 * logs + np.exp(-2 * logs)))
+    log_evidence, log_heights = 0.0, np.log(u / 4)
+    for value in x.tolist():
+        halves = special.erfcx((u - value) / np.sqrt(2)) + special.erfcx((u + value) / np.sqrt(2))
+        joint += np.log(halves) + log_heights
+        weights = np.exp(joint - (peak := joint.max()))
+        joint -= (total := peak + np.log(weights.sum()))
+        log_evidence += total - value**2 / 2
+    return log_evidence
 
 
 def buffet(x: Floats, count: int, noise: float, spread: float, most: int) -> float:

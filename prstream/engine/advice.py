@@ -1,4 +1,4 @@
-"""Warnings that a model would do better with a bound, a point mass or another scale."""
+"""Warnings that a model would do better with a bound, a point mass, another scale or order."""
 
 import json
 import math
@@ -37,6 +37,17 @@ def shape_warnings(method: Method, learner: Learner, recent: Rows) -> list[str]:
             warnings += _of_bounds(spec, method, learner, recent, values)
         warnings += _of_log_tails(spec, method, learner, recent)
     return warnings
+
+
+def order_warnings(method: Method, recent: Rows) -> list[str]:
+    times = recent.columns["time"]
+    is_ordered = method.follows_order or getattr(method.spec, "lags", None)
+    if not is_ordered or len(times) < 3 or np.mean(times[1:] < times[:-1]) < 0.5:
+        return []
+    return [
+        "The items came newest first, but this model takes each as the next step, so it now "
+        "describes the oldest. Send them oldest first."
+    ]
 
 
 def _tabled(learner: Learner, recent: Rows) -> Floats:

@@ -14,7 +14,7 @@ from prstream import results
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine import options
-from prstream.engine.advice import shape_warnings
+from prstream.engine.advice import order_warnings, shape_warnings
 from prstream.engine.events import Event, OpenedOrEnded, Rebalanced
 from prstream.engine.incidents import described
 from prstream.engine.parts import learn_around_silences, learn_in_parts, score_in_parts
@@ -261,7 +261,8 @@ class State:
         advice = [] if self.stream.has_timeline else diagnostic_warnings(diagnostics, lags)
         if learner.status == "ready" and learner.n:
             leader = self.leader
-            advice += shape_warnings(leader.method, leader.learner, self.stream.scored)
+            advice += shape_warnings(leader.method, leader.learner, recent := self.stream.scored)
+            advice += order_warnings(leader.method, recent)
         return results.Description(
             status=learner.status,
             n=learner.n,

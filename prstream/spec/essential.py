@@ -111,7 +111,7 @@ class DynamicLogitSpec(EssentialSpec):
 class ScalePrior(Document):
     """τ² ~ InverseGamma(shape, scale)."""
 
-    shape: Annotated[float, Field(ge=0.1, le=1e9)]
+    shape: Annotated[float, Field(ge=0.1, le=1e6)]
     scale: Positive
 
 
@@ -119,6 +119,7 @@ class LassoSpec(EssentialSpec):
     """x ~ N(θ, se²), each with its own θ, which is shrunk toward 0 on a scale τ."""
 
     method: Literal["lasso"]
+    particles: _Particles = 4096
     warmup: _Warmup = 5
     prior: Literal["laplace", "normal"] = "laplace"
     """θ ~ Laplace(τ), or N(0, τ²)."""

@@ -90,7 +90,10 @@ def test_a_missing_matplotlib_is_explained(model, monkeypatch):
 def test_a_state_and_features_are_drawn_by_name_and_by_coordinate():
     summary = results.ParameterSummary(1.0, 0.5, {"0.25": 0.5, "0.75": 1.5}, [])
     ax = drawn(results.HiddenState(5, {"intercept": summary, "slopes[0]": summary}))
-    assert [each.get_text() for each in ax.get_yticklabels()] == ["intercept", "slopes[0]"]
+    assert [each.get_text() for each in ax.get_yticklabels()] == [
+        "intercept\n1 ± 0.5",
+        "slopes[0]\n1 ± 0.5",
+    ]
     parts = [results.Feature(4, 0.5, np.array([1.0, 0, -2])), results.Feature(2, 0.25, np.ones(3))]
     ax = drawn(results.Features(7, {"2": 1.0}, parts))
     assert ax.images[0].get_array().tolist() == [[1, 0, -2], [1, 1, 1]]

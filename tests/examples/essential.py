@@ -49,7 +49,7 @@ EXAMPLES = [
     small(
         "dynamic-logit", {"method": "dynamic_logit", "covariates": 2}, conversions, discrete=True
     ),
-    small("lasso", {"method": "lasso"}, signals),
+    small("lasso", {"method": "lasso", "particles": 256}, signals),
     small("buffet", {"method": "buffet", "dim": 3, "particles": 8, "history": 200}, sums, ""),
     small("probit-sticks", {"method": "probit_sticks", "covariates": 1}, switching, TAILS),
     small(

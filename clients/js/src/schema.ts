@@ -2627,7 +2627,7 @@ export interface components {
             columns?: string[] | null;
             /**
              * Particles
-             * @default 1024
+             * @default 4096
              */
             particles?: number;
             /**

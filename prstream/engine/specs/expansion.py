@@ -7,9 +7,9 @@ from typing import Any
 
 from prstream.engine.specs.candidates import candidates_in, variants
 from prstream.errors import InvalidSpecError, quoted
-from prstream.methods.registry import spec_class
+from prstream.methods.registry import METHODS, spec_class
 from prstream.spec.ensemble import MOST_LEVELS, MOST_MEMBERS, EnsembleSpec
-from prstream.spec.presets import preset_named
+from prstream.spec.presets import PRESETS, preset_named
 
 Draft = dict[str, Any]  # a spec that has not been validated
 
@@ -101,7 +101,10 @@ def _overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> Draft:
 
 
 def _over_preset(document: Draft) -> Draft:
-    preset = preset_named(document.get("preset"))
+    if (name := document.get("preset")) not in [*PRESETS] and name in [*METHODS]:
+        problem = f'preset: {quoted(name)} is a method; give the spec {{"method": "{name}"}}'
+        raise InvalidSpecError(problem, field="preset")
+    preset = preset_named(name)
     kind = spec_class({**preset, **document})
     if kind is not spec_class(preset) or "members" in document:
         # With another method, or other members, only part of a preset still applies.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from prstream.methods.shared.capabilities import (
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.trace import Trace
 from prstream.numerics.arrays import Floats, count_distinct
-from prstream.numerics.compiled import running_total
+from prstream.numerics.compiled import effective_size, running_total
 from prstream.numerics.draws import keyed
 from prstream.numerics.pacing import checkpoint
 from prstream.numerics.randomness import Purpose
@@ -32,21 +32,23 @@ from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import Scores, Wanted
 
+if TYPE_CHECKING:
+    from prstream.methods.essential.method import EssentialMethod
+
 # Streams of randomness. Stored models depend on these numbers.
 _START, _STEPS, _MOVES, _READS = range(4)
-_TOO_FEW = 0.1  # of the particles
+_TOO_FEW = 0.2  # of the ESS at which they are resampled
 
 
 class Setting(NamedTuple):
     """What stays fixed while the particles learn."""
 
-    name: str
-    seed: int
+    method: "EssentialMethod"
     scales: Scales
     process: Process
 
     def key(self, stream: int) -> int:
-        return keyed(keyed(self.seed, Purpose.ESSENTIAL_STATE.value), stream)
+        return keyed(keyed(self.method.spec.seed, Purpose.ESSENTIAL_STATE.value), stream)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
     setting: Setting
     particles: Particles
     lineage: Lineage
-    kept: History  # of packed items, for as long as the process moves
+    kept: History  # the latest items, each with its "log_predictive"
     trace: Trace
     last_ess: float  # before any resampling
     n: int
@@ -65,44 +67,66 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
     @classmethod
     def start(cls, setting: Setting, no_items: Rows) -> Self:
         process, count = setting.process, setting.process.count
-        particles = Particles(process.start(setting.key(_START)), np.full(count, 1 / count), 0, 0)
-        kept = History.of(Rows({"x": process.packed(no_items)}), process.history)
-        return cls(setting, particles, Lineage.start(count), kept, Trace(), float(count), 0, 0.0)
+        particles = process.start(setting.key(_START))
+        kept, ess = (
+            History.of(_scored(no_items), process.history),
+            effective_size(particles.weights),
+        )
+        return cls(setting, particles, Lineage.start(count), kept, Trace(), ess, 0, 0.0)
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple[Self, Scores]:
-        process, steps = self.setting.process, self.setting.key(_STEPS)
-        scores, packed = Scores.blank(len(items), wanted), process.packed(items)
-        log_predictive, ess = scores.columns["log_predictive"], scores.columns["ess"]
-        particles, lineage, kept = _own_copy(self.particles), self.lineage, self.kept
-        if self.n < process.history:
-            kept = kept.extended(Rows({"x": packed[: process.history - self.n]}))
-        for at, item in enumerate(packed):
-            checkpoint()
-            if wanted:
-                self._elaborate(particles, items[at : at + 1], scores, at)
-            move_at = process.next_move(particles.n)
-            taken = step(process, particles, item, keyed(steps, particles.n))
-            particles, log_predictive[at], ess[at], _ = taken
-            lineage = lineage.after(taken)
-            if particles.n == move_at:
+        learner, scores = self, Scores.blank(len(items), wanted)
+        while (done := learner.n - self.n) < len(items):
+            # Runs stop at counts fixed in advance, so that batching changes nothing.
+            revise_at, (method, scales, process) = learner._next_revision, learner.setting
+            run = items[done : revise_at and revise_at - self.n]
+            at, wider = method.first_beyond(run, scales) or (len(run), None)
+            learner = learner.after(run[:at], scores, done)
+            if wider:
+                particles = learner.particles
+                particles = particles._replace(tables=process.rescaled(particles, wider))
+                learner = replace(learner, setting=method.setting(wider), particles=particles)
+            elif learner.n == revise_at:
                 wanted.begin_revision()
-                key = keyed(self.setting.key(_MOVES), particles.n)
-                tables = process.move(particles, kept.items.x[: particles.n], key)
-                particles = particles._replace(tables=tables)
-                lineage = replace(lineage, ancestors=Lineage.start(process.count).ancestors)
-        if len(kept) and particles.n >= process.history:
-            kept = History.of(kept.latest(0), 0)
-        learner = type(self)(
+                learner = learner._revised()
+        return learner, scores
+
+    def after(self, items: Rows, scores: Scores, offset: int = 0) -> Self:
+        """Having taken a step for each item, and no more. Their scores go from `offset` on."""
+        process, steps, own = (
+            self.setting.process,
+            self.setting.key(_STEPS),
+            slice(offset, offset + len(items)),
+        )
+        log_predictive, ess = scores.columns["log_predictive"][own], scores.columns["ess"][own]
+        particles, lineage, is_asked = self.particles.copied(), self.lineage, bool(scores.wanted)
+        for at, item in enumerate(process.packed(items)):
+            checkpoint()
+            if is_asked:
+                self._elaborate(particles, items[at : at + 1], scores, offset + at)
+            taken = step(process, particles, item, keyed(steps, self.n + at))
+            particles, log_predictive[at], ess[at], _ = taken
+            lineage = lineage.after(taken, self.n + at + 1)
+        return type(self)(
             self.setting,
             particles,
             lineage,
-            kept,
+            self.kept.extended(_scored(items, log_predictive)),
             self.trace.extended(self.n, ess),
             float(ess[-1]) if len(ess) else self.last_ess,
-            particles.n,
+            self.n + len(items),
             running_total(self.log_evidence, log_predictive),
         )
-        return learner, scores
+
+    @property
+    def _next_revision(self) -> int | None:
+        return self.setting.process.next_move(self.n)
+
+    def _revised(self) -> Self:
+        process, key = self.setting.process, keyed(self.setting.key(_MOVES), self.n)
+        tables = process.move(self.particles.copied(), process.packed(self.kept.items), key)
+        particles = self.particles._replace(tables=tables)
+        return replace(self, particles=particles, lineage=self.lineage.renewed())
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         process, particles = self.setting.process, self.particles
@@ -137,7 +161,7 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     @property
     def name(self) -> str:
-        return self.setting.name
+        return str(vars(self.setting.method.spec)["method"])
 
     @property
     def ess(self) -> float:
@@ -154,8 +178,9 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
     @cached_property
     def _mixing(self) -> MixingDistribution:
         found = self.setting.process.parameters(self.particles, self._read_key(self.particles))
-        doubts = self.lineage.of_parameters(self.particles.weights, self.n)
-        return replace(found, warnings=doubts) if found.support.axes else found
+        if not (found.support.axes and self.setting.process.resampled_below):
+            return found
+        return replace(found, warnings=self.lineage.of_parameters(self.particles.weights, self.n))
 
     def mixing(self) -> MixingDistribution:
         return self._mixing
@@ -171,8 +196,9 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     def attrition(self) -> results.Attrition:
         count, trace = self.setting.process.count, self.trace.points(self.n, self.ess)
-        verdict, advice = "healthy", "Resampling is gentle."
-        if (typical := np.median([point.ess for point in trace[-8:]])) < _TOO_FEW * count:
+        verdict, advice = "healthy", "The weight is spread over enough particles."
+        typical = np.median([point.ess for point in trace[-8:]])
+        if typical < max(_TOO_FEW * count * self.setting.process.resampled_below, 2):
             verdict = "too few particles"
             advice = f"A typical recent value left {typical:.1f} particles' worth of weight."
         sums = (np.moveaxis(each, 1, 0).reshape(count, -1).sum(1) for each in self.particles.tables)
@@ -196,9 +222,10 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
             "tables": {str(at): table for at, table in enumerate(self.particles.tables)},
             "weights": self.particles.weights,
             "n": self.n,
+            "learned": self.particles.n,
             "gaps": self.particles.gaps,
             "lineage": self.lineage.dump(),
-            "kept": self.kept.items.x,
+            "kept": self.kept.items.columns,
             "trace": asdict(self.trace),
             "ess": self.last_ess,
             "log_evidence": self.log_evidence,
@@ -206,7 +233,8 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     @classmethod
     def load(cls, setting: Setting, stored: Stored, no_items: Rows) -> Self:
-        process, n, gaps = setting.process, stored_count(stored, "n"), stored_count(stored, "gaps")
+        process = setting.process
+        n, learned, gaps = (stored_count(stored, name) for name in ("n", "learned", "gaps"))
         tables = (
             stored_array(stored["tables"], str(at), *shape)
             for at, shape in enumerate(process.shapes(n))
@@ -214,16 +242,17 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
         weights = stored_array(stored, "weights", process.count)
         if weights.min() <= 0 or weights.max() > 1 or abs(weights.sum() - 1) > 1e-8:
             raise ValueError("the weights should sum to 1")
-        particles = Particles(tuple(tables), weights, n, gaps)
-        if gaps > n or not process.is_valid(particles):
+        particles = Particles(tuple(tables), weights, learned, gaps)
+        kept = Rows.stored(stored["kept"], _scored(no_items), allow_nan=True)
+        if not gaps <= learned <= n or len(kept) != min(n, process.history):
+            raise ValueError("the counts of items do not agree")
+        if learned < min(n, process.history) or not process.is_valid(particles):
             raise ValueError("a particle's state is out of range")
-        width = process.packed(no_items).shape[1]
-        kept = stored_array(stored, "kept", n if n < process.history else 0, width)
         return cls(
             setting,
             particles,
             Lineage.load(stored["lineage"], process.count),
-            History.of(Rows({"x": kept}), process.history),
+            History.of(kept, process.history),
             Trace.stored(stored["trace"], n),
             stored_number(stored, "ess"),
             n,
@@ -231,5 +260,10 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
         )
 
 
-def _own_copy(particles: Particles) -> Particles:
-    return particles._replace(tables=tuple(table.copy() for table in particles.tables))
+def _scored(items: Rows, log_predictive: Floats | None = None) -> Rows:
+    return Rows(
+        {
+            **items.columns,
+            "log_predictive": np.empty(0) if log_predictive is None else log_predictive,
+        }
+    )

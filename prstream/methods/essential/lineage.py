@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from prstream.format.checks import Stored, stored_array, stored_count
+from prstream.format.checks import Stored, stored_array, stored_count, stored_number
 from prstream.methods.essential.particles import Step
 from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.immutable import immutable
@@ -19,22 +19,28 @@ class Lineage:
     ancestors: Indices
     collapses: int = 0  # how many items left next to no particles
     collapsed_at: int = 0
+    rivals_lead: float = 0.0  # in nats, of particles that began later
 
     @classmethod
     def start(cls, count: int) -> "Lineage":
         return cls(np.tile(np.arange(count), (2, 1)))
 
-    def after(self, step: Step) -> "Lineage":
-        lineage, n, count = self, step.particles.n, self.ancestors.shape[1]
+    def after(self, step: Step, n: int) -> "Lineage":
+        lineage, count = self, self.ancestors.shape[1]
         if step.parents is not None:
             ancestors = self.ancestors.take(step.parents, axis=1)
+            lineage = Lineage(ancestors, self.collapses, self.collapsed_at, self.rivals_lead)
             if step.ess < min(_LEAST_ESS, _LEAST_SHARE * count):
-                lineage = Lineage(ancestors, self.collapses + 1, n)
-            else:
-                lineage = Lineage(ancestors, self.collapses, self.collapsed_at)
+                lineage = replace(lineage, collapses=self.collapses + 1, collapsed_at=n)
         if n & (n - 1) == 0:
             lineage = replace(lineage, ancestors=np.array([np.arange(count), lineage.ancestors[0]]))
         return lineage
+
+    def renewed(self) -> "Lineage":
+        """For particles that no longer share a past. The evidence is still what it was."""
+        return Lineage(
+            self.start(self.ancestors.shape[1]).ancestors, self.collapses, self.collapsed_at
+        )
 
     def of_parameters(self, weights: Floats, n: int) -> list[str]:
         """Sufficient statistics sum over the past, so particles that share it agree too well."""
@@ -44,7 +50,7 @@ class Lineage:
         return [
             f"In effect the particles descend from {distinct:.1f} of those at observation "
             f"{(1 << n.bit_length()) // 4:,}, so the parameters' intervals are likely to be too "
-            "narrow. Predictions suffer far less. Use more particles, or compare a few seeds."
+            "narrow. Use more particles, or compare a few seeds."
         ]
 
     @property
@@ -66,5 +72,5 @@ class Lineage:
         ancestors = stored_array(stored, "ancestors", 2, count)
         if ancestors.min() < 0 or ancestors.max() >= count:
             raise ValueError("a particle names an ancestor that does not exist")
-        counts = (stored_count(stored, name) for name in ("collapses", "collapsed_at"))
-        return cls(ancestors.astype(np.intp), *counts)
+        collapses, at = (stored_count(stored, name) for name in ("collapses", "collapsed_at"))
+        return cls(ancestors.astype(np.intp), collapses, at, stored_number(stored, "rivals_lead"))

@@ -10,17 +10,16 @@ from prstream.data.items import refuse, refuse_missing
 from prstream.data.rows import Rows
 from prstream.errors import counting_from, invalid
 from prstream.format.checks import Stored, stored_array, stored_count
+from prstream.methods.essential.covariates import LARGEST_COVARIATE
 from prstream.methods.essential.learner import EssentialLearner, Setting
 from prstream.methods.essential.process import Process, Scales
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.methods.shared.warmup import WarmUp
-from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
+from prstream.numerics.arrays import Floats
 from prstream.spec.essential import EssentialSpec
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
-
-_LARGEST_COVARIATE = 1e50
 
 
 class _WarmUpFromAValue(WarmUp):
@@ -54,6 +53,10 @@ class EssentialMethod(Method):
     @abstractmethod
     def process(self, scales: Scales) -> Process: ...
 
+    def first_beyond(self, items: Rows, scales: Scales) -> tuple[int, Scales] | None:
+        """The first item whose covariates call for other scales, and those."""
+        return None
+
     def start(self) -> Learner:
         items = self.shape.no_items()
         return self._warmup(items) if self.needs_warmup else self._started(items)
@@ -62,12 +65,13 @@ class EssentialMethod(Method):
         return _WarmUpFromAValue.holding(items, self.spec.warmup, self._started, gaps)
 
     def _started(self, warmup: Rows) -> EssentialLearner:
-        centers, units = self.scales(warmup[~np.isnan(warmup.x[:, 0])])
-        scales = Scales(centers.clip(-LARGEST, LARGEST), units.clip(SMALLEST, LARGEST))
-        return self.learner_type.start(self._setting(scales), warmup[:0])
+        return self.learner_type.start(self.setting(self.scales_in(warmup)), warmup[:0])
 
-    def _setting(self, scales: Scales) -> Setting:
-        return Setting(vars(self.spec)["method"], self.spec.seed, scales, self.process(scales))
+    def scales_in(self, items: Rows) -> Scales:
+        return self.scales(items[~np.isnan(items.x[:, 0])])
+
+    def setting(self, scales: Scales) -> Setting:
+        return Setting(self, scales, self.process(scales))
 
     def load(self, kind: str, stored: Stored) -> Learner:
         like = self.shape.no_items()
@@ -75,13 +79,13 @@ class EssentialMethod(Method):
             items = Rows.stored(stored["items"], like, allow_nan=self.follows_order)
             self.check(items, NOTHING_MORE, learning=True)
             return self._warmup(items, stored_count({"empty": 0} | stored, "empty"))
-        centers, units = (
-            stored_array(stored["scales"], name, len(blank))
-            for name, blank in self.scales(like)._asdict().items()
-        )
-        if (np.abs(centers) > LARGEST).any() or ((units < SMALLEST) | (units > LARGEST)).any():
+        length = len(self.scales(like).units)
+        scales = Scales(*(stored_array(stored["scales"], name, length) for name in Scales._fields))
+        if not np.array_equal(scales, Scales.of(*scales[:2], scales.shown > 0)):
             raise ValueError("the scales are out of range")
-        return self.learner_type.load(self._setting(Scales(centers, units)), stored, like)
+        learner = self.learner_type.load(self.setting(scales), stored, like)
+        self.check(self.shape.own(learner.kept.items), NOTHING_MORE, learning=True)
+        return learner
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
         if self.shape.dim > 1:
@@ -94,8 +98,8 @@ class EssentialMethod(Method):
 
     def check_fields(self, items: Rows) -> None:
         if (covariates := items.columns.get("covariates")) is not None:
-            is_huge = ~(np.abs(covariates) <= _LARGEST_COVARIATE)
-            refuse("covariates", covariates, is_huge, f"it must be within ±{_LARGEST_COVARIATE:g}")
+            is_huge = ~(np.abs(covariates) <= LARGEST_COVARIATE)
+            refuse("covariates", covariates, is_huge, f"it must be within ±{LARGEST_COVARIATE:g}")
 
     def typical_fields(self, recent: Rows) -> Fields:
         """The latest covariates, and the middle value of anything else."""
@@ -124,19 +128,3 @@ class EssentialMethod(Method):
             warmup=self.spec.warmup * self.needs_warmup,
             step_work=count * work,
         )
-
-
-def covariate_scales(values: Rows) -> Scales:
-    """Their means and sds. One that has not yet varied, such as a flag, has its own size."""
-    covariates = values.columns.get("covariates", values.x[:, :0])
-    if not len(covariates):
-        return Scales(np.zeros(covariates.shape[1]), np.ones(covariates.shape[1]))
-    centers, sds = covariates.mean(axis=0), covariates.std(axis=0)
-    has_varied = np.ptp(covariates, axis=0) > 0
-    return Scales(centers, np.where(has_varied, sds, np.where(centers, np.abs(centers), 1)))
-
-
-def design(items: Rows, scales: Scales) -> Floats:
-    """(items, 1 + covariates) a 1 for the intercept, and the covariates in these scales."""
-    covariates = (items.columns.get("covariates", items.x[:, :0]) - scales.centers) / scales.units
-    return np.column_stack([np.ones(len(items)), covariates.clip(-1e50, 1e50)])

@@ -19,8 +19,7 @@ from prstream.numerics.compiled import effective_size, exp, jit, log, maximum, t
 from prstream.numerics.draws import keyed, uniform
 from prstream.numerics.lanes import LANES, at_least, if_above, load, spread, store
 
-_RESAMPLED_BELOW = 0.5
-_LEAST_WEIGHT = 1e-250
+LEAST_WEIGHT = 1e-250
 
 
 class Step(NamedTuple):
@@ -34,7 +33,9 @@ def step(process: Process, particles: Particles, item: Floats, key: int) -> Step
     """It may overwrite the tables that it is given."""
     tables, _, n, gaps = particles
     notes = process.weigh(particles, item, key)
-    weights, log_predictive, ess, parents, key = _resampled(particles.weights, notes[0], key)
+    weights, log_predictive, ess, parents, key = _resampled(
+        particles.weights, notes[0], process.resampled_below, key
+    )
     if len(parents):
         tables = tuple(table.take(parents, axis=1) for table in tables)
         notes = notes.take(parents, axis=1)
@@ -54,18 +55,18 @@ def reweighted(weights: Floats, log_densities: Floats) -> tuple[Floats, float]:
         new[t] = weights[t] * exp(log_densities[t] - peak)
     total = new.sum()
     for t in range(len(new)):
-        new[t] = max(new[t] / total, _LEAST_WEIGHT)
+        new[t] = max(new[t] / total, LEAST_WEIGHT)
     return new, peak + math.log(total)
 
 
 @jit
 def _resampled(
-    weights: Floats, log_densities: Floats, key: int
+    weights: Floats, log_densities: Floats, below: float, key: int
 ) -> tuple[Floats, float, float, Indices, int]:
     """With the parents, which are none unless resampling is due, and a key to go on with."""
     weights, log_predictive = reweighted(weights, log_densities)
     count, ess, parents = len(weights), effective_size(weights), np.empty(0, np.intp)
-    if ess < _RESAMPLED_BELOW * count:
+    if ess < below * count:
         parents = systematic(weights, 1.0, count, uniform(key, -2))
         weights.fill(1 / count)
     return weights, log_predictive, ess, parents, keyed(key, -3)

@@ -7,15 +7,16 @@ in tables, with the particles along the second axis.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from prstream.data.measurement import Measurement
 from prstream.data.rows import Rows
 from prstream.kernels.axes import Axis
 from prstream.kernels.base import Components
-from prstream.numerics.arrays import Floats
+from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 from prstream.results import Posterior
 from prstream.summaries.mixing import MixingDistribution, Support
 from prstream.summaries.mixture import Mixture
@@ -28,8 +29,16 @@ Tables = tuple[Floats, ...]
 class Particles(NamedTuple):
     tables: Tables
     weights: Floats  # which sum to 1
-    n: int
-    gaps: int  # among those n
+    n: int = 0  # of the items that they have learned
+    gaps: int = 0  # among those
+
+    @classmethod
+    def equal(cls, *tables: Floats) -> Self:
+        return cls(tables, np.full(count := tables[0].shape[1], 1 / count))
+
+    def copied(self) -> "Particles":
+        """With tables that may be overwritten."""
+        return Particles(tuple(table.copy() for table in self.tables), *self[1:])
 
 
 class Scales(NamedTuple):
@@ -37,16 +46,26 @@ class Scales(NamedTuple):
 
     centers: Floats
     units: Floats
+    shown: Floats  # 1, or 0 where the unit is only a guess, as for what has not yet varied
+
+    @classmethod
+    def of(cls, centers: ArrayLike, units: ArrayLike, shown: ArrayLike = 1) -> Self:
+        centers, units, shown = np.array(np.broadcast_arrays(centers, units, shown), np.float64)
+        return cls(centers.clip(-LARGEST, LARGEST), units.clip(SMALLEST, LARGEST), shown)
+
+    def part(self, which: slice) -> "Scales":
+        return Scales(*(each[which] for each in self))
 
 
 class Process(ABC):
     """An `item` is one row of `packed`, and a `key` gives all the randomness of one call."""
 
     count: int  # of particles
-    history = 0  # until it has so many items, it is given them all to `move`
+    resampled_below = 0.5  # the ESS, as a share of them
+    history = 0  # how many of the latest items are kept for it
 
     @abstractmethod
-    def start(self, key: int) -> Tables:
+    def start(self, key: int) -> Particles:
         """Draws from the prior."""
 
     @abstractmethod
@@ -65,11 +84,15 @@ class Process(ABC):
         """Draws from p(next state | state, item). It may overwrite the tables."""
 
     def next_move(self, n: int) -> int | None:
-        """The next count at which it moves."""
+        """The next count at which it moves, which is no more than its `history`."""
         return None
 
     def move(self, particles: Particles, items: Floats, key: int) -> Tables:
         """Markov moves that leave the posterior as it is. It may overwrite the tables."""
+        return particles.tables
+
+    def rescaled(self, particles: Particles, new: Scales) -> Tables:
+        """The tables for a process whose covariates have these wider or first scales."""
         return particles.tables
 
     @abstractmethod
@@ -78,7 +101,7 @@ class Process(ABC):
 
     def shapes(self, n: int) -> list[tuple[int, ...]]:
         """Of the tables, after n items."""
-        return [table.shape for table in self.start(0)]
+        return [table.shape for table in self.start(0).tables]
 
     # Reads.
 

@@ -2,23 +2,38 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import cast
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import numpy as np
 
+from prstream.data.rows import Rows
 from prstream.kernels.families.normal import Normals
 from prstream.methods.essential.learner import EssentialLearner
 from prstream.methods.essential.particles import step
-from prstream.methods.essential.process import Particles, Process, mixture_of
+from prstream.methods.essential.process import Particles, Process, Scales, mixture_of
 from prstream.methods.shared.capabilities import Simulates, Tracks
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 from prstream.results import ParameterSummary, Posterior
 from prstream.summaries.mixing import DEFAULT_LEVELS, level_key
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
+from prstream.summaries.scores import NOTHING_MORE, Scores
+
+WINDOW = 256  # items
+_FIRST_REVIEW = 64
+_RIVAL_PARTICLES = 128
+# Of the rivals' lead, summed over reviews. Rivals beat a right model by so much once in e⁶ tries.
+_DECISIVE_NATS = 6
 
 
 class Tracked(Process):
+    """One that learns any parameter keeps a `history` of WINDOW items."""
+
+    @abstractmethod
+    def scales_for(self, recent: Scales) -> tuple[Scales, bool] | None:
+        """Those to start again with, and whether it must. None if the recent ones show nothing."""
+
     @abstractmethod
     def moments(self, particles: Particles) -> dict[str, tuple[Floats, Floats]]:
         """For each part of the state, every particle's mean and sd, in the user's units."""
@@ -34,8 +49,8 @@ class Tracked(Process):
         return next(self.paths(particles, count, fields, random))[:, np.newaxis]
 
     def posterior(self, particles: Particles, item: Floats, above: float | None) -> Posterior:
-        own = particles._replace(tables=tuple(map(np.copy, particles.tables)))
-        return self.state(step(self, own, item, particles.n).particles, DEFAULT_LEVELS, above)
+        after = step(self, particles.copied(), item, particles.n).particles
+        return self.state(after, DEFAULT_LEVELS, above)
 
     def state(
         self, particles: Particles, levels: Sequence[float], above: float | None = None
@@ -47,6 +62,45 @@ class Tracked(Process):
 
 
 class Tracker(EssentialLearner, Tracks, Simulates):
+    """Learned parameters cannot leave a bad start behind, or follow a change.
+
+    So now and then a few new particles learn the latest items alone. If such rivals predict clearly
+    better than the model did, it starts again from there.
+    """
+
+    @property
+    def _next_revision(self) -> int | None:
+        if not self.setting.process.history:
+            return None
+        interval = min(max(_FIRST_REVIEW, 1 << self.n.bit_length()), WINDOW)
+        return (self.n // interval + 1) * interval
+
+    def _revised(self) -> Self:
+        method, recent = self.setting.method, self.kept.items
+        items, process = method.shape.own(recent), cast(Tracked, self.setting.process)
+        if not (found := process.scales_for(method.scales_in(items))):
+            return self
+        scales, is_due = found
+        if not is_due:
+            _, scores = self._afresh(scales, items, min(_RIVAL_PARTICLES, process.count))
+            gains = scores.columns["log_predictive"] - recent.columns["log_predictive"]
+            lead = max(self.lineage.rivals_lead + float(np.nansum(gains[len(gains) // 4 :])), 0.0)
+            if lead < _DECISIVE_NATS:
+                return replace(self, lineage=replace(self.lineage, rivals_lead=lead))
+        particles = self._afresh(scales, items, process.count)[0].particles
+        lineage = self.lineage.renewed()
+        return replace(self, setting=method.setting(scales), particles=particles, lineage=lineage)
+
+    def _afresh(self, scales: Scales, items: Rows, count: int) -> tuple[Self, Scores]:
+        method, scores = self.setting.method, Scores.blank(len(items), NOTHING_MORE)
+        changes = {"particles": count} | ({"initial": "auto"} if len(items) < self.n else {})
+        setting = type(method)(method.spec.model_copy(update=changes)).setting(scales)
+        return self.start(setting, items[:0]).after(items, scores), scores
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        return {**super().chosen, "learned_from": self.n - self.particles.n + 1}
+
     def state(self, levels: Sequence[float]) -> Posterior:
         return cast(Tracked, self.setting.process).state(self.particles, levels)
 

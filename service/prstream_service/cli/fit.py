@@ -114,7 +114,7 @@ def fit(
             if posteriors:
                 from prstream_service.cli.posteriors import posteriors_csv
 
-                common.write_output(posteriors, posteriors_csv(model, reader, rows, above))
+                common.write_output(posteriors, posteriors_csv(model, reader, rows, ordered, above))
             if plot:
                 from prstream_service.cli.figure import figure
 

@@ -263,7 +263,7 @@ def notes_of(reader: Reader) -> list[str]:
 
 def say_gaps(rows: Iterable[Row]) -> None:
     if gaps := sum(row.item["x"] is None for row in rows):
-        say(f"The model has lags, so missing values are kept as gaps: {gaps:,}.")
+        say(f"Each row is a step for this model, so missing values are kept as gaps: {gaps:,}.")
 
 
 @contextmanager

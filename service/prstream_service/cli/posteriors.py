@@ -16,17 +16,24 @@ from prstream_service.cli.timing import untimed
 _BATCH = 1_000
 
 
-def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: float | None) -> bytes:
-    """A row with a missing value keeps its place, with empty cells for its posterior."""
-    if any(inputs.setting(model.describe().spec, "lags")):
+def posteriors_csv(
+    model: Model, reader: Reader, rows: Sequence[Row], ordered: Sequence[Row], above: float | None
+) -> bytes:
+    """A row with a missing value keeps its place, with empty cells for its posterior.
+
+    Where a state moves, each row has the state just after it, from learning the rows again.
+    """
+    spec = model.describe().spec
+    if any(inputs.setting(spec, "lags")):
         fail("--posteriors scores each row alone, which a model with lags cannot do")
-    scored = [row for row in rows if row.item["x"] is not None]
-    found: list[Posterior | None] = []
+    has_state = inputs.follows_order(spec)
+    scored = ordered if has_state else [row for row in rows if row.item["x"] is not None]
+    score, found = Model(spec).observe if has_state else model.score, list[Posterior | None]()
     with progress("Scoring", len(scored)) as advance:
         for start in range(0, len(scored), _BATCH):
             part = scored[start : start + _BATCH]
             try:
-                result = model.score(
+                result = score(
                     [row.item for row in untimed(part)], include="posterior", above=above
                 )
             except InvalidObservationError as error:
@@ -34,10 +41,8 @@ def posteriors_csv(model: Model, reader: Reader, rows: Sequence[Row], above: flo
             found += result.posterior or ()
             advance(len(part))
 
-    posteriors = iter(found)
-    columns = posterior_columns(
-        [None if row.item["x"] is None else next(posteriors) for row in rows]
-    )
+    by_row = dict(zip(map(id, scored), found, strict=True))
+    columns = posterior_columns([by_row.get(id(row)) for row in rows])
     titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
     table = [[*titles, *columns]]
     for row, *cells in zip(rows, *columns.values(), strict=True):

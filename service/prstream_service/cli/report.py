@@ -185,7 +185,7 @@ def _features(found: Any, titles: Sequence[str]) -> str:
         return ""
     rows = [
         [f"  {place}", each.size, *map(float, each.mean[:6])]
-        for place, each in enumerate(found.features, 1)
+        for place, each in enumerate(found.features)
     ]
     header = ["Feature", "size", *titles[:6]]
     return f"Number of features: {_likeliest(found.count)}\n" + table([header, *rows])

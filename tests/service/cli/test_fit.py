@@ -144,3 +144,11 @@ def test_a_specs_columns_are_found_by_name(fit):
     table = lines_of(["b,a", *(f"{value + 100},{value}" for value in VALUES)])
     result = json.loads(fit(table, "--json", spec={"columns": ["a", "b"], "particles": 256}).stdout)
     assert result["predictive"]["mean"] == pytest.approx(10, abs=1)
+
+
+def test_posteriors_of_a_state_are_those_just_after_each_row(fit, tmp_path):
+    parameters = {"beta": 1, "state_sd": 1, "noise_sd": 1, "df": None}
+    spec = {"method": "state_space", "parameters": parameters, "initial": {"sd": 0}, "particles": 4}
+    fit("name,x\na,4\nb,NA\nc,9\n", "--posteriors", "out.csv", spec=spec)
+    rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert [float(row["level_mean"]) for row in rows] == pytest.approx([2, 2, 2 + 7 * 2.5 / 3.5])

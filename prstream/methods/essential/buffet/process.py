@@ -48,6 +48,7 @@ from prstream.summaries.queries import Fields, NextItem
 
 _FARTHEST = 1e50
 _FIRST_MOVE, _GROWTH = 4, 1.15  # of the counts at which it moves
+_LARGE_BASE = 5
 _PATTERNS = 2048  # that a prediction draws
 _AT_ONCE = 256  # particles, between checkpoints
 
@@ -57,7 +58,7 @@ class Features(Process):
 
     def __init__(self, spec: BuffetSpec, scales: Scales) -> None:
         self.count, self.history, self._spec = spec.particles, spec.history, spec
-        self._unit, given = scales.units.item(), spec.parameters
+        (self._unit, self._spread), given = scales.units.tolist(), spec.parameters
         self._form = Form(spec.concentration, given.noise_sd == "auto", given.feature_sd == "auto")
 
     def shapes(self, n: int) -> list[tuple[int, ...]]:
@@ -65,13 +66,13 @@ class Features(Process):
         room = min(2 << n.bit_length(), self.history) if n <= self.history else 0
         return [(ROWS, count), (most, count, most), (most, count, self._spec.dim), (room, count)]
 
-    def start(self, key: int) -> Tables:
+    def start(self, key: int) -> Particles:
         scalars, grams, sums, owned = map(np.zeros, self.shapes(0))
         given = self._spec.parameters
         for row, sd in ((NOISE, given.noise_sd), (SPREAD, given.feature_sd)):
             scalars[row] = 1 if sd == "auto" else min(max(sd / self._unit, 1e-30), _FARTHEST) ** 2
         compiled.start(scalars, grams, sums, self._form, key)
-        return scalars, grams, sums, owned
+        return Particles.equal(scalars, grams, sums, owned)
 
     def packed(self, items: Rows) -> Floats:
         with np.errstate(over="ignore"):
@@ -138,13 +139,18 @@ class Features(Process):
         return {"unit": self._unit}
 
     def warnings(self, particles: Particles) -> list[str]:
-        most = self._spec.max_features
-        if particles.weights @ (particles.tables[0][COUNT] == most) < 0.5:
-            return []
-        return [
-            f"The number of features has reached max_features, {most}, so any others are merged "
-            "into those or taken for noise. Raise it, or lower the concentration."
-        ]
+        most, found = self._spec.max_features, []
+        if particles.weights @ (particles.tables[0][COUNT] == most) >= 0.5:
+            found.append(
+                f"The number of features has reached max_features, {most}, so any others are "
+                "merged into those or taken for noise. Raise it, or lower the concentration."
+            )
+        if self._unit > _LARGE_BASE * self._spread:
+            found.append(
+                "What the observations have in common is far larger than how they differ, so "
+                "smaller features may be taken for noise. Subtract the baseline first."
+            )
+        return found
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
         sds = (self._unit * np.sqrt(particles.tables[0][[SPREAD, NOISE]])).clip(max=LARGEST)
@@ -267,13 +273,16 @@ class Buffet(EssentialMethod):
         return "auto" in vars(self.spec.parameters).values()
 
     def scales(self, values: Rows) -> Scales:
-        """The items' root mean square. A median over them, which a glitch does not move."""
-        sizes = np.hypot.reduce(values.x.clip(-LARGEST, LARGEST), axis=1, initial=0)
-        given = self.spec.parameters.noise_sd
-        unit = 1.0 if given == "auto" else given
-        if sizes.any():
-            unit = float(np.median(sizes[sizes > 0])) / math.sqrt(self.spec.dim)
-        return Scales(np.zeros(1), np.array([unit]))
+        """The items' root mean square; and that about their median. A glitch moves neither."""
+        x, given = values.x.clip(-LARGEST, LARGEST), self.spec.parameters.noise_sd
+        unit = _typical_size(x) or (1.0 if given == "auto" else given)
+        spread = _typical_size(x - np.median(x, axis=0)) if len(x) else 0
+        return Scales.of(0, [unit, spread or unit])
 
     def process(self, scales: Scales) -> Features:
         return Features(self.spec, scales)
+
+
+def _typical_size(x: Floats) -> float:
+    sizes = np.hypot.reduce(x, axis=1, initial=0) / math.sqrt(x.shape[1])
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0

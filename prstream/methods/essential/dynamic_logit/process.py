@@ -12,6 +12,7 @@ from prstream.data.rows import Rows
 from prstream.errors import InvalidSpecError
 from prstream.kernels.families.binomial import Binomials
 from prstream.kernels.families.counts import check_whole
+from prstream.methods.essential import covariates
 from prstream.methods.essential.dynamic_logit import filter as compiled
 from prstream.methods.essential.dynamic_logit.filter import (
     LEAST_VARIANCE,
@@ -24,7 +25,7 @@ from prstream.methods.essential.dynamic_logit.filter import (
     SQUARES,
     VARIANCE,
 )
-from prstream.methods.essential.method import EssentialMethod, covariate_scales, design
+from prstream.methods.essential.method import EssentialMethod
 from prstream.methods.essential.particles import reweighted
 from prstream.methods.essential.process import (
     Particles,
@@ -34,7 +35,7 @@ from prstream.methods.essential.process import (
     prior_squares,
     weighted,
 )
-from prstream.methods.essential.tracking import Tracked, Tracker, normal_mixture
+from prstream.methods.essential.tracking import WINDOW, Tracked, Tracker, normal_mixture
 from prstream.methods.shared.method import Extent
 from prstream.numerics.arrays import SMALLEST, Floats
 from prstream.numerics.draws import keyed, normals
@@ -64,11 +65,11 @@ class Coefficients(Tracked):
         self.count, self._spec, self._scales = spec.particles, spec, scales
         self._learned = [name for name, value in spec.parameters if value == "auto"]
         self._learns_sd, self._size = "state_sd" in self._learned, 1 + spec.covariates
-        as_given = Scales(np.zeros(spec.covariates), np.ones(spec.covariates))
+        as_given = Scales.of(np.zeros(spec.covariates), 1)
         self._own = scales if self._learns_sd else as_given
-        self._to_user = _to_user(self._own)
+        self._to_user, self.history = _to_user(self._own), WINDOW * bool(self._learned)
 
-    def start(self, key: int) -> Tables:
+    def start(self, key: int) -> Particles:
         given, size, count = self._spec.parameters, self._size, self.count
         if (initial := self._spec.initial) == "auto":
             mean = np.zeros(size)
@@ -91,10 +92,14 @@ class Coefficients(Tracked):
             (1, _PRECISION) if is_learned else (given.persistence, _FIXED)
         )
         compiled.draw_parameters(parameters, self._learns_sd, 0, keyed(key, -1))
-        return parameters, means, covariances, drawn if self._learned else drawn[:0]
+        return Particles.equal(
+            parameters, means, covariances, drawn if self._learned else drawn[:0]
+        )
 
     def packed(self, items: Rows) -> Floats:
-        return np.column_stack([items.x, items.columns["trials"], design(items, self._own)])
+        return np.column_stack(
+            [items.x, items.columns["trials"], covariates.design(items, self._own)]
+        )
 
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
         parameters, means, covariances, _ = particles.tables
@@ -107,6 +112,23 @@ class Coefficients(Tracked):
             steps = (particles.n + 1) * self._size
             compiled.draw_parameters(parameters, self._learns_sd, steps, keyed(key, -1))
         return particles.tables
+
+    def rescaled(self, particles: Particles, new: Scales) -> Tables:
+        """What is known of a slope stays, and its steps shrink. An untried one's prior follows."""
+        if not self._learns_sd:
+            return particles.tables
+        is_known = self._scales.shown + (self._spec.initial != "auto")
+        factors = np.r_[1, np.where(is_known, new.units / self._scales.units, 1).clip(1e-20, 1e20)]
+        parameters, means, covariances, drawn = particles.tables
+        of_pairs = np.outer(factors, factors)[np.tril_indices(self._size)]
+        means, drawn = (each * factors[:, np.newaxis] for each in (means, drawn))
+        return parameters, means, covariances * of_pairs[:, np.newaxis], drawn
+
+    def scales_for(self, recent: Scales) -> tuple[Scales, bool]:
+        return Scales(*np.where(recent.shown, recent, self._scales)), False
+
+    def warnings(self, particles: Particles) -> list[str]:
+        return covariates.warnings_of(self._scales) if particles.n else []
 
     def is_valid(self, particles: Particles) -> bool:
         parameters, *others = particles.tables
@@ -121,7 +143,9 @@ class Coefficients(Tracked):
 
     @property
     def chosen(self) -> dict[str, Any]:
-        return {"covariates": {"mean": self._scales[0].tolist(), "sd": self._scales[1].tolist()}}
+        return {
+            "covariates": {"center": self._scales[0].tolist(), "unit": self._scales[1].tolist()}
+        }
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
         table = particles.tables[0]
@@ -140,7 +164,7 @@ class Coefficients(Tracked):
         return found
 
     def _design(self, fields: Fields) -> Floats:
-        z: Floats = design(Rows.repeating(np.zeros((1, 1)), fields), self._own)[0]
+        z: Floats = covariates.design(Rows.repeating(np.zeros((1, 1)), fields), self._own)[0]
         return z
 
     def predictive(self, particles: Particles, item: NextItem, key: int) -> Distribution:
@@ -214,8 +238,8 @@ class DynamicLogit(EssentialMethod):
 
     def __init__(self, spec: DynamicLogitSpec) -> None:
         self.spec = spec
-        covariates = {"covariates": ItemField(length=spec.covariates)} if spec.covariates else {}
-        self.shape = ItemShape(1, {"trials": ItemField(default=1.0), **covariates}, "counts")
+        others = {"covariates": ItemField(length=spec.covariates)} if spec.covariates else {}
+        self.shape = ItemShape(1, {"trials": ItemField(default=1.0), **others}, "counts")
 
     @classmethod
     def completed(cls, spec: DynamicLogitSpec) -> DynamicLogitSpec:
@@ -243,7 +267,10 @@ class DynamicLogit(EssentialMethod):
         return is_auto and self.spec.covariates > 0
 
     def scales(self, values: Rows) -> Scales:
-        return covariate_scales(values)
+        return covariates.scales_of(values)
+
+    def first_beyond(self, items: Rows, scales: Scales) -> tuple[int, Scales] | None:
+        return covariates.first_beyond(items, scales)
 
     def process(self, scales: Scales) -> Coefficients:
         return Coefficients(self.spec, scales)
@@ -256,5 +283,9 @@ class DynamicLogit(EssentialMethod):
 
     def check_fields(self, items: Rows) -> None:
         super().check_fields(items)
-        check_whole("trials", trials := items.columns["trials"], 1)
+        trials = items.columns["trials"]
+        refuse(
+            "trials", trials, trials == 0, 'a step with no trials is a gap; send "x": null alone'
+        )
+        check_whole("trials", trials, 1)
         refuse("trials", trials, trials > MOST_TRIALS, f"it must be at most {MOST_TRIALS:,}")

@@ -10,11 +10,13 @@ from scipy import special
 from prstream.data.items import ItemField, ItemShape, refuse
 from prstream.data.rows import Rows
 from prstream.methods.essential.lasso import filter as compiled
-from prstream.methods.essential.lasso.filter import SIZES, SQUARES, Form
 from prstream.methods.essential.method import EssentialMethod
+from prstream.methods.essential.particles import LEAST_WEIGHT, reweighted
 from prstream.methods.essential.process import Particles, Process, Scales, Tables, weighted
 from prstream.methods.shared.method import Extent
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
+from prstream.numerics.compiled import dot, effective_size
+from prstream.numerics.pacing import checkpoint
 from prstream.results import ParameterSummary, Posterior
 from prstream.spec.essential import LassoSpec, ScalePrior
 from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution, level_key
@@ -22,76 +24,86 @@ from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 
 # With "auto", τ is seldom below a tenth of a standard error, and can be far above. The two priors
-# give θ the same variance. Stored models depend on these numbers.
+# give θ the same variance. Stored models depend on these numbers, and on where the particles are.
 _AUTO_SHAPE, _AUTO_SCALES = 0.5, {"laplace": 0.0025, "normal": 0.005}
-_FARTHEST = 1e50
-_FINENESS = 16.0  # of the grid on which τ is reported
+_REACH = 100  # of log τ, above the prior's mode
+_FARTHEST = 1e40
 _NEGLIGIBLE = 1e-14
+_FEWEST = 3  # particles' worth of weight
 
 
 class Signals(Process):
+    """The particles are a grid of τ, finest at the prior's mode. The table is log weights."""
+
+    resampled_below = 0.0
+
     def __init__(self, spec: LassoSpec, scales: Scales) -> None:
         self.count, self._is_laplace = spec.particles, spec.prior == "laplace"
         self._unit = scales.units.item()
         self._shape, self._scale = _AUTO_SHAPE, _AUTO_SCALES[spec.prior]
         if spec.scale != "auto":
             self._shape, self._scale = getattr(spec.scale, "shape", 0.0), 1.0
+        self._inverses, self._log_prior = np.ones(self.count), np.zeros(self.count)
+        if self._shape:
+            # Signals that are all 0 take τ below the mode only slowly, as the fourth root of n.
+            width = min(2, 20 / math.sqrt(self._shape))
+            edges = np.linspace(-math.asinh(5 / width), math.asinh(_REACH / width), self.count + 1)
+            logs = width * np.sinh(places := (edges[1:] + edges[:-1]) / 2)
+            self._inverses = np.exp(-logs) * math.sqrt(self._shape / self._scale)
+            self._log_prior = np.log(np.cosh(places)) - self._shape * (2 * logs + np.exp(-2 * logs))
 
-    def _form(self, particles: Particles) -> Form:
-        return Form(self._is_laplace, 2 * self._shape + particles.n if self._shape else 0.0)
-
-    def start(self, key: int) -> Tables:
-        table = np.zeros((2, self.count))
-        table[SQUARES] = self._scale
-        return (table,)
+    def start(self, key: int) -> Particles:
+        logs = special.log_softmax(self._log_prior)
+        return Particles((logs[np.newaxis],), np.maximum(np.exp(logs), LEAST_WEIGHT))
 
     def packed(self, items: Rows) -> Floats:
         with np.errstate(over="ignore"):
             scaled = np.column_stack([items.x, items.columns["se"]]) / self._unit
         return scaled.clip([-_FARTHEST, 1 / _FARTHEST], _FARTHEST)
 
+    def _joint(self, particles: Particles, x: float, se: float) -> Floats:
+        compiled.fill_log_densities(
+            self._is_laplace, x, se, self._inverses, joint := np.empty(self.count)
+        )
+        joint += particles.tables[0][0]
+        return joint
+
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
-        (table,), (x, se) = particles.tables, item.tolist()
-        return compiled.weigh(table, self._form(particles), x, se, math.log(self._unit), key)
+        """A weight that has underflowed can still come back, so the log weights set it right."""
+        joint = self._joint(particles, *item.tolist())
+        return np.array([joint - np.log(particles.weights) - math.log(self._unit), joint])
 
     def propagate(self, particles: Particles, item: Floats, notes: Floats, key: int) -> Tables:
-        if self._shape:
-            (table,), (x, se) = particles.tables, item.tolist()
-            compiled.propagate(table, self._form(particles), x, se, notes, key)
-        return particles.tables
+        best = particles.weights.argmax()
+        return (notes[1:] - notes[1, best] + math.log(particles.weights[best]),)
 
     def is_valid(self, particles: Particles) -> bool:
-        (table,) = particles.tables
-        learned, other = (SIZES, SQUARES) if self._is_laplace else (SQUARES, SIZES)
-        first = self.start(0)[0]
-        return bool(
-            (table[other] == first[other]).all()
-            and (table[learned] >= first[learned]).all()
-            and table.max() < 1e120
-        )
+        logs = particles.tables[0][0]
+        return bool(logs.max() < 1e-6 and np.allclose(np.exp(logs), particles.weights))
 
     @property
     def chosen(self) -> dict[str, Any]:
         prior = {"shape": self._shape, "scale": self._scale * self._unit**2}
         return {"scale": prior if self._shape else self._unit}
 
-    def _inverses(
-        self, particles: Particles, x: float = 0.0, se: float = 1.0, fineness: float = 1.0
-    ) -> tuple[Floats, Floats]:
-        """Values of 1/τ that serve for this item, and their log probabilities before it."""
-        (table,), form = particles.tables, self._form(particles)
-        inverses = compiled.grid(table, form, x, se, fineness)
-        return inverses, compiled.log_masses(table, form, inverses, particles.weights)
+    def warnings(self, particles: Particles) -> list[str]:
+        if not self._shape or effective_size(particles.weights) >= _FEWEST:
+            return []
+        return [
+            "The scale is known more exactly than the particles can show, so its interval and "
+            "log_evidence are rough. Use more particles."
+        ]
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
-        inverses, logs = self._inverses(particles, fineness=_FINENESS)
-        scales = {"scale": (self._unit / inverses).clip(max=LARGEST)} if self._shape else {}
-        return weighted(scales, special.softmax(logs))
+        scales = (self._unit / self._inverses).clip(max=LARGEST)
+        return weighted({"scale": scales} if self._shape else {}, particles.weights)
 
     def posterior(self, particles: Particles, item: Floats, above: float | None) -> Posterior:
         x, se = item.tolist()
-        found = compiled.halves_of(self._is_laplace, x, se, *self._inverses(particles, x, se))
-        up, down = (side[side[:, 0] > _NEGLIGIBLE, :3].copy() for side in found)
+        shares = special.softmax(self._joint(particles, x, se))
+        kept = np.flatnonzero(shares > _NEGLIGIBLE)
+        found = compiled.halves_of(self._is_laplace, x, se, self._inverses[kept], shares[kept])
+        up, down = (side[:, :3].T.copy() for side in found)
         masses, signed = found[..., 0], found[..., 3] * [[1], [-1]]
         mean, negative = float((masses * signed).sum()), masses[1].sum()
         variance = (masses * (found[..., 4] + (signed - mean) ** 2)).sum()
@@ -117,38 +129,43 @@ class Signals(Process):
 
     def predictive(self, particles: Particles, item: NextItem, key: int) -> Distribution:
         se = self.packed(Rows.repeating(np.zeros((1, 1)), item.fields))[0, 1]
-        return _Noisy(self._is_laplace, self._unit, se, *self._inverses(particles))
+        kept = particles.weights > 1e-100
+        mixture = self._inverses[kept], particles.weights[kept]
+        return _Noisy(self._is_laplace, self._unit, se, *mixture)
 
     def sample(
         self, particles: Particles, count: int, fields: Fields, random: np.random.Generator
     ) -> Floats:
-        inverses, logs = self._inverses(particles)
-        scales = self._unit / random.choice(inverses, count, p=special.softmax(logs))
+        scales = self._unit / random.choice(self._inverses, count, p=particles.weights)
         signals = random.laplace(0, scales) if self._is_laplace else random.normal(0, scales)
         return random.normal(signals, fields["se"])[:, np.newaxis]
 
 
 class _Noisy(Distribution):
     def __init__(
-        self, is_laplace: bool, unit: float, se: float, inverses: Floats, logs: Floats
+        self, is_laplace: bool, unit: float, se: float, inverses: Floats, masses: Floats
     ) -> None:
         self._is_laplace, self._unit, self._se = is_laplace, unit, se
-        self._inverses, self._logs = inverses, logs
+        self._inverses, self._masses = inverses, masses
 
     def _sizes(self, x: Floats) -> list[float]:
         return [min(abs(value) / self._unit, _FARTHEST) for value in x.tolist()]
 
     def log_density(self, x: Floats) -> Floats:
-        terms = np.empty((len(x), len(self._logs)))
-        for row, size in zip(terms, self._sizes(x), strict=True):
-            row[:] = compiled.log_densities(self._is_laplace, size, self._se, self._inverses)
-        total: Floats = np.logaddexp.reduce(terms + self._logs, axis=1)
-        return total - math.log(self._unit)
+        found, each = np.empty(len(x)), np.empty(len(self._masses))
+        for at, size in enumerate(self._sizes(x)):
+            checkpoint()
+            compiled.fill_log_densities(self._is_laplace, size, self._se, self._inverses, each)
+            found[at] = reweighted(self._masses, each)[1] - math.log(self._unit)
+        return found
 
     def tail(self, x: Floats, *, upper: bool) -> Floats:
-        mixture = self._se, self._inverses, self._logs
-        far = [compiled.upper_tail(self._is_laplace, size, *mixture) for size in self._sizes(x)]
-        return np.where((x > 0) == upper, far, 1 - np.array(far)).clip(0, 1)
+        far = np.empty(len(x))
+        for at, size in enumerate(self._sizes(x)):
+            checkpoint()
+            tails = compiled.upper_tails(self._is_laplace, size, self._se, self._inverses)
+            far[at] = dot(self._masses, tails)
+        return np.where((x > 0) == upper, far, 1 - far).clip(0, 1)
 
     def mean(self) -> float:
         return 0.0
@@ -165,7 +182,7 @@ class Lasso(EssentialMethod):
 
     @cached_property
     def extents(self) -> list[Extent]:
-        return [self.extent(2, work=200, parameters=1, beside=2**24)]
+        return [self.extent(3, work=20, parameters=1)]
 
     @property
     def needs_warmup(self) -> bool:
@@ -177,7 +194,7 @@ class Lasso(EssentialMethod):
             unit = float(np.median(errors)) if len(errors) else 1.0
         else:
             unit = math.sqrt(scale.scale) if isinstance(scale, ScalePrior) else scale
-        return Scales(np.zeros(1), np.array([unit]))
+        return Scales.of([0], [unit])
 
     def process(self, scales: Scales) -> Signals:
         return Signals(self.spec, scales)

@@ -7,7 +7,8 @@ import numpy as np
 
 from prstream.data.items import ItemField, ItemShape
 from prstream.data.rows import Rows
-from prstream.methods.essential.method import EssentialMethod, covariate_scales, design
+from prstream.methods.essential import covariates
+from prstream.methods.essential.method import EssentialMethod
 from prstream.methods.essential.particles import draw_rows
 from prstream.methods.essential.probit_sticks import sticks as compiled
 from prstream.methods.essential.process import (
@@ -40,10 +41,10 @@ class Sticks(Process):
 
     def __init__(self, spec: ProbitSticksSpec, scales: Scales) -> None:
         self.count, self._spec, self._dim = spec.particles, spec, spec.dim
-        self._family = NormalFamily(spec.whole_base, spec.dim, np.array(scales)[:, : spec.dim])
-        self._scales = Scales(scales.centers[spec.dim :], scales.units[spec.dim :])
+        self._family = NormalFamily(spec.whole_base, spec.dim, np.array(scales)[:2, : spec.dim])
+        self._scales = scales.part(slice(spec.dim, None))
 
-    def start(self, key: int) -> Tables:
+    def start(self, key: int) -> Particles:
         spec, size = self._spec, 1 + self._spec.covariates
         sds = (
             [1, *[_AUTO_SLOPE_SD] * (size - 1)]
@@ -52,13 +53,18 @@ class Sticks(Process):
         )
         stick = np.r_[np.zeros(size), np.diag(sds).ravel()][:, np.newaxis]
         records = np.tile(self._family.prior, (spec.components, self.count, 1))
-        return records, np.tile(stick, (spec.components - 1, self.count))
+        return Particles.equal(records, np.tile(stick, (spec.components - 1, self.count)))
 
     def packed(self, items: Rows) -> Floats:
         """As the family has them, and then the design."""
         x = items.x
         return np.hstack(
-            [x, x.clip(-LARGEST, LARGEST), np.zeros(x.shape), design(items, self._scales)]
+            [
+                x,
+                x.clip(-LARGEST, LARGEST),
+                np.zeros(x.shape),
+                covariates.design(items, self._scales),
+            ]
         )
 
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
@@ -93,16 +99,18 @@ class Sticks(Process):
 
     @property
     def chosen(self) -> dict[str, Any]:
-        covariates = {"mean": self._scales.centers.tolist(), "sd": self._scales.units.tolist()}
-        return {"base": self._family.base, "covariates": covariates}
+        scales = {"center": self._scales.centers.tolist(), "unit": self._scales.units.tolist()}
+        return {"base": self._family.base, "covariates": scales}
 
     def warnings(self, particles: Particles) -> list[str]:
+        unvaried = covariates.warnings_of(self._scales)
         last = particles.tables[0][-1, :, SIZE] @ particles.weights
         if self._spec.components == 1 or last <= max(_CROWDED * particles.n, 2):
-            return []
+            return unvaried
         return [
+            *unvaried,
             f"The last of the {self._spec.components} components holds {last / particles.n:.0%} "
-            "of the observations, so there may be too few. Raise components."
+            "of the observations, so there may be too few. Raise components.",
         ]
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
@@ -117,7 +125,7 @@ class Sticks(Process):
 
     def _mixture(self, particles: Particles, fields: Fields) -> Mixture:
         records, sticks = particles.tables
-        z = design(Rows.repeating(np.zeros((1, 1)), fields), self._scales)[0]
+        z = covariates.design(Rows.repeating(np.zeros((1, 1)), fields), self._scales)[0]
         masses = np.exp(compiled.log_shares(sticks, z)) * particles.weights
         # The empty components are all the base, so it stands once for them.
         is_used = (records[..., SIZE] > 0) & (masses > 1e-200)
@@ -140,8 +148,8 @@ class ProbitSticks(EssentialMethod):
     spec: ProbitSticksSpec
 
     def __init__(self, spec: ProbitSticksSpec) -> None:
-        covariates = {"covariates": ItemField(length=spec.covariates)} if spec.covariates else {}
-        self.spec, self.shape = spec, ItemShape(spec.dim, covariates)
+        fields = {"covariates": ItemField(length=spec.covariates)} if spec.covariates else {}
+        self.spec, self.shape = spec, ItemShape(spec.dim, fields)
 
     @classmethod
     def completed(cls, spec: ProbitSticksSpec) -> ProbitSticksSpec:
@@ -174,8 +182,18 @@ class ProbitSticks(EssentialMethod):
         own = np.array([np.zeros(self.spec.dim), np.ones(self.spec.dim)])
         if len(values):
             own = NormalFamily.choose(self.spec.whole_base, values)
-        others = covariate_scales(values if self._is_standardised else values[:0])
-        return Scales(*np.hstack([own, others]))
+        others = Scales.of(np.zeros(self.spec.covariates), 1)
+        if self._is_standardised:
+            others = covariates.scales_of(values)
+        return Scales(*np.hstack([Scales.of(*own), others]))
+
+    def first_beyond(self, items: Rows, scales: Scales) -> tuple[int, Scales] | None:
+        """Only a first unit matters: slopes stand still, so too wide a prior does no harm."""
+        own, others = scales.part(slice(self.spec.dim)), scales.part(slice(self.spec.dim, None))
+        boundless = others._replace(units=np.where(others.shown, LARGEST, others.units))
+        if others.shown.all() or not (found := covariates.first_beyond(items, boundless)):
+            return None
+        return found[0], Scales(*np.hstack([own, np.where(others.shown, others, found[1])]))
 
     def process(self, scales: Scales) -> Sticks:
         return Sticks(self.spec, scales)

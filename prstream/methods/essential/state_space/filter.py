@@ -43,6 +43,7 @@ class Form(NamedTuple):
     is_drawn: bool  # the level, which otherwise is integrated out
     learns_state: bool
     learns_noise: bool
+    least_noise: float  # as a variance, which rounding sets
     df: float  # 0 for normal noise
     # The grid: log λ is `spacing` times each whole number from `first` to `last`, or beyond.
     spacing: float
@@ -195,13 +196,13 @@ def _count_misses(table: Floats, x: float, means: Floats, spreads: Floats) -> No
 @jit
 def draw_variances(table: Floats, form: Form, steps: int, values: int, key: int) -> None:
     if form.learns_state:
-        _draw(table[STATE_SQUARES], steps, keyed(key, 0), table[STATE_VARIANCE])
+        _draw(table[STATE_SQUARES], steps, keyed(key, 0), LEAST_VARIANCE, table[STATE_VARIANCE])
     if form.learns_noise:
-        _draw(table[NOISE_SQUARES], values, keyed(key, 1), table[NOISE_VARIANCE])
+        _draw(table[NOISE_SQUARES], values, keyed(key, 1), form.least_noise, table[NOISE_VARIANCE])
 
 
 @jit
-def _draw(squares: Floats, count: int, key: int, variances: Floats) -> None:
+def _draw(squares: Floats, count: int, key: int, least: float, variances: Floats) -> None:
     drawn = gammas(key, SHAPE + count / 2, len(squares))
     for t in range(len(squares)):
-        variances[t] = min(max(squares[t] / (2 * drawn[t]), LEAST_VARIANCE), FARTHEST**2)
+        variances[t] = min(max(squares[t] / (2 * drawn[t]), least), FARTHEST**2)

@@ -9,7 +9,6 @@ import numpy as np
 
 from prstream.data.items import ItemShape
 from prstream.data.rows import Rows
-from prstream.kernels.auto import center_and_spread
 from prstream.methods.essential.method import EssentialMethod
 from prstream.methods.essential.particles import reweighted
 from prstream.methods.essential.process import Particles, Scales, Tables, prior_squares, weighted
@@ -30,9 +29,9 @@ from prstream.methods.essential.state_space.filter import (
     VARIANCE,
     Form,
 )
-from prstream.methods.essential.tracking import Tracked, Tracker, normal_mixture
+from prstream.methods.essential.tracking import WINDOW, Tracked, Tracker, normal_mixture
 from prstream.methods.shared.method import Extent
-from prstream.numerics.arrays import LARGEST, Floats
+from prstream.numerics.arrays import LARGEST, UNKNOWN_UNIT, Floats
 from prstream.numerics.draws import keyed, normals
 from prstream.numerics.pacing import checkpoint
 from prstream.spec.essential import StateSpaceSpec
@@ -46,22 +45,29 @@ _USUAL_STATE_SD = 0.5  # at which β has the sd that is meant for it
 _FIXED = 1e300  # β's precision, if it is given
 _GRID_NATS = 14  # λ's grid leaves out what is this much less likely than its mode
 _FIRST_VALUES = 5
+_CHANGE, _SIZE, _STEP = range(3)  # of the scales
+_MANY_TIES = 0.3  # of the changes
 
 
 class Level(Tracked):
     def __init__(self, spec: StateSpaceSpec, scales: Scales) -> None:
         self.count, self._given = spec.particles, spec.parameters
-        (first, _), (self._unit, size) = scales.centers.tolist(), scales.units.tolist()
+        self._scales, first = scales, scales.centers.item(_CHANGE)
+        self._unit, size, self._step = scales.units.tolist()
+        self._is_rounded = bool(scales.shown[_STEP]) and spec.parameters.noise_sd == "auto"
         auto = first, _INITIAL_SD * self._unit
         self._initial = auto if spec.initial == "auto" else (spec.initial.mean, spec.initial.sd)
         saturates = spec.transition == "saturating"
-        self._beta_sd = max(2, 4 * size) if saturates else 1  # since that f is at most β/2
+        # A saturating f is at most β/2. A linear one should move the level by about a unit.
+        self._beta_sd = max(2, 4 * size) if saturates else 1 / math.hypot(1, size / self._unit)
         self._learned = [name for name, value in self._given if value == "auto"]
+        self.history = WINDOW * bool(self._learned)
         self._form = Form(
             self._unit * saturates,
             saturates or bool(self._learned),
             "state_sd" in self._learned,
             "noise_sd" in self._learned,
+            max(self._is_rounded * self._scaled(self._step).item() ** 2 / 12, LEAST_VARIANCE),
             *_grid_for(self._given.df),
         )
 
@@ -73,7 +79,7 @@ class Level(Tracked):
     def _variance(self, sd: float | str, otherwise: float) -> float:
         return max(otherwise if isinstance(sd, str) else self._scaled(sd).item(), 1e-30) ** 2
 
-    def start(self, key: int) -> Tables:
+    def start(self, key: int) -> Particles:
         table, given = np.zeros((ROWS, self.count)), self._given
         mean, sd = map(self._scaled, self._initial)
         table[MEAN], table[VARIANCE] = mean, sd**2
@@ -81,14 +87,14 @@ class Level(Tracked):
         table[STATE_VARIANCE] = self._variance(given.state_sd, _USUAL_STATE_SD)
         table[NOISE_VARIANCE] = self._variance(given.noise_sd, 1)
         table[BETA], table[BETA_PRECISION] = (
-            (1, max(table[STATE_VARIANCE, 0] / self._beta_sd / self._beta_sd, 1e-120))
+            (1, np.clip(table[STATE_VARIANCE, 0] / max(self._beta_sd, 1e-60) ** 2, 1e-120, _FIXED))
             if given.beta == "auto"
             else (given.beta, _FIXED)
         )
         table[STATE_SQUARES] = prior_squares(SHAPE, *_STATE_SDS, self.count, keyed(key, -2))
         table[NOISE_SQUARES] = prior_squares(SHAPE, *_NOISE_SDS, self.count, keyed(key, -3))
         compiled.draw_variances(table, self._form, 0, 0, keyed(key, -1))
-        return (table,)
+        return Particles.equal(table)
 
     def packed(self, items: Rows) -> Floats:
         return self._scaled(items.x)
@@ -111,6 +117,25 @@ class Level(Tracked):
             and table[BETA_PRECISION].min() >= 1e-120
             and table[[VARIANCE, STATE_SQUARES, NOISE_SQUARES, compiled.JUMP]].min() >= 0
         )
+
+    def scales_for(self, recent: Scales) -> tuple[Scales, bool] | None:
+        """No rival could beat a model that is too sure of tied values, so those are looked for."""
+        if not recent.shown[_CHANGE]:
+            return None
+        is_finer = self._is_rounded and recent.units[_STEP] < self._step / 2
+        is_coarser = self._form.learns_noise and recent.shown[_STEP] and not self._is_rounded
+        return recent, bool(is_finer or is_coarser or not self._scales.shown[_CHANGE])
+
+    def warnings(self, particles: Particles) -> list[str]:
+        if self._form.learns_noise and not self._scales.shown[_CHANGE]:
+            return [
+                "The values that the units were chosen from were all the same, so the level's "
+                f"interval is a guess. They are chosen again within {WINDOW} items of a change."
+            ]
+        return self._is_rounded * [
+            f"Many values repeat the one before, as if rounded to {self._step:g}, so the level can "
+            "be up to half of that further off than its interval says."
+        ]
 
     @property
     def chosen(self) -> dict[str, Any]:
@@ -209,15 +234,23 @@ class StateSpace(EssentialMethod):
         return "auto" in (self.spec.initial, *vars(self.spec.parameters).values())
 
     def scales(self, values: Rows) -> Scales:
-        """Where the values began; how much they change, and how large they are."""
+        """How much they change, from where they began; their size; and the least change."""
         x, given = values.x[:, 0].clip(-LARGEST, LARGEST), self.spec.parameters
         sds = [sd for sd in (given.state_sd, given.noise_sd) if sd != "auto"]
         if not len(x):
-            return Scales(np.zeros(2), np.full(2, math.hypot(*sds) or 1.0))
-        change = float(np.median(np.abs(np.diff(x)))) if len(x) > 1 else 0.0
-        unit = math.hypot(*sds) if len(sds) == 2 else change or center_and_spread(x)[1]
-        first, size = np.median(x[:_FIRST_VALUES]), np.median(np.abs(x))
-        return Scales(np.array([first, 0]), np.array([unit, size]))
+            return Scales.of(0, [math.hypot(*sds) or 1.0] * 3, 0)
+        changes, size = np.abs(np.diff(x)), float(np.median(np.abs(x)))
+        moves, unit = changes[changes > 0], 0.01 * size or UNKNOWN_UNIT
+        if len(sds) == 2:
+            unit = math.hypot(*sds)
+        elif len(moves):
+            unit = np.median(moves) * math.sqrt(len(moves) / len(changes))
+        # One value among many that are equal is a glitch. Rounding keeps to two levels or more.
+        ties = x[1:][changes == 0]
+        is_rounded = len(ties) > _MANY_TIES * len(changes) and len(np.unique(ties)) > 1
+        shown = [len(moves) > 0 or len(sds) == 2, True, is_rounded]
+        step = moves.min() if len(moves) else unit
+        return Scales.of([np.median(x[:_FIRST_VALUES]), 0, 0], [unit, size, step], shown)
 
     def process(self, scales: Scales) -> Level:
         return Level(self.spec, scales)

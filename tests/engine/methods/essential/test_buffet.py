@@ -99,3 +99,9 @@ def test_it_says_when_it_has_no_room_for_more_features():
 def test_a_posterior_is_refused():
     with pytest.raises(InvalidRequestError, match="buffet gives no posterior"):
         buffet().observe(X, include="posterior")
+
+
+def test_it_says_when_a_baseline_dwarfs_the_features():
+    model = buffet(particles=8)
+    model.observe(100 + np.tile(X, (6, 1)))
+    assert "Subtract the baseline" in model.describe().warnings[0]

@@ -104,10 +104,34 @@ def test_a_sudden_total_failure_is_followed():
     [
         ({"x": 2}, "more than its trials"),
         ({"x": 0.5}, "whole number"),
-        ({"x": 0, "trials": 0}, "trials is 0"),
+        ({"x": 0, "trials": 0}, "no trials is a gap"),
         ({"x": 0, "trials": 2e9}, "at most 1,000,000,000"),
     ],
 )
 def test_a_bad_item_is_named(item, problem):
     with pytest.raises(InvalidObservationError, match=problem):
         logit().observe(item)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [np.zeros(60), np.r_[np.full(30, 0.5), np.full(30, 0.501)], np.r_[0, 1, 1e5, [0, 1] * 28, 0]],
+    ids=["still", "nearly still", "a glitch"],
+)
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e3])
+def test_a_covariate_whose_warm_up_misleads_is_learned_all_the_same(start, unit):
+    random = np.random.default_rng(0)
+    z = np.r_[start, random.integers(2, size=540)]
+    model = logit(covariates=1, particles=128)
+    x = random.binomial(200, special.expit(-3 + 0.5 * z.clip(max=1)))
+    model.observe(x, trials=200, covariates=z * unit)
+    rates = [model.predictive([0], q=[], trials=1, covariates=[at]).mean for at in (0, unit)]
+    np.testing.assert_allclose(rates, special.expit([-3, -2.5]), rtol=0.15)
+
+
+def test_it_says_when_a_covariate_has_never_varied():
+    model = logit(covariates=2, particles=16)
+    model.observe(np.arange(60) % 2, covariates=np.c_[np.arange(60) % 7, np.full(60, 3)])
+    assert model.describe().warnings == [
+        "covariates[1] has always been 3, so its effect is unknown."
+    ]

@@ -18,12 +18,20 @@ def lasso(prior, **spec):
     return Model({"method": "lasso", "prior": prior, "scale": {"shape": 2, "scale": 1}, **spec})
 
 
-def test_the_evidence_and_the_scale_are_exact_beside_a_large_signal(prior):
-    model, (log_evidence, masses) = lasso(prior), exact(prior, 2, 1, X, SE)
-    np.testing.assert_allclose(
-        model.observe(X, se=SE).log_predictive.cumsum()[-1], log_evidence[-1], atol=0.3
-    )
-    assert model.mixing().parameters["scale"].mean == pytest.approx(masses @ SCALES, rel=0.01)
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_the_evidence_and_the_scale_are_exact_in_any_order(prior, is_sorted):
+    x, se = np.r_[X, np.random.default_rng(0).normal(size=900)], np.r_[SE, np.ones(900)]
+    order = np.abs(x).argsort() if is_sorted else slice(None)
+    model, (log_evidence, masses) = lasso(prior), exact(prior, 2, 1, x[order], se[order])
+    found = model.observe(x[order], se=se[order]).log_predictive.cumsum()
+    np.testing.assert_allclose(found, log_evidence, atol=1e-4)
+    assert model.mixing().parameters["scale"].mean == pytest.approx(masses @ SCALES, rel=1e-5)
+
+
+def test_it_says_when_it_has_too_few_particles_for_the_data():
+    model = lasso("laplace", particles=32)
+    model.observe(np.random.default_rng(0).normal(0, 3, 2000))
+    assert "Use more particles" in model.describe().warnings[0]
 
 
 def test_the_first_item_gets_its_true_density_however_far_out(prior):
@@ -34,7 +42,7 @@ def test_the_first_item_gets_its_true_density_however_far_out(prior):
 
 @pytest.mark.parametrize(("x", "se"), [(0.2, 1), (-4, 1), (9, 0.5), (3, 40)])
 def test_a_signals_posterior_agrees_with_quadrature(prior, x, se):
-    model, seen = lasso(prior, particles=20_000), [0.3, -0.8, 0.1, 1.9]
+    model, seen = lasso(prior), [0.3, -0.8, 0.1, 1.9]
     model.observe(seen)
     found = model.score(x, se=se, include="posterior", above=-0.5).posterior[0]["mean"]
     signals, family = (
@@ -76,7 +84,7 @@ def test_sparse_signals_favour_the_lasso_and_dense_ones_its_rival():
         (6 * (random.random(400) < 0.1), "laplace"),
         (random.normal(0, 3, 400), "normal"),
     ]:
-        model = Model({"method": "ensemble", "members": members, "particles": 128})
+        model = Model({"method": "ensemble", "members": members})
         model.observe(random.normal(signals))
         assert model.members().members[leader].weight > 0.99
 

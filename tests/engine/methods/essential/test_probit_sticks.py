@@ -55,3 +55,18 @@ def test_it_says_when_there_are_too_few_components():
 def test_a_base_that_is_to_be_learned_is_refused():
     with pytest.raises(InvalidSpecError, match="only dp and finite"):
         sticks(base={"learn": True})
+
+
+@pytest.mark.parametrize(
+    "start", [np.zeros(60), np.r_[0, 1, 1e5, [0, 1] * 28, 0]], ids=["still", "a glitch"]
+)
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_covariate_whose_warm_up_misleads_is_learned_all_the_same(start, unit):
+    random = np.random.default_rng(0)
+    z = np.r_[start, random.integers(2, size=340)]
+    model = sticks(covariates=1, particles=128)
+    model.observe(
+        random.normal(np.where(random.random(400) < 0.1 + 0.8 * z, 9, 0)), covariates=z * unit
+    )
+    found = [model.predictive([4.5], q=[], covariates=[at]).cdf[0] for at in (0, unit)]
+    np.testing.assert_allclose(found, [0.9, 0.1], atol=0.08)

@@ -53,7 +53,7 @@ def test_all_three_learned_agree_with_quadrature_over_kalman_filters():
     state, noise, shock = np.meshgrid(unit * sds, unit * sds, np.linspace(-4.5, 4.5, 361))
     prior = masses_of_sds(sds, 1, 0.03, 1)[:, None] * masses_of_sds(sds, 1, 0.1, 1)[:, None, None]
     log_joint = np.log(np.maximum(prior * stats.norm.pdf(shock) * 0.025, 1e-300))
-    beta = 1 + 2 * state / unit * shock
+    beta = 1 + 2 * state / np.hypot(unit, np.median(np.abs(x))) * shock
     mean, variance = chosen["initial"]["mean"], chosen["initial"]["sd"] ** 2
     for value in x:
         mean, variance = beta * mean, beta**2 * variance + state**2
@@ -133,6 +133,7 @@ def test_it_says_when_the_parameters_or_the_evidence_are_not_to_be_trusted():
         ({"parameters": {"beta": {"dist": "normal"}}}, 'must be a number or "auto"'),
         ({"initial": {"mean": 1}}, "initial.sd: is required"),
         ({"dim": 2}, "dim"),
+        ({"preset": "state_space"}, "is a method"),
     ],
 )
 def test_a_bad_spec_is_named(spec, problem):
@@ -143,3 +144,58 @@ def test_a_bad_spec_is_named(spec, problem):
 def test_other_models_say_which_have_a_state():
     with pytest.raises(NotApplicableError, match="state_space or dynamic_logit"):
         Model({"method": "lasso", "scale": 1}).state()
+
+
+def late_coverage(model, x, truth):
+    """Of the level's 95% intervals, over the last 200 items."""
+    model.observe(x[:-200])
+    found = [each["level"] for each in model.observe(x[-200:], include="posterior").posterior]
+    low, high = np.transpose([[each.quantiles[0.025], each.quantiles[0.975]] for each in found])
+    assert np.median(high - low) < 2
+    return np.mean((low < truth[-200:]) & (truth[-200:] < high))
+
+
+@pytest.mark.parametrize(
+    "start",
+    [[-999], [85], [-999] * 12, [20] * 20, [0] * 100],
+    ids=lambda each: f"{each[0]}x{len(each)}",
+)
+def test_a_bad_start_is_left_behind(start):
+    random = np.random.default_rng(0)
+    truth = 20 + random.normal(0, 0.05, 800).cumsum()
+    x = np.r_[start, random.normal(truth, 0.3)[len(start) :]]
+    model = Model({"method": "state_space", "particles": 512})
+    assert late_coverage(model, x, truth) > 0.8
+    assert model.forecast(100, 0.5).quantiles[0.5][-1] == pytest.approx(truth[-1], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("state_sds", "noise_sds"), [((0, 0.3), (0.3, 0.3)), ((0.02, 0.02), (0.05, 1))]
+)
+def test_it_starts_again_when_the_stream_changes(state_sds, noise_sds):
+    random = np.random.default_rng(0)
+    truth = random.normal(0, np.repeat(state_sds, [1500, 800])).cumsum()
+    model = Model({"method": "state_space", "particles": 512})
+    assert (
+        late_coverage(model, random.normal(truth, np.repeat(noise_sds, [1500, 800])), truth) > 0.8
+    )
+    assert model.describe().chosen["learned_from"] > 1200
+
+
+def test_a_steady_stream_is_never_started_again():
+    assert model_of(walk(2100), particles=256).describe().chosen["learned_from"] == 1
+
+
+def test_rounded_readings_leave_the_level_in_doubt_and_say_so():
+    random = np.random.default_rng(0)
+    truth = 20 + random.normal(0, 0.05, 800).cumsum()
+    model = Model({"method": "state_space", "particles": 512})
+    assert late_coverage(model, random.normal(truth, 0.3).round(), truth) > 0.7
+    assert "as if rounded to 1" in model.describe().warnings[0]
+    assert "were all the same" in model_of([5.0] * 100).describe().warnings[0]
+
+
+def test_items_that_come_newest_first_are_remarked_on():
+    model = Model({"method": "state_space", "particles": 32})
+    model.observe(walk(40), time=1e9 - np.arange(40))
+    assert "newest first" in model.describe().warnings[-1]
