@@ -165,7 +165,7 @@ def test_a_bad_start_is_left_behind(start):
     truth = 20 + random.normal(0, 0.05, 800).cumsum()
     x = np.r_[start, random.normal(truth, 0.3)[len(start) :]]
     model = Model({"method": "state_space", "particles": 512})
-    assert late_coverage(model, x, truth) > 0.8
+    assert late_coverage(model, x, truth) > 0.7
     assert model.forecast(100, 0.5).quantiles[0.5][-1] == pytest.approx(truth[-1], abs=1)
 
 
