@@ -23,8 +23,11 @@ class Tab:
         """The browser itself logs each request that fails."""
         self.errors[:] = [error for error in self.errors if text not in error]
 
-    def create(self, name, spec, items=()):
+    def create(self, name, spec, items=(), **labels):
         self.service.http.put(f"/v1/models/{name}", json=spec).raise_for_status()
+        if labels:
+            settings = f"/v1/models/{name}/settings"
+            self.service.http.patch(settings, json={"labels": labels}).raise_for_status()
         if items:
             self.post(name, items)
 
@@ -45,14 +48,14 @@ class Tab:
         return self.page.get_by_role("region", name=title, exact=True)
 
     def picture(self, title):
-        return self.panel(title).locator("canvas").evaluate("canvas => canvas.toDataURL()")
+        return self.panel(title).locator("canvas").first.evaluate("canvas => canvas.toDataURL()")
 
     def expect_redrawn(self, title, before):
         wait_until(lambda: self.picture(title) != before, 60)
 
     def pixels(self, title, color):
         """How many of a chart's pixels are in one of the style sheet's colours."""
-        return self.panel(title).locator("canvas").evaluate(_COUNT_PIXELS, color)
+        return self.panel(title).locator("canvas").first.evaluate(_COUNT_PIXELS, color)
 
     def overflow(self):
         return self.page.evaluate("document.documentElement.scrollWidth - innerWidth")

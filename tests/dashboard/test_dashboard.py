@@ -1,6 +1,7 @@
 """The dashboard in a real browser, against a real service."""
 
 import re
+import signal
 import subprocess
 import time
 from urllib.parse import urlsplit
@@ -10,8 +11,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.examples import all_examples
-from tests.support.items import as_items
-from tests.support.metrics import traffic
 from tests.support.programs import program
 from tests.support.servers import Service, clean_environment
 
@@ -69,17 +68,17 @@ def test_the_curl_on_an_empty_page_leads_to_an_estimate(tab):
     expect(tab.panel("Warming up")).to_be_hidden()
 
 
-def test_the_list_shows_n_ess_and_alarms_as_they_change(tab):
+def test_the_list_shows_n_and_alarms_as_they_change(tab):
     tab.create("listed", ALARMED, [3.0] * 100)
     tab.open()
     cells = tab.page.get_by_role("row").last.get_by_role("cell")
-    expect(cells.nth(4)).to_have_text("0")
+    expect(cells.nth(5)).to_have_text("0")
     link = tab.page.get_by_role("link", name="listed")
     link.focus()
     tab.post("listed", [14])
-    expect(cells.nth(4)).to_have_text("1")
-    ess = tab.service.http.get("/v1/models/listed/attrition").json()["ess"]
-    assert cells.all_inner_texts()[1:4] == ["Ready", "101", f"{ess:.0f}"]
+    expect(cells.nth(5)).to_have_text("1")
+    expect(cells.nth(1)).to_have_text("Ready")
+    expect(cells.nth(4)).to_have_text("101")
     expect(link).to_be_focused()
 
 
@@ -169,7 +168,7 @@ def test_a_members_name_stays_text(tab):
 def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
     tab.create("keys", SPEC, [1.5, 2.5, 3.5])
     tab.open()
-    for key in ["Tab", "Tab", "Tab", "Enter"]:
+    for key in ["Tab"] * 5 + ["Enter"]:
         tab.page.keyboard.press(key)
     expect(tab.page.get_by_role("heading", name="keys")).to_be_focused()
     expect(tab.panel("Stream")).to_be_visible()
@@ -254,6 +253,8 @@ def test_a_model_that_is_deleted_and_made_again_is_shown_afresh(tab):
     tab.page.get_by_label("Coordinate").select_option("x[1]")
     tab.service.http.delete("/v1/models/again")
     expect(tab.page.get_by_role("alert")).to_contain_text("no model named 'again'")
+    expect(tab.page.get_by_text("Deleted", exact=True)).to_be_visible()
+    expect(tab.page.locator("main").get_by_role("button")).to_have_count(0)
     tab.create("again", SPEC, around(3, 7))
     tab.expect_connection("Live")
     expect(tab.panel("Next observation")).to_contain_text("Latest 7 values")
@@ -272,8 +273,8 @@ def test_a_key_is_asked_for_and_travels_only_in_a_header(tab, redis_server):
         enter("mistaken")
         expect(tab.page.get_by_text("refused this key")).to_be_visible()
         enter("secret-reader")
-        tab.page.get_by_role("button", name="End the warm-up now").click()
-        expect(tab.panel("Warming up")).to_contain_text("this is a read key")
+        expect(tab.panel("Warming up")).to_contain_text("10 of 50")
+        expect(tab.page.get_by_role("button", name="End the warm-up now")).to_be_hidden()
         tab.page.get_by_role("button", name="API key").click()
         enter("secret-writer")
         tab.page.reload()
@@ -282,7 +283,6 @@ def test_a_key_is_asked_for_and_travels_only_in_a_header(tab, redis_server):
         tab.page.close()
     assert not any("secret" in url for url in tab.requests)
     tab.forgive("status of 401")
-    tab.forgive("status of 403")
 
 
 @pytest.mark.parametrize(
@@ -330,23 +330,18 @@ def test_every_kind_of_model_has_its_panels_and_fits_a_phone(tab, example):
         "Effective sample size": "attrition",
         "Clusters": "clusters",
         "Members": "members",
+        "Hidden state": "state",
+        "Features": "features",
     }
+    if example.model().describe().spec["method"] == "metric":
+        del routes["Mixing distribution"]
     for title, route in routes.items():
         applies = tab.service.http.get(f"/v1/models/kind/{route}").is_success
         assert tab.panel(title).is_visible() == applies, title
-        if applies and title != "Members":
+        if applies and title not in ("Members", "Hidden state", "Features"):
             assert tab.pixels(title, "data" if title == "Stream" else "accent") > 20, title
     assert not re.search("NaN|undefined", tab.page.locator("main").inner_text())
     assert tab.overflow() <= 0
-
-
-def test_a_metric_is_drawn_in_the_band_that_it_predicted(tab):
-    times, x = traffic(2)
-    tab.create("timed", {"preset": "metric"}, as_items({"x": x, "time": times}))
-    tab.open("timed")
-    expect(tab.panel("Stream")).to_contain_text("99% band")
-    expect(tab.panel("Next observation")).to_contain_text("It follows the latest values")
-    assert any("/timeline?from=" in each for each in tab.requests)
 
 
 def test_a_point_mass_is_drawn_and_named(tab):
@@ -355,3 +350,67 @@ def test_a_point_mass_is_drawn_and_named(tab):
     tab.open("spent")
     expect(tab.panel("Next observation")).to_contain_text("Exactly 0: 75%.")
     assert tab.pixels("Next observation", "atom") > 20
+    chart = tab.panel("Next observation").get_by_role("img")
+    chart.press("Home")
+    for _ in range(600):
+        if "Exactly" in (readout := tab.panel("Next observation").locator(".readout").inner_text()):
+            break
+        chart.press("ArrowRight")
+    assert readout == "Exactly 0: 75%"
+
+
+@pytest.mark.parametrize(("far", "every", "share"), [(200, 5, 20), (30, 50, 2)])
+def test_every_group_is_drawn_with_its_share(tab, far, every, share):
+    values = [x + (far - 5) * (index % every == 0) for index, x in enumerate(around(5, 2000))]
+    tab.create("groups", {"preset": "density"}, values)
+    tab.open("groups")
+    for title in ["Next observation", "Mixing distribution"]:
+        expect(tab.panel(title)).to_contain_text("2 groups")
+        shown, middle = re.findall(r"([\d.]+)% near ([\d.]+\d)", tab.panel(title).inner_text())[-1]
+        assert float(shown) == pytest.approx(share, rel=0.3)
+        assert float(middle) == pytest.approx(far, abs=1)
+
+
+def test_every_alarm_is_listed_with_how_long_ago_it_was(tab):
+    spikes = [x for k in range(9) for x in [*[3.0] * 30, 15 + k]]
+    tab.create("old", ALARMED, spikes + [3.0] * 600)
+    tab.open("old")
+    rows = tab.panel("Alarms").locator("tbody tr")
+    expect(rows).to_have_count(9)
+    expect(rows.first).to_contain_text("600 values ago")
+
+
+def test_a_gap_hides_the_next_observation_only_while_it_is_a_lag(tab):
+    tab.create("gap", {"preset": "monitor", "lags": [1], "particles": 256}, around(3))
+    tab.open("gap")
+    tab.post("gap", [{"x": None}])
+    expect(tab.panel("Next observation").get_by_role("img")).to_be_hidden()
+    tab.post("gap", [3, 3.1])
+    expect(tab.panel("Next observation").get_by_role("img")).to_be_visible()
+    tab.forgive("status of 409")
+
+
+def test_the_keyboard_reads_the_heat_map(tab):
+    tab.create("heat", SPEC, around(3))
+    tab.open("heat")
+    panel, seen = tab.panel("Two parameters"), set()
+    for key in ["ArrowRight", "ArrowRight", "ArrowUp"]:
+        panel.get_by_role("img").press(key)
+        seen.add(panel.locator(".readout").inner_text())
+    assert len(seen) == 3
+    assert all(re.fullmatch(r"mean \S+, sd \S+: density .+", each) for each in seen)
+
+
+@pytest.mark.parametrize("stopped", ["service", "store"])
+def test_a_stopped_process_is_not_called_live(tab, redis_server, stopped):
+    tab.create("paused", SPEC, around(3))
+    tab.open("paused")
+    process = (tab.service if stopped == "service" else redis_server).process
+    process.send_signal(signal.SIGSTOP)
+    try:
+        tab.expect_connection("Reconnecting")
+        expect(tab.page.get_by_role("alert")).to_contain_text("may be out of date")
+    finally:
+        process.send_signal(signal.SIGCONT)
+    tab.expect_connection("Live")
+    tab.forgive("status of 503")

@@ -1,7 +1,8 @@
-"""A proxy in front of a test's service, which loses replies and turns requests away."""
+"""Proxies in front of a test's service."""
 
 import threading
 from collections import deque
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
@@ -44,6 +45,40 @@ class FaultyProxy:
         headers["accept-encoding"] = "identity"
         reply = self._http.request(method, path, headers=headers, content=body)
         return None if fault == "lose" else reply
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+        self._http.close()
+
+
+class PrefixProxy:
+    """Serves the service under a path, and nothing outside it. Events pass as they come."""
+
+    def __init__(self, service_url, prefix):
+        self._http = http = httpx.Client(base_url=service_url, timeout=120, trust_env=False)
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                if not self.path.startswith(f"{prefix}/"):
+                    return self.send_error(404)
+                path = self.path.removeprefix(prefix)
+                with suppress(OSError, httpx.HTTPError), http.stream("GET", path) as reply:
+                    self.send_response(reply.status_code)
+                    self.send_header("content-type", reply.headers["content-type"])
+                    self.end_headers()
+                    for chunk in reply.iter_bytes():
+                        self.wfile.write(chunk)
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}{prefix}"
+        threading.Thread(target=self._server.serve_forever, args=[0.01], daemon=True).start()
 
     def __enter__(self):
         return self

@@ -1418,6 +1418,11 @@ export interface components {
             surprise?: number | null;
             /** @description The one that is open, if there is one. */
             incident?: components["schemas"]["Incident"] | null;
+            /**
+             * Step
+             * @description For a metric, the usual seconds between its values.
+             */
+            step?: number | null;
         };
         /**
          * MovedRange

@@ -471,3 +471,4 @@ class ModelSummary(Shown):
     surprise: float | None = None
     incident: Incident | None = None
     """The one that is open, if any."""
+    step: float | None = None

@@ -76,6 +76,8 @@ class ModelSummary(Result):
     """For a metric, that of its latest value."""
     incident: Incident | None = None
     """The one that is open, if there is one."""
+    step: float | None = None
+    """For a metric, the usual seconds between its values."""
 
 
 @dataclass(frozen=True)
@@ -206,4 +208,5 @@ def _row(name: str, summary: Found) -> ModelSummary:
         figures.get("last_time_seconds"),
         figures.get("surprise"),
         summary.incident,
+        figures.get("step_seconds"),
     )

@@ -6,6 +6,7 @@ from fastapi import Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from starlette.staticfiles import StaticFiles
 
+from prstream_service.http.access import Guard
 from prstream_service.http.table import Access, Router
 from prstream_service.wire.replies import Reply
 
@@ -37,6 +38,13 @@ async def static(request: Request, path: str) -> Response:
 @router.get("/")
 async def home(request: Request) -> Response:
     return await static(request, "index.html")
+
+
+@router.get("/access")
+async def access(request: Request) -> Response:
+    """For the dashboard, which offers a reader no buttons. It tells no more than a write would."""
+    refusal = Guard(request.app.settings).refusal(Access.WRITE, dict(request.scope["headers"]))
+    return Reply.of({"write": refusal is None}).response()
 
 
 @router.get("/docs")

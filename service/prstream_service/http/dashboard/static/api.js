@@ -18,17 +18,23 @@ export class Problem extends Error {
 
 export const modelPath = (name, route) => `v1/models/${name}${route ? `/${route}` : ""}`;
 
-async function send(path, { query = {}, method = "GET", signal }) {
+async function send(path, { query = {}, method = "GET", body, signal }) {
   const pairs = Object.entries(query).flatMap(([name, values]) =>
     [values ?? []].flat().map((value) => [name, value]),
   );
   const address = pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path;
   const headers = apiKey.get() ? { Authorization: `Bearer ${apiKey.get()}` } : {};
-  const response = await fetch(address, { method, headers, signal, cache: "no-store" });
+  const response = await fetch(address, {
+    method,
+    headers,
+    body: JSON.stringify(body),
+    signal,
+    cache: "no-store",
+  });
   if (response.ok) return response;
   const { status } = response;
-  const body = await response.json().catch(() => ({}));
-  throw new Problem({ detail: `the service answered ${status}`, ...body, status });
+  const problem = await response.json().catch(() => ({}));
+  throw new Problem({ detail: `the service answered ${status}`, ...problem, status });
 }
 
 function asProblem(error) {
@@ -50,7 +56,7 @@ export async function* events(path, signal) {
     const response = await send(path, { signal });
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     let unfinished = "";
-    for (let chunk; !(chunk = await readOrGiveUp(reader)).done; ) {
+    for (let chunk; !(chunk = await readOrGiveUp(reader)).done;) {
       const blocks = (unfinished + chunk.value).split(/\r?\n\r?\n/);
       unfinished = blocks.pop();
       for (const block of blocks) {

@@ -1,4 +1,4 @@
-// The stream's band. A metric keeps its own. For other models the page works out a 95% band:
+// The stream's band. For a model with no clock, the page works out a 95% band:
 // each item's from the last estimate read before it came, or failing that, from the present one.
 
 import { traitsOf } from "./kernels.js";
@@ -14,7 +14,6 @@ export class Bands {
 
   /** For each item, {low, high, hindsight} or null. */
   async of(snapshot, items, coordinate) {
-    if (snapshot.timed) return remembered(snapshot, items);
     const predict = snapshot.ready && (await predictor(snapshot, items, coordinate));
     if (!predict) return items.map(() => null);
     const earlier = this.#earlier?.n >= items[0].n - 1 ? this.#earlier : null;
@@ -30,13 +29,6 @@ export class Bands {
   }
 }
 
-async function remembered(snapshot, items) {
-  const { time, low, high } = await snapshot.read("timeline", { from: items[0].time });
-  const bandAt = (i) => (low[i] === null ? null : { low: low[i], high: high[i] });
-  const bands = new Map(time.map((at, i) => [at, bandAt(i)]));
-  return items.map((item) => bands.get(item.time) ?? null);
-}
-
 async function predictor(snapshot, items, coordinate) {
   const { spec } = snapshot;
   if (traitsOf(spec).linear) {
@@ -46,7 +38,7 @@ async function predictor(snapshot, items, coordinate) {
   }
   // An angle has no low and high, and one item's prediction does not hold for other fields.
   // Nor does it for other moments, where a hidden state moves.
-  if (snapshot.circular || fieldsVary(items) || spec.initial) return null;
+  if (snapshot.circular || fieldsVary(items) || snapshot.hasState) return null;
   const { quantiles } = await snapshot.predictive(coordinate);
   return () => ({ low: quantiles[TAIL], high: quantiles[1 - TAIL] });
 }

@@ -29,20 +29,43 @@ export function setChildren(element, children) {
 /** A table whose cells hold text or an element. Cells that stay the same keep their focus. */
 export class Table {
   #body = h("tbody");
+  #rows = new Map();
 
   constructor(...headings) {
-    const head = h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)));
+    const head = h(
+      "tr",
+      headings.map((heading) => (heading ? h("th", { scope: "col" }, heading) : h("td"))),
+    );
     this.element = h("table", h("thead", head), this.#body);
   }
 
-  show(rows) {
-    while (this.#body.rows.length > rows.length) this.#body.deleteRow(-1);
-    rows.forEach((cells, index) => {
-      const row = this.#body.rows[index] ?? this.#body.insertRow();
-      cells.forEach((cell, column) => {
+  /** In a box of bounded height, which the keyboard can scroll. */
+  scrolling(label) {
+    return h("div.scrolling", { role: "group", "aria-label": label, tabindex: 0 }, this.element);
+  }
+
+  /** A row follows its key, if there are keys, and so does the focus within it. */
+  show(rows, keys = rows.map((_, index) => index)) {
+    const [old, focused] = [this.#rows, document.activeElement];
+    const hadFocus = this.#body.contains(focused);
+    const place = hadFocus && focused.closest("tr").sectionRowIndex;
+    this.#rows = new Map(keys.map((key) => [key, old.get(key) ?? h("tr")]));
+    for (const [key, row] of old) if (!this.#rows.has(key)) row.remove();
+    keys.forEach((key, index) => {
+      const row = this.#rows.get(key);
+      if (this.#body.rows[index] !== row)
+        this.#body.insertBefore(row, this.#body.rows[index] ?? null);
+      rows[index].forEach((cell, column) => {
         const content = cell instanceof Node ? cell : new Text(cell);
         setChildren(row.cells[column] ?? row.insertCell(), [content]);
       });
+    });
+    if (!hadFocus || document.activeElement === focused) return;
+    // Moving a row drops its focus. If the row has gone, the one in its place takes it.
+    const heir =
+      this.#body.rows[Math.min(place, this.#body.rows.length - 1)]?.querySelector("a, button");
+    (focused.isConnected ? focused : (heir ?? document.querySelector("h1"))).focus({
+      preventScroll: true,
     });
   }
 }
@@ -56,7 +79,10 @@ export class Picker {
   /** Offers these choices, and returns the one that is chosen. */
   offer(choices, preferred = choices[0]) {
     const chosen = choices.includes(this.element.value) ? this.element.value : preferred;
-    setChildren(this.element, choices.map((choice) => new Option(choice, choice)));
+    setChildren(
+      this.element,
+      choices.map((choice) => new Option(choice, choice)),
+    );
     if (this.element.value !== chosen) this.element.value = chosen;
     this.element.hidden = choices.length < 2;
     return chosen;

@@ -34,19 +34,64 @@ export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 
+const UNITS = [
+  [86400, "d"],
+  [3600, "h"],
+  [60, "min"],
+  [1, "s"],
+];
+const SILENT_AFTER_STEPS = 5;
+const LEAST_SILENCE = 60; // seconds, which covers the delay of getting values in
+
+/** Seconds since 1970, from those or from text; null stays null. */
+export const secondsOf = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
+
+/** In its largest unit, such as "1.5 h". */
+export function duration(seconds) {
+  const [length, unit] = UNITS.find(([each]) => seconds >= each) ?? UNITS.at(-1);
+  const size = seconds / length;
+  return `${size < 1 ? number(size) : +size.toFixed(size < 10 ? 1 : 0)} ${unit}`;
+}
+
+export function age(time) {
+  const seconds = Math.max(Date.now() / 1000 - time, 0);
+  const [length, unit] = UNITS.find(([each]) => seconds >= each) ?? UNITS.at(-1);
+  return `${Math.floor(seconds / length)} ${unit}`;
+}
+
 export function ago(time) {
-  if (!time) return NONE;
-  const seconds = (Date.now() - Date.parse(time)) / 1000;
-  const units = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
-  if (seconds < 10) return "just now";
-  const [length, unit] = units.find(([each]) => seconds >= each);
-  return `${Math.floor(seconds / length)} ${unit} ago`;
+  if (time == null) return NONE;
+  return Date.now() / 1000 - secondsOf(time) < 10 ? "just now" : `${age(secondsOf(time))} ago`;
+}
+
+/** How long a metric has gone without a value, if that is far longer than its step. */
+export const silentFor = (last, step) =>
+  step > 0 &&
+  Date.now() / 1000 - last > Math.max(SILENT_AFTER_STEPS * step, LEAST_SILENCE) &&
+  age(last);
+
+/** On the reader's clock, with the year only if it is another. */
+export function moment(seconds) {
+  const time = new Date(1000 * seconds);
+  const year = time.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return `${time.toLocaleDateString("en", { year, month: "short", day: "numeric" })}, ${time.toTimeString().slice(0, 8)}`;
 }
 
 /** Named values, such as an item's fields, as ["se 0.5", …]. An se of 0 goes without saying. */
 export const stated = (fields) =>
   Object.entries(fields)
     .filter(([name, value]) => [value].flat().length && !(name === "se" && value === 0))
-    .map(([name, value]) => `${name}\u00a0${[value].flat().map((x) => number(x)).join(", ")}`);
+    .map(
+      ([name, value]) =>
+        `${name}\u00a0${[value]
+          .flat()
+          .map((x) => number(x))
+          .join(", ")}`,
+    );
 
 export const STATUSES = { ready: "Ready", warming_up: "Warming up", unreadable: "Unreadable" };
+
+/** An incident's summary starts with its model's name and labels, which a page shows elsewhere. */
+export const whatHappened = ({ summary }) => summary.replace(/^\S+( \(.*\))?: /s, "");
+
+export const listed = (words) => new Intl.ListFormat("en-GB").format(words);

@@ -1,6 +1,6 @@
 // Keeping a page current without burdening the service.
 
-import { Problem } from "./api.js";
+import { Problem, request } from "./api.js";
 import { setText } from "./dom.js";
 import { sentence } from "./format.js";
 
@@ -8,13 +8,31 @@ const REST_PER_WORK = 3; // so that a page waits on the service a quarter of the
 const LONGEST_REST_MS = 15_000;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 8000;
+const PROBE_EVERY_MS = 3000;
+const LONGEST_PROBE_MS = 5000;
+const NO_ANSWER = "the service or its store is not answering, so this page may be out of date";
 
-const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
+export const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
 
 function showConnection(state) {
   const badge = document.querySelector("#connection");
   badge.dataset.state = state;
   setText(badge, state);
+  const main = document.querySelector("main");
+  main.ariaBusy = state === "Loading" ? "true" : null;
+  main.classList.toggle("stale", state === "Reconnecting");
+}
+
+/** Throws once the service or its store stops answering. A stopped one closes no connection. */
+async function probing(signal) {
+  for (await sleep(PROBE_EVERY_MS); !signal.aborted; await sleep(PROBE_EVERY_MS)) {
+    await request("readyz", {
+      signal: AbortSignal.any([signal, AbortSignal.timeout(LONGEST_PROBE_MS)]),
+    }).catch((error) => {
+      if (signal.aborted) return;
+      throw new Problem({ status: error.status ?? 0, detail: NO_ANSWER });
+    });
+  }
 }
 
 /** Whether something has changed since it was last looked at. Many changes count as one. */
@@ -34,12 +52,12 @@ export class Changes {
 }
 
 /** Calls `refresh`, rests, waits for `due`, and so on until the signal aborts. */
-export async function keepRefreshing(refresh, { restMs, due, signal }) {
+export async function keepRefreshing(refresh, { restMs, rest = sleep, due, signal }) {
   while (!signal.aborted) {
     const start = performance.now();
     await refresh();
     const earned = Math.min(REST_PER_WORK * (performance.now() - start), LONGEST_REST_MS);
-    await sleep(Math.max(restMs, earned));
+    await rest(Math.max(restMs, earned));
     await due?.();
   }
 }
@@ -68,10 +86,12 @@ async function retrying(follow, notice, signal) {
     setText(notice, "");
     showConnection("Live");
   };
+  showConnection("Loading");
   while (!signal.aborted) {
     const attempt = new AbortController();
+    const own = AbortSignal.any([signal, attempt.signal]);
     try {
-      await follow(AbortSignal.any([signal, attempt.signal]), succeeded);
+      await Promise.race([follow(own, () => own.aborted || succeeded()), probing(own)]);
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof Problem)) reportError(error);
@@ -81,7 +101,7 @@ async function retrying(follow, notice, signal) {
         dispatchEvent(new Event("unauthorized"));
         return;
       }
-      setText(notice, sentence(error.message));
+      setText(notice, sentence(error.status === 503 ? NO_ANSWER : error.message));
       showConnection(error.status === 404 ? "Waiting" : "Reconnecting");
     } finally {
       attempt.abort();

@@ -1,5 +1,6 @@
 // Shows the page that the address names, and asks for a key when the service wants one.
 
+import { modelInAddress } from "./address.js";
 import { apiKey } from "./api.js";
 import { listPage } from "./pages/list.js";
 import { modelPage } from "./pages/model.js";
@@ -12,7 +13,7 @@ let visit = new AbortController();
 function showPage() {
   visit.abort();
   visit = new AbortController();
-  const name = location.hash.match(/^#\/models\/(\w[\w.-]*)$/)?.[1];
+  const name = modelInAddress();
   document.title = name ? `${name} · prstream` : "prstream";
   main.replaceChildren(name ? modelPage(name, visit.signal) : listPage(visit.signal));
 }

@@ -1,6 +1,7 @@
 // The reads of one refresh. Each is made once, however many panels want it.
 
 import { modelPath, request } from "./api.js";
+import { FINE_LEVELS } from "./groups.js";
 import { traitsOf } from "./kernels.js";
 
 const KEPT = 1000;
@@ -12,11 +13,13 @@ export class Snapshot {
   #signal;
   #replies = new Map();
 
-  static async take(name, signal) {
+  static async take(name, mayWrite, signal) {
     const snapshot = new Snapshot();
     snapshot.#name = name;
     snapshot.#signal = signal;
+    snapshot.mayWrite = mayWrite;
     snapshot.model = await snapshot.read("");
+    snapshot.settings = await snapshot.read("settings");
     snapshot.spec = snapshot.model.spec;
     if (snapshot.ensemble && snapshot.ready) {
       // Panels take their form from the leading member.
@@ -41,7 +44,12 @@ export class Snapshot {
 
   /** Whether a prediction depends on the values just before it. */
   get lagged() {
-    return this.timed || this.spec.lags?.length > 0;
+    return this.timed || this.hasState || this.spec.lags?.length > 0;
+  }
+
+  /** Whether it follows a hidden state. */
+  get hasState() {
+    return "initial" in this.spec;
   }
 
   get circular() {
@@ -59,7 +67,7 @@ export class Snapshot {
 
   /** With an alarm, all that the service keeps, which is what the list of models counts from. */
   async kept() {
-    const limit = this.model.spec.alarm ? KEPT : DRAWN;
+    const limit = this.settings.alarm ? KEPT : DRAWN;
     return (await this.read("recent", { limit })).observations;
   }
 
@@ -67,12 +75,16 @@ export class Snapshot {
     return (await this.kept()).slice(-DRAWN);
   }
 
+  async lastTime() {
+    return (await this.recent()).at(-1)?.time ?? null;
+  }
+
   predictive(coordinate) {
     return this.read("predictive", { coordinate, q: LEVELS, points: 300 });
   }
 
   mixing() {
-    return this.read("mixing", { q: LEVELS });
+    return this.read("mixing", { q: FINE_LEVELS });
   }
 }
 

@@ -46,3 +46,31 @@ export function heightOf(layers, [low, high]) {
   const shown = layers.flatMap(({ x, y }) => y.filter((_, i) => low <= x[i] && x[i] <= high));
   return [0, 1.1 * Math.max(0, ...shown) || 1];
 }
+
+/** On the line through points whose x never falls; level beyond its ends. */
+export function interpolated(at, x, y) {
+  const after = x.findIndex((value) => value >= at);
+  if (after <= 0) return after ? y.at(-1) : y[0];
+  return (
+    y[after - 1] + ((y[after] - y[after - 1]) * (at - x[after - 1])) / (x[after] - x[after - 1])
+  );
+}
+
+/** A Gaussian kernel estimate of the density of these values, on a grid over a range. */
+export function smoothed(values, [low, high], points = 120) {
+  const [first, last] = central(values, 0.16);
+  const width = Math.max(0.55 * (last - first) * values.length ** -0.2, (high - low) / points);
+  const x = Array.from(
+    { length: points },
+    (_, index) => low + ((high - low) * index) / (points - 1),
+  );
+  const scale = values.length * width * Math.sqrt(2 * Math.PI);
+  return {
+    x,
+    y: x.map(
+      (at) =>
+        values.reduce((sum, value) => sum + Math.exp(-0.5 * ((at - value) / width) ** 2), 0) /
+        scale,
+    ),
+  };
+}

@@ -1,6 +1,7 @@
 // One axis. uPlot sees only shares of its range, as it cannot scale very large or small numbers.
 
 import { number } from "../format.js";
+import { TIME_TICK_WIDTH, timeTicks } from "./time.js";
 
 const CHARACTER_WIDTH = 7;
 
@@ -8,20 +9,28 @@ export const widthOf = (labels) => CHARACTER_WIDTH * Math.max(0, ...labels.map((
 
 export class Axis {
   /** `whole` keeps the ticks to whole numbers; `format(value, precision)` writes them. */
-  constructor({ range: [low, high], label, whole, hidden, format = number }) {
-    Object.assign(this, { low, high, label, whole, hidden, format });
+  constructor({ range: [low, high], label, whole, time, hidden, format = number }) {
+    Object.assign(this, { low, high, label, whole, time, hidden, format });
   }
 
   share = (value) => (value === null ? null : (value - this.low) / (this.high - this.low));
 
+  at = (share) => this.low + share * (this.high - this.low);
+
   /** The room that a tick needs along a horizontal axis, in pixels. */
   get tickWidth() {
+    if (this.time) return TIME_TICK_WIDTH;
     const precision = (this.high - this.low) / 10;
     return 24 + widthOf([this.low, this.high].map((end) => this.format(end, precision)));
   }
 
   /** No more than about `most` round values, as {share, text}. */
   ticks(most) {
+    if (this.time)
+      return timeTicks(this.low, this.high, most).map(({ value, text }) => ({
+        share: this.share(value),
+        text,
+      }));
     const least = Math.max((this.high - this.low) / Math.max(most, 2), this.whole ? 1 : 0);
     const power = 10 ** Math.floor(Math.log10(least));
     const step = power * [1, 2, 5, 10].find((digit) => digit * power >= least);

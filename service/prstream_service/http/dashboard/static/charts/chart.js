@@ -5,6 +5,8 @@ import { Axis, widthOf } from "./axis.js";
 import { color, FONT, MARKS } from "./marks.js";
 
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -10, PageDown: 10, Home: -1e9, End: 1e9 };
+const ROW_STEPS = { ArrowDown: -1, ArrowUp: 1 };
+const LEAST_DRAG = 6; // pixels
 const MARGIN = 14;
 const TICK_HEIGHT = 30;
 
@@ -13,20 +15,36 @@ const TICK_HEIGHT = 30;
  *   x, y     the options of each Axis
  *   layers   back to front: {mark, color, label, x, y}, and whatever the mark takes
  *   summary  what it shows, for a screen reader
- *   readout  {x, text(index)}: what to say at each place, under the pointer or the arrow keys
+ *   title    shown above it, if it is one of several
+ *   readout  {x, text(index)}: what to say at each place, under the pointer or the arrow keys.
+ *            With `y` too it is a grid, and `text` takes an index of each
+ *   onselect(low, high), onpick(x)   if a stretch can be dragged over, or a place chosen
  */
 export class Chart {
   #box = h("div.plot", { role: "img", onkeydown: (event) => this.#step(event) });
+  #title = h("p.title");
   #legend = h("span.legend");
   #readout = h("span.readout");
   #picture;
   #plot;
   #form;
   #index = null;
+  #row = null;
+  #pressedAt;
 
   constructor(signal) {
-    this.element = h("figure", this.#box, h("figcaption", this.#legend, this.#readout));
+    this.element = h(
+      "figure",
+      this.#title,
+      this.#box,
+      h("figcaption", this.#legend, this.#readout),
+    );
     this.#box.addEventListener("blur", () => this.#plot.setCursor({ left: -10, top: -10 }));
+    this.#box.addEventListener("mousedown", ({ clientX }) => (this.#pressedAt = clientX));
+    this.#box.addEventListener(
+      "mouseup",
+      ({ clientX }) => Math.abs(clientX - this.#pressedAt) < LEAST_DRAG && this.#pick(),
+    );
     const resizes = new ResizeObserver(() => this.#plot?.setSize(this.#size));
     resizes.observe(this.#box);
     const repaint = () => this.#plot?.redraw();
@@ -44,7 +62,8 @@ export class Chart {
   draw(picture) {
     const layers = picture.layers.filter((layer) => layer?.x?.length);
     const [x, y] = [new Axis(picture.x), new Axis(picture.y)];
-    this.#picture = { x, y, layers, readout: picture.readout };
+    this.#picture = { ...picture, x, y, layers };
+    setText(this.#title, picture.title ?? "");
     const tables = layers.map((layer) => [layer.x.map(x.share), layer.y.map(y.share)]);
     const data = tables.length ? uPlot.join(tables) : [[]];
     const form = JSON.stringify([
@@ -77,14 +96,18 @@ export class Chart {
       ...this.#size,
       padding: [10, MARGIN, 0, this.#picture.y.hidden ? MARGIN : 0],
       legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
+      cursor: {
+        y: Boolean(this.#picture.readout?.y),
+        points: { show: false },
+        drag: { x: Boolean(this.#picture.onselect), y: false, setScale: false, dist: LEAST_DRAG },
+      },
       scales: { x: scale, y: scale },
       axes: [
         { ...this.#axis("x"), size: 26, grid: { show: false } },
         { ...this.#axis("y"), size: (_, labels) => 12 + widthOf(labels ?? []) },
       ],
       series: [{}, ...series],
-      hooks: { setCursor: [() => this.#describe()] },
+      hooks: { setCursor: [() => this.#describe()], setSelect: [() => this.#select()] },
     };
   }
 
@@ -114,29 +137,54 @@ export class Chart {
     return axis.ticks((width - 60) / axis.tickWidth).filter(fits);
   }
 
-  #describe() {
-    const { readout, x } = this.#picture;
-    const left = this.#plot?.cursor.left;
-    this.#index = null;
-    if (readout?.x.length && left >= 0) {
-      const at = this.#plot.posToVal(left, "x");
-      const distances = readout.x.map((value) => Math.abs(x.share(value) - at));
-      this.#index = distances.indexOf(Math.min(...distances));
-    }
+  #select() {
+    const [{ left, width }, { x, onselect }] = [this.#plot.select, this.#picture];
+    const ends = [left, left + width].map((place) => x.at(this.#plot.posToVal(place, "x")));
+    this.#plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+    if (width >= LEAST_DRAG) onselect(...ends);
+  }
+
+  #pick() {
+    if (this.#index !== null) this.#picture.onpick?.(this.#picture.readout.x[this.#index]);
+  }
+
+  #nearest(name, position) {
+    const [values, axis] = [this.#picture.readout?.[name], this.#picture[name]];
+    if (!values?.length || !(position >= 0)) return null;
+    const at = this.#plot.posToVal(position, name);
+    const distances = values.map((value) => Math.abs(axis.share(value) - at));
+    return distances.indexOf(Math.min(...distances));
+  }
+
+  /** The keyboard gives its own `index`, since several places can share a pixel. */
+  #describe(index = this.#nearest("x", this.#plot?.cursor.left)) {
+    [this.#index, this.#row] = [index, this.#nearest("y", this.#plot?.cursor.top)];
     // Spoken for the keyboard only: a pointer at rest on a live chart would never fall silent.
     this.#readout.ariaLive = document.activeElement === this.#box ? "polite" : "off";
-    setText(this.#readout, this.#index === null ? "" : readout.text(this.#index));
+    setText(this.#readout, index === null ? "" : this.#picture.readout.text(index, this.#row ?? 0));
+  }
+
+  /** The index that is so many steps on, among those in view. */
+  #stepped(name, from, step) {
+    const [values, axis] = [this.#picture.readout[name], this.#picture[name]];
+    const first = values.findIndex((at) => at >= axis.low);
+    const last = values.findLastIndex((at) => at <= axis.high);
+    const start = this.#picture.readout.y ? (first + last) >> 1 : step > 0 ? first - 1 : last + 1;
+    return Math.min(Math.max((from ?? start) + step, first), last);
   }
 
   #step(event) {
-    const { readout, x } = this.#picture;
-    if (!(event.key in KEY_STEPS) || event.altKey || event.metaKey) return;
+    const { readout, x, y } = this.#picture;
+    if (event.key === "Enter") this.#pick();
+    const [across, up] = [KEY_STEPS[event.key], readout.y && ROW_STEPS[event.key]];
+    if (!(across || up) || !readout.x.length || event.altKey || event.metaKey) return;
     event.preventDefault();
-    const first = readout.x.findIndex((at) => at >= x.low);
-    const last = readout.x.findLastIndex((at) => at <= x.high);
-    const step = KEY_STEPS[event.key];
-    const from = this.#index ?? (step > 0 ? first - 1 : last + 1);
-    const index = Math.min(Math.max(from + step, first), last);
-    this.#plot.setCursor({ left: this.#plot.valToPos(x.share(readout.x[index]), "x"), top: 0 });
+    const index = this.#stepped("x", this.#index, across ?? 0);
+    const row = readout.y && this.#stepped("y", this.#row, up ?? 0);
+    this.#plot.setCursor({
+      left: Math.max(this.#plot.valToPos(x.share(readout.x[index]), "x"), 0),
+      top: readout.y ? this.#plot.valToPos(y.share(readout.y[row]), "y") : 0,
+    });
+    if (index >= 0) this.#describe(index);
   }
 }

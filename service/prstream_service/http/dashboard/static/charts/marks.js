@@ -9,7 +9,12 @@ const MOST_LABELLED_STEMS = 6;
 /** One of the style sheet's colours, which are all written #rrggbb. */
 export function color(name, opacity = 1) {
   const hex = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-  return hex + Math.round(255 * opacity).toString(16).padStart(2, "0");
+  return (
+    hex +
+    Math.round(255 * opacity)
+      .toString(16)
+      .padStart(2, "0")
+  );
 }
 
 /** A series that `paint(context, layer, place)` draws; `place` turns values into pixels. */
@@ -123,6 +128,15 @@ function flags(context, { x }, place) {
   }
 }
 
+/** The whole height between the ends of each of the `spans`. A brief one stays in sight. */
+function spans(context, { spans }, place) {
+  for (const [left, right] of spans.map((ends) => ends.map(place.x))) {
+    const width = Math.max(right - left, 3 * place.pixel);
+    context.rect((left + right - width) / 2, place.top, width, place.bottom - place.top);
+  }
+  context.fill();
+}
+
 /** `density[i][j]` on an even grid whose corners are `x` and `y`. */
 function heat(context, { x, y, density }, place) {
   const [columns, rows] = [density.length, density[0].length];
@@ -157,5 +171,6 @@ export const MARKS = {
   band: painted(band),
   rule: painted(rule),
   flags: painted(flags),
+  spans: painted(spans),
   heat: painted(heat),
 };

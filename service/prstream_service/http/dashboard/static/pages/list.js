@@ -1,92 +1,251 @@
-// The list of models, or with none, how to make one.
+// The fleet: its open incidents, and its models. With no models, how to make one.
 
-import { apiKey, request } from "../api.js";
-import { actionButton, h, Table } from "../dom.js";
-import { ago, count, STATUSES } from "../format.js";
-import { keepRefreshing, stayLive } from "../live.js";
+import { addressOfLabel, options, setOptions } from "../address.js";
+import { request } from "../api.js";
+import { actionButton, h, setChildren, setText, Table } from "../dom.js";
+import {
+  age,
+  ago,
+  count,
+  NONE,
+  number,
+  plural,
+  silentFor,
+  STATUSES,
+  whatHappened,
+} from "../format.js";
+import { Changes, keepRefreshing, sleep, stayLive } from "../live.js";
+import { Sparklines } from "../sparklines.js";
+import { firstSteps } from "./welcome.js";
 
 const PAGE_SIZE = 50;
+const MOST_INCIDENTS = 8;
+const MOST_LABELS = 6;
 const REST_MS = 2000;
+const TYPING_MS = 250;
+const SORTS = {
+  name: "Name",
+  "-surprise": "Most surprising",
+  "-incident": "Newest incident",
+  last_time: "Longest silent",
+  "-updated": "Last updated",
+  "-n": "Most observations",
+};
+
+/** What the address asks for. */
+function wanted() {
+  const given = options();
+  const sort = Object.hasOwn(SORTS, given.get("sort")) ? given.get("sort") : "name";
+  const filter = { search: given.get("search"), label: given.getAll("label") };
+  return { filter, sort, cursors: given.getAll("after") };
+}
 
 export function listPage(signal) {
   const notice = h("p.notice", { role: "alert" });
-  const table = new Table("Model", "Status", "Observations", "ESS", "Recent alarms", "Updated");
-  const cursors = []; // of the pages after the first, up to this one
+  const incidents = new OpenIncidents();
+  const table = new Table(
+    "Model",
+    "Status",
+    "Latest values",
+    "Surprise",
+    "Observations",
+    "Recent alarms",
+    "Updated",
+  );
+  const sparklines = new Sparklines(signal);
+  const total = h("span.hint", { role: "status" });
+  const filters = h("span.labels");
+  let changes = new Changes();
   let nextCursor = null;
 
-  const turn = (move) => async () => {
-    move();
-    await refresh(signal);
-    return "";
-  };
-  const previous = actionButton("Previous", notice, turn(() => cursors.pop()));
-  const next = actionButton("Next", notice, turn(() => cursors.push(nextCursor)));
+  function ask(asked) {
+    setOptions({ after: null, ...asked });
+    listing.ariaBusy = "true";
+    changes.note();
+  }
+  const turn = (label, cursors) =>
+    actionButton(label, notice, async () => {
+      ask({ after: cursors(wanted().cursors) });
+      return "";
+    });
+  const previous = turn("Previous", (cursors) => cursors.slice(0, -1));
+  const next = turn("Next", (cursors) =>
+    cursors.at(-1) === nextCursor ? cursors : [...cursors, nextCursor],
+  );
+  const search = searchBox(ask);
+  const sorts = Object.entries(SORTS).map(([value, text]) => new Option(text, value));
+  const sorter = h(
+    "select",
+    { "aria-label": "Sort", onchange: () => ask({ sort: sorter.value }) },
+    sorts,
+  );
+  sorter.value = wanted().sort;
   const listing = h(
     "div",
     { hidden: "" },
+    h("div.search", search, sorter, filters, total),
+    incidents.element,
     h("div.card.models", table.element),
     h("div.actions", previous, next),
     h(
       "p.hint",
-      "ESS, the effective sample size, is how many of a model's particles still carry weight: ",
-      "the more, the finer its estimate.",
+      "Surprise is how many times its usual error a metric has lately been off. About 1 is normal.",
     ),
   );
   const welcome = firstSteps();
 
   async function refresh(signal) {
-    const cursor = cursors.at(-1) ?? null;
-    const page = await request("v1/models", { query: { limit: PAGE_SIZE, cursor }, signal });
-    if (cursor !== (cursors.at(-1) ?? null)) return;
+    const [address, { filter, sort, cursors }] = [location.hash, wanted()];
+    const read = (query) => request("v1/models", { query: { ...filter, ...query }, signal });
+    const [page, troubled] = await Promise.all([
+      read({ limit: PAGE_SIZE, sort, cursor: cursors.at(-1) }),
+      read({ limit: MOST_INCIDENTS, sort: "-incident", incident: "open" }),
+    ]);
+    if (address !== location.hash) return;
+    const isFiltered = Boolean(filter.search) || filter.label.length > 0;
     nextCursor = page.next_cursor;
-    table.show(page.models.map(cellsOf));
-    previous.hidden = cursor === null;
+    incidents.show(troubled);
+    table.show(
+      page.models.map((model) => cellsOf(model, sparklines.of(model))),
+      page.models.map((model) => model.name),
+    );
+    sparklines.keepOnly(page.models);
+    setChildren(filters, filter.label.map(removable));
+    setText(
+      total,
+      `${plural(page.total, "model")}${isFiltered ? ` match${page.total === 1 ? "es" : ""}` : ""}`,
+    );
+    table.element.parentElement.hidden = !page.models.length;
+    previous.hidden = !cursors.length;
     next.hidden = nextCursor === null;
-    listing.hidden = cursor === null && !page.models.length;
+    listing.hidden = !isFiltered && !cursors.length && !page.models.length;
+    listing.ariaBusy = null;
     welcome.hidden = !listing.hidden;
   }
 
-  const follow = (signal, succeeded) =>
-    keepRefreshing(() => refresh(signal).then(succeeded), { restMs: REST_MS, signal });
+  function follow(signal, succeeded) {
+    changes = new Changes();
+    // A search is answered at once. Otherwise the page rests for as long as it has earned.
+    const rest = (milliseconds) => Promise.race([sleep(milliseconds), changes.noted]);
+    const anew = () => {
+      changes = new Changes();
+      return refresh(signal).then(succeeded);
+    };
+    return keepRefreshing(anew, { restMs: REST_MS, rest, signal });
+  }
   stayLive(follow, notice, signal);
   return h("div", h("h1", { tabindex: -1 }, "Models"), notice, listing, welcome);
 }
 
-function cellsOf(model) {
+/** Words are searched for as they are typed. On Enter, key=value becomes a filter by that label. */
+function searchBox(ask) {
+  let timer;
+  const box = h("input", {
+    type: "search",
+    "aria-label": "Search",
+    placeholder: "Search names and labels, or key=value",
+    maxlength: 1024,
+    oninput() {
+      clearTimeout(timer);
+      timer = setTimeout(() => box.isConnected && ask({ search: box.value.trim() }), TYPING_MS);
+    },
+    onkeydown({ key }) {
+      const pair = key === "Enter" && box.value.trim().match(/^([^=:]+)=(.*)$/);
+      if (!pair) return;
+      clearTimeout(timer);
+      box.value = "";
+      ask({
+        search: null,
+        label: [...wanted().filter.label, `${pair[1].trim()}:${pair[2].trim()}`],
+      });
+    },
+  });
+  box.value = wanted().filter.search ?? "";
+  return box;
+}
+
+function removable(label) {
+  const rest = options();
+  rest.delete("label", label);
+  rest.delete("after");
+  const text = label.replace(":", "=");
+  return h(
+    "a.chip",
+    { href: `#/?${rest}`, "aria-label": `Remove the filter ${text}` },
+    `${text} ×`,
+  );
+}
+
+export const chipsOf = (labels, most = Infinity) =>
+  Object.entries(labels ?? {})
+    .slice(0, most)
+    .map(([key, value]) =>
+      h(
+        "a.chip",
+        { href: addressOfLabel(key, value), title: value, tabindex: most < Infinity ? -1 : 0 },
+        `${key}=${value}`,
+      ),
+    );
+
+const linkTo = (name) => h("a", { href: `#/models/${name}` }, name);
+
+function cellsOf(model, sparkline) {
   const kind = model.preset ?? [model.method, model.kernel].filter(Boolean).join(" · ");
   return [
-    h("div", h("a", { href: `#/models/${model.name}` }, model.name), h("small", kind)),
-    h(`span.pill.${model.status}`, STATUSES[model.status]),
+    h(
+      "div",
+      linkTo(model.name),
+      h("small.labels", h("span", kind), chipsOf(model.labels, MOST_LABELS)),
+    ),
+    statusOf(model),
+    sparkline,
+    model.surprise == null ? NONE : number(+model.surprise.toFixed(1)),
     count(model.n),
-    count(model.ess),
     h(model.recent_alarms ? "span.pill.alarm" : "span", count(model.recent_alarms)),
     ago(model.updated_at),
   ];
 }
 
-function firstSteps() {
-  const service = new URL(".", location).href;
-  const curl = [
-    `curl '${service}v1/models/first/observations?create=density'`,
-    apiKey.get() && '-H "Authorization: Bearer $PRSTREAM_API_KEY"',
-    "-d '[4.1, 3.9, 7.2, 4.4, 6.8, 4.0, 3.6, 7.5, 4.2, 7.0]'",
+function statusOf({ status, incident, last_time: last, step }) {
+  const silence = silentFor(last, step);
+  const pills = [
+    incident && h("span.pill.alarm", "Incident"),
+    silence && h("span.pill.wary", `Silent ${silence}`),
   ];
   return h(
-    "section.card.welcome",
-    { hidden: "" },
-    h("h2", "No models yet"),
-    h("p", "A model learns the distribution behind the numbers that you send it. Make one:"),
-    command(curl.filter(Boolean).join(" \\\n  ")),
-    h("p", "Or send a column of your own file:"),
-    command(`prstream feed mine data.csv --create density --url ${service.slice(0, -1)}`),
-    h("p.hint", "It will appear here by itself."),
+    "span.statuses",
+    pills.some(Boolean) ? pills : h(`span.pill.${status}`, STATUSES[status]),
   );
 }
 
-function command(text) {
-  const outcome = h("span.hint", { role: "status" });
-  const copy = () => navigator.clipboard.writeText(text).then(() => "Copied");
-  // Browsers offer the clipboard only on HTTPS and localhost.
-  const button = navigator.clipboard && actionButton("Copy", outcome, copy);
-  return h("div.command", h("pre", text), h("div", button, outcome));
+class OpenIncidents {
+  #title = h("h2");
+  #table = new Table("Model", "What happened", "Opened");
+  #more = h("p.hint");
+  element = h(
+    "section.card.incidents",
+    { "aria-label": "Open incidents" },
+    this.#title,
+    this.#table.element,
+    this.#more,
+  );
+
+  show({ models, total }) {
+    this.element.hidden = !models.length;
+    setText(this.#title, plural(total, "open incident"));
+    this.#table.show(
+      models.map(({ name, incident }) => [
+        linkTo(name),
+        incident ? whatHappened(incident) : NONE,
+        incident ? `${age(Date.parse(incident.opened_at) / 1000)} ago` : NONE,
+      ]),
+      models.map((model) => model.name),
+    );
+    setText(
+      this.#more,
+      total > models.length
+        ? `These are the newest. For the rest, sort by “${SORTS["-incident"]}”.`
+        : "",
+    );
+  }
 }

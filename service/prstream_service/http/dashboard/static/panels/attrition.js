@@ -5,7 +5,10 @@ import { Panel, whose } from "./panel.js";
 
 const TONES = { healthy: "ready", "too few particles": "alarm" };
 
-const change = (event) => `ESS ${count(event.ess_before)} → ${count(event.ess_after)}`;
+const change = ({ method, ess_before: before, ess_after: after }) =>
+  method === "renewal"
+    ? `a renewal, which moves only particles with next to no weight, so the ESS stays ${count(after)}`
+    : `ESS ${count(before)} → ${count(after)}`;
 
 export class AttritionPanel extends Panel {
   #chart = new Chart(this.page.signal);
@@ -13,7 +16,9 @@ export class AttritionPanel extends Panel {
   #outcome = h("p.note", { role: "status" });
   #button = actionButton("Rebalance", this.#outcome, async () => {
     const event = await this.page.post("rebalance");
-    return event.method === "none" ? "There is nothing to move." : `Rebalanced: ${change(event)}.`;
+    if (event.method === "none") return "There is nothing to move.";
+    const why = " The others hold what was learned before a refit, or from values no longer kept.";
+    return `Rebalanced: ${change(event)}.${event.method === "renewal" ? why : ""}`;
   });
 
   constructor(page) {
@@ -65,7 +70,7 @@ export class AttritionPanel extends Panel {
       summary,
       readout: { x: places, text: (i) => `#${count(places[i])}: ${texts.get(places[i])}` },
     });
-    this.#button.hidden = !rebalance;
+    this.#button.hidden = !(rebalance && snapshot.mayWrite);
     this.#verdict.className = `pill ${TONES[verdict] ?? "wary"}`;
     setText(this.#verdict, verdict);
     this.say(summary, advice, whose(attrition));

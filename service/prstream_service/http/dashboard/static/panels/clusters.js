@@ -4,7 +4,7 @@ import { count, percent, plural, stated } from "../format.js";
 import { heightOf } from "../statistics.js";
 import { Panel, whose } from "./panel.js";
 
-const MOST_LISTED = 5;
+const LEAST_SHARE = 0.02;
 const MOST_PARAMETERS = 4;
 
 export class ClustersPanel extends Panel {
@@ -12,9 +12,9 @@ export class ClustersPanel extends Panel {
   #table = new Table("Cluster", "Size", "Weight");
 
   constructor(page) {
-    super(page, "Clusters", "How many groups the observations fall into, and the largest ones.");
+    super(page, "Clusters", "The groups that the observations fall into.");
     this.#chart.element.classList.add("short");
-    this.body.append(this.#chart.element, this.#table.element);
+    this.body.append(this.#table.scrolling("The groups"), this.#chart.element);
   }
 
   async show(snapshot) {
@@ -24,7 +24,15 @@ export class ClustersPanel extends Panel {
     const range = [x[0] - 1.5, x.at(-1) + 1.5];
     const likeliest = y.indexOf(Math.max(...y));
     const chanceOf = (index) => `${plural(x[index], "cluster")}: ${percent(y[index])}`;
-    const summary = `Most likely ${plural(x[likeliest], "cluster")} (${percent(y[likeliest])}).`;
+    const groups = reply.clusters.filter(({ weight }) => weight >= LEAST_SHARE);
+    const [found, most] = [groups.length, x[likeliest]];
+    const summary = [
+      `${plural(found, "group")} of ${percent(LEAST_SHARE)} or more.`,
+      most > found &&
+        `The chart also counts clusters of a few stray values, and with those the likeliest number is ${count(most)}.`,
+    ]
+      .filter(Boolean)
+      .join(" ");
     const bars = { mark: "bars", color: "accent", opacity: 0.6, x, y, width: 0.8 };
     this.#chart.draw({
       x: { range: [Math.max(range[0], -0.5), range[1]], whole: true },
@@ -33,7 +41,7 @@ export class ClustersPanel extends Panel {
       summary,
       readout: { x, text: chanceOf },
     });
-    this.#table.show(reply.clusters.slice(0, MOST_LISTED).map(cellsOf));
+    this.#table.show(groups.map(cellsOf));
     this.say(summary, whose(reply));
     return true;
   }

@@ -43,8 +43,8 @@ export class AutocorrelationPanel extends Panel {
     this.body.append(this.#chart.element);
   }
 
-  async show({ model: { diagnostics }, spec: { lags = [] } }) {
-    if (!diagnostics) return false;
+  async show({ model: { diagnostics }, spec: { lags = [] }, timed }) {
+    if (!diagnostics || timed) return false; // a metric chooses its own lags
     const { autocorrelation: y, suggested_lags: suggested } = diagnostics;
     const better = [...new Set([...lags, ...suggested])].sort((a, b) => a - b);
     const x = y.map((_, index) => index + 1);

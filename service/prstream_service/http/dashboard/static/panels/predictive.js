@@ -1,18 +1,19 @@
-import { Chart } from "../charts/chart.js";
 import { count, number, numberWithin, percent, stated } from "../format.js";
+import { Charts, FINE_LEVELS, groupsIn, nameOf, sentenceFor } from "../groups.js";
 import { traitsOf } from "../kernels.js";
 import { fieldsVary, isBinned, valueOf } from "../snapshot.js";
-import { central, extent, heightOf, histogram, padded } from "../statistics.js";
-import { Panel } from "./panel.js";
+import { central, extent, heightOf, histogram, interpolated, padded } from "../statistics.js";
+import { Panel, withAtoms } from "./panel.js";
 
 const MOST_STEMS = 60;
 
 export class PredictivePanel extends Panel {
-  #chart = new Chart(this.page.signal);
+  refusalsPass = true; // as after a gap, while a lag is unknown
+  #charts = new Charts(this.page.signal);
 
   constructor(page) {
     super(page, "Next observation", "The predictive distribution: where the next value may fall.");
-    this.body.append(this.#chart.element);
+    this.body.append(this.#charts.element);
   }
 
   async show(snapshot) {
@@ -31,32 +32,54 @@ export class PredictivePanel extends Panel {
     const values = asPredicted(observed, snapshot, x).filter((value) => !at.includes(value));
 
     const counts = x.every(Number.isSafeInteger);
-    const [low, high] = extent([...rangeOf(quantiles, values), ...at]);
-    const range = counts ? [low - 0.7, high + 0.7] : padded([low, high], 0.08);
-    const bars = histogram(values, range, counts ? 1 : undefined);
-    if (at.length) bars.y = bars.y.map((height) => (height * values.length) / observed.length);
-    const mark = counts && high - low < MOST_STEMS ? "stems" : "area";
-    const label = `Latest ${count(observed.length)} values`;
-    const layers = [
-      observed.length && { mark: "bars", color: "bars", label, ...bars },
-      { mark, color: "accent", label: "Predicted", x, y: density },
-    ].filter(Boolean);
-    const height = heightOf(layers, range);
-    const stems = { mark: "stems", color: "atom", label: "Exact values", x: at, y: masses };
     const format = numberWithin(quantiles[0.025], quantiles[0.975]);
     const [lower, median, upper] = [0.025, 0.5, 0.975].map((level) => format(quantiles[level]));
     const summary = `Median ${median}, and 95% between ${lower} and ${upper}.`;
-    const chance = (index) => (counts ? `${percent(density[index])} exactly, ` : "");
-    this.#chart.draw({
-      x: { range, whole: counts, label: snapshot.spec.dim > 1 ? `x[${coordinate}]` : null },
-      y: { range: height, hidden: !counts, format: percent },
-      layers: [...layers, at.length && { ...stems, tallest: 0.88 * height[1] }],
-      summary,
-      readout: { x, text: (i) => `${format(x[i])}: ${chance(i)}${percent(cdf[i])} at or below` },
-    });
+
+    const pictureOver = (range, title) => {
+      const bars = histogram(values, range, counts ? 1 : undefined);
+      if (at.length) bars.y = bars.y.map((height) => (height * values.length) / observed.length);
+      const mark = counts && range[1] - range[0] < MOST_STEMS ? "stems" : "area";
+      const label = `Latest ${count(observed.length)} values`;
+      const layers = [
+        observed.length && { mark: "bars", color: "bars", label, ...bars },
+        { mark, color: "accent", label: "Predicted", x, y: density },
+      ].filter(Boolean);
+      const [height, own] = [heightOf(layers, range), numberWithin(...range)];
+      const stems = { mark: "stems", color: "atom", label: "Exact values", x: at, y: masses };
+      const chance = (index) => (counts ? `${percent(density[index])} exactly, ` : "");
+      return {
+        title,
+        x: { range, whole: counts, label: snapshot.spec.dim > 1 ? `x[${coordinate}]` : null },
+        y: { range: height, hidden: !counts, format: percent },
+        layers: [...layers, at.length && { ...stems, tallest: 0.88 * height[1] }],
+        summary: title ?? summary,
+        readout: withAtoms(
+          x,
+          (i) => `${own(x[i])}: ${chance(i)}${percent(cdf[i])} at or below`,
+          atoms,
+        ),
+      };
+    };
+    const isPlain = !(at.length || snapshot.circular || (counts && x.at(-1) - x[0] < MOST_STEMS));
+    const { groups, apart } = groupsIn(
+      isPlain ? FINE_LEVELS.map((level) => interpolated(level, cdf, x)) : [],
+    );
+    for (const group of groups)
+      group.share = interpolated(group.high, x, cdf) - interpolated(group.low, x, cdf);
+    const [low, high] = extent([
+      ...rangeOf(quantiles, values),
+      ...at,
+      ...groups.flatMap(({ range }) => range),
+    ]);
+    const whole = counts ? [low - 0.7, high + 0.7] : padded([low, high], 0.08);
+    this.#charts.draw(
+      apart ? groups.map((group) => pictureOver(group.range, nameOf(group))) : [pictureOver(whole)],
+    );
     const assumed = stated(next.assumed).join(" and ");
     this.say(
       summary,
+      sentenceFor(groups, apart),
       ...atoms.map((atom) => `Exactly ${number(atom.at)}: ${percent(atom.mass)}.`),
       assumed && `For an item with ${assumed}${fieldsVary(items) ? "; the bars mix others" : ""}.`,
       snapshot.lagged && "It follows the latest values, so it can be narrower than the bars.",

@@ -1,10 +1,12 @@
 import { Bands } from "../bands.js";
 import { Chart } from "../charts/chart.js";
 import { Picker } from "../dom.js";
-import { count, number, numberWithin, stated } from "../format.js";
+import { count, moment, number, numberWithin, stated } from "../format.js";
 import { isBinned, valueOf } from "../snapshot.js";
 import { central, extent, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
+
+const LONGEST_LABEL = 60;
 
 export class StreamPanel extends Panel {
   #chart = new Chart(this.page.signal);
@@ -23,6 +25,7 @@ export class StreamPanel extends Panel {
   }
 
   async show(snapshot) {
+    if (snapshot.timed) return false;
     const { coordinate } = this.page;
     const items = await snapshot.recent();
     const x = items.map(({ n }) => n);
@@ -45,14 +48,15 @@ export class StreamPanel extends Panel {
     const range = padded(extent([...values, ...(edges.length ? central(edges, 0.05) : [])]), 0.06);
     const alarms = items.filter((item) => item.alarm);
     const ordered = snapshot.lagged || snapshot.spec.weights?.floor > 0;
-    const marks = ordered
-      ? { mark: "line", thickness: 1.25 }
-      : { mark: "dots", radius: items.length > 100 ? 1.8 : 3, opacity: 0.75 };
+    const marks =
+      ordered && values.length > 1
+        ? { mark: "line", thickness: 1.25 }
+        : { mark: "dots", radius: items.length > 100 ? 1.8 : 3, opacity: 0.75 };
     this.#chart.draw({
       x: { range: [x[0] - 0.5, x.at(-1) + 0.5], whole: true, format: count },
       y: { range },
       layers: [
-        edges.length && bandLayer(x, bands, snapshot.timed ? 99 : 95),
+        edges.length && bandLayer(x, bands),
         { ...marks, color: "data", label: "Observations", x, y },
         {
           mark: "dots",
@@ -87,13 +91,13 @@ export class StreamPanel extends Panel {
 
 const endOf = ({ fields }) => ("count" in fields ? null : (fields.low ?? fields.high ?? null));
 
-function bandLayer(x, bands, level) {
+function bandLayer(x, bands) {
   const last = x[bands.findLastIndex((band) => band?.hindsight)];
   return {
     mark: "band",
     color: "accent",
     opacity: 0.2,
-    label: `${level}% band${last ? ` (with hindsight up to #${count(last)})` : ""}`,
+    label: `95% band${last ? ` (with hindsight up to #${count(last)})` : ""}`,
     x,
     low: bands.map((band) => band?.low ?? null),
     y: bands.map((band) => band?.high ?? null),
@@ -103,12 +107,12 @@ function bandLayer(x, bands, level) {
 function describe(item, value, band, format) {
   const parts = [
     `#${count(item.n)}`,
-    item.label,
+    item.label?.length > LONGEST_LABEL ? `${item.label.slice(0, LONGEST_LABEL)}…` : item.label,
     !isBinned(item) && (value === null ? "a gap" : format(value)),
     ...stated(item.fields),
     band && `band ${format(band.low)} to ${format(band.high)}`,
     item.alarm && `alarm, tail probability ${number(item.tail_probability)}`,
-    item.time && new Date(1000 * item.time).toLocaleString(),
+    item.time && moment(item.time),
   ];
   return parts.filter(Boolean).join(" · ");
 }

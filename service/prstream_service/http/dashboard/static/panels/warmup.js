@@ -2,10 +2,13 @@ import { actionButton, h } from "../dom.js";
 import { count, plural } from "../format.js";
 import { Panel } from "./panel.js";
 
+const longestLag = ({ lags = [], members = {} }) =>
+  Math.max(0, ...lags, ...Object.values(members).map(longestLag));
+
 /** How many observations a model holds when its warm-up ends, if none is a gap. */
 function lengthOf(spec) {
   if (spec.members) return Math.max(...Object.values(spec.members).map(lengthOf));
-  return (spec.warmup ?? 0) + Math.max(0, ...(spec.lags ?? []));
+  return (spec.warmup ?? 0) + longestLag(spec);
 }
 
 export class WarmUpPanel extends Panel {
@@ -24,14 +27,16 @@ export class WarmUpPanel extends Panel {
     this.element.append(this.#outcome);
   }
 
-  async show({ ready, model }) {
+  async show({ ready, model, timed, mayWrite }) {
     if (ready) return false;
     const length = Math.max(lengthOf(model.spec), model.n + 1);
     Object.assign(this.#progress, { max: length, value: model.n });
-    this.#button.hidden = !model.n;
+    // A metric must see its step, and a value is no use until its lags are known.
+    const canEnd = !timed && model.n > longestLag(model.spec);
+    this.#button.hidden = !(canEnd && mayWrite);
     this.say(
       `${count(model.n)} of ${plural(length, "observation")} so far.`,
-      model.n && "If these are all that you have, end the warm-up to see the estimate.",
+      canEnd && mayWrite && "If these are all that you have, end the warm-up to see the estimate.",
     );
     return true;
   }

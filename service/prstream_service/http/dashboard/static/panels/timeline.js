@@ -1,0 +1,263 @@
+// A metric's stream in time: its values in the band that was predicted for them, and what is next.
+
+import { numberOption, setOptions } from "../address.js";
+import { Chart } from "../charts/chart.js";
+import { h } from "../dom.js";
+import { duration, listed, moment, number, numberWithin, secondsOf } from "../format.js";
+import { central, extent, padded } from "../statistics.js";
+import { Panel } from "./panel.js";
+
+const RANGES = { "1 h": 3600, "6 h": 21600, "1 d": 86400, "7 d": 604800, All: 1e10 };
+const POINTS = 900;
+const USUAL_STEPS = 600;
+const FEWEST_STEPS = 10;
+const AHEAD = 1 / 6; // of the range
+const MOST_AHEAD = 288; // steps
+const LEVELS = [0.05, 0.5, 0.95];
+const FORECAST_REST_MS = 10_000; // a forecast costs the service far more than the rest of the page
+const GAP_STEPS = 5;
+
+/** Stops following the latest values. */
+export function showStretch(page, from, to) {
+  setOptions({ range: null, from: Math.floor(from), to: Math.ceil(to) });
+  page.redraw();
+}
+
+/** The stretch that the address names, unless the chart follows the latest values. */
+function stretchInAddress() {
+  const [from, to] = [numberOption("from"), numberOption("to")];
+  return from !== null && to > from ? [from, to] : null;
+}
+
+export class TimelinePanel extends Panel {
+  #chart = new Chart(this.page.signal);
+  #ranges = Object.entries(RANGES).map(([label, range]) =>
+    h("button", { type: "button", onclick: () => this.#follow(range) }, label),
+  );
+  #shown; // {from, to, last, step}
+  #forecast; // {n, horizon, at, reply}
+
+  constructor(page) {
+    super(page, "Stream");
+    this.element.classList.add("wide", "tall");
+    const mover = (text, label, shift, zoom) =>
+      h(
+        "button",
+        {
+          type: "button",
+          "aria-label": label,
+          title: label,
+          onclick: () => this.#move(shift, zoom),
+        },
+        text,
+      );
+    this.controls.append(
+      h("span.buttons", { role: "group", "aria-label": "Range" }, this.#ranges),
+      h(
+        "span.buttons",
+        mover("‹", "Earlier", -0.5, 1),
+        mover("+", "Zoom in", 0, 0.5),
+        mover("−", "Zoom out", 0, 2),
+        mover("›", "Later", 0.5, 1),
+      ),
+    );
+    this.body.append(this.#chart.element);
+  }
+
+  #follow(range) {
+    setOptions({ range, from: null, to: null });
+    this.page.redraw();
+  }
+
+  #move(shift, zoom) {
+    const { last, step } = this.#shown;
+    const [from, to] = stretchInAddress() ?? [this.#shown.from, this.#shown.to];
+    const length = Math.max((to - from) * zoom, FEWEST_STEPS * step);
+    const end = (from + to + length) / 2 + shift * length;
+    if (end >= last || (!shift && to >= last)) this.#follow(Math.ceil(length));
+    else showStretch(this.page, end - length, end);
+  }
+
+  async show(snapshot) {
+    if (!snapshot.timed || !snapshot.model.n) return false;
+    const address = location.hash;
+    const [last, step] = [await snapshot.lastTime(), snapshot.model.chosen?.step];
+    const stretch = stretchInAddress();
+    const range = numberOption("range") > 0 ? numberOption("range") : USUAL_STEPS * (step ?? 1e6);
+    const query = stretch
+      ? { from: stretch[0], to: stretch[1] }
+      : { from: Math.max(last - range, 0) };
+    const [timeline, { incidents }] = await Promise.all([
+      snapshot.read("timeline", { ...query, points: POINTS }),
+      snapshot.read("incidents"),
+    ]);
+    const [from, to] = stretch ?? [timeline.time[0] ?? last, last];
+    const ahead = !stretch && step && (await this.#ahead(snapshot, (AHEAD * (to - from)) / step));
+    if (address !== location.hash) return true;
+
+    this.#shown = { from, to, last, step: step ?? 1 };
+    const chosen = stretch ? null : numberOption("range");
+    this.#ranges.forEach((button) => (button.ariaPressed = RANGES[button.textContent] === chosen));
+    const spans = {
+      incidents: incidents.map((each) => [
+        secondsOf(each.started_at),
+        secondsOf(each.ended_at) ?? last,
+      ]),
+      silences: snapshot.settings.silences.map((each) => [
+        secondsOf(each.from),
+        secondsOf(each.to),
+      ]),
+    };
+    const later = ahead ? ahead.time.findIndex((time) => time > last) : -1;
+    const span =
+      to > from ? [from, ahead ? Math.max(ahead.time.at(-1), to) : to] : [from - 60, to + 60];
+    const longest = Math.max(
+      GAP_STEPS * (step ?? Infinity),
+      (GAP_STEPS * 3 * (to - from)) / POINTS,
+    );
+    this.#chart.draw({
+      ...pictureOf(withGaps(timeline, longest), later >= 0 && sliced(ahead, later), spans, span),
+      onselect: (low, high) =>
+        showStretch(this.page, low, Math.max(high, low + FEWEST_STEPS * this.#shown.step)),
+      onpick: (time) => this.page.compareAt(time),
+    });
+    const seasons = listed(snapshot.model.chosen?.seasons.map(duration) ?? []);
+    this.say(
+      !timeline.time.length && "No values are kept from this stretch.",
+      `${moment(from)} to ${moment(to)}, on your clock.`,
+      step &&
+        `One value every ${duration(step)}; ${seasons ? `it repeats every ${seasons}` : "no season is known"}.`,
+      snapshot.spec.counter && "Values are rates a second.",
+      ...(ahead?.warnings ?? []),
+      "Drag to zoom. Click, or press Enter, to compare before and after a moment.",
+    );
+    return true;
+  }
+
+  async #ahead(snapshot, steps) {
+    // In a few sizes, so that a range that grows with each value does not ask again each time.
+    const horizon = Math.min(3 * 2 ** Math.round(Math.log2(Math.max(steps / 3, 1))), MOST_AHEAD);
+    const [known, { n }] = [this.#forecast, snapshot.model];
+    const isFresh =
+      known?.n === n ||
+      (n - known?.n < horizon / 4 && performance.now() < known.at + FORECAST_REST_MS);
+    if (known?.horizon !== horizon || !isFresh) {
+      const reply = await snapshot.read("forecast", { horizon, q: LEVELS }).catch((error) => {
+        if (!(error.status >= 400)) throw error;
+        return null; // the values are worth showing even so
+      });
+      this.#forecast = { n, horizon, at: performance.now(), reply };
+    }
+    return this.#forecast.reply;
+  }
+}
+
+function sliced({ time, quantiles }, start) {
+  const [low, expected, high] = LEVELS.map((level) => quantiles[level].slice(start));
+  return { time: time.slice(start), low, expected, high };
+}
+
+/** With a row of nulls wherever values stopped for a while, so that no line crosses the gap. */
+function withGaps(timeline, longest) {
+  const names = ["time", "x", "expected", "low", "high", "surprise"];
+  const columns = Object.fromEntries(names.map((name) => [name, []]));
+  timeline.time.forEach((time, index) => {
+    const before = timeline.time[index - 1];
+    if (time - before > longest)
+      for (const name of names) columns[name].push(name === "time" ? (time + before) / 2 : null);
+    for (const name of names) columns[name].push(timeline[name][index]);
+  });
+  return columns;
+}
+
+function pictureOf(past, ahead, spans, span) {
+  const known = (values) => values.filter((value) => value !== null);
+  // A band may be vast just after a surprise, so only its usual reach sets the scale.
+  const edges = known([...past.low, ...past.high]);
+  const values = [
+    ...known(past.x),
+    ...(edges.length ? central(edges, 0.05) : []),
+    ...(ahead.expected ?? []),
+  ];
+  const range = padded(values.length ? extent(values) : [0, 1], 0.06);
+  const format = numberWithin(...range);
+  const shaded = (stretches, color, label) => {
+    const inView = stretches.filter(([from, to]) => to >= span[0] && from <= span[1]);
+    return {
+      mark: "spans",
+      color,
+      opacity: 0.14,
+      label,
+      x: inView.length ? span : [],
+      y: [null, null],
+      spans: inView,
+    };
+  };
+  const isAlone = (index) => past.x[index - 1] == null && past.x[index + 1] == null;
+  const within = (stretches, time) => stretches.some(([from, to]) => from <= time && time <= to);
+
+  function describe(index) {
+    if (index >= past.time.length) {
+      const [time, low, expected, high] = ["time", "low", "expected", "high"].map(
+        (name) => ahead[name][index - past.time.length],
+      );
+      return `${moment(time)} · forecast ${format(expected)}, 90% from ${format(low)} to ${format(high)}`;
+    }
+    const [time, x, expected, low, high, surprise] = Object.values(past).map(
+      (column) => column[index],
+    );
+    const parts = [
+      moment(time),
+      x === null ? "no value" : format(x),
+      expected !== null && `expected ${format(expected)}, band ${format(low)} to ${format(high)}`,
+      surprise !== null && `surprise ${number(+surprise.toFixed(1))}`,
+      within(spans.incidents, time) && "in an incident",
+      within(spans.silences, time) && "silenced",
+    ];
+    return parts.filter(Boolean).join(" · ");
+  }
+
+  return {
+    x: { range: span, time: true },
+    y: { range },
+    layers: [
+      shaded(spans.silences, "muted", "Silence"),
+      shaded(spans.incidents, "alarm", "Incident"),
+      edges.length && {
+        mark: "band",
+        color: "accent",
+        opacity: 0.2,
+        label: "99% band, as predicted",
+        x: past.time,
+        low: past.low,
+        y: past.high,
+      },
+      ahead && {
+        mark: "band",
+        color: "good",
+        opacity: 0.18,
+        x: ahead.time,
+        low: ahead.low,
+        y: ahead.high,
+      },
+      ahead && {
+        mark: "line",
+        color: "good",
+        thickness: 1.5,
+        label: "Forecast, with its 90% range",
+        x: ahead.time,
+        y: ahead.expected,
+      },
+      { mark: "line", color: "data", thickness: 1.25, label: "Values", x: past.time, y: past.x },
+      {
+        mark: "dots",
+        color: "data",
+        radius: 3,
+        x: past.time,
+        y: past.x.map((value, index) => (isAlone(index) ? value : null)),
+      },
+    ],
+    summary: `Values from ${moment(span[0])}; the latest is ${format(known(past.x).at(-1))}`,
+    readout: { x: [...past.time, ...(ahead.time ?? [])], text: describe },
+  };
+}

@@ -1,0 +1,108 @@
+"""The dashboard as someone on call uses it: the list of a fleet, and a metric's page."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.support.items import as_items
+from tests.support.metrics import traffic
+from tests.support.proxy import PrefixProxy
+from tests.support.servers import Service
+
+
+def create_metric(tab, name, outage=0, **labels):
+    times, x = traffic(3)
+    x[len(x) - outage :] = 0
+    tab.create(name, {"preset": "metric"}, as_items({"x": x, "time": times}), **labels)
+    return times
+
+
+def names(tab):
+    return tab.page.locator(".models a:not(.chip)")
+
+
+def test_open_incidents_come_first_and_silent_series_are_marked(tab):
+    create_metric(tab, "calm")
+    create_metric(tab, "down", outage=12, note="a): b")
+    tab.open()
+    incidents = tab.panel("Open incidents")
+    expect(incidents.get_by_role("link")).to_have_text(["down"])
+    expect(incidents).to_contain_text(" ago")
+    expect(incidents).not_to_contain_text("note=")
+    expect(tab.page.locator(".models").get_by_text(re.compile("^Silent"))).to_have_count(2)
+    tab.page.set_viewport_size({"width": 360, "height": 700})
+    expect(tab.page.get_by_text("Incident", exact=True)).to_be_visible()
+    assert tab.overflow() <= 0
+
+
+def test_a_search_a_label_and_a_sort_are_kept_in_the_address(tab):
+    for name, zone, count in [("api-1", "eu", 1), ("api-2", "eu", 2), ("api-3", "us", 3)]:
+        tab.create(name, {}, [1] * count, zone=zone)
+    tab.create("db", {}, zone="eu")
+    tab.open()
+    search = tab.page.get_by_role("searchbox")
+    search.fill("zone=eu")
+    search.press("Enter")
+    search.fill("api")
+    tab.page.get_by_label("Sort").select_option("Most observations")
+    expect(names(tab)).to_have_text(["api-2", "api-1"])
+    tab.page.reload()
+    expect(names(tab)).to_have_text(["api-2", "api-1"])
+    expect(tab.page.get_by_text("2 models match")).to_be_visible()
+
+
+def test_the_focus_follows_a_row_that_shifts(tab):
+    tab.create("m", {})
+    tab.open()
+    names(tab).focus()
+    tab.create("a", {})
+    expect(names(tab)).to_have_text(["a", "m"])
+    expect(names(tab).last).to_be_focused()
+
+
+def test_a_metric_is_drawn_in_time_with_its_band_forecast_and_incident(tab):
+    create_metric(tab, "timed", outage=12)
+    tab.open("timed")
+    for label in ["99% band", "Forecast", "Incident"]:
+        expect(tab.panel("Stream").locator(".legend")).to_contain_text(label)
+    expect(tab.panel("Incidents")).to_contain_text("Open for")
+    tab.page.get_by_role("button", name="6 h").click()
+    expect(tab.page).to_have_url(re.compile("range=21600"))
+    expect(tab.page.get_by_role("button", name="6 h")).to_have_attribute("aria-pressed", "true")
+    tab.page.get_by_role("button", name="Zoom in").click()
+    expect(tab.page).to_have_url(re.compile("range=10800"))
+    tab.panel("Incidents").get_by_role("button", name="Show").click()
+    expect(tab.panel("Before and after")).to_contain_text("and 12 after")
+
+
+def test_the_sensitivity_and_silences_are_changed_from_the_page(tab):
+    def settings():
+        return tab.service.http.get("/v1/models/paged/settings").json()
+
+    create_metric(tab, "paged")
+    tab.open("paged")
+    panel = tab.panel("Paging")
+    panel.get_by_label("Sensitivity").select_option("high")
+    panel.get_by_role("button", name="Save").click()
+    expect(panel).to_contain_text("is now high")
+    panel.get_by_role("button", name="Silence").click()
+    expect(panel).to_contain_text("Nothing will open until")
+    assert (settings()["incidents"]["sensitivity"], len(settings()["silences"])) == ("high", 1)
+    panel.get_by_role("button", name="Remove").click()
+    expect(panel).to_contain_text("is removed")
+    assert settings()["silences"] == []
+
+
+def test_two_workers_serve_the_page_behind_a_path_prefix(tab, redis_server):
+    with (
+        Service("--redis-url", redis_server.url, "--workers", 2) as tab.service,
+        PrefixProxy(tab.service.url, "/stats") as proxy,
+    ):
+        times = create_metric(tab, "far")
+        tab.service.url = proxy.url
+        tab.open()
+        names(tab).click()
+        tab.expect_n(len(times))
+        tab.post("far", [{"x": 100, "time": times[-1] + 300}])
+        tab.expect_n(len(times) + 1)
+        tab.page.close()
