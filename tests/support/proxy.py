@@ -64,7 +64,8 @@ class PrefixProxy:
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 if not self.path.startswith(f"{prefix}/"):
-                    return self.send_error(404)
+                    self.send_error(404)
+                    return
                 path = self.path.removeprefix(prefix)
                 with suppress(OSError, httpx.HTTPError), http.stream("GET", path) as reply:
                     self.send_response(reply.status_code)

@@ -42,7 +42,9 @@ def is_dependent(x: Floats, ordered: Floats, proof: float) -> bool:
         share = np.count_nonzero(is_spike) / len(x)
         if share and _of_neighbours(is_spike - share)[1] < proof:
             return True
-    return of_series(x).chance < proof
+        if _of_feature(is_spike.astype(float), math.inf).chance < proof:
+            return True
+    return any(_of_feature(each, math.inf).chance < proof for each in _features(x)[:2])
 
 
 def of_samples(a: Floats, b: Floats) -> Dependence:
@@ -130,8 +132,10 @@ def _of_feature(values: Floats, longest: float) -> Dependence:
     blocks = _FEWEST_BLOCKS
     while blocks <= count // 2:
         checkpoint()
-        edges = np.linspace(0, count, blocks + 1).astype(np.intp)
-        share = min(float((np.diff(sums[edges]) ** 2 / np.diff(edges)).sum()) / squares, 1)
+        edges = np.arange(blocks + 1) * count // blocks
+        ends = sums[edges]
+        between = ((ends[1:] - ends[:-1]) ** 2 / (edges[1:] - edges[:-1])).sum()
+        share = min(float(between) / squares, 1)
         if holders**2 > 4 * blocks:
             chance = min(chance, float(betainc((count - blocks) / 2, (blocks - 1) / 2, 1 - share)))
         if count / blocks <= max(longest, 4):

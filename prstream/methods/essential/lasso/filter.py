@@ -16,13 +16,19 @@ from prstream.numerics.compiled import exp, inline, jit, log, scaled_normal_tail
 from prstream.numerics.lanes import LANES, Lanes, at_least, at_most, if_above, load, root, store
 
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
+_ORDINARY = 30.0  # standard errors, within which the halves can be summed with no logs
+
+
+@inline
+def _scaled_cdf(z: Lanes) -> Lanes:
+    """Φ(z) · exp(z²/2), for z ≤ 0. Far out it falls as 1/|z|."""
+    near = at_most(abs(z), 1e20)
+    return scaled_normal_tail(near) * (near + 1) / (abs(z) + 1)
 
 
 @inline
 def _log_scaled_cdf(z: Lanes) -> Lanes:
-    """log Φ(z) + z²/2, for z ≤ 0. Far out it falls as 1/|z|."""
-    near = at_most(abs(z), 1e20)
-    return log(scaled_normal_tail(near) * (near + 1) / (abs(z) + 1))
+    return log(_scaled_cdf(z))
 
 
 @inline
@@ -44,9 +50,15 @@ def _laplace_half(x: float, se: float, u: Lanes) -> Lanes:
 def fill_log_densities(
     is_laplace: bool, x: float, se: float, inverses: Floats, out: Floats
 ) -> None:
+    size = abs(x) / se
     for t in range(0, len(out), LANES):
         u = load(inverses, t, 1.0)
-        if is_laplace:
+        if is_laplace and size < _ORDINARY:
+            z = size - se * u
+            near, rise = _scaled_cdf(z), at_least(z, 0.0)
+            near = if_above(z, 0.0, exp(rise * rise * 0.5) - near, near)
+            store(out, t, log((near + _scaled_cdf(size + se * u)) * u * 0.5) - size * size * 0.5)
+        elif is_laplace:
             near, far = _laplace_half(abs(x), se, u), _laplace_half(-abs(x), se, u)
             store(out, t, near + log((1 + exp(at_most(far - near, 0.0))) * u * 0.5))
         else:
