@@ -122,6 +122,7 @@ export class PairPanel extends Panel {
 
   async show(snapshot) {
     if (!snapshot.ready || snapshot.timed) return false;
+    if (LEARNS_PARAMETERS.includes(snapshot.spec.method)) return false; // patches would be no groups
     const mixing = await snapshot.mixing();
     const names = Object.keys(mixing.parameters);
     if (names.length < 2) return false;
