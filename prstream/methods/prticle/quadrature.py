@@ -34,7 +34,8 @@ class QuadratureSupport(Support):
         self, items: Rows, kernel: Floats, posteriors: Floats
     ) -> Iterator[tuple[int, Support, Floats]]:
         spread = self.off_atoms(0)
-        own, masses = kernel[:, spread], posteriors[:, spread]
+        # An index would lay the copies out by column, and a row's sum would depend on the batch.
+        own, masses = kernel.take(spread, axis=1), posteriors.take(spread, axis=1)
         peaks, totals = own.max(axis=1, initial=0), masses.sum(axis=1)
         is_sparse = own.sum(axis=1) < _FEWEST_UNDER_KERNEL * peaks
         # Where the masses pull the posterior away from the kernel's peak, they are to be believed.

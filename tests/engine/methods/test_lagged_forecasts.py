@@ -36,7 +36,7 @@ def test_an_ensemble_follows_the_member_that_fits():
 
 def test_what_cannot_be_forecast_says_why():
     (plain := Model()).observe(np.arange(60))
-    with pytest.raises(NotApplicableError, match="preset metric or a model with lags"):
+    with pytest.raises(NotApplicableError, match="preset metric, lags or a hidden state"):
         plain.forecast()
     with pytest.raises(NotApplicableError, match="only the preset metric"):
         plain.timeline()
