@@ -46,16 +46,18 @@ const LEAST_SILENCE = 60; // seconds, which covers the delay of getting values i
 /** Seconds since 1970, from those or from text; null stays null. */
 export const secondsOf = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
 
+const unitOf = (seconds) => UNITS.find(([length]) => seconds >= length) ?? UNITS.at(-1);
+
 /** In its largest unit, such as "1.5 h". */
 export function duration(seconds) {
-  const [length, unit] = UNITS.find(([each]) => seconds >= each) ?? UNITS.at(-1);
+  const [length, unit] = unitOf(seconds);
   const size = seconds / length;
   return `${size < 1 ? number(size) : +size.toFixed(size < 10 ? 1 : 0)} ${unit}`;
 }
 
 export function age(time) {
   const seconds = Math.max(Date.now() / 1000 - time, 0);
-  const [length, unit] = UNITS.find(([each]) => seconds >= each) ?? UNITS.at(-1);
+  const [length, unit] = unitOf(seconds);
   return `${Math.floor(seconds / length)} ${unit}`;
 }
 

@@ -10,6 +10,7 @@ import {
   NONE,
   number,
   plural,
+  secondsOf,
   silentFor,
   STATUSES,
   whatHappened,
@@ -237,7 +238,7 @@ class OpenIncidents {
       models.map(({ name, incident }) => [
         linkTo(name),
         incident ? whatHappened(incident) : NONE,
-        incident ? `${age(Date.parse(incident.opened_at) / 1000)} ago` : NONE,
+        incident ? `${age(secondsOf(incident.opened_at))} ago` : NONE,
       ]),
       models.map((model) => model.name),
     );
