@@ -32,5 +32,6 @@ class EnsembleSpec(BaseSpec):
 
     method: Literal["ensemble"]
     members: dict[_Name, _Member] = Field(min_length=1, max_length=MOST_MEMBERS)
+    """Their specs, by name. A member may be of any method but `metric`."""
     switch: float = Field(0.0, ge=0, lt=1)
     """The chance at each step that the best member changes; 0 is Bayesian model averaging."""

@@ -30,11 +30,15 @@ class NormalBase(Document):
     """Σ ~ InverseWishart(df, scale), and μ | Σ ~ N(mean, Σ / kappa)."""
 
     mean: _Vector = "auto"
+    """Where clusters are expected. "auto" is the warm-up's median."""
     kappa: _Moderate = 0.05
+    """How many observations that expectation is worth."""
     df: _Moderate | None = None
-    """Above dim - 1; by default dim + 2, or 2·dim + 1 where `scale` is "auto"."""
+    """The degrees of freedom, above dim - 1. By default they are dim + 2, or 2·dim + 1 where
+    `scale` is "auto"."""
     scale: _Matrix = "auto"
-    """A number stands for that multiple of the identity."""
+    """A matrix, or a number for that multiple of the identity. "auto" is diagonal, and lets a
+    cluster expect 0.05·(dim + 1)/dim of the warm-up's variance."""
     learn: bool = False
     """Learn `mean` and `scale`, whose given values become their prior means."""
     mean_covariance: _Matrix | None = Field(None, exclude_if=is_absent)
@@ -76,10 +80,12 @@ class GammaBase(Document):
     """A cluster's rate ~ Gamma(shape, rate)."""
 
     shape: _Moderate = 0.5
+    """The smaller it is, the more the clusters' rates may differ."""
     rate: Annotated[
         _Auto | Annotated[Positive, Tag("<number>")],
         branch_by("dist", 'must be "auto" or a number'),
     ] = "auto"
+    """With "auto", the prior's mean is the warm-up's."""
     learn: bool = False
     """Learn `rate`, from an exponential prior whose mean is its given value."""
 
@@ -102,6 +108,7 @@ class LearningSpec(MixtureSpec):
     """What `dp` and `finite` share."""
 
     kernel: Literal["normal", "poisson"] = "normal"
+    """A cluster's distribution: of real numbers, or of counts."""
     base: Literal["auto"] | NormalBase | GammaBase = "auto"
     """The prior on a cluster's parameters, on the transformed scale."""
 
@@ -137,9 +144,9 @@ class DirichletProcessSpec(LearningSpec):
         Annotated[_Moderate, Tag("<number>")] | Annotated[Gamma, Tag("<gamma>")],
         branch_by("dist", 'must be a number, or an object whose "dist" is gamma'),
     ] = 1.0
-    """α, or its prior. The larger it is, the more readily a new cluster opens."""
+    """The larger this α is, the more readily a new cluster opens. A gamma prior learns it."""
     max_clusters: Annotated[int, Field(ge=1, le=MOST_CLUSTERS), Whole] = 128
-    """A particle that has this many clusters opens no more."""
+    """A particle that has this many clusters opens no more, and `warnings` says so."""
 
     @field_validator("concentration")
     @classmethod
@@ -154,6 +161,7 @@ class FiniteSpec(LearningSpec):
 
     method: Literal["finite"]
     components: Annotated[int, Field(ge=1, le=MOST_CLUSTERS), Whole]
+    """How many groups there are."""
     concentration: _Moderate = 1.0
     """Each component's weight in the Dirichlet prior on their shares."""
 

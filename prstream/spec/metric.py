@@ -43,15 +43,18 @@ class MetricSpec(BaseSpec):
         float | Literal["auto"],
         BeforeValidator(_auto_or_in_range, json_schema_input_type=float | str),
     ] = "auto"
-    """The usual time between items."""
+    """The usual time between items. "auto" follows a change of step and keeps the seasons, so a
+    coarse history can come before live data."""
     seasons: _Seasons = "auto"
-    """By default the hour, day and week where the step allows, and any other strong period."""
+    """The lengths of its cycles. "auto" is the hour, day and week where the step allows, the year
+    for steps of 6 hours or more, and one or two other strong periods of up to 1,860 steps."""
     timezone: str = "UTC"
     """An IANA name, such as Europe/Berlin. Seasons follow its wall clock."""
     counter: bool = False
-    """x is a running total, with resets. The model is of its rate a second."""
+    """Whether x is a running total, with resets. The model, its `timeline` and its `recent` are
+    then of the rate a second."""
     retention: Annotated[int, Field(ge=0, le=1_000_000), Whole] = 2880
-    """How many points `timeline` keeps."""
+    """How many points `timeline` keeps. It changes no prediction."""
     warmup: Annotated[int, Field(ge=1, le=MOST_WARMUP), Whole] = 20
     """How many values the step and the units are first judged from."""
 

@@ -72,6 +72,16 @@ _OneResolution = Annotated[
     branch_by("", 'must be a number or "auto"'),
 ]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
+Particles = Annotated[
+    int,
+    Field(ge=1, le=MOST_PARTICLES, description="More give a finer estimate, and take longer."),
+    Whole,
+]
+Warmup = Annotated[
+    int,
+    Field(ge=1, le=100_000, description='How many observations the "auto" values are chosen from.'),
+    Whole,
+]
 _Bounds = Annotated[list[Number | None], Field(min_length=2, max_length=2)]
 _Points = Annotated[list[Number], Field(max_length=MOST_POINT_MASSES)]
 PerCoordinate = Annotated[
@@ -89,14 +99,18 @@ class Weights(Document):
     """Step i = 1, 2, … has the weight max(scale · (i + offset)^-exponent, floor)."""
 
     exponent: float = Field(0.67, gt=0.5, le=1)
+    """How fast the weights fall. The textbook value, 1, is slow to forget the starting guess."""
     scale: Positive = 1.0
+    """Multiplies every weight. The first must stay below 1."""
     offset: Annotated[Number, Field(gt=-1)] = 1.0
+    """A larger one makes the first observations count for less."""
     floor: float = Field(0.0, ge=0, lt=1)
-    """Above 0, the model forgets: it remembers about 1/floor observations."""
+    """Above 0, the model follows change, and remembers about 1/floor observations."""
     refresh: float = Field(0.0, ge=0, le=1)
     """After each step a share refresh · weight of the mass returns to the initial distribution."""
     average: bool = False
-    """Answer from a running average of the masses, which is less noisy."""
+    """Answer from a running average of the masses. It is less noisy, but slower to show anything
+    new, and cannot be used with a `floor`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -118,8 +132,10 @@ class Rebalance(Document):
     """How and when particles are moved to where the mass has gone."""
 
     method: Literal["move", "student_t", "none"] = "move"
+    """`move` keeps the estimator and gives it new particles. `student_t` starts again from a
+    distribution fitted to the estimate, as the paper does. `none` waits to be asked."""
     ess_below: float = Field(0.15, ge=0, le=1)
-    """A fraction of `particles`."""
+    """Rebalance when the effective sample size falls below this fraction of `particles`."""
 
 
 class Alarm(Document):
@@ -133,9 +149,11 @@ class BaseSpec(Document):
     """What the spec of every method has."""
 
     preset: str | None = None
-    """A tuned spec, which the other fields override."""
+    """The name of a ready-made spec, which the other fields override."""
     alarm: Alarm | None = None
+    """Flags single observations that the model found surprising."""
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = 0
+    """All of the model's randomness comes from it."""
 
 
 def _ends_of(support: list[float | None] | None) -> tuple[float, float]:
@@ -166,14 +184,15 @@ class MixtureSpec(BaseSpec):
     """What the spec of every single mixture model has."""
 
     kernel: str = "normal"
+    """The name of the simple distribution that each observation is drawn from."""
     dim: Annotated[int, Field(ge=1, le=64), Whole] = 1
     """The length of an observation."""
-    particles: Annotated[int, Field(ge=1, le=MOST_PARTICLES), Whole] = 4096
-    warmup: Annotated[int, Field(ge=1, le=100_000), Whole] = 50
-    """How many observations the "auto" values are chosen from."""
+    particles: Particles = 4096
+    warmup: Warmup = 50
     transform: PerCoordinate[_OneTransform] = None
+    """The scale that the kernel works on, such as {"type": "log"}; or one for each coordinate."""
     resolution: PerCoordinate[_OneResolution] = "auto"
-    """The step that values are rounded to. By default "auto" where the kernel's sd is, else 0."""
+    """The step that values are rounded to. It is 0 by default if the kernel's sd is given."""
     columns: list[Name] | None = Field(None, min_length=1, max_length=64, exclude_if=is_absent)
     """Names for the coordinates, by which a DataFrame's columns are matched. They imply `dim`."""
     support: _Bounds | None = Field(None, exclude_if=is_absent)
@@ -262,14 +281,17 @@ class Spec(MixtureSpec):
     parameters: dict[str, PerCoordinate[Entry]] = {}
     """For each kernel parameter: a number (fixed), "auto", or its initial distribution."""
     sampling: Literal["sobol", "iid"] = "sobol"
+    """The first particles are evenly spread Sobol points, or independent draws as in the paper."""
     weights: Weights = Weights()
+    """How far each observation moves the estimate."""
     rebalance: Rebalance = Rebalance()
+    """How and when the particles are moved to where the mass is."""
     history: Annotated[int, Field(ge=0, le=10**8), Whole] = 20_000
-    """How many recent observations are kept."""
+    """How many recent observations are kept, for rebalancing, refits and intervals."""
     lags: Annotated[list[Annotated[int, Field(ge=1, le=100_000), Whole]], Field(max_length=64)] = []
     """For the regression kernel: which earlier values the next depends on, such as [1, 48]."""
     covariates: Annotated[int, Field(ge=0, le=64), Whole] = 0
-    """For the regression kernel: how many each item carries."""
+    """For the regression kernel: how many explanatory numbers each item carries."""
     null: Literal["estimate"] | None = Field(None, exclude_if=is_absent)
     """For effects: learn the null's centre and width, where they may not be 0 and the se."""
 

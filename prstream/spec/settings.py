@@ -37,13 +37,15 @@ class IncidentSettings(Document):
     """What counts as an incident. A duration is seconds, or text such as "5m"."""
 
     sensitivity: Literal["low", "normal", "high"] = "normal"
+    """A higher one opens more incidents, both true and false."""
     direction: Literal["both", "above", "below"] = "both"
+    """Which side of the expected value matters."""
     min_change: NonNegative = 0.0
     """The least change that matters, as a share of the expected value: 0.2 is 20%."""
     for_: _Duration = Field(0.0, alias="for")
-    """How long it must last."""
+    """How long a change must last before an incident opens, such as "10m"."""
     accept_after: _Duration = "6h"
-    """How long after it opens it is taken as the new normal."""
+    """How long after opening it is taken as the new normal. It must be longer than `for`."""
 
     @model_validator(mode="after")
     def _check_durations(self) -> Self:
@@ -61,6 +63,7 @@ class Silence(Document):
     from_: float | str = Field(alias="from")
     """Seconds since 1970, or RFC 3339 text with an offset."""
     to: float | str
+    """Its end, in the same form."""
     learn: bool = False
     """Whether its items are learned all the same."""
 
@@ -69,6 +72,10 @@ class SettingsPatch(Document):
     """A JSON merge patch: what is left out stays, and null removes a label or turns a part off."""
 
     labels: Labels = {}
+    """Keys and values, to find the model by. An empty value is no label."""
     alarm: Alarm | None = None
+    """Flags single observations. It starts as the spec's."""
     incidents: IncidentSettings | None = None
+    """On for a metric. null turns them off, and accepts any that is open."""
     silences: Annotated[list[Silence], Field(max_length=MOST_SILENCES)] = []
+    """Stretches of time in which nothing opens or alarms."""

@@ -16,36 +16,73 @@ class SettingsError(ValueError):
 class Limits:
     """Each is set by PRSTREAM_MAX_ and its name in capitals."""
 
-    header_bytes: int = 2**17  # with the URL
-    stall_seconds: int = 30  # for a request's headers, and for a pause in a body or a reply
+    header_bytes: int = 2**17
+    """A request's URL and headers. The answer is 431."""
+    stall_seconds: int = 30
+    """The wait for headers, and for a pause in a body or in reading a reply. The answer is 408,
+    and the connection is closed."""
     body_bytes: int = 16 * 2**20
+    """A batch of items."""
     spec_bytes: int = 2**20
+    """A spec. It also bounds the count of values in a spec once each member has its own, and in
+    an import's header."""
     import_bytes: int = 256 * 2**20
+    """An imported model."""
     batch_items: int = 1_000_000
+    """Items in a batch."""
     bulk_items: int = 100_000
-    posteriors: int = 100_000  # items times parameters
-    particle_values: int = 2**24  # particles times parameters, over all members
-    history_values: int = 2**23  # history times the numbers in an item, over all members
+    """Items in a write to many models."""
+    posteriors: int = 100_000
+    """Items × parameters, with `include=posterior`. A write to many models counts 10 parameters."""
+    particle_values: int = 2**24
+    """Particles × the numbers in each, over all members."""
+    history_values: int = 2**23
+    """`history` × the numbers in an item, over all members; or a metric's `retention` × 9."""
     members: int = 64
-    points: int = 10_000  # in a grid, or given as x
-    surface_points: int = 512  # along each side
+    """Members of an ensemble."""
+    points: int = 10_000
+    """Points in a grid, or given as `x`."""
+    surface_points: int = 512
+    """Points along each side of a surface."""
     quantiles: int = 1000
-    forecast_values: int = 1_000_000  # steps times quantiles
+    """Levels given as `q`."""
+    forecast_values: int = 1_000_000
+    """A forecast's steps × quantiles."""
     samples: int = 1_000_000
-    sample_values: int = 10_000_000  # samples times the numbers in each
-    allocations: int = 10_000_000  # items times clusters
-    passes: int = 10_000  # permutations times epochs
-    work: int = 200 * 10**9  # particle values times the items or points that a request visits
-    request_bytes: int = 2**30  # of memory; all of a worker's requests take at most twice this
+    """Samples in one request."""
+    sample_values: int = 10_000_000
+    """Samples × the numbers in each."""
+    allocations: int = 10_000_000
+    """Items × clusters or features."""
+    passes: int = 10_000
+    """A refit's permutations × epochs."""
+    work: int = 200 * 10**9
+    """Particle values × the items or points that a request visits, counting each pass of a refit,
+    a batch's share of rebalances, and a new model's warm-up. Each is of the order of a
+    nanosecond, or fifty with a costly cdf such as Student's t."""
+    request_bytes: int = 2**30
+    """The memory that a request is reckoned to need; all of a worker's take at most twice this.
+    A model is created only if its rebalances fit."""
     models: int = 100_000
-    queued_reads: int = 64  # long ones, for one model in one worker
-    queued_writes: int = 4096  # for one model in one worker
+    """Models in the store. Creations at the same moment can pass it by a few."""
+    queued_reads: int = 64
+    """Long reads that wait for one model in one worker. The answer is 429, with `Retry-After`."""
+    queued_writes: int = 4096
+    """Writes that wait for one model in one worker. The answer is 429, with `Retry-After`."""
     queued_bytes: int = 64 * 2**20
-    cache_bytes: int = 2**31  # in one worker
-    remembered_keys: int = 1_000_000  # for one model, and for bulk writes
+    """The bodies of those writes."""
+    cache_bytes: int = 2**31
+    """Models cached in one worker. It refuses nothing: idle ones make room first, and each is
+    loaded again when it is needed."""
+    remembered_keys: int = 1_000_000
+    """Idempotency keys kept for one model, and for writes to many. The oldest go first."""
     remembered_reply_bytes: int = 32 * 2**20
+    """The replies that are kept with those keys. The oldest go first."""
     metric_models: int = 100
-    incidents: int = 100_000  # of all models, that are listed together
+    """Models that get series of their own in `/metrics`: the first by name."""
+    incidents: int = 100_000
+    """Incidents of all models that are kept for `/v1/incidents`, at about 1 kB each. The oldest
+    that have ended go first, even if they were never delivered."""
 
     @staticmethod
     def variable(limit: str) -> str:

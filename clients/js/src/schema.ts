@@ -1892,14 +1892,18 @@ export interface components {
         BaseSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -1939,11 +1943,13 @@ export interface components {
         BuffetParameters: {
             /**
              * Feature Sd
+             * @description The typical size of a feature's coordinates.
              * @default auto
              */
             feature_sd?: "auto" | number;
             /**
              * Noise Sd
+             * @description The size of the noise in each coordinate.
              * @default auto
              */
             noise_sd?: "auto" | number;
@@ -1955,14 +1961,18 @@ export interface components {
         BuffetSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -1980,12 +1990,13 @@ export interface components {
             columns?: string[] | null;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 128
              */
             particles?: number;
             /**
              * Warmup
-             * @description How many observations show the data's units, where something is "auto".
+             * @description How many observations the "auto" values are chosen from.
              * @default 20
              */
             warmup?: number;
@@ -2015,7 +2026,8 @@ export interface components {
             max_features?: number;
             /**
              * History
-             * @description Until there are this many observations, their features are now and then drawn again.
+             * @description Until there are this many observations, their features are now and then drawn again. After
+             *     that a new feature is still found, but a wrong one is not undone.
              * @default 500
              */
             history?: number;
@@ -2124,19 +2136,24 @@ export interface components {
         DirichletProcessSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
             /**
              * Kernel
+             * @description A cluster's distribution: of real numbers, or of counts.
              * @default normal
              * @enum {string}
              */
@@ -2149,6 +2166,7 @@ export interface components {
             dim?: number;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 4096
              */
             particles?: number;
@@ -2160,12 +2178,13 @@ export interface components {
             warmup?: number;
             /**
              * Transform
+             * @description The scale that the kernel works on, such as {"type": "log"}; or one for each coordinate.
              * @default null
              */
             transform?: (null | components["schemas"]["Log"] | components["schemas"]["Logit"]) | (null | components["schemas"]["Log"] | components["schemas"]["Logit"])[];
             /**
              * Resolution
-             * @description The step that values are rounded to. By default "auto" where the kernel's sd is, else 0.
+             * @description The step that values are rounded to. It is 0 by default if the kernel's sd is given.
              * @default auto
              */
             resolution?: (number | "auto") | (number | "auto")[];
@@ -2200,13 +2219,13 @@ export interface components {
             method: "dp";
             /**
              * Concentration
-             * @description α, or its prior. The larger it is, the more readily a new cluster opens.
+             * @description The larger this α is, the more readily a new cluster opens. A gamma prior learns it.
              * @default 1
              */
             concentration?: number | components["schemas"]["Gamma"];
             /**
              * Max Clusters
-             * @description A particle that has this many clusters opens no more.
+             * @description A particle that has this many clusters opens no more, and `warnings` says so.
              * @default 128
              */
             max_clusters?: number;
@@ -2234,14 +2253,18 @@ export interface components {
         DynamicLogitSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -2258,11 +2281,13 @@ export interface components {
             columns?: string[] | null;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 512
              */
             particles?: number;
             /**
              * Warmup
+             * @description How many observations the "auto" values are chosen from.
              * @default 50
              */
             warmup?: number;
@@ -2273,7 +2298,7 @@ export interface components {
             method: "dynamic_logit";
             /**
              * Covariates
-             * @description How many each item carries.
+             * @description How many explanatory numbers each item carries.
              * @default 0
              */
             covariates?: number;
@@ -2286,7 +2311,7 @@ export interface components {
             parameters?: components["schemas"]["LogitParameters"];
             /**
              * Initial
-             * @description Of each coefficient.
+             * @description The `mean` and `sd` of each coefficient before the first item.
              * @default auto
              */
             initial?: "auto" | components["schemas"]["Initial"];
@@ -2301,14 +2326,18 @@ export interface components {
         EnsembleSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -2317,7 +2346,10 @@ export interface components {
              * @constant
              */
             method: "ensemble";
-            /** Members */
+            /**
+             * Members
+             * @description Their specs, by name. A member may be of any method but `metric`.
+             */
             members: {
                 [key: string]: Record<string, unknown>;
             };
@@ -2335,19 +2367,24 @@ export interface components {
         FiniteSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
             /**
              * Kernel
+             * @description A cluster's distribution: of real numbers, or of counts.
              * @default normal
              * @enum {string}
              */
@@ -2360,6 +2397,7 @@ export interface components {
             dim?: number;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 4096
              */
             particles?: number;
@@ -2371,12 +2409,13 @@ export interface components {
             warmup?: number;
             /**
              * Transform
+             * @description The scale that the kernel works on, such as {"type": "log"}; or one for each coordinate.
              * @default null
              */
             transform?: (null | components["schemas"]["Log"] | components["schemas"]["Logit"]) | (null | components["schemas"]["Log"] | components["schemas"]["Logit"])[];
             /**
              * Resolution
-             * @description The step that values are rounded to. By default "auto" where the kernel's sd is, else 0.
+             * @description The step that values are rounded to. It is 0 by default if the kernel's sd is given.
              * @default auto
              */
             resolution?: (number | "auto") | (number | "auto")[];
@@ -2409,7 +2448,10 @@ export interface components {
              * @constant
              */
             method: "finite";
-            /** Components */
+            /**
+             * Components
+             * @description How many groups there are.
+             */
             components: number;
             /**
              * Concentration
@@ -2443,11 +2485,13 @@ export interface components {
         GammaBase: {
             /**
              * Shape
+             * @description The smaller it is, the more the clusters' rates may differ.
              * @default 0.5
              */
             shape?: number;
             /**
              * Rate
+             * @description With "auto", the prior's mean is the warm-up's.
              * @default auto
              */
             rate?: "auto" | number;
@@ -2465,12 +2509,14 @@ export interface components {
         IncidentSettings: {
             /**
              * Sensitivity
+             * @description A higher one opens more incidents, both true and false.
              * @default normal
              * @enum {string}
              */
             sensitivity?: "low" | "normal" | "high";
             /**
              * Direction
+             * @description Which side of the expected value matters.
              * @default both
              * @enum {string}
              */
@@ -2483,13 +2529,13 @@ export interface components {
             min_change?: number;
             /**
              * For
-             * @description How long it must last.
+             * @description How long a change must last before an incident opens, such as "10m".
              * @default 0
              */
             for?: number | string;
             /**
              * Accept After
-             * @description How long after it opens it is taken as the new normal.
+             * @description How long after opening it is taken as the new normal. It must be longer than `for`.
              * @default 6h
              */
             accept_after?: number | string;
@@ -2501,10 +2547,14 @@ export interface components {
         Initial: {
             /**
              * Mean
+             * @description The best guess at it.
              * @default 0
              */
             mean?: number;
-            /** Sd */
+            /**
+             * Sd
+             * @description How far off that guess may be.
+             */
             sd: number;
         };
         /**
@@ -2608,14 +2658,18 @@ export interface components {
         LassoSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -2632,11 +2686,13 @@ export interface components {
             columns?: string[] | null;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 4096
              */
             particles?: number;
             /**
              * Warmup
+             * @description How many observations the "auto" values are chosen from.
              * @default 5
              */
             warmup?: number;
@@ -2647,14 +2703,14 @@ export interface components {
             method: "lasso";
             /**
              * Prior
-             * @description θ ~ Laplace(τ), or N(0, τ²).
+             * @description θ has the density exp(-|θ|/τ) / 2τ, or is N(0, τ²).
              * @default laplace
              * @enum {string}
              */
             prior?: "laplace" | "normal";
             /**
              * Scale
-             * @description τ's prior, or a number that fixes it.
+             * @description A number that fixes τ, or the `shape` and `scale` of an inverse gamma prior on τ².
              * @default auto
              */
             scale?: "auto" | number | components["schemas"]["ScalePrior"];
@@ -2739,11 +2795,14 @@ export interface components {
         LogitParameters: {
             /**
              * Persistence
+             * @description What each coefficient is multiplied by at each step.
              * @default auto
              */
             persistence?: "auto" | number;
             /**
              * State Sd
+             * @description The size of each coefficient's steps: in the covariates' own units if it is fixed, and for
+             *     the standardised covariates if it is learned.
              * @default auto
              */
             state_sd?: "auto" | number;
@@ -2758,7 +2817,10 @@ export interface components {
              * @description Seconds since 1970, or RFC 3339 text with an offset.
              */
             from: number | string;
-            /** To */
+            /**
+             * To
+             * @description Its end, in the same form.
+             */
             to: number | string;
             /**
              * Learn
@@ -2778,14 +2840,18 @@ export interface components {
         MetricSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -2796,13 +2862,15 @@ export interface components {
             method: "metric";
             /**
              * Step
-             * @description The usual time between items.
+             * @description The usual time between items. "auto" follows a change of step and keeps the seasons, so a
+             *     coarse history can come before live data.
              * @default auto
              */
             step?: number | string;
             /**
              * Seasons
-             * @description By default the hour, day and week where the step allows, and any other strong period.
+             * @description The lengths of its cycles. "auto" is the hour, day and week where the step allows, the year
+             *     for steps of 6 hours or more, and one or two other strong periods of up to 1,860 steps.
              * @default auto
              */
             seasons?: "auto" | (number | string)[];
@@ -2814,13 +2882,14 @@ export interface components {
             timezone?: string;
             /**
              * Counter
-             * @description x is a running total, with resets. The model is of its rate a second.
+             * @description Whether x is a running total, with resets. The model, its `timeline` and its `recent` are
+             *     then of the rate a second.
              * @default false
              */
             counter?: boolean;
             /**
              * Retention
-             * @description How many points `timeline` keeps.
+             * @description How many points `timeline` keeps. It changes no prediction.
              * @default 2880
              */
             retention?: number;
@@ -2856,23 +2925,27 @@ export interface components {
         NormalBase: {
             /**
              * Mean
+             * @description Where clusters are expected. "auto" is the warm-up's median.
              * @default auto
              */
             mean?: "auto" | number | number[];
             /**
              * Kappa
+             * @description How many observations that expectation is worth.
              * @default 0.05
              */
             kappa?: number;
             /**
              * Df
-             * @description Above dim - 1; by default dim + 2, or 2·dim + 1 where `scale` is "auto".
+             * @description The degrees of freedom, above dim - 1. By default they are dim + 2, or 2·dim + 1 where
+             *     `scale` is "auto".
              * @default null
              */
             df?: number | null;
             /**
              * Scale
-             * @description A number stands for that multiple of the identity.
+             * @description A matrix, or a number for that multiple of the identity. "auto" is diagonal, and lets a
+             *     cluster expect 0.05·(dim + 1)/dim of the warm-up's variance.
              * @default auto
              */
             scale?: "auto" | number | number[][];
@@ -2907,14 +2980,18 @@ export interface components {
         ProbitSticksSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -2932,11 +3009,13 @@ export interface components {
             columns?: string[] | null;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 1024
              */
             particles?: number;
             /**
              * Warmup
+             * @description How many observations the "auto" values are chosen from.
              * @default 50
              */
             warmup?: number;
@@ -2947,24 +3026,26 @@ export interface components {
             method: "probit_sticks";
             /**
              * Covariates
-             * @description How many each item carries.
+             * @description How many explanatory numbers each item carries.
              * @default 0
              */
             covariates?: number;
             /**
              * Components
+             * @description The most normals in the mixture. `warnings` says when they are too few.
              * @default 12
              */
             components?: number;
             /**
              * Stick Sd
-             * @description Of each stick's intercept and slopes. With "auto", the covariates are standardised.
+             * @description The prior sd of the coefficients that set each component's share. "auto" is 1 for the
+             *     intercept, and 2 for the slope of a standardised covariate.
              * @default auto
              */
             stick_sd?: "auto" | number;
             /**
              * Base
-             * @description The prior on a component's mean and covariance, as for `dp`.
+             * @description The prior on a component's mean and covariance, as for `dp`. It cannot be learned.
              * @default auto
              */
             base?: "auto" | components["schemas"]["NormalBase"];
@@ -3010,13 +3091,15 @@ export interface components {
         Rebalance: {
             /**
              * Method
+             * @description `move` keeps the estimator and gives it new particles. `student_t` starts again from a
+             *     distribution fitted to the estimate, as the paper does. `none` waits to be asked.
              * @default move
              * @enum {string}
              */
             method?: "move" | "student_t" | "none";
             /**
              * Ess Below
-             * @description A fraction of `particles`.
+             * @description Rebalance when the effective sample size falls below this fraction of `particles`.
              * @default 0.15
              */
             ess_below?: number;
@@ -3068,17 +3151,25 @@ export interface components {
         SettingsPatch: {
             /**
              * Labels
+             * @description Keys and values, to find the model by. An empty value is no label.
              * @default {}
              */
             labels?: {
                 [key: string]: string;
             };
-            /** @default null */
+            /**
+             * @description Flags single observations. It starts as the spec's.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
-            /** @default null */
+            /**
+             * @description On for a metric. null turns them off, and accepts any that is open.
+             * @default null
+             */
             incidents?: components["schemas"]["IncidentSettings"] | null;
             /**
              * Silences
+             * @description Stretches of time in which nothing opens or alarms.
              * @default []
              */
             silences?: components["schemas"]["Silence"][];
@@ -3093,7 +3184,10 @@ export interface components {
              * @description Seconds since 1970, or RFC 3339 text with an offset.
              */
             from: number | string;
-            /** To */
+            /**
+             * To
+             * @description Its end, in the same form.
+             */
             to: number | string;
             /**
              * Learn
@@ -3109,19 +3203,24 @@ export interface components {
         Spec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
             /**
              * Kernel
+             * @description The name of the simple distribution that each observation is drawn from.
              * @default normal
              */
             kernel?: string;
@@ -3133,6 +3232,7 @@ export interface components {
             dim?: number;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 4096
              */
             particles?: number;
@@ -3144,12 +3244,13 @@ export interface components {
             warmup?: number;
             /**
              * Transform
+             * @description The scale that the kernel works on, such as {"type": "log"}; or one for each coordinate.
              * @default null
              */
             transform?: (null | components["schemas"]["Log"] | components["schemas"]["Logit"]) | (null | components["schemas"]["Log"] | components["schemas"]["Logit"])[];
             /**
              * Resolution
-             * @description The step that values are rounded to. By default "auto" where the kernel's sd is, else 0.
+             * @description The step that values are rounded to. It is 0 by default if the kernel's sd is given.
              * @default auto
              */
             resolution?: (number | "auto") | (number | "auto")[];
@@ -3187,11 +3288,13 @@ export interface components {
             };
             /**
              * Sampling
+             * @description The first particles are evenly spread Sobol points, or independent draws as in the paper.
              * @default sobol
              * @enum {string}
              */
             sampling?: "sobol" | "iid";
             /**
+             * @description How far each observation moves the estimate.
              * @default {
              *       "exponent": 0.67,
              *       "scale": 1,
@@ -3203,6 +3306,7 @@ export interface components {
              */
             weights?: components["schemas"]["Weights"];
             /**
+             * @description How and when the particles are moved to where the mass is.
              * @default {
              *       "method": "move",
              *       "ess_below": 0.15
@@ -3211,7 +3315,7 @@ export interface components {
             rebalance?: components["schemas"]["Rebalance"];
             /**
              * History
-             * @description How many recent observations are kept.
+             * @description How many recent observations are kept, for rebalancing, refits and intervals.
              * @default 20000
              */
             history?: number;
@@ -3223,7 +3327,7 @@ export interface components {
             lags?: number[];
             /**
              * Covariates
-             * @description For the regression kernel: how many each item carries.
+             * @description For the regression kernel: how many explanatory numbers each item carries.
              * @default 0
              */
             covariates?: number;
@@ -3241,22 +3345,25 @@ export interface components {
         StateSpaceParameters: {
             /**
              * Beta
+             * @description What the level is multiplied by at each step; 1 is a random walk.
              * @default auto
              */
             beta?: "auto" | number;
             /**
              * State Sd
+             * @description The size of the level's own steps.
              * @default auto
              */
             state_sd?: "auto" | number;
             /**
              * Noise Sd
+             * @description The size of a reading's error.
              * @default auto
              */
             noise_sd?: "auto" | number;
             /**
              * Df
-             * @description Of the noise's t distribution. It is never learned, and null is normal noise.
+             * @description The degrees of freedom of the noise, which are never learned. null is normal noise.
              * @default 4
              */
             df?: number | null;
@@ -3268,14 +3375,18 @@ export interface components {
         StateSpaceSpec: {
             /**
              * Preset
-             * @description A tuned spec, which the other fields override.
+             * @description The name of a ready-made spec, which the other fields override.
              * @default null
              */
             preset?: string | null;
-            /** @default null */
+            /**
+             * @description Flags single observations that the model found surprising.
+             * @default null
+             */
             alarm?: components["schemas"]["Alarm"] | null;
             /**
              * Seed
+             * @description All of the model's randomness comes from it.
              * @default 0
              */
             seed?: number;
@@ -3292,12 +3403,13 @@ export interface components {
             columns?: string[] | null;
             /**
              * Particles
+             * @description More give a finer estimate, and take longer.
              * @default 2048
              */
             particles?: number;
             /**
              * Warmup
-             * @description How many observations show the data's units, where something is "auto".
+             * @description How many observations the "auto" values are chosen from.
              * @default 20
              */
             warmup?: number;
@@ -3308,7 +3420,7 @@ export interface components {
             method: "state_space";
             /**
              * Transition
-             * @description f(s) is beta · s, or beta · s / (1 + s²).
+             * @description f(s) is beta · s, or beta · s / (1 + s²). With the second, the data's units matter.
              * @default linear
              * @enum {string}
              */
@@ -3324,6 +3436,7 @@ export interface components {
             parameters?: components["schemas"]["StateSpaceParameters"];
             /**
              * Initial
+             * @description The `mean` and `sd` of the level before the first item.
              * @default auto
              */
             initial?: "auto" | components["schemas"]["Initial"];
@@ -3388,22 +3501,25 @@ export interface components {
         Weights: {
             /**
              * Exponent
+             * @description How fast the weights fall. The textbook value, 1, is slow to forget the starting guess.
              * @default 0.67
              */
             exponent?: number;
             /**
              * Scale
+             * @description Multiplies every weight. The first must stay below 1.
              * @default 1
              */
             scale?: number;
             /**
              * Offset
+             * @description A larger one makes the first observations count for less.
              * @default 1
              */
             offset?: number;
             /**
              * Floor
-             * @description Above 0, the model forgets: it remembers about 1/floor observations.
+             * @description Above 0, the model follows change, and remembers about 1/floor observations.
              * @default 0
              */
             floor?: number;
@@ -3415,7 +3531,8 @@ export interface components {
             refresh?: number;
             /**
              * Average
-             * @description Answer from a running average of the masses, which is less noisy.
+             * @description Answer from a running average of the masses. It is less noisy, but slower to show anything
+             *     new, and cannot be used with a `floor`.
              * @default false
              */
             average?: boolean;
