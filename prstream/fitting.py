@@ -23,19 +23,25 @@ _OF_TIMES = {
 def fit(
     data: Observations | None, spec: Mapping[str, Any] | str | None = None, **fields: Any
 ) -> Model:
-    """A model of the data as a set, in which whatever is not given is chosen from all of them.
+    """Choose and fit a model for data that are all at hand, and whose order means nothing.
 
-    That covers the preset or method, `dim`, `columns`, `history`, a log scale, `support`,
-    `point_masses`, and how thoroughly to refit. `describe().spec` shows the choices.
+    Whatever you leave out of the spec is chosen from the data: the kind of model, a log scale,
+    bounds, values that have a probability of their own, and how thoroughly to refit.
+    `describe().spec` shows the choices.
 
     Args:
-        data: as for `Model.observe`.
+        data: two or more observations, as for `Model.observe`.
         spec: a spec, a part of one, or a preset's name.
-        **fields: what the items carry, such as `se`, which for a DataFrame may be a column's
-            name; and any fields of a spec, such as `seed`.
+        **fields: fields of the spec, such as `seed`; and what the observations carry, such as `se`
+            or `trials`. For a DataFrame, each of the latter may be the name of a column.
+
+    Returns:
+        A `Model`, which can go on learning.
+
+    Nine in ten of these insurance policies claim nothing:
 
     >>> claims = np.random.default_rng(0).exponential(500, 1000) * (np.arange(1000) % 10 == 0)
-    >>> model = fit(claims)
+    >>> model = prstream.fit(claims)
     >>> model.describe().spec["point_masses"], model.distribution().cdf([-1, 0]).round(2)
     ([0.0], array([0. , 0.9]))
     """

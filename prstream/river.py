@@ -35,15 +35,16 @@ _MOST_PATTERNS = 16  # of missing features, whose scores of the draws are kept
 
 
 class Detector(AnomalyDetector):
-    """Scores a row by the share of the model's own rows that are likelier than it is.
+    """An anomaly detector. A row's score is the share of ordinary rows that are likelier than it.
 
     So a score is from 0 to 1 whatever the units, and about 1% of ordinary rows are above 0.99.
-    Features that arrive together are modelled together. One that is missing, None or NaN is
-    integrated out, and a new one counts once it has had 50 values. Until any has, the score is 0.
+    Features that arrive together are modelled together. One that is missing, `None` or NaN is left
+    out of the score, and a new one counts once it has had 50 values. Until any has, the score is 0.
 
     Args:
         spec: a model's spec, without its `dim`. By default, one that suits the count of features.
 
+    >>> from prstream.river import Detector
     >>> detector = Detector()
     >>> for load in np.random.default_rng(0).normal(50, 5, 300):
     ...     detector.learn_one({"load": load})
@@ -58,6 +59,7 @@ class Detector(AnomalyDetector):
         self._count = 0
 
     def learn_one(self, x: dict[Hashable, Any]) -> None:
+        """Learn one row, which is a dict of each feature's name and value."""
         features = _features(x)
         grouped = {name for group in self._groups for name in group.names}
         if len(grouped | self._waiting.keys() | features.keys()) > _MOST_FEATURES:
@@ -71,6 +73,7 @@ class Detector(AnomalyDetector):
         self._start_groups()
 
     def score_one(self, x: dict[Hashable, Any]) -> float:
+        """How unusual the row is, from 0 to 1. It is not learned."""
         features = _features(x)
         scored = [each for group in self._groups if (each := group.surprises(features))]
         if not scored:

@@ -29,18 +29,22 @@ __all__ = ["MixtureDensity"]
 
 
 class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
-    """A mixture that needs no bandwidth or count of components, with KernelDensity's methods.
+    """A density estimator with `KernelDensity`'s methods, which needs no bandwidth.
 
     Args:
         spec: a model's spec, without its `dim`. `prstream.fit` chooses what it leaves open.
-        random_state: in place of the spec's `seed`.
+        random_state: a seed or a `RandomState`, which takes the place of the spec's `seed`.
 
     Attributes:
         model_: the fitted `prstream.Model`.
 
-    >>> points = np.random.default_rng(0).normal(size=(200, 1))
-    >>> MixtureDensity().fit(points).score_samples([[0.0], [2.0]]).round()
-    array([-1., -3.])
+    >>> from prstream.sklearn import MixtureDensity
+    >>> points = np.random.default_rng(0).normal(size=(300, 1))
+    >>> density = MixtureDensity().fit(points[:200]).partial_fit(points[200:])
+    >>> density.score_samples([[0.0], [2.0]]).round(), round(density.score([[0.0], [2.0]]))
+    (array([-1., -3.]), -4)
+    >>> density.sample(5, random_state=0).shape
+    (5, 1)
     """
 
     def __init__(self, spec: Mapping[str, Any] | None = None, *, random_state: Any = None) -> None:
@@ -48,13 +52,13 @@ class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:  # noqa: N803
-        """Start again, and learn the rows. Their order means nothing."""
+        """Start again, learn the rows of `X` as a set, and return `self`. `y` is ignored."""
         rows = self._rows(X, reset=True, ensure_min_samples=2)
         self.model_ = fit(rows, self._whole_spec())
         return self
 
     def partial_fit(self, X: ArrayLike, y: object = None) -> Self:  # noqa: N803
-        """Learn the rows in order, after any that were learned before."""
+        """Learn the rows of `X` in order, after any earlier ones, and return `self`."""
         is_first = not self.__sklearn_is_fitted__()
         rows = self._rows(X, reset=is_first)
         model = Model(spec_for(rows.shape[1], self._whole_spec())) if is_first else self.model_
@@ -63,16 +67,16 @@ class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def score_samples(self, X: ArrayLike) -> Floats:  # noqa: N803
-        """Each row's log density."""
+        """The log density of each row of `X`."""
         distribution = self._distribution()
         return np.reshape(distribution.logpdf(self._rows(X, reset=False)), -1)
 
     def score(self, X: ArrayLike, y: object = None) -> float:  # noqa: N803
-        """The total log density of the rows."""
+        """The total log density of the rows of `X`. `y` is ignored."""
         return float(self.score_samples(X).sum())
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Floats:
-        """Random rows, of shape (n_samples, features)."""
+        """Random rows, of shape `(n_samples, features)`. `random_state` seeds them."""
         drawn = self._distribution().rvs(n_samples, random_state)
         rows: Floats = np.reshape(drawn, (n_samples, len(self._places)))[
             :, np.argsort(self._places)

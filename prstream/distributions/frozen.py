@@ -30,7 +30,28 @@ _ROUNDING = 1e-15  # what may be left in a tail that is empty
 
 
 class Frozen(ABC):
-    """A number gives a number, and an array gives an array of its shape. NaN gives NaN."""
+    """What `Model.distribution` returns: a distribution with the methods of `scipy.stats`.
+
+    In each method, a number gives a number, an array gives an array of its shape, and NaN gives
+    NaN. Here the model is told that its counts are Poisson with a rate of 3:
+
+    >>> spec = {"kernel": "poisson", "parameters": {"rate": {"dist": "discrete", "values": [3]}}}
+    >>> calls = prstream.Model(spec).distribution()
+    >>> calls.pmf([0, 3]).round(2), calls.logpmf([0, 3]).round(2)
+    (array([0.05, 0.22]), array([-3. , -1.5]))
+    >>> calls.pdf([0, 3]).round(2), calls.logpdf([0, 3]).round(2)  # the same, for counts
+    (array([0.05, 0.22]), array([-3. , -1.5]))
+    >>> calls.cdf([2, 5]).round(2), calls.sf([2, 5]).round(2)
+    (array([0.42, 0.92]), array([0.58, 0.08]))
+    >>> calls.ppf([0.5, 0.99]), calls.isf([0.5, 0.01])
+    (array([3., 8.]), array([3., 8.]))
+    >>> round(calls.mean(), 2), calls.median(), calls.support()
+    (3.0, 3.0, (0.0, inf))
+    >>> np.array(calls.interval(0.9))
+    array([1., 6.])
+    >>> round(calls.rvs(1000, random_state=0).mean())
+    3
+    """
 
     def __init__(self, state: State, item: NextItem) -> None:
         self._state, self._item = state, item
@@ -40,60 +61,68 @@ class Frozen(ABC):
         return f"<prstream {type(self).__name__.lower()} distribution, n={self._state.learner.n}>"
 
     @abstractmethod
-    def logpdf(self, x: ArrayLike) -> Any: ...
+    def logpdf(self, x: ArrayLike) -> Any:
+        """The log of `pdf`, which stays finite far out in the tails."""
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density; for counts, the probability."""
+        """The density at `x`; for counts, the probability."""
         with np.errstate(over="ignore"):
             return np.exp(self.logpdf(x))
 
     @abstractmethod
     def rvs(self, size: Size = None, random_state: Seed = None) -> Any:
-        """Random draws. With no `random_state`, they follow NumPy's global one, as SciPy's do."""
+        """Random draws: one, or an array of the shape `size`.
+
+        `random_state` is a seed or a NumPy generator. Without it, the draws follow NumPy's global
+        generator, as SciPy's do.
+        """
 
     def pmf(self, k: ArrayLike) -> Any:
+        """The probability of the count `k`. Only a model of counts has one."""
         return np.exp(self.logpmf(k))
 
     def logpmf(self, k: ArrayLike) -> Any:
+        """The log of `pmf`."""
         if self._state.method.shape.kind != "counts":
             raise NotApplicableError("only a model of counts has a pmf; use pdf")
         return self.logpdf(k)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X ≤ x)."""
+        """The probability of a value that is at most `x`."""
         return _elementwise(partial(self._scalar.tail, upper=False), x, 0, 1)
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), which is accurate where it is tiny."""
+        """The probability of a value above `x`, which stays accurate where it is tiny."""
         return _elementwise(partial(self._scalar.tail, upper=True), x, 1, 0)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least x whose cdf reaches q. NaN unless q is from 0 to 1."""
+        """The quantile: the least value whose `cdf` reaches `q`. NaN unless `q` is from 0 to 1."""
         levels = _floats("q", q)
         return self._quantiles(levels, 1 - levels)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least x whose sf is at most q."""
+        """The least value whose `sf` is at most `q`."""
         levels = _floats("q", q)
         return self._quantiles(1 - levels, levels)
 
     def mean(self) -> float:
-        """As in `predictive`; NaN if there is none."""
+        """The mean, as in `Model.predictive`; NaN if there is none."""
         mean = self._scalar.mean()
         return math.nan if mean is None else mean
 
     def median(self) -> float:
+        """The quantile at 0.5."""
         return float(self.ppf(0.5))
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """The central range that holds this much of the probability."""
+        """The two ends of the central range that holds the share `confidence` of the values."""
         share = _floats("confidence", confidence)
         if ((share < 0) | (share > 1)).any():
             raise invalid("confidence", f"must be from 0 to 1, not {quoted(confidence)}")
         return self.ppf((1 - share) / 2), self.isf((1 - share) / 2)
 
     def support(self) -> tuple[float, float]:
-        """The ends of the range of possible values."""
+        """The two ends of the range of possible values."""
         if isinstance(self._scalar, CutCircle):
             low, high = self._scalar.extent().tolist()
             return low, high
@@ -170,7 +199,13 @@ class Univariate(Frozen):
 
 
 class Joint(Frozen):
-    """All the coordinates, which lie along the last axis as for multivariate_normal."""
+    """All the coordinates together, which lie along the last axis as for `multivariate_normal`.
+
+    >>> points = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 200)
+    >>> joint = prstream.fit(points).distribution()
+    >>> joint.pdf([[1, 1], [1, -1]]) > 0.01, joint.rvs(5, random_state=0).shape
+    (array([ True, False]), (5, 2))
+    """
 
     def __init__(self, state: State, item: NextItem, names: Names) -> None:
         super().__init__(state, item)

@@ -23,23 +23,40 @@ _LEAST_SCALE = 1e-3  # of the typical one
 
 
 class CustomKernel(ABC):
-    """Subclass this, and a spec in the same process can use `name` as its kernel.
+    """The base of a kernel of your own: the distribution of one observation, given its parameters.
 
-    Methods get the parameters by name, as arrays that broadcast against x. With dim > 1, x[j] is
-    coordinate j. Only `log_density` is required. Define any of these for the reads that need it:
+    Defining a subclass registers its `name`, which any spec in the same process can then give as
+    its `kernel`. Methods get the parameters by name, as arrays that broadcast against `x`. For
+    vectors, `x[j]` is coordinate j. Only `log_density` is required. The others each enable more:
 
-    - `cdf(self, x, **parameters)`: `predictive`, tail probabilities and alarms, for dim 1.
-    - `sample(self, random, **parameters)`: one draw for each entry; for dim > 1, a list of dim.
+    - `cdf(self, x, **parameters)`: `Model.predictive`, tail probabilities and alarms, for `dim` 1.
+    - `sample(self, random, **parameters)`: `Model.sample`. It returns one draw for each entry of
+      the parameters, from the NumPy generator `random`; for vectors, a list of `dim` such arrays.
     - `mean(self, **parameters)`: the predictive mean.
 
     Attributes:
         name: what a spec calls it.
-        parameters: what "auto" means for each one. "location" and "scale" are chosen from the
-            warm-up (for dim 1); a continuous distribution, written as in a spec, is used as it
-            is, and its support is the range that the parameter may take.
+        parameters: each one's name, and its initial distribution where a spec leaves it `"auto"`.
+            `"location"` and `"scale"` are chosen from the first data, for `dim` 1. A continuous
+            distribution, written as in a spec, is used as it is, and also bounds the parameter.
         dim: the length of an observation.
-        support: values outside this closed range are refused on arrival.
+        support: the least and greatest possible observations. Any others are refused.
         discrete: whether observations are whole numbers.
+
+    >>> class Gumbel(prstream.CustomKernel):
+    ...     name = "gumbel"
+    ...     parameters = {"loc": "location", "scale": "scale"}
+    ...
+    ...     def log_density(self, x, loc, scale):
+    ...         z = (x - loc) / scale
+    ...         return -z - np.exp(-z) - np.log(scale)
+    ...
+    ...     def cdf(self, x, loc, scale):
+    ...         return np.exp(-np.exp((loc - x) / scale))
+    >>> floods = prstream.Model({"preset": "density", "kernel": "gumbel"})
+    >>> _ = floods.observe(np.random.default_rng(0).gumbel(10, 3, 1000))
+    >>> round(floods.predictive().quantiles[0.5])
+    11
     """
 
     name: ClassVar[str]
@@ -54,7 +71,11 @@ class CustomKernel(ABC):
 
     @abstractmethod
     def log_density(self, x: Floats, *args: Any, **parameters: Any) -> Floats:
-        """log k(x | parameters). NaN counts as -inf, since far-out particles overflow."""
+        """The log density of each observation, at each set of parameters.
+
+        `x` has shape `(rows, 1)` and each parameter `(particles,)`, so the result has shape
+        `(rows, particles)`. NaN counts as −∞, since extreme parameters may overflow.
+        """
 
 
 def _register(custom: CustomKernel) -> None:

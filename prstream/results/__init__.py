@@ -29,7 +29,19 @@ Status = Literal["warming_up", "ready"]
 
 class Plottable(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw it on these axes, or on those of a new figure. It needs matplotlib."""
+        """Draw the result. This needs matplotlib.
+
+        Args:
+            ax: the axes to draw on; by default, those of a new figure.
+
+        Returns:
+            The axes.
+
+        >>> from matplotlib.figure import Figure
+        >>> model = prstream.fit(np.random.default_rng(0).normal(50, 5, 100))
+        >>> model.predictive().plot(Figure().add_subplot()).get_ylabel()
+        'density'
+        """
         return plots.plot(self, ax)
 
 

@@ -29,7 +29,19 @@ class Shown:
 
 class Tabular(Shown):
     def to_frame(self, index: Any = None) -> "DataFrame":
-        """Its table, which needs pandas. `index` labels the rows, such as by the data's own."""
+        """Give the result as a table. This needs pandas.
+
+        Args:
+            index: labels for the rows, such as the index of the data that were scored.
+
+        Returns:
+            A `DataFrame`, with any times in UTC.
+
+        >>> model = prstream.fit(np.random.default_rng(0).normal(50, 5, 100))
+        >>> scored = model.score([50, 90], include="cdf")
+        >>> scored.to_frame(index=["usual", "odd"])["cdf"].round(1).to_dict()
+        {'usual': 0.5, 'odd': 1.0}
+        """
         return tables.table_of(self).to_frame(index)
 
 
