@@ -40,7 +40,7 @@ def report(sides: Sides, levels: Sequence[float]) -> Comparison:
         checkpoint()
         quantiles[level_key(level)] = quantile_change(a, b, level, worth_one)
     where = moved_ranges(a, b, worth_one) if p_value <= _FINDING else []
-    summary = _summary(p_value, where, (_median(a), _median(b)), worth_one)
+    summary = _summary(sides, p_value, where, (_median(a), _median(b)), worth_one)
     return Comparison(summary, p_value, e_value, len(a), len(b), quantiles, where, warnings)
 
 
@@ -63,20 +63,25 @@ def _median(ordered: Floats) -> float:
 
 
 def _summary(
-    p_value: float, where: list[MovedRange], medians: tuple[float, float], worth_one: float
+    sides: Sides,
+    p_value: float,
+    where: list[MovedRange],
+    medians: tuple[float, float],
+    worth_one: float,
 ) -> str:
     test = f"p = {p_value:.2g}" + (", roughly" if worth_one > 1 else "")
     if p_value > _FINDING:
         return f"No difference was found ({test})."
+    differs = "The stream changed" if sides.is_around else "b differs from a"
     if not where:
-        return f"b differs from a in the order of its values ({test}), but in no range of them."
+        return f"{differs} in the order of its values ({test}), but in no range of them."
     top = where[0]
     low, high = _told_apart(top.low, top.high)
     values = f"of {low}" if top.low == top.high else f"from {low} to {high}"
     first, second = _told_apart(*medians)
     median = f"stayed at {first}" if first == second else f"went from {first} to {second}"
     return (
-        f"b differs from a ({test}): values {values} went from {top.a:.1%} to {top.b:.1%}, "
+        f"{differs} ({test}): values {values} went from {top.a:.1%} to {top.b:.1%}, "
         f"and the median {median}."
     )
 
@@ -97,8 +102,8 @@ def _on_dependence(apart: float, worth_one: float) -> list[str]:
         ]
     if apart > 1:
         return [
-            "The values are autocorrelated, but a and b rise and fall together, so the p-value "
-            "rests on their differences pair by pair."
+            "The values are autocorrelated, but the two sides rise and fall together, so the "
+            "p-value rests on their differences pair by pair."
         ]
     return []
 
@@ -110,10 +115,11 @@ def _on_sizes(sides: Sides, groups: Floats) -> list[str]:
             f"With only {len(groups)} on a side, none but a very large difference can be found, "
             "and autocorrelation may go unseen."
         )
-    name, longer = ("a", sides.a) if len(sides.a) > len(sides.b) else ("b", sides.b)
+    first, second = ("before", "after") if sides.is_around else ("of a", "of b")
+    which, longer = (first, sides.a) if len(sides.a) > len(sides.b) else (second, sides.b)
     if (used := groups.size - len(groups)) < 0.8 * len(longer):
         warnings.append(
             f"The sizes differ, so the p-value rests on {used:,} of the {len(longer):,} values "
-            f"of {name}. The quantiles and the ranges use them all."
+            f"{which}. The quantiles and the ranges use them all."
         )
     return warnings

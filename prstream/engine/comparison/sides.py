@@ -18,7 +18,7 @@ from prstream.errors import (
 )
 from prstream.methods.metric.seasons import DAY, WEEK
 from prstream.numerics.arrays import LARGEST, Floats
-from prstream.spec.durations import seconds_in, written
+from prstream.spec.durations import seconds_in, spoken
 
 MOST_VALUES = 1_000_000  # on a side: as many as a metric can keep
 
@@ -34,6 +34,7 @@ class Sides:
     b: Floats
     warnings: list[str]
     usual: Floats = field(default_factory=lambda: np.empty(0))  # earlier values, or their changes
+    is_around: bool = False  # a moment, so that its reader knows them as before and after
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def around(state: State, at: object, window: object) -> Sides:
     stream = kept.present
     start, middle, stop = stream.time.searchsorted([moment - length, moment, moment + length])
     if start == middle or middle == stop:
-        within = "" if window is None else f"in the {written(length)} "
+        within = "" if window is None else f"in the {spoken(length)} "
         span = f"from {_text(kept.time[0])} to {_text(kept.time[-1])}"
         raise invalid(
             "at",
@@ -107,16 +108,16 @@ def around(state: State, at: object, window: object) -> Sides:
         if sides := _a_season_apart(
             stream, moment, season, stop, min(middle - start, stop - middle)
         ):
-            return replace(sides, warnings=[*warnings, *sides.warnings])
+            return replace(sides, warnings=[*warnings, *sides.warnings], is_around=True)
     if shown:
         warnings.append(
-            f"The metric has a season of {written(shown[0])}, and too little of the one before is "
+            f"The metric has a season of {spoken(shown[0])}, and too little of the one before is "
             "kept to allow for it. A difference may be the season's; raise the spec's retention."
         )
     # Both run away from the moment, so that later items and wider windows only add pairs.
     before, after = stream.x[start:middle][::-1], stream.x[middle:stop]
     usual = stream.x[:middle][-_PAST_WINDOWS * min(len(before), len(after)) :]
-    return Sides(before, after, warnings, usual=usual)
+    return Sides(before, after, warnings, usual=usual, is_around=True)
 
 
 def _a_season_apart(
@@ -132,8 +133,8 @@ def _a_season_apart(
     if 2 * (count := int(is_after.sum())) < wanted:
         return None
     warning = (
-        f"The metric has a season of {written(season)}, so a is the same times {written(lag)} "
-        "earlier. Anything else that changed in between counts too."
+        f"The metric has a season of {spoken(season)}, so the values before are those of the "
+        f"same times {spoken(lag)} earlier. Anything else that changed in between counts too."
     )
     if season == DAY and lag % WEEK and time[-1] - time[0] < 1.2 * WEEK:
         warning += " So does a weekend, since less than a week before is kept."
@@ -205,8 +206,8 @@ def _length(window: object) -> float:
 
 def _on_reach(kept: _Stream, moment: float, length: float) -> list[str]:
     reach = moment - kept.time[0]
-    short = f"{written(reach)} before the moment"
-    short += f", and not {written(length)}." if length < math.inf else "."
+    short = f"{spoken(reach)} before the moment"
+    short += f", short of the window of {spoken(length)}." if length < math.inf else "."
     if kept.dropped and reach + (kept.step or 0) < length:
         return [f"The model keeps only its latest items, which reach {short}"]
     return [f"The model's items reach {short}"] if reach < 0.9 * length < math.inf else []

@@ -1,5 +1,6 @@
 """`compare` as it is used: on arrays, on models, and around a moment."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -170,7 +171,7 @@ def test_a_daily_wave_is_no_change_and_hides_none(hour):
     (time, x), at = traffic(4, seed=hour), START + 3 * DAY + hour * HOUR
     found = fed(time, x).compare(at=at, window="6h")
     assert found.p_value > 0.05
-    assert warns(found, "the same times 1d earlier")
+    assert warns(found, "the values before are those of the same times 1 day earlier")
     found = fed(time, x + 4 * (time >= at)).compare(at=at, window="6h")
     assert (found.p_value < 0.01, found.n_a, found.n_b) == (True, 72, 72)
     assert found.quantiles["0.5"].difference == pytest.approx(4, abs=2.5)
@@ -188,17 +189,25 @@ def test_around_a_moment_the_windows_are_those_asked_for(spec):
     x = latencies(0) * np.where(time >= at, 1.5, 1)
     model = holding(x, spec, time=time)
     found = model.compare(at=at, window="5h")
-    assert found == compare(x[300:600][::-1], x[600:900])
+    of_arrays = compare(x[300:600][::-1], x[600:900])
+    assert found == replace(of_arrays, summary=found.summary)
+    assert found.summary == of_arrays.summary.replace("b differs from a", "The stream changed")
+    assert warns(model.compare(at=time[-40]), "of the 960 values before.")
     assert (found.p_value < 0.001, found.warnings) == (True, [])
     assert found == model.compare(at=datetime.fromtimestamp(at, UTC), window=timedelta(hours=5))
     assert (model.compare(at=at).n_a, model.compare(at=at).n_b) == (600, 400)
-    assert warns(model.compare(at=at, window="1d"), "reach 10h before the moment, and not 1d")
+    assert warns(
+        model.compare(at=at, window="1d"),
+        "reach 10 hours before the moment, short of the window of 1 day",
+    )
 
 
 def test_a_window_past_what_is_kept_is_warned_of_or_refused():
     time = START + 60 * np.arange(1500)
     model = holding(latencies(0, 1500), time=time)
-    assert warns(model.compare(at=time[560], window="2h"), "only its latest items, which reach 1h")
+    assert warns(
+        model.compare(at=time[560], window="2h"), "only its latest items, which reach 1 hour"
+    )
     with pytest.raises(InvalidRequestError, match=r"before it.* from 2024-01-01T08:20:00Z"):
         model.compare(at=time[400], window="2h")
     with pytest.raises(NotApplicableError, match="no times"):
