@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-other-processor lint format bench
+.PHONY: demo test test-other-processor lint format docs bench
 
 demo: $(VENV)/.product
 	$(BIN)/prstream demo $(ARGS)
@@ -24,6 +24,9 @@ lint: $(VENV)/.development
 format: $(VENV)/.development
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+docs: $(VENV)/.development
+	$(BIN)/python -m docs.generate
 
 bench: $(VENV)/.development
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,5 +1,5 @@
 # PRSTREAM_API_KEYS=$(openssl rand -hex 24) docker compose up
-# With --profile prometheus and just one key, it also runs the services of docs/prometheus.md.
+# With --profile prometheus and just one key, it also runs the services of docs/guides/prometheus.md.
 services:
   prstream:
     build:

@@ -1,1 +1,1 @@
-"""Measurements behind the figures in docs/benchmarks.md. Each module with a `run` is one."""
+"""Measurements behind the figures in docs/benchmarks. Each module with a `run` is one."""

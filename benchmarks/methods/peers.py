@@ -1,6 +1,6 @@
 """The presets beside what one would pick instead, each at its own job, on the 8 NAB streams.
 
-docs/benchmarks.md gives the method. Quality is the mean over the streams. Times are microseconds
+docs/benchmarks gives the method. Quality is the mean over the streams. Times are microseconds
 of the processor, on one thread: to learn a point, and to read a forecast or three quantiles.
 """
 

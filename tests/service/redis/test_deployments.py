@@ -213,7 +213,7 @@ def test_a_redis_that_can_never_work_is_refused_with_the_cause(service, tmp_path
 
 
 def test_the_user_that_the_manual_gives_is_enough_and_has_nothing_to_spare(tmp_path):
-    manual = (ROOT / "docs" / "operations.md").read_text()
+    manual = (ROOT / "docs" / "guides" / "running.md").read_text()
     rules = re.search(r"ACL SETUSER ([^`]+)", manual)[1].split()
     listed = {rule[1:].upper() for rule in rules if rule.startswith("+")}
     optional = {"INFO", "CONFIG|GET", "SELECT", "WAIT", "CLUSTER|SLOTS"}

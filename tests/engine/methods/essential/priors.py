@@ -1,4 +1,4 @@
-"""The priors that docs/particle-learning.md states, on grids."""
+"""The priors that docs/how-it-works/particle-learning.md states, on grids."""
 
 import numpy as np
 from scipy import stats
