@@ -4,7 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-other-processor lint format docs bench
+.PHONY: install demo test test-other-processor lint format docs bench
+
+install: $(VENV)/.product
 
 demo: $(VENV)/.product
 	$(BIN)/prstream demo $(ARGS)
