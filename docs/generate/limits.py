@@ -13,6 +13,7 @@ _FIXED = {
     "Levels of ensembles within ensembles": "prstream.spec.ensemble:MOST_LEVELS",
     "Members of an ensemble, with theirs": "prstream.spec.ensemble:MOST_MEMBERS",
     "Characters in an item's `label`": "prstream.data.items:LONGEST_LABEL",
+    "Characters in a name in `columns`": "prstream.spec.schema:LONGEST_NAME",
     "Bins in a histogram or a frequency table": "prstream.data.bins:MOST_BINS",
     "Labels of a model": "prstream_common.labels:MOST_LABELS",
     "Characters in a label's key": "prstream_common.labels:LONGEST_KEY",
@@ -26,7 +27,7 @@ _FIXED = {
     "Pipelined requests, after whose answers the connection is closed": (
         "prstream_service.http.protocol:_MOST_PIPELINED"
     ),
-    "Series in a file": "prstream_service.cli.tables.limits:MOST_SERIES",
+    "Series in a file or a pipe": "prstream_service.cli.tables.limits:MOST_SERIES",
     "Values in a file for `feed --by`": "prstream_service.cli.feed_by:_MOST_VALUES",
     "Cells in a workbook or Parquet, and values for `backtest`": (
         "prstream_service.cli.tables.limits:MOST_CELLS"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 _LONGEST_IN_FULL = 10**12
+_PAST_INT64 = 2**63
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -15,6 +16,8 @@ def _row(cells: Sequence[str]) -> str:
 
 
 def number(value: float) -> str:
+    if value == _PAST_INT64:
+        return "2⁶³"
     is_plain = value == int(value) and abs(value) < _LONGEST_IN_FULL
     return f"{int(value):,}" if is_plain else re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.3g}")
 

@@ -86,14 +86,14 @@ def _in_words(form: Schema) -> str:
         return " and ".join(bounds) or "a number"
     kind = _TYPES[form.get("type", "object")]
     if most := form.get("maxItems") or form.get("maxProperties"):
-        return f"{kind} of {'' if most == form.get('minItems') else 'up to '}{number(most)}"
+        return f"{kind} of {'' if most == form.get('minItems') else 'up to '}{number(most)} entries"
     return kind
 
 
 def _default(field: Schema, prefix: str) -> str:
     if "default" not in field:
-        return "none" if prefix else "required"
-    return "none" if field["default"] in (None, [], {}) else _literal(field["default"])
+        return "" if prefix else "required"
+    return "" if field["default"] in (None, [], {}) else _literal(field["default"])
 
 
 def _literal(value: object) -> str:

@@ -33,6 +33,7 @@ from prstream.spec.transforms import Log, Logit, Transform
 
 MOST_PARTICLES = 2**22
 MOST_POINT_MASSES = 32
+LONGEST_NAME = 256
 
 ENTRY_FORMS = (
     'must be a number, "auto", or an object whose "dist" is one of auto, uniform, loguniform, '
@@ -71,7 +72,7 @@ _OneResolution = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[Literal["auto"], Tag("<text>")],
     branch_by("", 'must be a number or "auto"'),
 ]
-Name = Annotated[str, Field(min_length=1, max_length=256)]
+Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)]
 Particles = Annotated[
     int,
     Field(ge=1, le=MOST_PARTICLES, description="More give a finer estimate, and take longer."),
@@ -99,7 +100,7 @@ class Weights(Document):
     """Step i = 1, 2, … has the weight max(scale · (i + offset)^-exponent, floor)."""
 
     exponent: float = Field(0.67, gt=0.5, le=1)
-    """How fast the weights fall. The textbook value, 1, is slow to forget the starting guess."""
+    """How fast the weights fall. The textbook value, 1, is slow to forget how it began."""
     scale: Positive = 1.0
     """Multiplies every weight. The first must stay below 1."""
     offset: Annotated[Number, Field(gt=-1)] = 1.0
@@ -279,7 +280,8 @@ class Spec(MixtureSpec):
 
     method: Literal["pr"] = "pr"
     parameters: dict[str, PerCoordinate[Entry]] = {}
-    """For each kernel parameter: a number (fixed), "auto", or its initial distribution."""
+    """For each kernel parameter: a number that fixes it, or its initial distribution. Any that is
+    left out is "auto"."""
     sampling: Literal["sobol", "iid"] = "sobol"
     """The first particles are evenly spread Sobol points, or independent draws as in the paper."""
     weights: Weights = Weights()

@@ -58,8 +58,8 @@ class Limits:
     """A refit's permutations × epochs."""
     work: int = 200 * 10**9
     """Particle values × the items or points that a request visits, counting each pass of a refit,
-    a batch's share of rebalances, and a new model's warm-up. Each is of the order of a
-    nanosecond, or fifty with a costly cdf such as Student's t."""
+    a batch's share of rebalances, and a new model's warm-up. It keeps a request to minutes, or
+    longer with a costly cdf such as Student's t."""
     request_bytes: int = 2**30
     """The memory that a request is reckoned to need; all of a worker's take at most twice this.
     A model is created only if its rebalances fit."""
@@ -70,10 +70,10 @@ class Limits:
     queued_writes: int = 4096
     """Writes that wait for one model in one worker. The answer is 429, with `Retry-After`."""
     queued_bytes: int = 64 * 2**20
-    """The bodies of those writes."""
+    """The bodies of those writes. The answer is the same."""
     cache_bytes: int = 2**31
-    """Models cached in one worker. It refuses nothing: idle ones make room first, and each is
-    loaded again when it is needed."""
+    """Models cached in one worker. Idle ones make room first, and then any; each is loaded again
+    when it is needed."""
     remembered_keys: int = 1_000_000
     """Idempotency keys kept for one model, and for writes to many. The oldest go first."""
     remembered_reply_bytes: int = 32 * 2**20

@@ -3280,7 +3280,8 @@ export interface components {
             method?: "pr";
             /**
              * Parameters
-             * @description For each kernel parameter: a number (fixed), "auto", or its initial distribution.
+             * @description For each kernel parameter: a number that fixes it, or its initial distribution. Any that is
+             *     left out is "auto".
              * @default {}
              */
             parameters?: {
@@ -3501,7 +3502,7 @@ export interface components {
         Weights: {
             /**
              * Exponent
-             * @description How fast the weights fall. The textbook value, 1, is slow to forget the starting guess.
+             * @description How fast the weights fall. The textbook value, 1, is slow to forget how it began.
              * @default 0.67
              */
             exponent?: number;
