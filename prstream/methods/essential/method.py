@@ -35,6 +35,9 @@ class _WarmUpFromAValue(WarmUp):
         (scores := Scores.blank(len(items), wanted)).place(skipped, later)
         return learner, scores
 
+    def _emptied(self, items: Rows) -> Rows:
+        return items.with_x(items.x * np.nan)
+
 
 class EssentialMethod(Method):
     learner_type: ClassVar[type[EssentialLearner]] = EssentialLearner

@@ -84,10 +84,14 @@ class WarmUp(Learner, Refits):
             raise WarmingUpError("the model has no observations to choose from; post some first")
         learner = self.start(guide)
         for part in slices(self.n - len(items), _EMPTY_AT_ONCE):
-            empty = guide[np.zeros(part.stop - part.start, np.intp)]
-            bins = {"x": empty.x * np.nan, BINS: bins_column([EMPTY] * len(empty))}
-            learner, _ = learner.learn(Rows(empty.columns | bins), NOTHING_MORE)
+            like = guide[np.zeros(part.stop - part.start, np.intp)]
+            learner, _ = learner.learn(self._emptied(like), NOTHING_MORE)
         return learner.learn(items, NOTHING_MORE)
+
+    def _emptied(self, items: Rows) -> Rows:
+        """Made into the kind of item that it counts but does not hold: an empty tally."""
+        empty = {"x": items.x * np.nan, BINS: bins_column([EMPTY] * len(items))}
+        return Rows(items.columns | empty)
 
     def refit(self, permutations: int, epochs: int) -> tuple[Learner, Refit]:
         learner, _ = self.ended()
