@@ -1,14 +1,28 @@
 """The scales of covariates: from the warm-up, and again when a later one shows them wrong."""
 
+from typing import Any
+
 import numpy as np
 
+from prstream.data.items import ItemField
 from prstream.data.rows import Rows
 from prstream.kernels.auto import center_and_spread
 from prstream.methods.essential.process import Scales
 from prstream.numerics.arrays import Floats
+from prstream.summaries.queries import Fields
 
 LARGEST_COVARIATE = 1e50
-_FAR = 8  # units
+_FAR = 8  # units from its center, beyond which a covariate widens its unit
+_MOST_WARNINGS = 3
+
+
+def item_fields(count: int) -> dict[str, ItemField]:
+    return {"covariates": ItemField(length=count)} if count else {}
+
+
+def as_given(count: int) -> Scales:
+    """The scales that leave covariates as they are."""
+    return Scales.of(np.zeros(count), 1)
 
 
 def _of(items: Rows) -> Floats:
@@ -48,8 +62,18 @@ def design(items: Rows, scales: Scales) -> Floats:
     )
 
 
+def design_of_next(fields: Fields, scales: Scales) -> Floats:
+    """The one row of `design` for an item that is yet to come."""
+    row: Floats = design(Rows.repeating(np.zeros((1, 1)), fields), scales)[0]
+    return row
+
+
+def described(scales: Scales) -> dict[str, Any]:
+    return {"center": scales.centers.tolist(), "unit": scales.units.tolist()}
+
+
 def warnings_of(scales: Scales) -> list[str]:
     return [
         f"covariates[{at}] has always been {scales.centers[at]:g}, so its effect is unknown."
-        for at in np.flatnonzero(scales.shown == 0)[:3]
+        for at in np.flatnonzero(scales.shown == 0)[:_MOST_WARNINGS]
     ]

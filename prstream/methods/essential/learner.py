@@ -11,7 +11,7 @@ from prstream import results
 from prstream.data.rows import History, Rows
 from prstream.format.checks import Stored, stored_array, stored_count, stored_number
 from prstream.methods.essential.lineage import Lineage
-from prstream.methods.essential.particles import reweighted, step
+from prstream.methods.essential.particles import log_mean_density, step
 from prstream.methods.essential.process import Particles, Process, Scales
 from prstream.methods.shared.capabilities import (
     CountsParticles,
@@ -21,7 +21,7 @@ from prstream.methods.shared.capabilities import (
     ReportsAttrition,
 )
 from prstream.methods.shared.learner import Learner
-from prstream.methods.shared.trace import Trace
+from prstream.methods.shared.trace import Trace, typical_ess
 from prstream.numerics.arrays import Floats, count_distinct
 from prstream.numerics.compiled import effective_size, running_total
 from prstream.numerics.draws import keyed
@@ -66,20 +66,18 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     @classmethod
     def start(cls, setting: Setting, no_items: Rows) -> Self:
-        process, count = setting.process, setting.process.count
+        process = setting.process
         particles = process.start(setting.key(_START))
-        kept, ess = (
-            History.of(_scored(no_items), process.history),
-            effective_size(particles.weights),
-        )
-        return cls(setting, particles, Lineage.start(count), kept, Trace(), ess, 0, 0.0)
+        kept = History.of(_scored(no_items, np.empty(0)), process.history)
+        ess = effective_size(particles.weights)
+        return cls(setting, particles, Lineage.start(process.count), kept, Trace(), ess, 0, 0.0)
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple[Self, Scores]:
         learner, scores = self, Scores.blank(len(items), wanted)
         while (done := learner.n - self.n) < len(items):
             # Runs stop at counts fixed in advance, so that batching changes nothing.
             revise_at, (method, scales, process) = learner._next_revision, learner.setting
-            run = items[done : revise_at and revise_at - self.n]
+            run = items[done : None if revise_at is None else revise_at - self.n]
             at, wider = method.first_beyond(run, scales) or (len(run), None)
             learner = learner.after(run[:at], scores, done)
             if wider:
@@ -93,11 +91,8 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     def after(self, items: Rows, scores: Scores, offset: int = 0) -> Self:
         """Having taken a step for each item, and no more. Their scores go from `offset` on."""
-        process, steps, own = (
-            self.setting.process,
-            self.setting.key(_STEPS),
-            slice(offset, offset + len(items)),
-        )
+        process, steps = self.setting.process, self.setting.key(_STEPS)
+        own = slice(offset, offset + len(items))
         log_predictive, ess = scores.columns["log_predictive"][own], scores.columns["ess"][own]
         particles, lineage, is_asked = self.particles.copied(), self.lineage, bool(scores.wanted)
         for at, item in enumerate(process.packed(items)):
@@ -131,11 +126,11 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
     def score(self, items: Rows, wanted: Wanted) -> Scores:
         process, particles = self.setting.process, self.particles
         scores, key = Scores.blank(len(items), wanted), self._read_key(particles)
-        packed = process.packed(items)
+        packed, log_predictive = process.packed(items), scores.columns["log_predictive"]
         for at in np.flatnonzero(~np.isnan(items.x).all(axis=1)).tolist():
             checkpoint()
             log_densities = process.weigh(particles, packed[at], key)[0]
-            scores.columns["log_predictive"][at] = reweighted(particles.weights, log_densities)[1]
+            log_predictive[at] = log_mean_density(particles.weights, log_densities)
             if wanted:
                 self._elaborate(particles, items[at : at + 1], scores, at)
         return scores
@@ -161,7 +156,7 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     @property
     def name(self) -> str:
-        return str(vars(self.setting.method.spec)["method"])
+        return self.setting.method.name
 
     @property
     def ess(self) -> float:
@@ -173,14 +168,16 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.setting.process.warnings(self.particles), *self.lineage.of_evidence]
+        return [*self.setting.process.warnings(self.particles), *self.lineage.evidence_warnings]
 
     @cached_property
     def _mixing(self) -> MixingDistribution:
         found = self.setting.process.parameters(self.particles, self._read_key(self.particles))
         if not (found.support.axes and self.setting.process.resampled_below):
             return found
-        return replace(found, warnings=self.lineage.of_parameters(self.particles.weights, self.n))
+        return replace(
+            found, warnings=self.lineage.parameter_warnings(self.particles.weights, self.n)
+        )
 
     def mixing(self) -> MixingDistribution:
         return self._mixing
@@ -197,10 +194,11 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
     def attrition(self) -> results.Attrition:
         count, trace = self.setting.process.count, self.trace.points(self.n, self.ess)
         verdict, advice = "healthy", "The weight is spread over enough particles."
-        typical = np.median([point.ess for point in trace[-8:]])
+        typical = typical_ess(trace)
         if typical < max(_TOO_FEW * count * self.setting.process.resampled_below, 2):
             verdict = "too few particles"
             advice = f"A typical recent value left {typical:.1f} particles' worth of weight."
+        # Particles whose tables have the same sums are taken to be copies.
         sums = (np.moveaxis(each, 1, 0).reshape(count, -1).sum(1) for each in self.particles.tables)
         return results.Attrition(
             n=self.n,
@@ -243,7 +241,7 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
         if weights.min() <= 0 or weights.max() > 1 or abs(weights.sum() - 1) > 1e-8:
             raise ValueError("the weights should sum to 1")
         particles = Particles(tuple(tables), weights, learned, gaps)
-        kept = Rows.stored(stored["kept"], _scored(no_items), allow_nan=True)
+        kept = Rows.stored(stored["kept"], _scored(no_items, np.empty(0)), allow_nan=True)
         if not gaps <= learned <= n or len(kept) != min(n, process.history):
             raise ValueError("the counts of items do not agree")
         if learned < min(n, process.history) or not process.is_valid(particles):
@@ -260,10 +258,5 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
         )
 
 
-def _scored(items: Rows, log_predictive: Floats | None = None) -> Rows:
-    return Rows(
-        {
-            **items.columns,
-            "log_predictive": np.empty(0) if log_predictive is None else log_predictive,
-        }
-    )
+def _scored(items: Rows, log_predictive: Floats) -> Rows:
+    return Rows({**items.columns, "log_predictive": log_predictive})

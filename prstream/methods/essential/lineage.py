@@ -10,7 +10,7 @@ from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.immutable import immutable
 
 _FEW_ANCESTORS = 10
-_LEAST_ESS, _LEAST_SHARE = 3, 0.02
+_LEAST_ESS, _LEAST_SHARE = 3, 0.02  # an ESS below both is a collapse
 
 
 @immutable
@@ -19,7 +19,7 @@ class Lineage:
     ancestors: Indices
     collapses: int = 0  # how many items left next to no particles
     collapsed_at: int = 0
-    rivals_lead: float = 0.0  # in nats, of particles that began later
+    rivals_lead: float = 0.0  # in nats, of the particles that `tracking` starts afresh
 
     @classmethod
     def start(cls, count: int) -> "Lineage":
@@ -32,7 +32,7 @@ class Lineage:
             lineage = Lineage(ancestors, self.collapses, self.collapsed_at, self.rivals_lead)
             if step.ess < min(_LEAST_ESS, _LEAST_SHARE * count):
                 lineage = replace(lineage, collapses=self.collapses + 1, collapsed_at=n)
-        if n & (n - 1) == 0:
+        if n.bit_count() == 1:
             lineage = replace(lineage, ancestors=np.array([np.arange(count), lineage.ancestors[0]]))
         return lineage
 
@@ -42,7 +42,7 @@ class Lineage:
             self.start(self.ancestors.shape[1]).ancestors, self.collapses, self.collapsed_at
         )
 
-    def of_parameters(self, weights: Floats, n: int) -> list[str]:
+    def parameter_warnings(self, weights: Floats, n: int) -> list[str]:
         """Sufficient statistics sum over the past, so particles that share it agree too well."""
         shares = np.bincount(self.ancestors[1], weights)
         if (distinct := 1 / (shares @ shares)) >= min(_FEW_ANCESTORS, len(weights) / 2):
@@ -54,10 +54,10 @@ class Lineage:
         ]
 
     @property
-    def of_evidence(self) -> list[str]:
+    def evidence_warnings(self) -> list[str]:
         if not self.collapses:
             return []
-        others = f", and {self.collapses - 1:,} before it," * (self.collapses > 1)
+        others = f", and {self.collapses - 1:,} before it," if self.collapses > 1 else ""
         return [
             f"Observation {self.collapsed_at:,}{others} left fewer than {_LEAST_ESS} particles' "
             "worth of weight, so log_evidence is likely to be too low. Look for an outlier or a "

@@ -9,13 +9,13 @@ import numpy as np
 from prstream.data.items import refuse, refuse_missing
 from prstream.data.rows import Rows
 from prstream.errors import counting_from, invalid
-from prstream.format.checks import Stored, stored_array, stored_count
+from prstream.format.checks import Stored, stored_array
 from prstream.methods.essential.covariates import LARGEST_COVARIATE
 from prstream.methods.essential.learner import EssentialLearner, Setting
 from prstream.methods.essential.process import Process, Scales
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
-from prstream.methods.shared.warmup import WarmUp
+from prstream.methods.shared.warmup import WarmUp, stored_empty_count
 from prstream.numerics.arrays import Floats
 from prstream.spec.essential import EssentialSpec
 from prstream.summaries.queries import Fields
@@ -36,6 +36,7 @@ class _WarmUpFromAValue(WarmUp):
         return learner, scores
 
     def _emptied(self, items: Rows) -> Rows:
+        """As gaps, since a process takes no bins."""
         return items.with_x(items.x * np.nan)
 
 
@@ -44,6 +45,10 @@ class EssentialMethod(Method):
     has_posteriors: ClassVar[bool] = True
 
     spec: EssentialSpec
+
+    @property
+    def name(self) -> str:
+        return str(vars(self.spec)["method"])
 
     @property
     @abstractmethod
@@ -81,7 +86,7 @@ class EssentialMethod(Method):
         if kind == WarmUp.kind:
             items = Rows.stored(stored["items"], like, allow_nan=self.follows_order)
             self.check(items, NOTHING_MORE, learning=True)
-            return self._warmup(items, stored_count({"empty": 0} | stored, "empty"))
+            return self._warmup(items, stored_empty_count(stored))
         length = len(self.scales(like).units)
         scales = Scales(*(stored_array(stored["scales"], name, length) for name in Scales._fields))
         if not np.array_equal(scales, Scales.of(*scales[:2], scales.shown > 0)):
@@ -94,7 +99,7 @@ class EssentialMethod(Method):
         if self.shape.dim > 1:
             wanted.refuse_tails()
         if wanted.posterior and not self.has_posteriors:
-            raise invalid("include", f"the method {vars(self.spec)['method']} gives no posterior")
+            raise invalid("include", f"the method {self.name} gives no posterior")
         if not self.follows_order and (learning or self.shape.dim == 1):
             refuse_missing(items)
         self.check_fields(items)

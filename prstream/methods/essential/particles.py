@@ -42,9 +42,8 @@ def step(process: Process, particles: Particles, item: Floats, key: int) -> Step
     tables = process.propagate(Particles(tables, weights, n, gaps), item, notes, key)
     is_gap = math.isnan(item[0])
     after = Particles(tables, weights, n + 1, gaps + is_gap)
-    return Step(
-        after, math.nan if is_gap else log_predictive, ess, parents if len(parents) else None
-    )
+    log_predictive = math.nan if is_gap else log_predictive
+    return Step(after, log_predictive, ess, parents if len(parents) else None)
 
 
 @jit
@@ -59,11 +58,18 @@ def reweighted(weights: Floats, log_densities: Floats) -> tuple[Floats, float]:
     return new, peak + math.log(total)
 
 
+def log_mean_density(weights: Floats, log_densities: Floats) -> float:
+    return reweighted(weights, log_densities)[1]
+
+
 @jit
 def _resampled(
     weights: Floats, log_densities: Floats, below: float, key: int
 ) -> tuple[Floats, float, float, Indices, int]:
-    """With the parents, which are none unless resampling is due, and a key to go on with."""
+    """The new weights, the log predictive density, the ESS, the parents, and the next key.
+
+    There are no parents unless the ESS is `below` this share of the particles.
+    """
     weights, log_predictive = reweighted(weights, log_densities)
     count, ess, parents = len(weights), effective_size(weights), np.empty(0, np.intp)
     if ess < below * count:

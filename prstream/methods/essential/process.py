@@ -25,6 +25,8 @@ from prstream.summaries.queries import Fields, NextItem
 
 Tables = tuple[Floats, ...]
 
+GIVEN_PRECISION = 1e300  # of a coefficient that the spec fixes, so that no item moves it
+
 
 class Particles(NamedTuple):
     tables: Tables
@@ -34,7 +36,9 @@ class Particles(NamedTuple):
 
     @classmethod
     def equal(cls, *tables: Floats) -> Self:
-        return cls(tables, np.full(count := tables[0].shape[1], 1 / count))
+        """With equal weights."""
+        count = tables[0].shape[1]
+        return cls(tables, np.full(count, 1 / count))
 
     def copied(self) -> "Particles":
         """With tables that may be overwritten."""
@@ -74,9 +78,10 @@ class Process(ABC):
 
     @abstractmethod
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
-        """(notes, particles). The first is log p(item | state), in the user's units; 0 for a gap.
+        """The *notes* on an item: a few rows, with a column for each particle.
 
-        The others are whatever `propagate` would otherwise work out again.
+        The first row is log p(item | state) in the user's units, or 0 for a gap. The others are
+        whatever `propagate` would otherwise work out again.
         """
 
     @abstractmethod
@@ -107,11 +112,12 @@ class Process(ABC):
 
     @property
     @abstractmethod
-    def chosen(self) -> dict[str, Any]: ...
+    def chosen(self) -> dict[str, Any]:
+        """What the warm-up chose, as JSON."""
 
     @abstractmethod
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
-        """The posterior of those that are learned."""
+        """The posterior of the parameters that are learned."""
 
     @abstractmethod
     def predictive(self, particles: Particles, item: NextItem, key: int) -> Distribution: ...
@@ -129,15 +135,17 @@ class Process(ABC):
         return []
 
 
-def weighted(
+def mixing_distribution(
     values: Mapping[str, Floats], masses: Floats, atoms: Mapping[str, float] | None = None
 ) -> MixingDistribution:
+    """From each parameter's value in every particle, and any value on which it has an atom."""
     axes = [Axis(label, (atoms[label],) if atoms and label in atoms else ()) for label in values]
     table = np.array(list(values.values())).reshape(len(values), len(masses))
     return MixingDistribution(Support(axes, table, masses), masses)
 
 
 def mixture_of(components: Components, masses: Floats, dim: int = 1) -> Mixture:
+    """With no transform and no rounding."""
     return Mixture(components, Measurement([None] * dim, np.zeros(dim)), masses)
 
 

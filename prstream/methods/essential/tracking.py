@@ -20,19 +20,22 @@ from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import NOTHING_MORE, Scores
 
-WINDOW = 256  # items
+WINDOW = 256  # the items that rivals learn, and the most between two reviews
 _FIRST_REVIEW = 64
 _RIVAL_PARTICLES = 128
 # Of the rivals' lead, summed over reviews. Rivals beat a right model by so much once in e⁶ tries.
 _DECISIVE_NATS = 6
 
 
-class Tracked(Process):
-    """One that learns any parameter keeps a `history` of WINDOW items."""
+class TrackingProcess(Process):
+    """If it learns any parameter, its `history` is WINDOW items."""
 
     @abstractmethod
     def scales_for(self, recent: Scales) -> tuple[Scales, bool] | None:
-        """Those to start again with, and whether it must. None if the recent ones show nothing."""
+        """The scales to start again with, and whether to do so even if rivals predict no better.
+
+        None if the scales of the `recent` items show nothing.
+        """
 
     @abstractmethod
     def moments(self, particles: Particles) -> dict[str, tuple[Floats, Floats]]:
@@ -61,7 +64,7 @@ class Tracked(Process):
         }
 
 
-class Tracker(EssentialLearner, Tracks, Simulates):
+class TrackingLearner(EssentialLearner, Tracks, Simulates):
     """Learned parameters cannot leave a bad start behind, or follow a change.
 
     So now and then a few new particles learn the latest items alone. If such rivals predict clearly
@@ -77,13 +80,14 @@ class Tracker(EssentialLearner, Tracks, Simulates):
 
     def _revised(self) -> Self:
         method, recent = self.setting.method, self.kept.items
-        items, process = method.shape.own(recent), cast(Tracked, self.setting.process)
+        items, process = method.shape.own(recent), cast(TrackingProcess, self.setting.process)
         if not (found := process.scales_for(method.scales_in(items))):
             return self
         scales, is_due = found
         if not is_due:
             _, scores = self._afresh(scales, items, min(_RIVAL_PARTICLES, process.count))
             gains = scores.columns["log_predictive"] - recent.columns["log_predictive"]
+            # The first quarter is left out, since the rivals had learned nothing yet.
             lead = max(self.lineage.rivals_lead + float(np.nansum(gains[len(gains) // 4 :])), 0.0)
             if lead < _DECISIVE_NATS:
                 return replace(self, lineage=replace(self.lineage, rivals_lead=lead))
@@ -92,7 +96,9 @@ class Tracker(EssentialLearner, Tracks, Simulates):
         return replace(self, setting=method.setting(scales), particles=particles, lineage=lineage)
 
     def _afresh(self, scales: Scales, items: Rows, count: int) -> tuple[Self, Scores]:
+        """So many new particles, having learned only these items."""
         method, scores = self.setting.method, Scores.blank(len(items), NOTHING_MORE)
+        # A given initial state is that of the stream's start, and not of a later window's.
         changes = {"particles": count} | ({"initial": "auto"} if len(items) < self.n else {})
         setting = type(method)(method.spec.model_copy(update=changes)).setting(scales)
         return self.start(setting, items[:0]).after(items, scores), scores
@@ -102,10 +108,12 @@ class Tracker(EssentialLearner, Tracks, Simulates):
         return {**super().chosen, "learned_from": self.n - self.particles.n + 1}
 
     def state(self, levels: Sequence[float]) -> Posterior:
-        return cast(Tracked, self.setting.process).state(self.particles, levels)
+        return cast(TrackingProcess, self.setting.process).state(self.particles, levels)
 
     def paths(self, count: int, fields: Fields, random: np.random.Generator) -> Iterator[Floats]:
-        return cast(Tracked, self.setting.process).paths(self.particles, count, fields, random)
+        return cast(TrackingProcess, self.setting.process).paths(
+            self.particles, count, fields, random
+        )
 
 
 def normal_mixture(means: Floats, sds: Floats, masses: Floats) -> Distribution:
@@ -118,14 +126,12 @@ def _summary(
 ) -> ParameterSummary:
     means, sds = means.clip(-LARGEST, LARGEST), sds.clip(max=LARGEST)
     mixture, mean = normal_mixture(means, sds, masses), float(masses @ means)
+    quantiles = mixture.quantiles(levels).tolist()
+    beyond = None if above is None else float(mixture.tail(np.array([float(above)]), upper=True)[0])
     return ParameterSummary(
         mean=mean,
         sd=float(np.sqrt(masses @ (sds**2 + (means - mean) ** 2))),
-        quantiles=dict(
-            zip(map(level_key, levels), mixture.quantiles(levels).tolist(), strict=True)
-        ),
+        quantiles=dict(zip(map(level_key, levels), quantiles, strict=True)),
         atoms=[],
-        probability_above=None
-        if above is None
-        else float(mixture.tail(np.array([float(above)]), upper=True)[0]),
+        probability_above=beyond,
     )

@@ -25,7 +25,7 @@ from prstream.methods.shared.capabilities import (
     ReportsAttrition,
 )
 from prstream.methods.shared.learner import Learner
-from prstream.methods.shared.trace import Trace
+from prstream.methods.shared.trace import Trace, typical_ess
 from prstream.numerics.arrays import Floats, count_distinct
 from prstream.numerics.compiled import effective_size, running_total
 from prstream.spec.transforms import Log
@@ -35,7 +35,7 @@ from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Bounds, Confidence, Fields, NextItem
 from prstream.summaries.scores import TAILS, Scores, Wanted
 
-_LEAST_ESS = 7
+_LEAST_ESS, _LEAST_SHARE = 7, 0.15  # below either, there are too few particles
 _DIAGNOSED_CLUSTERS = 256
 _NO_SUPPORT = Support((), np.empty((0, 0)), np.empty(0))
 
@@ -181,7 +181,7 @@ class ParticleLearner(
     def attrition(self) -> results.Attrition:
         particles, count = self.particles, len(self.particles.table)
         trace = self.trace.points(self.n, self.ess)
-        verdict, advice = _judge(float(np.median([point.ess for point in trace[-8:]])), count)
+        verdict, advice = _judge(typical_ess(trace), count)
         return results.Attrition(
             n=self.n,
             particles=count,
@@ -218,11 +218,11 @@ class _WithoutMean(ScalarMixture):
         return None
 
 
-def _judge(typical_ess: float, count: int) -> tuple[str, str]:
+def _judge(typical: float, count: int) -> tuple[str, str]:
     """Few distinct particles prove nothing: clusters that are far apart leave no doubt."""
-    if typical_ess < max(_LEAST_ESS, 0.15 * count):
+    if typical < max(_LEAST_ESS, _LEAST_SHARE * count):
         return "too few particles", (
-            f"A typical recent value left {typical_ess:.1f} particles' worth of weight. "
+            f"A typical recent value left {typical:.1f} particles' worth of weight. "
             "Use more particles, or a base that suits the data better."
         )
     return "healthy", (

@@ -20,7 +20,7 @@ from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Extent, Method
 from prstream.methods.shared.point_masses import PointMasses, with_positions
 from prstream.methods.shared.trace import Trace
-from prstream.methods.shared.warmup import WarmUp
+from prstream.methods.shared.warmup import WarmUp, stored_empty_count
 from prstream.spec.schema import Spec
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, Wanted
@@ -104,7 +104,7 @@ class PredictiveRecursion(Method):
     def _load_inner(self, kind: str, stored: Stored) -> Learner:
         if kind == WarmUp.kind:
             items = Rows.stored_with_bins(stored["items"], self._no_items)
-            learner: Learner = self._warmup(items, stored_count({"empty": 0} | stored, "empty"))
+            learner: Learner = self._warmup(items, stored_empty_count(stored))
         else:
             learner = filtered = ParticleFilter.load(self._kernel, stored, self._no_items)
             items = filtered.history.items

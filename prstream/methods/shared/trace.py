@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from prstream.numerics.arrays import Floats
 from prstream.results import TracePoint
 
 _MOST_POINTS = 256
+_RECENT_POINTS = 8
 
 
 @dataclass(frozen=True)
@@ -49,3 +52,8 @@ class Trace:
         """The trace, ending at the present."""
         counts = range(self.stride, n, self.stride)
         return [*map(TracePoint, counts, self.values), TracePoint(n, ess)]
+
+
+def typical_ess(points: list[TracePoint]) -> float:
+    """Of late. The last alone may be that of one outlier."""
+    return float(np.median([point.ess for point in points[-_RECENT_POINTS:]]))

@@ -10,7 +10,7 @@ from prstream.data.binned import counts_of
 from prstream.data.bins import BINS, EMPTY, MOST_BINS, bins_column
 from prstream.data.rows import History, Rows
 from prstream.errors import NotApplicableError, WarmingUpError, counting_from
-from prstream.format.checks import Stored
+from prstream.format.checks import Stored, stored_count
 from prstream.methods.shared.capabilities import Refits
 from prstream.methods.shared.learner import Learner, Offered
 from prstream.numerics.arrays import Floats, slices
@@ -115,6 +115,11 @@ class WarmUp(Learner, Refits):
             f"the model is warming up, with {int(self._filled)} of {self.length} observations; "
             "post more, or end the warm-up now with a refit"
         )
+
+
+def stored_empty_count(stored: Stored) -> int:
+    """How many items a stored warm-up had counted but not held."""
+    return stored_count(stored, "empty") if "empty" in stored else 0
 
 
 def _worth(items: Rows) -> Floats:

@@ -21,12 +21,12 @@ from prstream.numerics.arrays import Floats, Indices
 from prstream.numerics.compiled import dot, exp, jit, log, maximum
 from prstream.numerics.draws import gamma, keyed, normals, uniform
 
-# The rows of the table of scalars. SQUARES is the sum of those of all items.
-COUNT, NOISE, SPREAD, SQUARES = range(4)
+# The rows of the table of scalars: the number of features, σ², ω², and Σ |x|² over the items.
+COUNT, NOISE_VARIANCE, FEATURE_VARIANCE, SQUARES = range(4)
 ROWS = 4
 
 # σ² and ω² ~ IG(1, these), where the items' mean square is 1. Stored models depend on them.
-_NOISE_SCALE, _SPREAD_SCALE = 0.01, 0.1
+_NOISE_SCALE, _FEATURE_SCALE = 0.01, 0.1
 LEAST_VARIANCE, MOST_VARIANCE = 1e-60, 1e120
 _LEAST_CHANCE = 1e-7  # of a number of new features, beside that of none
 _LEAST_RIDGE = 1e-11  # of G's diagonal, which keeps two features with the same owners apart
@@ -35,7 +35,7 @@ _LEAST_RIDGE = 1e-11  # of G's diagonal, which keeps two features with the same 
 class Form(NamedTuple):
     concentration: float
     learns_noise: bool
-    learns_spread: bool
+    learns_features: bool
 
 
 class Particle(NamedTuple):
@@ -66,7 +66,7 @@ def put(particle: Particle, scalars: Floats, grams: Floats, sums: Floats, t: int
 def whitening(particle: Particle) -> Floats:
     """The lower triangle R with Rᵀ·R = M."""
     count, gram = int(particle.scalars[COUNT]), particle.gram
-    ridge = particle.scalars[NOISE] / particle.scalars[SPREAD]
+    ridge = particle.scalars[NOISE_VARIANCE] / particle.scalars[FEATURE_VARIANCE]
     root, row = np.zeros((count, count)), np.empty(count)
     for i in range(count):
         own = gram[i, i] + ridge
@@ -125,22 +125,20 @@ def _log_poisson(rate: float, most: int) -> Floats:
 
 @jit
 def chances(particle: Particle, form: Form, x: Floats, n: int) -> tuple[Floats, float]:
-    """(new features, patterns) p(those, item n), and the log of the unit that they are in.
+    """The joint density of item n with each number of new features, and each pattern.
 
+    Gives a table with a row for each such number, and the log of what it was divided by.
     Any coordinate that is NaN is integrated out.
     """
-    root, noise, spread = whitening(particle), particle.scalars[NOISE], particle.scalars[SPREAD]
+    noise, of_feature = particle.scalars[NOISE_VARIANCE], particle.scalars[FEATURE_VARIANCE]
+    root = whitening(particle)
     count, inverse = len(root), times(root.T.copy(), root)
     means, known, dim = times(inverse, particle.sums), x.copy(), len(x)
     for d in range(len(x)):
         if math.isnan(x[d]):
             known[d], means[:, d], dim = 0, 0, dim - 1
-    overlaps, pulls, odds, log_none = (
-        np.empty((count, count)),
-        np.empty(count),
-        np.empty(count),
-        0.0,
-    )
+    overlaps, pulls = np.empty((count, count)), np.empty(count)
+    odds, log_none = np.empty(count), 0.0
     for k in range(count):
         for j in range(k + 1):
             overlaps[k, j] = dot(means[k], means[j])
@@ -153,7 +151,7 @@ def chances(particle: Particle, form: Form, x: Floats, n: int) -> tuple[Floats, 
     of_new = _log_poisson(form.concentration / n, len(particle.gram) - count)
     terms = np.empty(len(of_new) * len(errors))
     for j in range(len(of_new)):
-        row, added, own = terms[j * len(errors) :], j * spread, of_new[j]
+        row, added, own = terms[j * len(errors) :], j * of_feature, of_new[j]
         for p in range(len(errors)):
             variance = noise * max(doubts[p], 1) + added
             row[p] = own + priors[p] - (dim * log(variance) + max(errors[p], 0) / variance) / 2
@@ -185,6 +183,7 @@ def opened(particle: Particle, pattern: int, new: int) -> int:
 
 @jit
 def add(particle: Particle, x: Floats, pattern: int, sign: float) -> None:
+    """Put an item into G and H, or with a sign of -1 take it out."""
     count = int(particle.scalars[COUNT])
     for k in range(count):
         if pattern >> k & 1:
@@ -196,11 +195,11 @@ def add(particle: Particle, x: Floats, pattern: int, sign: float) -> None:
 
 @jit
 def draw_variances(particle: Particle, form: Form, n: int, key: int) -> None:
-    """After n items."""
-    if not (form.learns_noise or form.learns_spread):
+    """Draw whichever of σ² and ω² are learned, given n items."""
+    if not (form.learns_noise or form.learns_features):
         return
     scalars, root, dim = particle.scalars, whitening(particle), particle.sums.shape[1]
-    count, sd = len(root), math.sqrt(scalars[NOISE])
+    count, sd = len(root), math.sqrt(scalars[NOISE_VARIANCE])
     shocks = normals(key, count * dim).reshape(count, dim)
     features = times(root.T.copy(), times(root, particle.sums) + sd * shocks)
     errors, sizes = scalars[SQUARES], 0.0
@@ -211,9 +210,9 @@ def draw_variances(particle: Particle, form: Form, n: int, key: int) -> None:
             errors += 2 * particle.gram[k, j] * dot(features[k], features[j])
         sizes += size
     if form.learns_noise:
-        scalars[NOISE] = _variance(_NOISE_SCALE, max(errors, 0), n * dim, keyed(key, -1))
-    if form.learns_spread:
-        scalars[SPREAD] = _variance(_SPREAD_SCALE, sizes, count * dim, keyed(key, -2))
+        scalars[NOISE_VARIANCE] = _variance(_NOISE_SCALE, max(errors, 0), n * dim, keyed(key, -1))
+    if form.learns_features:
+        scalars[FEATURE_VARIANCE] = _variance(_FEATURE_SCALE, sizes, count * dim, keyed(key, -2))
 
 
 @jit
@@ -241,7 +240,7 @@ def weigh(
     n: int,
     key: int,
 ) -> Floats:
-    """(3, which) what `choose` gives."""
+    """A column for each of `which` particles, with the three numbers that `choose` gives."""
     notes = np.empty((3, len(which)))
     for at, t in enumerate(which):
         particle = particle_at(scalars, grams, sums, t)
@@ -284,6 +283,6 @@ def predictions(
         bits = (int(notes[1, at]) >> np.arange(len(root)) & 1).astype(np.float64)
         white = times(root, bits.reshape(-1, 1)).T.copy()
         means[:, at] = times(times(white, root), particle.sums)[0]
-        known = scalars[NOISE, t] * (1 + (white**2).sum())
-        variances[at] = known + notes[2, at] * scalars[SPREAD, t]
+        known = scalars[NOISE_VARIANCE, t] * (1 + (white**2).sum())
+        variances[at] = known + notes[2, at] * scalars[FEATURE_VARIANCE, t]
     return means, variances

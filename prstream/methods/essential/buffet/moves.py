@@ -13,8 +13,8 @@ import numpy as np
 
 from prstream.methods.essential.buffet.filter import (
     COUNT,
-    NOISE,
-    SPREAD,
+    FEATURE_VARIANCE,
+    NOISE_VARIANCE,
     Form,
     Particle,
     add,
@@ -31,7 +31,8 @@ from prstream.numerics.compiled import jit
 from prstream.numerics.draws import keyed, uniform
 
 _SWEEPS = 2
-_TRIES_FOR_A_PAIR = 2
+_TRIES_FOR_A_PAIR = 2  # of features, in each sweep
+_BIRTHS = 0.15  # the share of tries that are births, and the share that are deaths
 
 
 @jit
@@ -45,7 +46,7 @@ def move(
     items: Floats,
     key: int,
 ) -> None:
-    """Particle t, whose patterns are in `owned`."""
+    """Move particle t in place. Its items' patterns are that column of `owned`."""
     particle, n = particle_at(scalars, grams, sums, t), len(items)
     patterns = owned[:n, t].astype(np.intp)
     for sweep in range(_SWEEPS):
@@ -103,14 +104,16 @@ def _give(particle: Particle, patterns: Indices, items: Floats, k: int, owners: 
 @jit
 def log_likelihood(particle: Particle) -> float:
     """Of all the items given their patterns, less what does not depend on those."""
-    root, noise = whitening(particle), particle.scalars[NOISE]
-    log_volume = (np.log(np.diag(root)) + math.log(noise / particle.scalars[SPREAD]) / 2).sum()
+    root, noise = whitening(particle), particle.scalars[NOISE_VARIANCE]
+    ridge = noise / particle.scalars[FEATURE_VARIANCE]
+    log_volume = (np.log(np.diag(root)) + math.log(ridge) / 2).sum()
     explained = (times(root, particle.sums) ** 2).sum()
     return float(particle.sums.shape[1] * log_volume + explained / (2 * noise))
 
 
 @jit
 def log_rate(owners: float, n: int) -> float:
+    """Of a given set of so many owners among n items, without α."""
     return math.lgamma(owners) + math.lgamma(n - owners + 1) - math.lgamma(n + 1.0)
 
 
@@ -140,14 +143,14 @@ def _change_a_feature(
     new = Particle(particle.scalars.copy(), particle.gram.copy(), particle.sums.copy())
     changed, harmonic = patterns.copy(), (1 / np.arange(1, n + 1)).sum()
     either = (patterns >> k ^ patterns >> j) & 1 == 1
-    if kind < 0.15 and count < len(new.gram):
+    if kind < _BIRTHS and count < len(new.gram):
         new.scalars[COUNT] += 1
         _give(new, changed, items, count, _random_owners(n, harmonic, keyed(key, 3)))
         log_ratio = math.log(form.concentration * harmonic / (count + 1))
-    elif 0.15 <= kind < 0.3 and count:
+    elif _BIRTHS <= kind < 2 * _BIRTHS and count:
         _remove(new, changed, k)
         log_ratio = math.log(count / (form.concentration * harmonic))
-    elif kind >= 0.3 and either.any():
+    elif kind >= 2 * _BIRTHS and either.any():
         _give(new, changed, items, k, either)
         log_ratio = log_rate(new.gram[k, k], n) - log_rate(particle.gram[k, k], n)
     else:

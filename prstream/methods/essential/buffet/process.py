@@ -15,11 +15,11 @@ from prstream.methods.essential.buffet import filter as compiled
 from prstream.methods.essential.buffet import moves
 from prstream.methods.essential.buffet.filter import (
     COUNT,
+    FEATURE_VARIANCE,
     LEAST_VARIANCE,
     MOST_VARIANCE,
-    NOISE,
+    NOISE_VARIANCE,
     ROWS,
-    SPREAD,
     SQUARES,
     Form,
     Particle,
@@ -32,8 +32,8 @@ from prstream.methods.essential.process import (
     Process,
     Scales,
     Tables,
+    mixing_distribution,
     mixture_of,
-    weighted,
 )
 from prstream.methods.shared.capabilities import HasFeatures
 from prstream.methods.shared.method import Extent
@@ -46,14 +46,15 @@ from prstream.summaries.mixing import MixingDistribution
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 
-_FARTHEST = 1e50
+_FARTHEST = 1e50  # in units
 _FIRST_MOVE, _GROWTH = 4, 1.15  # of the counts at which it moves
-_LARGE_BASE = 5
+_MOVES_OF_AN_ITEM = 15  # about how often those go over each item, in all
+_LARGE_BASELINE = 5  # times the spread of the items
 _PATTERNS = 2048  # that a prediction draws
 _AT_ONCE = 256  # particles, between checkpoints
 
 
-class Features(Process):
+class LatentFeatures(Process):
     """Its tables are the scalars, G and H; and the items' patterns, while it still moves."""
 
     def __init__(self, spec: BuffetSpec, scales: Scales) -> None:
@@ -69,7 +70,7 @@ class Features(Process):
     def start(self, key: int) -> Particles:
         scalars, grams, sums, owned = map(np.zeros, self.shapes(0))
         given = self._spec.parameters
-        for row, sd in ((NOISE, given.noise_sd), (SPREAD, given.feature_sd)):
+        for row, sd in ((NOISE_VARIANCE, given.noise_sd), (FEATURE_VARIANCE, given.feature_sd)):
             scalars[row] = 1 if sd == "auto" else min(max(sd / self._unit, 1e-30), _FARTHEST) ** 2
         compiled.start(scalars, grams, sums, self._form, key)
         return Particles.equal(scalars, grams, sums, owned)
@@ -90,7 +91,7 @@ class Features(Process):
 
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
         notes = self._notes(particles, np.arange(self.count), item, key)
-        notes[0] -= np.count_nonzero(item == item) * math.log(self._unit)
+        notes[0] -= np.count_nonzero(~np.isnan(item)) * math.log(self._unit)
         return notes
 
     def propagate(self, particles: Particles, item: Floats, notes: Floats, key: int) -> Tables:
@@ -116,7 +117,8 @@ class Features(Process):
 
     def is_valid(self, particles: Particles) -> bool:
         (scalars, grams, sums, owned), n = particles.tables, particles.n
-        counts, variances, most = scalars[COUNT], scalars[[NOISE, SPREAD]], len(grams)
+        counts, most = scalars[COUNT], len(grams)
+        variances = scalars[[NOISE_VARIANCE, FEATURE_VARIANCE]]
         if not np.isin(counts, np.arange(most + 1)).all() or (owned % 1).any():
             return False
         sizes, is_held = grams.diagonal(axis1=0, axis2=2), np.arange(most) < counts[:, np.newaxis]
@@ -145,7 +147,7 @@ class Features(Process):
                 f"The number of features has reached max_features, {most}, so any others are "
                 "merged into those or taken for noise. Raise it, or lower the concentration."
             )
-        if self._unit > _LARGE_BASE * self._spread:
+        if self._unit > _LARGE_BASELINE * self._spread:
             found.append(
                 "What the observations have in common is far larger than how they differ, so "
                 "smaller features may be taken for noise. Subtract the baseline first."
@@ -153,10 +155,11 @@ class Features(Process):
         return found
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
-        sds = (self._unit * np.sqrt(particles.tables[0][[SPREAD, NOISE]])).clip(max=LARGEST)
+        variances = particles.tables[0][[FEATURE_VARIANCE, NOISE_VARIANCE]]
+        sds = (self._unit * np.sqrt(variances)).clip(max=LARGEST)
         values = dict(zip(("feature_sd", "noise_sd"), sds, strict=True))
         learned = {name: values[name] for name, given in self._spec.parameters if given == "auto"}
-        return weighted(learned, particles.weights)
+        return mixing_distribution(learned, particles.weights)
 
     def _normals(self, particles: Particles, known: Floats, key: int) -> tuple[Floats, Floats]:
         """The means and variances that patterns give the next item, drawn given what is known."""
@@ -175,9 +178,7 @@ class Features(Process):
         known[list(item.given)] = list(item.given.values())
         means, variances = self._normals(particles, known, key)
         components = Normals(means[item.coordinate], variances)
-        return mixture_of(components, np.full(_PATTERNS, 1 / _PATTERNS)).predictive(
-            NextItem(0, {}, {})
-        )
+        return mixture_of(components, _equal_masses()).predictive(NextItem(0, {}, {}))
 
     def sample(
         self, particles: Particles, count: int, fields: Fields, random: np.random.Generator
@@ -185,20 +186,21 @@ class Features(Process):
         dim, key = self._spec.dim, int(random.integers(2**63))
         means, variances = self._normals(particles, np.full(dim, math.nan), key)
         components = MultivariateNormals(means, np.tile(variances, (dim, 1)), None)
-        return mixture_of(components, np.full(_PATTERNS, 1 / _PATTERNS), dim).sample(
-            count, {}, random
-        )
+        return mixture_of(components, _equal_masses(), dim).sample(count, {}, random)
 
     def _representative(self, particles: Particles) -> tuple[Particle, Indices]:
-        """The likeliest of those with the commonest number of features, and its order by owners."""
+        """One particle to stand for all, and its features in order of how many items own them.
+
+        It is the likeliest of those that have the commonest number of features.
+        """
         (scalars, grams, sums, _), n = particles.tables, particles.n
         counts = scalars[COUNT].astype(np.intp)
         count = np.bincount(counts, particles.weights).argmax()
-        variances = scalars[[NOISE, SPREAD]] @ particles.weights
+        variances = scalars[[NOISE_VARIANCE, FEATURE_VARIANCE]] @ particles.weights
 
         def at(t: int) -> Particle:
             particle = compiled.particle_at(scalars, grams, sums, t)
-            particle.scalars[[NOISE, SPREAD]] = variances
+            particle.scalars[[NOISE_VARIANCE, FEATURE_VARIANCE]] = variances
             return particle
 
         def log_posterior(particle: Particle) -> float:
@@ -234,10 +236,10 @@ class Features(Process):
 
 class FeatureLearner(EssentialLearner, HasFeatures):
     def features(self) -> results.Features:
-        return cast(Features, self.setting.process).features(self.particles)
+        return cast(LatentFeatures, self.setting.process).features(self.particles)
 
     def allocations(self, items: Rows) -> results.Allocations:
-        found = cast(Features, self.setting.process).allocations(self.particles, items)
+        found = cast(LatentFeatures, self.setting.process).allocations(self.particles, items)
         return results.Allocations(self.n, found, of="features")
 
 
@@ -257,14 +259,14 @@ class Buffet(EssentialMethod):
         spec, most = self.spec, self.spec.max_features
         numbers, step = ROWS + most * (most + spec.dim), 2000 + 8 * 2**most + most**2 * spec.dim
         extent = self.extent(numbers, step, 2, beside=50 * _PATTERNS * spec.dim)
-        # The patterns are held twice while it learns. Its moves go over each item about 15 times.
+        # The patterns are held twice while it learns.
         patterns = 8 * spec.particles * spec.history
         return [
             replace(
                 extent,
                 state_bytes=extent.state_bytes + patterns,
                 history=spec.history,
-                step_work=extent.step_work * (15 if spec.history else 1),
+                step_work=extent.step_work * (_MOVES_OF_AN_ITEM if spec.history else 1),
             )
         ]
 
@@ -279,8 +281,12 @@ class Buffet(EssentialMethod):
         spread = _typical_size(x - np.median(x, axis=0)) if len(x) else 0
         return Scales.of(0, [unit, spread or unit])
 
-    def process(self, scales: Scales) -> Features:
-        return Features(self.spec, scales)
+    def process(self, scales: Scales) -> LatentFeatures:
+        return LatentFeatures(self.spec, scales)
+
+
+def _equal_masses() -> Floats:
+    return np.full(_PATTERNS, 1 / _PATTERNS)
 
 
 def _typical_size(x: Floats) -> float:

@@ -21,7 +21,7 @@ from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit
 from prstream.numerics.draws import gammas, keyed, normals, uniform
 
-# The rows of the table of parameters.
+# The rows of the table of parameters: draws of φ and σ²; and b, B and the squares.
 PERSISTENCE, VARIANCE, SLOPE, PRECISION, SQUARES = range(5)
 ROWS = 5
 # And of the notes: η before the item; then its mean, variance and third moment, in those units.
@@ -31,6 +31,7 @@ SHAPE = 4.0  # a. Stored models depend on it
 LEAST_VARIANCE, MOST_VARIANCE = 1e-60, 1e4
 
 _NOTABLE_SKEW = 0.02
+_MOST_DRAWN = 0.8  # of η's sd, to give it its skew
 # A draw that is 1 with this chance, and otherwise 0, has a skewness of √2 and no excess kurtosis.
 _RARER = (3 - math.sqrt(3)) / 6
 
@@ -56,6 +57,7 @@ def _place(i: int, j: int) -> int:
 
 @jit
 def along(vectors: Floats, z: Floats) -> Floats:
+    """For each particle, z · its column."""
     total = np.zeros(vectors.shape[1])
     for i in range(len(z)):
         for t in range(len(total)):
@@ -93,10 +95,12 @@ def weigh(parameters: Floats, means: Floats, covariances: Floats, item: Floats) 
 
 @jit
 def _draw_skew(shifts: Floats, shrinkages: Floats, thirds: Floats, key: int) -> None:
+    """Move a part of each particle's variance into a draw that has the third moment."""
     for t in range(len(shifts)):
         sd = math.sqrt(shrinkages[t])
         if abs(thirds[t]) > _NOTABLE_SKEW * sd**3:
-            part = math.copysign(min(np.cbrt(abs(thirds[t]) / math.sqrt(2)), 0.8 * sd), thirds[t])
+            size = min(np.cbrt(abs(thirds[t]) / math.sqrt(2)), _MOST_DRAWN * sd)
+            part = math.copysign(size, thirds[t])
             shifts[t] += part * ((uniform(key, t) < _RARER) - _RARER) * math.sqrt(6)
             shrinkages[t] -= part**2
 
@@ -175,7 +179,7 @@ def _regress(
 
 @jit
 def draw_parameters(parameters: Floats, learns_sd: bool, steps: int, key: int) -> None:
-    """`steps` counts each coefficient's."""
+    """Draw σ² and then φ. `steps` is the count of items times that of coefficients."""
     count, variance = parameters.shape[1], parameters[VARIANCE]
     if learns_sd:
         drawn = gammas(keyed(key, 0), SHAPE + steps / 2, count)

@@ -78,11 +78,8 @@ def integrate(
             second, third = second + mass * away * away, third + mass * away * away * away
 
         area = total * spacing / (sd * math.sqrt(2 * math.pi))
-        one, two, three = (
-            first / total / sd,
-            second / total * precision,
-            third / total * precision / sd,
-        )
+        one, two = first / total / sd, second / total * precision
+        three = third / total * precision / sd
         store(log_masses, t, at_most(ways + peak + log(area), 0.0))
         store(moments[0], t, mode / sd + one)
         store(moments[1], t, at_most(at_least(two - one * one, 1e-12), 1.0))

@@ -26,16 +26,22 @@ from prstream.methods.essential.dynamic_logit.filter import (
     VARIANCE,
 )
 from prstream.methods.essential.method import EssentialMethod
-from prstream.methods.essential.particles import reweighted
+from prstream.methods.essential.particles import log_mean_density
 from prstream.methods.essential.process import (
+    GIVEN_PRECISION,
     Particles,
     Scales,
     Tables,
+    mixing_distribution,
     mixture_of,
     prior_squares,
-    weighted,
 )
-from prstream.methods.essential.tracking import WINDOW, Tracked, Tracker, normal_mixture
+from prstream.methods.essential.tracking import (
+    WINDOW,
+    TrackingLearner,
+    TrackingProcess,
+    normal_mixture,
+)
 from prstream.methods.shared.method import Extent
 from prstream.numerics.arrays import SMALLEST, Floats
 from prstream.numerics.draws import keyed, normals
@@ -52,22 +58,24 @@ MOST_TRIALS = 10**9
 # The priors, for standardised covariates.
 _STATE_SDS, _INTERCEPT_SD, _SLOPE_SD = (0.003, 1.0), 3.0, 1.5
 _PRECISION = 16.0  # B. A process with steps of σ and a range of a few units has 1 - φ below σ/4
-_FIXED = 1e300  # φ's precision, if it is given
 _WIDEST_INITIAL = 1e6
 _REACH, _MOST_POINTS = 8, 4096  # of the grid of log odds for a prediction; the first in sds
-_LARGEST_ODDS = 36
+_ODDS_LIMITS = (-360, 36)  # of that grid. Any higher, and a chance would round to 1
 
 
-class Coefficients(Tracked):
-    """Where `state_sd` is learned, they are those of the standardised covariates."""
+class Coefficients(TrackingProcess):
+    """Its tables are the parameters; the coefficients' means and covariances; and a draw of them.
+
+    Where `state_sd` is learned, the coefficients are those of the standardised covariates.
+    """
 
     def __init__(self, spec: DynamicLogitSpec, scales: Scales) -> None:
         self.count, self._spec, self._scales = spec.particles, spec, scales
         self._learned = [name for name, value in spec.parameters if value == "auto"]
         self._learns_sd, self._size = "state_sd" in self._learned, 1 + spec.covariates
-        as_given = Scales.of(np.zeros(spec.covariates), 1)
-        self._own = scales if self._learns_sd else as_given
-        self._to_user, self.history = _to_user(self._own), WINDOW * bool(self._learned)
+        self._design_scales = scales if self._learns_sd else covariates.as_given(spec.covariates)
+        self._to_user = _to_user(self._design_scales)
+        self.history = WINDOW if self._learned else 0
 
     def start(self, key: int) -> Particles:
         given, size, count = self._spec.parameters, self._size, self.count
@@ -87,19 +95,18 @@ class Coefficients(Tracked):
         parameters = np.empty((ROWS, count))
         parameters[VARIANCE] = 1 if given.state_sd == "auto" else given.state_sd**2
         parameters[SQUARES] = prior_squares(SHAPE, *_STATE_SDS, count, keyed(key, -2))
-        is_learned = given.persistence == "auto"
-        parameters[SLOPE], parameters[PRECISION] = (
-            (1, _PRECISION) if is_learned else (given.persistence, _FIXED)
-        )
+        if given.persistence == "auto":
+            parameters[SLOPE], parameters[PRECISION] = 1, _PRECISION
+        else:
+            parameters[SLOPE], parameters[PRECISION] = given.persistence, GIVEN_PRECISION
         compiled.draw_parameters(parameters, self._learns_sd, 0, keyed(key, -1))
         return Particles.equal(
             parameters, means, covariances, drawn if self._learned else drawn[:0]
         )
 
     def packed(self, items: Rows) -> Floats:
-        return np.column_stack(
-            [items.x, items.columns["trials"], covariates.design(items, self._own)]
-        )
+        design = covariates.design(items, self._design_scales)
+        return np.column_stack([items.x, items.columns["trials"], design])
 
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
         parameters, means, covariances, _ = particles.tables
@@ -114,7 +121,10 @@ class Coefficients(Tracked):
         return particles.tables
 
     def rescaled(self, particles: Particles, new: Scales) -> Tables:
-        """What is known of a slope stays, and its steps shrink. An untried one's prior follows."""
+        """A slope that is known keeps its value in the user's units, and its steps shrink.
+
+        One whose covariate has never varied keeps its prior in the new units instead.
+        """
         if not self._learns_sd:
             return particles.tables
         is_known = self._scales.shown + (self._spec.initial != "auto")
@@ -143,15 +153,13 @@ class Coefficients(Tracked):
 
     @property
     def chosen(self) -> dict[str, Any]:
-        return {
-            "covariates": {"center": self._scales[0].tolist(), "unit": self._scales[1].tolist()}
-        }
+        return {"covariates": covariates.described(self._scales)}
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
         table = particles.tables[0]
         values = {"persistence": table[PERSISTENCE], "state_sd": np.sqrt(table[VARIANCE])}
         learned = {name: values[name] for name in self._learned}
-        return weighted(learned, particles.weights, atoms={"persistence": 1.0})
+        return mixing_distribution(learned, particles.weights, atoms={"persistence": 1.0})
 
     def moments(self, particles: Particles) -> dict[str, tuple[Floats, Floats]]:
         _, means, covariances, _ = particles.tables
@@ -163,19 +171,15 @@ class Coefficients(Tracked):
             found[name] = length * compiled.along(means, z), length * sds
         return found
 
-    def _design(self, fields: Fields) -> Floats:
-        z: Floats = covariates.design(Rows.repeating(np.zeros((1, 1)), fields), self._own)[0]
-        return z
-
     def predictive(self, particles: Particles, item: NextItem, key: int) -> Distribution:
         """A mixture of binomials, on an even grid of log odds."""
         parameters, means, covariances, _ = particles.tables
-        centers, variances = compiled.ahead(
-            parameters, means, covariances, self._design(item.fields)
-        )
+        z = covariates.design_of_next(item.fields, self._design_scales)
+        centers, variances = compiled.ahead(parameters, means, covariances, z)
         masses, sds, trials = particles.weights, np.sqrt(variances), float(item.fields["trials"])
         ends = np.array([(centers - _REACH * sds).min(), (centers + _REACH * sds).max()])
-        low, high = ends.clip(-10 * _LARGEST_ODDS, _LARGEST_ODDS)
+        low, high = ends.clip(*_ODDS_LIMITS)
+        # A binomial is narrowest in its log odds where those are nearest to 0.
         nearest = np.clip(0, low, high)
         finest = (trials * special.expit(nearest) * special.expit(-nearest) + 4) ** -0.5
         spacing = max(min(finest, sds.min()), (high - low) / _MOST_POINTS)
@@ -195,7 +199,7 @@ class Coefficients(Tracked):
         packed = self.packed(Rows.repeating(x[:, np.newaxis], fields))
         for at in np.flatnonzero((x >= 0) & (x <= fields["trials"]) & (x == np.floor(x))):
             checkpoint()
-            found[at] = reweighted(particles.weights, self.weigh(particles, packed[at], 0)[0])[1]
+            found[at] = log_mean_density(particles.weights, self.weigh(particles, packed[at], 0)[0])
         return found
 
     def paths(
@@ -203,7 +207,8 @@ class Coefficients(Tracked):
     ) -> Iterator[Floats]:
         """With the covariates held, the log odds take the same kind of step as each coefficient."""
         parameters, means, covariances, _ = particles.tables
-        z, drawn = self._design(fields), random.choice(self.count, count, p=particles.weights)
+        z = covariates.design_of_next(fields, self._design_scales)
+        drawn = random.choice(self.count, count, p=particles.weights)
         odds, variances = compiled.ahead(parameters, means, covariances, z)[:, drawn]
         while True:
             odds = random.normal(odds, np.sqrt(variances))
@@ -233,13 +238,13 @@ def _to_user(scales: Scales) -> Floats:
 
 
 class DynamicLogit(EssentialMethod):
-    spec_type, learner_type, follows_order = DynamicLogitSpec, Tracker, True
+    spec_type, learner_type, follows_order = DynamicLogitSpec, TrackingLearner, True
     spec: DynamicLogitSpec
 
     def __init__(self, spec: DynamicLogitSpec) -> None:
         self.spec = spec
-        others = {"covariates": ItemField(length=spec.covariates)} if spec.covariates else {}
-        self.shape = ItemShape(1, {"trials": ItemField(default=1.0), **others}, "counts")
+        fields = {"trials": ItemField(default=1.0), **covariates.item_fields(spec.covariates)}
+        self.shape = ItemShape(1, fields, "counts")
 
     @classmethod
     def completed(cls, spec: DynamicLogitSpec) -> DynamicLogitSpec:

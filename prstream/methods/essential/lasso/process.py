@@ -11,8 +11,14 @@ from prstream.data.items import ItemField, ItemShape, refuse
 from prstream.data.rows import Rows
 from prstream.methods.essential.lasso import filter as compiled
 from prstream.methods.essential.method import EssentialMethod
-from prstream.methods.essential.particles import LEAST_WEIGHT, reweighted
-from prstream.methods.essential.process import Particles, Process, Scales, Tables, weighted
+from prstream.methods.essential.particles import LEAST_WEIGHT, log_mean_density
+from prstream.methods.essential.process import (
+    Particles,
+    Process,
+    Scales,
+    Tables,
+    mixing_distribution,
+)
 from prstream.methods.shared.method import Extent
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 from prstream.numerics.compiled import dot, effective_size
@@ -27,8 +33,8 @@ from prstream.summaries.queries import Fields, NextItem
 # give θ the same variance. Stored models depend on these numbers, and on where the particles are.
 _AUTO_SHAPE, _AUTO_SCALES = 0.5, {"laplace": 0.0025, "normal": 0.005}
 _REACH = 100  # of log τ, above the prior's mode
-_FARTHEST = 1e40
-_NEGLIGIBLE = 1e-14
+_FARTHEST = 1e40  # in units
+_NEGLIGIBLE = 1e-14  # a share of an item's posterior
 _FEWEST = 3  # particles' worth of weight
 
 
@@ -40,9 +46,11 @@ class Signals(Process):
     def __init__(self, spec: LassoSpec, scales: Scales) -> None:
         self.count, self._is_laplace = spec.particles, spec.prior == "laplace"
         self._unit = scales.units.item()
+        # Of τ²'s prior, in that unit. A shape of 0 stands for a τ that is given.
         self._shape, self._scale = _AUTO_SHAPE, _AUTO_SCALES[spec.prior]
         if spec.scale != "auto":
-            self._shape, self._scale = getattr(spec.scale, "shape", 0.0), 1.0
+            self._shape = spec.scale.shape if isinstance(spec.scale, ScalePrior) else 0.0
+            self._scale = 1.0
         self._inverses, self._log_prior = np.ones(self.count), np.zeros(self.count)
         if self._shape:
             # Signals that are all 0 take τ below the mode only slowly, as the fourth root of n.
@@ -62,9 +70,9 @@ class Signals(Process):
         return scaled.clip([-_FARTHEST, 1 / _FARTHEST], _FARTHEST)
 
     def _joint(self, particles: Particles, x: float, se: float) -> Floats:
-        compiled.fill_log_densities(
-            self._is_laplace, x, se, self._inverses, joint := np.empty(self.count)
-        )
+        """For each particle, the log of its weight times its density at x."""
+        joint = np.empty(self.count)
+        compiled.fill_log_densities(self._is_laplace, x, se, self._inverses, joint)
         joint += particles.tables[0][0]
         return joint
 
@@ -74,6 +82,7 @@ class Signals(Process):
         return np.array([joint - np.log(particles.weights) - math.log(self._unit), joint])
 
     def propagate(self, particles: Particles, item: Floats, notes: Floats, key: int) -> Tables:
+        """The log weights, normalised by the heaviest particle, whose weight is exact."""
         best = particles.weights.argmax()
         return (notes[1:] - notes[1, best] + math.log(particles.weights[best]),)
 
@@ -96,7 +105,7 @@ class Signals(Process):
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
         scales = (self._unit / self._inverses).clip(max=LARGEST)
-        return weighted({"scale": scales} if self._shape else {}, particles.weights)
+        return mixing_distribution({"scale": scales} if self._shape else {}, particles.weights)
 
     def posterior(self, particles: Particles, item: Floats, above: float | None) -> Posterior:
         x, se = item.tolist()
@@ -142,6 +151,8 @@ class Signals(Process):
 
 
 class _Noisy(Distribution):
+    """The next observation: a signal at any of the scales, plus its noise."""
+
     def __init__(
         self, is_laplace: bool, unit: float, se: float, inverses: Floats, masses: Floats
     ) -> None:
@@ -156,7 +167,7 @@ class _Noisy(Distribution):
         for at, size in enumerate(self._sizes(x)):
             checkpoint()
             compiled.fill_log_densities(self._is_laplace, size, self._se, self._inverses, each)
-            found[at] = reweighted(self._masses, each)[1] - math.log(self._unit)
+            found[at] = log_mean_density(self._masses, each) - math.log(self._unit)
         return found
 
     def tail(self, x: Floats, *, upper: bool) -> Floats:

@@ -1,1 +1,1 @@
-"""A mixture whose weights depend on covariates. `sticks.py` has their mathematics."""
+"""A mixture whose weights depend on covariates. `filter.py` has the mathematics."""

@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from prstream.data.items import ItemField, ItemShape
+from prstream.data.items import ItemShape
 from prstream.data.rows import Rows
 from prstream.methods.essential import covariates
 from prstream.methods.essential.method import EssentialMethod
 from prstream.methods.essential.particles import draw_rows
-from prstream.methods.essential.probit_sticks import sticks as compiled
+from prstream.methods.essential.probit_sticks import filter as compiled
 from prstream.methods.essential.process import (
     Particles,
     Process,
     Scales,
     Tables,
+    mixing_distribution,
     mixture_of,
-    weighted,
 )
 from prstream.methods.particle_learning import normal_records
 from prstream.methods.particle_learning.family import SIZE
 from prstream.methods.particle_learning.normal import NormalFamily
+from prstream.methods.particle_learning.parameters import MIXING_DRAWS
 from prstream.methods.shared.method import Extent
 from prstream.methods.shared.resampling import resample
 from prstream.numerics.arrays import LARGEST, Floats
@@ -32,7 +33,7 @@ from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 
 _AUTO_SLOPE_SD = 2.0  # for a standardised covariate. The intercept's 1 is a Dirichlet process's
-_MIXING_DRAWS = 4096
+_LEAST_MASS = 1e-200  # of a component, in a prediction
 _CROWDED = 0.05  # of the items, in the last component
 
 
@@ -45,27 +46,17 @@ class Sticks(Process):
         self._scales = scales.part(slice(spec.dim, None))
 
     def start(self, key: int) -> Particles:
-        spec, size = self._spec, 1 + self._spec.covariates
-        sds = (
-            [1, *[_AUTO_SLOPE_SD] * (size - 1)]
-            if spec.stick_sd == "auto"
-            else [spec.stick_sd] * size
-        )
-        stick = np.r_[np.zeros(size), np.diag(sds).ravel()][:, np.newaxis]
+        spec, sd = self._spec, self._spec.stick_sd
+        intercept_sd, slope_sd = (1.0, _AUTO_SLOPE_SD) if sd == "auto" else (sd, sd)
+        sds = [intercept_sd, *[slope_sd] * spec.covariates]
+        stick = np.r_[np.zeros(len(sds)), np.diag(sds).ravel()][:, np.newaxis]
         records = np.tile(self._family.prior, (spec.components, self.count, 1))
         return Particles.equal(records, np.tile(stick, (spec.components - 1, self.count)))
 
     def packed(self, items: Rows) -> Floats:
-        """As the family has them, and then the design."""
-        x = items.x
-        return np.hstack(
-            [
-                x,
-                x.clip(-LARGEST, LARGEST),
-                np.zeros(x.shape),
-                covariates.design(items, self._scales),
-            ]
-        )
+        """As `normal_records.absorb` reads an item with no rounding, and then the design."""
+        x, design = items.x, covariates.design(items, self._scales)
+        return np.hstack([x, x.clip(-LARGEST, LARGEST), np.zeros(x.shape), design])
 
     def weigh(self, particles: Particles, item: Floats, key: int) -> Floats:
         """With a draw of the component that the item joins."""
@@ -99,8 +90,7 @@ class Sticks(Process):
 
     @property
     def chosen(self) -> dict[str, Any]:
-        scales = {"center": self._scales.centers.tolist(), "unit": self._scales.units.tolist()}
-        return {"base": self._family.base, "covariates": scales}
+        return {"base": self._family.base, "covariates": covariates.described(self._scales)}
 
     def warnings(self, particles: Particles) -> list[str]:
         unvaried = covariates.warnings_of(self._scales)
@@ -118,19 +108,19 @@ class Sticks(Process):
         records = particles.tables[0]
         masses = ((records[..., SIZE] + (not particles.n)) * particles.weights).ravel()
         random = np.random.default_rng(key % 2**63)
-        drawn = records.reshape(len(masses), -1)[resample(masses, _MIXING_DRAWS, random)]
+        drawn = records.reshape(len(masses), -1)[resample(masses, MIXING_DRAWS, random)]
         labels = (axis.label for axis in self._family.axes)
         values = dict(zip(labels, self._family.draw(drawn, random), strict=True))
-        return weighted(values, np.full(_MIXING_DRAWS, 1 / _MIXING_DRAWS))
+        return mixing_distribution(values, np.full(MIXING_DRAWS, 1 / MIXING_DRAWS))
 
     def _mixture(self, particles: Particles, fields: Fields) -> Mixture:
         records, sticks = particles.tables
-        z = covariates.design(Rows.repeating(np.zeros((1, 1)), fields), self._scales)[0]
+        z = covariates.design_of_next(fields, self._scales)
         masses = np.exp(compiled.log_shares(sticks, z)) * particles.weights
         # The empty components are all the base, so it stands once for them.
-        is_used = (records[..., SIZE] > 0) & (masses > 1e-200)
+        is_used = (records[..., SIZE] > 0) & (masses > _LEAST_MASS)
         pool = np.vstack([records[is_used], self._family.prior])
-        masses = np.r_[masses[is_used], max(masses[~is_used].sum(), 1e-200)]
+        masses = np.r_[masses[is_used], max(masses[~is_used].sum(), _LEAST_MASS)]
         return mixture_of(self._family.predictive(pool), masses / masses.sum(), self._dim)
 
     def predictive(self, particles: Particles, item: NextItem, key: int) -> Distribution:
@@ -148,8 +138,7 @@ class ProbitSticks(EssentialMethod):
     spec: ProbitSticksSpec
 
     def __init__(self, spec: ProbitSticksSpec) -> None:
-        fields = {"covariates": ItemField(length=spec.covariates)} if spec.covariates else {}
-        self.spec, self.shape = spec, ItemShape(spec.dim, fields)
+        self.spec, self.shape = spec, ItemShape(spec.dim, covariates.item_fields(spec.covariates))
 
     @classmethod
     def completed(cls, spec: ProbitSticksSpec) -> ProbitSticksSpec:
@@ -162,11 +151,10 @@ class ProbitSticks(EssentialMethod):
     @cached_property
     def extents(self) -> list[Extent]:
         spec, size = self.spec, 1 + self.spec.covariates
-        numbers = spec.components * (
-            NormalFamily.width(spec.whole_base, spec.dim) + size * (size + 1)
-        )
+        record = NormalFamily.width(spec.whole_base, spec.dim)
+        numbers = spec.components * (record + size * (size + 1))
         parameters = spec.dim * (spec.dim + 3) // 2
-        beside = 64 * _MIXING_DRAWS * parameters + 100 * spec.particles * spec.components
+        beside = 64 * MIXING_DRAWS * parameters + 100 * spec.particles * spec.components
         return [self.extent(numbers, 30 * spec.components + numbers, parameters, beside)]
 
     @property
@@ -182,7 +170,7 @@ class ProbitSticks(EssentialMethod):
         own = np.array([np.zeros(self.spec.dim), np.ones(self.spec.dim)])
         if len(values):
             own = NormalFamily.choose(self.spec.whole_base, values)
-        others = Scales.of(np.zeros(self.spec.covariates), 1)
+        others = covariates.as_given(self.spec.covariates)
         if self._is_standardised:
             others = covariates.scales_of(values)
         return Scales(*np.hstack([Scales.of(*own), others]))

@@ -24,7 +24,8 @@ from prstream.numerics.compiled import jit, log, normal_tail, tight
 from prstream.numerics.draws import gammas, keyed, normals
 from prstream.numerics.lanes import LANES, at_most, load, store
 
-# The table's rows. MEAN and VARIANCE are the level's, and LEVEL is a draw from them.
+# The table's rows. MEAN and VARIANCE are the level's, and LEVEL is a draw from them. MISSES counts
+# a run of them, with their sign, and JUMP is the variance that such a run adds to the next step.
 LEVEL, MEAN, VARIANCE, BETA, BETA_PRECISION, STATE_VARIANCE, NOISE_VARIANCE = range(7)
 STATE_SQUARES, NOISE_SQUARES, MISSES, JUMP = range(7, 11)
 ROWS = 11
@@ -39,6 +40,8 @@ _TILE = 128
 
 
 class Form(NamedTuple):
+    """What the spec and the scales fix, as compiled code reads it."""
+
     saturation: float  # f(s) = s / (1 + (saturation · s)²)
     is_drawn: bool  # the level, which otherwise is integrated out
     learns_state: bool
@@ -49,7 +52,7 @@ class Form(NamedTuple):
     spacing: float
     first: int
     last: int
-    log_total: float
+    log_total: float  # which normalises the grid's masses
 
 
 @jit

@@ -1,4 +1,4 @@
-"""The compiled steps of the sticks of `probit_sticks`.
+"""The compiled steps of `probit_sticks`, which break a stick to give the components' weights.
 
 An item with the covariates z, after a 1, stops at stick j if its latent N(c_j · z, 1) is above 0
 (Albert and Chib, 1993). Given the latents of the items that reached it, c_j is N(m, R·Rᵀ), so it is
