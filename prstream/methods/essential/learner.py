@@ -175,9 +175,8 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
         found = self.setting.process.parameters(self.particles, self._read_key(self.particles))
         if not (found.support.axes and self.setting.process.resampled_below):
             return found
-        return replace(
-            found, warnings=self.lineage.parameter_warnings(self.particles.weights, self.n)
-        )
+        warnings = self.lineage.parameter_warnings(self.particles.weights, self.n)
+        return replace(found, warnings=warnings)
 
     def mixing(self) -> MixingDistribution:
         return self._mixing

@@ -72,6 +72,10 @@ class TrackingLearner(EssentialLearner, Tracks, Simulates):
     """
 
     @property
+    def _process(self) -> TrackingProcess:
+        return cast(TrackingProcess, self.setting.process)
+
+    @property
     def _next_revision(self) -> int | None:
         if not self.setting.process.history:
             return None
@@ -80,7 +84,7 @@ class TrackingLearner(EssentialLearner, Tracks, Simulates):
 
     def _revised(self) -> Self:
         method, recent = self.setting.method, self.kept.items
-        items, process = method.shape.own(recent), cast(TrackingProcess, self.setting.process)
+        items, process = method.shape.own(recent), self._process
         if not (found := process.scales_for(method.scales_in(items))):
             return self
         scales, is_due = found
@@ -108,12 +112,10 @@ class TrackingLearner(EssentialLearner, Tracks, Simulates):
         return {**super().chosen, "learned_from": self.n - self.particles.n + 1}
 
     def state(self, levels: Sequence[float]) -> Posterior:
-        return cast(TrackingProcess, self.setting.process).state(self.particles, levels)
+        return self._process.state(self.particles, levels)
 
     def paths(self, count: int, fields: Fields, random: np.random.Generator) -> Iterator[Floats]:
-        return cast(TrackingProcess, self.setting.process).paths(
-            self.particles, count, fields, random
-        )
+        return self._process.paths(self.particles, count, fields, random)
 
 
 def normal_mixture(means: Floats, sds: Floats, masses: Floats) -> Distribution:

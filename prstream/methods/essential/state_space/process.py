@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -211,10 +211,8 @@ class _WithOutliers(Distribution):
         return np.array([log_mean_density(self._weights, own[0]) for own in notes], np.float64)
 
     def tail(self, x: Floats, *, upper: bool) -> Floats:
-        each = (
-            compiled.tails(self._table, self._form, one, self._weights) for one in self._each(x)
-        )
-        return np.array([both[upper] for both in each], np.float64)
+        tails = partial(compiled.tails, self._table, self._form)
+        return np.array([tails(one, self._weights)[upper] for one in self._each(x)], np.float64)
 
     def mean(self) -> float | None:
         means, _ = compiled.ahead(self._table, self._form)
