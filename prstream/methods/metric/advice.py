@@ -25,18 +25,14 @@ def on_order(state: Record) -> list[str]:
 
 
 def _on_count(state: Record) -> list[str]:
-    count = state["latest"]["count"]
-    return [f"It has learned only {count} of the {_FEWEST} values that its ranges need."] * int(
-        count < _FEWEST
-    )
+    if (count := state["latest"]["count"]) >= _FEWEST:
+        return []
+    return [f"It has learned only {count} of the {_FEWEST} values that its ranges need."]
 
 
 def on_model(spec: MetricSpec, state: Record) -> list[str]:
-    clock, step, (times, values) = (
-        state["clock"],
-        state["calendar"]["step"],
-        review.latest_of(state),
-    )
+    clock, step = state["clock"], state["calendar"]["step"]
+    times, values = review.latest_of(state)
     found = []
     if spec.seasons != "auto" and (lost := len(spec.seasons) - state["calendar"]["named"]):
         found.append(

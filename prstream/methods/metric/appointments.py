@@ -16,7 +16,7 @@ _FAR = 5.0  # times the expected error
 _RATE = 0.05
 _DECISIVE = 0.5  # a season overrules the baseline only if its loss is at most this share
 
-KINDS = 2**MOST_SEASONS  # an occasion's kind has a bit for each season that departs; 0 is none
+OCCASIONS = 2**MOST_SEASONS  # their kinds: a bit for each season that departs, and 0 for none
 
 CLAIMS = layout(
     values=(np.float64, 1 + MOST_SEASONS),  # the baseline's, and each season's
@@ -27,9 +27,9 @@ CLAIMS = layout(
 
 # For each kind of occasion. Losses and errors are shares of the departure.
 APPOINTMENTS = layout(
-    counts=(np.float64, KINDS),
-    losses=(np.float64, (KINDS, 1 + MOST_SEASONS)),
-    errors=(np.float64, KINDS),
+    counts=(np.float64, OCCASIONS),
+    losses=(np.float64, (OCCASIONS, 1 + MOST_SEASONS)),
+    errors=(np.float64, OCCASIONS),
 )
 
 
@@ -70,5 +70,5 @@ def learn(record: Record, claims: Record, settled: float, value: float) -> None:
 
 
 def forget(record: Record, season: int) -> None:
-    record["counts"][np.arange(KINDS) >> season & 1 == 1] = 0
+    record["counts"][np.arange(OCCASIONS) >> season & 1 == 1] = 0
     record["losses"][:, 1 + season] = 1

@@ -7,6 +7,7 @@ from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import jit
 
 _SHARPNESS = 20  # a guess whose loss is 3.5% higher has half the weight
+_LOSS_RATE = 0.003
 
 
 @jit
@@ -23,9 +24,10 @@ def blend(guesses: Floats, losses: Floats, count: int) -> float:
 
 @jit
 def add_losses(guesses: Floats, losses: Floats, value: float, count: float, slack: float) -> None:
+    """Bring each guess's mean error up to date with a value."""
     usual = slack
     for loss in losses:
         usual = max(usual, loss)
     for index in range(len(losses)):
         loss = tamed(abs(value - guesses[index]), usual, count)
-        losses[index] = toward(losses[index], loss, 0.003, count)
+        losses[index] = toward(losses[index], loss, _LOSS_RATE, count)

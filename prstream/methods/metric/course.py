@@ -12,7 +12,7 @@ import numpy as np
 from prstream.methods.metric import appointments, features, past
 from prstream.methods.metric.averages import LEAST, toward
 from prstream.methods.metric.blending import blend
-from prstream.methods.metric.seasons import lag_of
+from prstream.methods.metric.seasons import first_cycle, lag_of
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit
 from prstream.numerics.records import Record, layout
@@ -32,7 +32,7 @@ COURSE = layout(
     claims=appointments.CLAIMS,
 )
 
-# The course as it stood after a slot.
+# The course as it stood after a slot, which is all that is needed to hold it still from there.
 MOORING = layout(slot=np.int64, offsets=(np.float64, _OFFSETS))
 
 
@@ -152,7 +152,8 @@ def _usual(
     slot: float,
     most: int,
 ) -> float:
-    first = max(math.ceil((slot - origin) / calendar.periods[season] - 1e-9), 1)
+    """A season's usual value at a slot, from the `most` latest cycles before the origin."""
+    first = first_cycle(calendar, season, slot - origin)
     values, start, count = np.zeros(features.CYCLES), past.earliest(history), 0
     while count < most:
         then = min(slot - lag_of(calendar, zone, season, slot, first + count), origin)

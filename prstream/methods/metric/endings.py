@@ -51,9 +51,8 @@ def recover(state: Record, zone: Floats, seen: Record) -> None:
     else:
         is_seasonal = memories.is_seasonal(state.memories, state.calendar, first, span, deviation)
         is_habit = is_seasonal or memories.is_frequent(state.memories, first)
-        is_wiped = (
-            is_back and not is_habit and not episode.was_silenced
-        ) or seen.silence == UNLEARNED
+        was_trouble = is_back and not is_habit and not episode.was_silenced
+        is_wiped = was_trouble or seen.silence == UNLEARNED
         memories.add(state.memories, first, span, deviation, memories.SEASONAL * is_seasonal)
     if is_wiped:
         course.overwrite(state, zone, episode.mooring)
@@ -72,20 +71,16 @@ def recover(state: Record, zone: Floats, seen: Record) -> None:
 def accept(state: Record, seen: Record) -> None:
     """The course moves to the stream. For a while, only a change of like size is surprising."""
     episode, views, former = state.episode, state.surprise, state.former
-    shift, span = (
-        former.shift if is_relapse(state) else episode.quick,
-        seen.slot - episode.mooring.slot,
-    )
+    shift = former.shift if is_relapse(state) else episode.quick
+    span = seen.slot - episode.mooring.slot
     if not (former.is_known and seen.time < former.until and former.shift * shift > 0):
         _copy_mooring(episode.mooring, former.mooring)
         former.shift, former.mean, former.settled = 0.0, views.mean, views.settled
         for view in range(surprise.VIEWS):
             former.errors[view] = views.errors[view]
         _copy(state.course.losses, former.losses)
-    former.is_known, former.until = (
-        True,
-        seen.time + max(_FORMER_SECONDS, 4 * (seen.time - episode.started)),
-    )
+    former.is_known = True
+    former.until = seen.time + max(_FORMER_SECONDS, 4 * (seen.time - episode.started))
     former.shift, former.was_silenced = former.shift + shift, episode.was_silenced
     former.level, former.was_stuck = seen.value, False
     views.mean += shift

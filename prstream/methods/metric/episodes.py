@@ -125,7 +125,7 @@ def watch(state: Record, zone: Floats) -> None:
     is_odd = max(views.digits[MIDDLE], views.digits[FAR], views.digits[FARTHEST]) > _ODD
     is_calm = not (is_odd or strength > 0.6 or (seen.is_repeat and state.signs.repeat_share < 0.5))
     if is_calm or episode.points > _LONGEST_STIRRING or views.settled < 4 * UNJUDGED:
-        surprise.settle(views)
+        surprise.adopt(views)
     if is_calm:
         episode.phase = CALM
         return
@@ -195,7 +195,7 @@ def _hold(state: Record, zone: Floats, seen: Record) -> None:
     # Its first values are learned, or a stream that often has such episodes would always page.
     learns = episode.odd_points < _LEARNED
     off_mean = surprise.judge_held(views, seen.value, size, seen.grain, learns)
-    signs.show(state.signs, size, off_mean, episode.points)
+    signs.update_surprise(state.signs, size, off_mean, episode.points)
     stuck = signs.frozen(state.signs, views.count + state.signs.repeats * 4)
     is_strong = digits > 2 and size > signs.LARGE
     if is_strong and not episode.is_shown and deviation * episode.worst <= 0:

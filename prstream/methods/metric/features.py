@@ -6,7 +6,7 @@ import numpy as np
 
 from prstream.methods.metric.averages import LEAST, clip, tamed, toward
 from prstream.methods.metric.past import earliest, value_at
-from prstream.methods.metric.seasons import lag_of
+from prstream.methods.metric.seasons import first_cycle, lag_of
 from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit
 from prstream.numerics.records import Record, layout
@@ -74,12 +74,6 @@ def _clipped(
     return level + near, toward(jitter, size, 0.02, count)
 
 
-@inline
-def _first_cycle(calendar: Record, season: int, horizon: int) -> int:
-    """The latest one whose value at the target is known at the origin."""
-    return max(math.ceil(horizon / calendar.periods[season] - 1e-9), 1)
-
-
 @jit
 def compare_cycles(
     levels: Record, past: Record, calendar: Record, zone: Floats, origin: int, horizon: int
@@ -87,7 +81,7 @@ def compare_cycles(
     """After `absorb`: set each season's cycles beside the present."""
     start, values = earliest(past), np.empty(CYCLES)
     for season in range(calendar.count):
-        first, count = _first_cycle(calendar, season, horizon), 0
+        first, count = first_cycle(calendar, season, horizon), 0
         distances, present = levels.distances[season], levels.present[season]
         while count < CYCLES:
             slot = min(origin - lag_of(calendar, zone, season, origin, first + count), origin)
@@ -162,7 +156,7 @@ def describe_season(
     if not count:
         features[:] = 0.0
         return levels.levels[STEADY], levels.levels[STEADY]
-    first, values = _first_cycle(calendar, season, horizon), np.empty(CYCLES)
+    first, values = first_cycle(calendar, season, horizon), np.empty(CYCLES)
     smoothed_cycles, smooth = min(count, _SMOOTHED_CYCLES), 0.0
     points, width = _SMOOTHING_POINTS // smoothed_cycles, max(period * _SMOOTHED_SHARE, 1.0)
     for cycle in range(count):

@@ -24,7 +24,7 @@ from prstream.numerics.records import Record, blank, copy_of
 _QUANTILES_AT_ONCE = 2000
 _ROWS = 4000  # that a lane is replayed over
 _MOST_PENDING = 384  # guesses; a longer lane takes only every so many slots
-_SERVED = 2.0  # a lane serves steps up to so many times its horizon, and neighbours are averaged
+_SERVED = 2  # a lane serves steps up to so many times its horizon, and neighbours are averaged
 _FEWEST_ROWS = 20  # the errors of a regression on fewer say nothing of later ones
 _HORIZONS_OF_PAST = 3  # that a lane needs
 _MOST_IMAGINED = 3  # horizons, beyond which a forecast would feed on itself
@@ -63,9 +63,7 @@ def forecast(
     totals, counts, medians = np.zeros((len(levels), count)), np.zeros(count), np.empty(count)
     scratch = blank(lane.GUESS), blank(particles.PLACED)
     for horizon, own in lanes.items():
-        served = slice(
-            horizon - 1, count if horizon == longest else max(int(_SERVED * horizon), horizon)
-        )
+        served = slice(horizon - 1, count if horizon == longest else _SERVED * horizon)
         widenings, imagined = errors[served] / (own["slow"] + LEAST), copy_of(state)
         for part in slices(len(widenings), _QUANTILES_AT_ONCE // (len(levels) + 1) + 1):
             first, latest = horizon + part.start, int(state["past"]["latest"])
@@ -98,10 +96,8 @@ def _stride(horizon: int) -> int:
 def _replayed(state: Record, zone: Floats, horizon: int) -> tuple[Record, bool]:
     """A lane, and whether it learned from enough values that were really seen."""
     stride = _stride(horizon)
-    pending, error = (
-        np.zeros(horizon // stride, lane.GUESS),
-        state["lane"]["slow"] * min(horizon**_GROWTH, 3),
-    )
+    pending = np.zeros(horizon // stride, lane.GUESS)
+    error = state["lane"]["slow"] * min(horizon**_GROWTH, 3)
     for takes_filled in (False, True):
         lane.start(own := blank(lane.LANE), horizon, error)
         _replay(own, state, zone, stride, takes_filled, pending, blank(particles.PLACED))

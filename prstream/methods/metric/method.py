@@ -26,9 +26,10 @@ _WITHIN_BOUNDS = f"it must be within ±{LARGEST:g}"
 class SeasonalRecursion(Method):
     spec_type = MetricSpec
     shape = ItemShape(1, {})
+    spec: MetricSpec
 
     def __init__(self, spec: MetricSpec) -> None:
-        self.spec = self._spec = spec
+        self.spec = spec
         self.retention = spec.retention
 
     @classmethod
@@ -44,21 +45,21 @@ class SeasonalRecursion(Method):
             state_bytes=step.STATE.itemsize,
             reading_bytes=16 * _WORKING_BYTES,
             learning_bytes=_WORKING_BYTES,
-            warmup=self._spec.warmup,
-            history=self._spec.retention,
+            warmup=self.spec.warmup,
+            history=self.spec.retention,
             step_work=_STEP_WORK,
         )
         return [extent]
 
     def start(self) -> Learner:
-        return Metric.of(self._spec, review.blank(self._spec), Trace())
+        return Metric.of(self.spec, review.blank(self.spec), Trace())
 
     def load(self, kind: str, stored: Stored, *, trusted: bool = False) -> Learner:
         if kind != Metric.kind:
             raise ValueError("a metric's spec is stored with another kind of state")
-        return Metric.load(self._spec, stored, trusted=trusted)
+        return Metric.load(self.spec, stored, trusted=trusted)
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
         refuse("x", items.x, np.abs(items.x) > LARGEST, _WITHIN_BOUNDS)
-        if self._spec.counter:
+        if self.spec.counter:
             refuse("x", items.x, items.x < 0, "a counter is never negative")

@@ -11,7 +11,7 @@ import numpy as np
 
 from prstream.methods.metric.averages import LEAST
 from prstream.numerics.arrays import Floats
-from prstream.numerics.compiled import exp, inline, jit, jit_sum, normal_cdf
+from prstream.numerics.compiled import dot, exp, inline, jit, normal_cdf
 from prstream.numerics.records import Record, layout
 from prstream.spec.metric import MOST_SEASONS
 
@@ -60,6 +60,7 @@ _BIAS, _MULTIPLE, INITIAL = (column.copy() for column in _TABLE[2:])
 COUNT = len(INITIAL)
 _USUAL = int(np.flatnonzero((_MULTIPLE == 1.3) & (_BIAS == 0))[0])
 
+# The weights, as a spec's `Weights` names them.
 _EXPONENT, _OFFSET, _FLOOR, _REFRESH = 0.75, 10.0, 0.002, 0.05
 _ROOT_TAU = math.sqrt(math.tau)
 _TOLERANCE = 1e-10
@@ -96,11 +97,11 @@ def score(placed: Record, masses: Floats, value: float, grain: float) -> tuple[f
         below[index], above[index] = (inner, 1 - outer) if z < 0 else (1 - outer, inner)
         point = exp(-0.5 * min(z * z, 1e4)) / (_ROOT_TAU * sds[index])
         kernel[index] = (inner - outer) / grain if half > 1e-4 else point
-    density = weighted(masses, kernel)
+    density = dot(masses, kernel)
     log_density = (
         math.log(density) if density > 1e-280 else _log_density_afar(placed, masses, value)
     )
-    return log_density, min(weighted(masses, below), 1.0), min(weighted(masses, above), 1.0)
+    return log_density, min(dot(masses, below), 1.0), min(dot(masses, above), 1.0)
 
 
 @jit
@@ -128,14 +129,6 @@ def _log_density_afar(placed: Record, masses: Floats, value: float) -> float:
     return math.log(masses[widest] / (_ROOT_TAU * sd)) - z * z / 2
 
 
-@jit_sum
-def weighted(masses: Floats, values: Floats) -> float:
-    total = 0.0
-    for index in range(len(masses)):
-        total += masses[index] * values[index]
-    return total
-
-
 @inline
 def _weight_of(step: float) -> float:
     return float(max((step + _OFFSET) ** -_EXPONENT, _FLOOR))
@@ -144,7 +137,7 @@ def _weight_of(step: float) -> float:
 @jit
 def update(masses: Floats, kernel: Floats, initial: Floats, weight: float, refresh: float) -> None:
     """One step of the recursion. A share of the mass then returns to where it began."""
-    gain, back = weight / weighted(masses, kernel), refresh * weight
+    gain, back = weight / dot(masses, kernel), refresh * weight
     for index in range(len(masses)):
         masses[index] *= (1 - weight + gain * kernel[index]) * (1 - back)
         masses[index] += back * initial[index]
@@ -163,10 +156,8 @@ def quantile(placed: Record, masses: Floats, level: float, centre: float, scale:
     work = np.empty((4, COUNT))
     offsets, inverses, tails, densities = work[0], work[1], work[2], work[3]
     for index in range(COUNT):
-        offsets[index], inverses[index] = (
-            side * (placed.means[index] - centre),
-            1 / placed.sds[index],
-        )
+        offsets[index] = side * (placed.means[index] - centre)
+        inverses[index] = 1 / placed.sds[index]
     # In `side` times the distance from the centre, so that the tail is always the lower one.
     at, low, high, stride = 0.55 * scale * math.log(2 * wanted), -np.inf, np.inf, np.inf
     for _ in range(200):
@@ -174,7 +165,7 @@ def quantile(placed: Record, masses: Floats, level: float, centre: float, scale:
             z = (at - offsets[index]) * inverses[index]
             tails[index], distance = normal_cdf(z), min(abs(z), 40.0)
             densities[index] = exp(-0.5 * distance * distance) * inverses[index]
-        tail, density = weighted(masses, tails), weighted(masses, densities) / _ROOT_TAU
+        tail, density = dot(masses, tails), dot(masses, densities) / _ROOT_TAU
         low, high = (at, high) if tail < wanted else (low, at)
         move = math.log(wanted / (tail + 1e-300)) * tail / (density + 1e-300)
         if abs(tail / wanted - 1) < 3e-5 and abs(move) < 3e-5 * scale:

@@ -113,9 +113,8 @@ def _autocorrelation(values: Floats) -> Floats:
 def _refined(correlations: Floats, period: float) -> float:
     """From the peaks at ever higher multiples, which tell a period to a fraction of a step."""
     cycles, first = 1, correlations[round(period)]
-    while (centre := round(2 * cycles * period)) + (reach := 1 + int(period / 16)) < 0.8 * len(
-        correlations
-    ):
+    longest = 0.8 * len(correlations)  # later lags rest on too few pairs
+    while (centre := round(2 * cycles * period)) + (reach := 1 + int(period / 16)) < longest:
         peak = centre - reach + int(correlations[centre - reach : centre + reach + 1].argmax())
         if correlations[peak] < first / 3:
             break

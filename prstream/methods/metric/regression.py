@@ -125,10 +125,6 @@ def restart_short_fit(regression: Record) -> None:
     """From the long one."""
     rows = max(regression["rows"], 1)
     long, short = (memory * -math.expm1(-rows / memory) for memory in _MEMORIES)
-    for name, share in (
-        ("gram", short / long),
-        ("moments", short / long),
-        ("weights", 1),
-        ("errors", 1),
-    ):
+    shares = {"gram": short / long, "moments": short / long, "weights": 1, "errors": 1}
+    for name, share in shares.items():
         regression[name][1] = share * regression[name][0]

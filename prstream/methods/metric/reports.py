@@ -47,20 +47,18 @@ def report(state: Record) -> Episode:
 
 def take_news(state: Record, zone: Floats) -> list[Episode]:
     """The lane follows the stream through an episode, and is put back if that is wiped."""
-    episode, kept = state["episode"], lane.REMEMBERED.names
-    news, told = (
-        int(episode["news"]),
-        [report(state)._replace(is_news=True)] if episode["is_shown"] else [],
-    )
+    episode, kept = state["episode"], lane.REMEMBERED.names or ()
+    news = int(episode["news"])
+    told = [report(state)._replace(is_news=True)] if episode["is_shown"] else []
     if news & endings.NOW_HELD:
-        for name in kept or ():
+        for name in kept:
             state["remembered"][name] = state["lane"][name]
     if news & endings.WIPED:
-        for name in kept or ():
+        for name in kept:
             state["lane"][name] = state["remembered"][name]
         restart_short_fit(state["lane"]["regression"])
         course = copy_of(state)["course"]  # which the lane would drag along as it catches up
-        slots.settle(state, zone, -1)
+        slots.catch_up(state, zone, -1)
         state["course"] = course
     if episode["phase"] != endings.HELD:
         episode["is_shown"] = False

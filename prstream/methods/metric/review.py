@@ -71,7 +71,7 @@ def review(spec: MetricSpec, state: Record) -> None:
             _review_periods(spec, state)
         _review_centre(state)
         _schedule(state)
-        slots.settle(state, zone_at(spec, state["clock"]["time"]), int(state["past"]["latest"]))
+        slots.catch_up(state, zone_at(spec, state["clock"]["time"]), int(state["past"]["latest"]))
     state["is_in_doubt"] = False
 
 
@@ -128,7 +128,7 @@ def start(spec: MetricSpec, state: Record, count: int) -> float:
     state["past"]["is_filled"][0] = True  # slot 0 holds the origin, for the first value to follow
     lane.start(state["lane"], 1, state["reach"])
     surprise.start(state["surprise"])
-    slots.settle(state, zone, -1)
+    slots.catch_up(state, zone, -1)
     state["is_ready"], state["clock"]["is_counter"] = True, False
 
     items = np.array([values, times, np.full(len(times), math.nan)])
@@ -205,7 +205,7 @@ def _review_step(spec: MetricSpec, state: Record) -> None:
         state[name] = np.zeros((), step.STATE[name])
     state["surprise"]["doubted_from"] = state["surprise"]["doubted_until"] = 0
     lane.start(state["lane"], 1, error)
-    slots.settle(state, zone_at(spec, times[-1]), -1)
+    slots.catch_up(state, zone_at(spec, times[-1]), -1)
 
 
 def _review_periods(spec: MetricSpec, state: Record) -> None:
@@ -213,13 +213,10 @@ def _review_periods(spec: MetricSpec, state: Record) -> None:
         return
     calendar, named = state["calendar"], state["calendar"]["named"]
     periods = calendar["periods"]
-    found = find_periods(
-        past.recent(state["past"]), periods[:named].tolist(), min(MOST_SEASONS - named, 2)
-    )
+    most = min(MOST_SEASONS - named, 2)
+    found = find_periods(past.recent(state["past"]), periods[:named].tolist(), most)
     # One that was found before keeps its place, and what has been learned of it.
-    if len(found) == 2 and is_same(found[0], periods[named + 1]) | is_same(
-        found[1], periods[named]
-    ):
+    if len(found) == 2 and any(map(is_same, found, periods[[named + 1, named]])):
         found.reverse()
     for index in range(named, MOST_SEASONS):
         period = found[index - named] if index - named < len(found) else 0

@@ -1,5 +1,7 @@
 """Where in the past to look for "this time yesterday", by the wall clock."""
 
+import math
+
 import numpy as np
 
 from prstream.numerics.arrays import Floats
@@ -47,3 +49,9 @@ def lag_of(calendar: Record, zone: Floats, season: int, slot: float, cycles: flo
         roughly = lag + clock_shift(calendar, zone, slot - lag) - now
         lag += clock_shift(calendar, zone, slot - roughly) - now
     return lag
+
+
+@inline
+def first_cycle(calendar: Record, season: int, horizon: float) -> int:
+    """How many cycles back the latest known value is, for a slot that is `horizon` ahead."""
+    return max(math.ceil(horizon / calendar.periods[season] - 1e-9), 1)

@@ -49,7 +49,7 @@ def weigh(signs: Record, surprise: Record, is_missing: bool, step: float) -> flo
         size, rarity = size + sizes[view] / 4, rarity + digits[view] / 4
     if is_missing:  # the mixtures recall the days before the appointment was known
         rarity = max(rarity, min(size / 2, 4.0))
-    show(signs, (sizes[NEXT] + 2 * size) / 3, sizes[MEAN], 0)
+    update_surprise(signs, (sizes[NEXT] + 2 * size) / 3, sizes[MEAN], 0)
     _smooth(signs.novelty, digits[MEAN], (3 * sizes[MEAN] + size) / 4, 0.45)
     _smooth(signs.departure, rarity, size, 0.33)
     signs.suddenness += 0.4 * (sizes[NEAR] - signs.suddenness)
@@ -80,8 +80,8 @@ def _smooth(pair: Record, digits: float, size: float, rate: float) -> None:
 
 
 @jit
-def show(signs: Record, off_course: float, off_mean: float, age: int) -> None:
-    """Bring `surprise` up to date with two sizes. What has gone on for long counts for less."""
+def update_surprise(signs: Record, off_course: float, off_mean: float, age: int) -> None:
+    """From a value's two sizes. What has gone on for long counts for less."""
     size = 0.4 * min(off_course, _LARGEST_SIZE) + 0.6 * min(off_mean, _LARGEST_SIZE)
     change = size / math.sqrt(1 + age / 64) - signs.surprise
     signs.surprise += (0.35 if change > 0 else 0.25) * change

@@ -15,15 +15,15 @@ from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import inline, jit
 from prstream.numerics.records import Record
 
-FARTHEST = 1e15  # in the model's own units
+LARGEST_VALUE = 1e15  # in the model's own units
 _REACH = 30.0  # a value is learned as at most this many times as far out as any before it
 _STEPPED_GAP = 8  # slots; the lane steps through a gap this short on its own predictions
-_SETTLING = 64  # slots
+_CAUGHT_UP = 64  # the most slots that `catch_up` goes over
 
 
 @inline
 def grain_of(state: Record) -> float:
-    return float(min(intake.grain_of(state.latest) / state.unit, FARTHEST))
+    return float(min(intake.grain_of(state.latest) / state.unit, LARGEST_VALUE))
 
 
 @inline
@@ -65,12 +65,12 @@ def quantile(state: Record, placed: Record, level: float) -> float:
     """In the user's units."""
     centre, scale = state.guess.centres[BASELINE], particles.usual_sd(placed)
     found = particles.quantile(placed, state.lane.masses, level, centre, scale)
-    return shown(state, found, level, scale)
+    return in_user_units(state, found, level, scale)
 
 
 @jit
-def shown(state: Record, found: float, level: float, spread: float) -> float:
-    """A quantile in the user's units, from it and a spread in the model's own."""
+def in_user_units(state: Record, found: float, level: float, spread: float) -> float:
+    """A quantile that was `found` in the model's own units, as is the spread."""
     found = rounded_quantile(state.origin + state.unit * found, level, state.unit * spread)
     return intake.possible(state.latest, found)
 
@@ -78,7 +78,7 @@ def shown(state: Record, found: float, level: float, spread: float) -> float:
 @inline
 def within_reach(state: Record, value: float) -> float:
     level, most = state.lane.levels.last, _REACH * state.reach
-    return clip(clip(value, level - most, level + most), -FARTHEST, FARTHEST)
+    return clip(clip(value, level - most, level + most), -LARGEST_VALUE, LARGEST_VALUE)
 
 
 @jit
@@ -89,13 +89,13 @@ def fill_to(state: Record, zone: Floats, gap: int, value: float, leeway: float) 
     latest, expected = state.past.latest, state.guess.centres[BASELINE]
     end = clip(value, expected - leeway, expected + leeway)
     gaps.fill(state.past, state.calendar, zone, gap, end)
-    settle(state, zone, latest)
+    catch_up(state, zone, latest)
 
 
 @jit
-def settle(state: Record, zone: Floats, since: int) -> None:
+def catch_up(state: Record, zone: Floats, since: int) -> None:
     """Bring the levels up to date with a past that has been written since some slot."""
-    for slot in range(max(since, state.past.latest - _SETTLING) + 1, state.past.latest + 1):
+    for slot in range(max(since, state.past.latest - _CAUGHT_UP) + 1, state.past.latest + 1):
         _absorb(state, zone, slot, past.value_at(state.past, float(slot)))
     _predict(state, zone)
 

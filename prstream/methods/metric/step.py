@@ -34,13 +34,13 @@ from prstream.methods.metric.columns import (
 from prstream.methods.metric.particles import BASELINE, PLACED
 from prstream.methods.metric.rounding import LEVELS, rounded_surprise
 from prstream.methods.metric.slots import (
-    FARTHEST,
+    LARGEST_VALUE,
     expect,
     fill_to,
     grain_of,
+    in_user_units,
     move_on,
     quantile,
-    shown,
     slots_ahead,
     within_reach,
 )
@@ -49,7 +49,8 @@ from prstream.numerics.compiled import effective_size, inline, jit, part
 from prstream.numerics.records import Bytes, Record, layout
 from prstream.summaries.episodes import UNLEARNED
 
-CALM, CALM_RUN, WILD_RUN, UNSTEADY = 1e-3, 32, 8, 96
+_SLIGHTEST_MOVE = 1e-3  # in the model's own units. Any less adds to the `calm_run`
+CALM_RUN, WILD_RUN, UNSTEADY = 32, 8, 96  # at which those counts in the state call for a review
 
 STATE = layout(
     clock=intake.CLOCK,
@@ -60,7 +61,7 @@ STATE = layout(
     unit=np.float64,
     reach=np.float64,  # how far values have lately strayed
     calm_run=np.int64,  # of values that moved by next to nothing, in those units
-    wild_run=np.int64,  # and of those beyond the farthest
+    wild_run=np.int64,  # and of those beyond LARGEST_VALUE
     unsteadiness=np.int64,  # grows while values do not come a step apart
     is_in_doubt=np.int64,  # one of those three calls for a review
     sharing=np.int64,  # values in the latest slot
@@ -114,6 +115,7 @@ def advance(
 
 @part
 def _take(state: Record, zone: Floats, is_bound: bool, placed: Record, row: Floats) -> None:
+    """Predict an item that has a value, and then score it and learn it."""
     seen, ahead = state.seen, slots_ahead(state, row[TIME])
     # An early item may take the next slot, but no further one: the slots must keep to the clock.
     gap = max(round(ahead), 1) if ahead > -0.25 else 0
@@ -145,8 +147,8 @@ def _on_course(state: Record, level: float) -> float:
     """A quantile of the held course, in the user's units."""
     seen, digits = state.seen, -math.log10(2 * min(level, 1 - level))
     size = np.sign(level - 0.5) * surprise.size_of(state.surprise, seen.nearest, digits)
-    found = seen.expected + size * (seen.error - surprise.rounding(state.surprise, seen.grain) / 2)
-    return shown(state, found, level, seen.error)
+    error = seen.error - surprise.rounding_error(state.surprise, seen.grain) / 2
+    return in_user_units(state, seen.expected + size * error, level, seen.error)
 
 
 @part
@@ -160,18 +162,23 @@ def _pass_over(
     row: Floats,
 ) -> None:
     """Score a value, and learn what was expected in its place."""
-    value = clip((row[VALUE] - state.origin) / state.unit, -1e200, 1e200)
+    value = _in_own_units(state, row[VALUE])
     _score(state, value, 0.0 if is_bound else grain_of(state), placed, row)
     if is_bound:  # it says only that the rate was no lower
         row[CDF], row[AT_MOST] = 1 - row[AT_LEAST], 1.0
         row[LOG_PREDICTIVE] = math.log(row[AT_LEAST] + 1e-300)
     else:
         size = abs(value - state.seen.expected) / state.seen.error
-        signs.show(state.signs, size, size, 0)
+        signs.update_surprise(state.signs, size, size, 0)
     filling = state.seen.expected if is_held and not is_bound else state.guess.centres[BASELINE]
     fill_to(state, zone, gap, filling, 0.0)
     if gap:
         move_on(state, zone, filling, True)
+
+
+@inline
+def _in_own_units(state: Record, x: float) -> float:
+    return clip((x - state.origin) / state.unit, -1e200, 1e200)
 
 
 @inline
@@ -195,7 +202,7 @@ def _learn(state: Record, zone: Floats, gap: int, placed: Record, row: Floats) -
     expected, learned = state.guess.centres[BASELINE], _learnable(state, value)
     fill_to(state, zone, gap, learned, 3 * particles.usual_sd(placed))
     state.guess.centres[BASELINE] = expected
-    seen.value, seen.grain = clip(value, -FARTHEST, FARTHEST), min(grain, seen.grain)
+    seen.value, seen.grain = clip(value, -LARGEST_VALUE, LARGEST_VALUE), min(grain, seen.grain)
     episodes.watch(state, zone)
     lane.note_mode(state.lane, learned, grain)
     if not gap:
@@ -218,9 +225,9 @@ def _keep(state: Record, time: float, x: float) -> float:
     if not state.reach and latest.least_gap:
         # So far the stream was constant, and had no unit. Every unit must give the same answer.
         state.unit, state.reach = max(latest.least_gap, SMALLEST), 1.0
-    value = clip((x - state.origin) / state.unit, -1e200, 1e200)
-    state.calm_run = state.calm_run + 1 if moved < CALM * state.unit else 0
-    state.wild_run = state.wild_run + 1 if abs(value) > FARTHEST else 0
+    value = _in_own_units(state, x)
+    state.calm_run = state.calm_run + 1 if moved < _SLIGHTEST_MOVE * state.unit else 0
+    state.wild_run = state.wild_run + 1 if abs(value) > LARGEST_VALUE else 0
     if state.wild_run >= WILD_RUN or (state.calm_run and state.calm_run % CALM_RUN == 0):
         state.is_in_doubt = True
     return value

@@ -150,7 +150,7 @@ def _check(state: Record) -> None:
     _require("past", 0 <= history["latest"] < 2**53)
     _require("units", state["unit"] >= SMALLEST and state["reach"] >= 0)
     _require("guess", 0 <= state["guess"]["phase"] < lane.PHASES)
-    _require("claims", 0 <= state["guess"]["claims"]["kind"] < appointments.KINDS)
+    _require("claims", 0 <= state["guess"]["claims"]["kind"] < appointments.OCCASIONS)
     _require("reviews", 0 < state["latest"]["count"] < state["review_at"])
     episode, views = state["episode"], state["surprise"]
     _require("episode", 0 <= episode["kind"] < len(KINDS) and 0 <= episode["phase"] <= UNSEEN)

@@ -73,10 +73,10 @@ def judge(state: Record, slot: int, value: float, grain: float) -> None:
     for view in range(BIAS):
         error, usual = abs(value - surprise.expected[view]), surprise.errors[view]
         scale = added + (usual if view == MEAN else _error(state, view, slot, height))
-        size = error / (scale + rounding(surprise, grain)) if count > _FIRST_JUDGED else 1.0
+        size = error / (scale + rounding_error(surprise, grain)) if count > _FIRST_JUDGED else 1.0
         if view == MEAN:
             size = _unforeseen(size, max(surprise.sizes[FAR], surprise.sizes[FARTHEST]))
-        _rate(surprise, view, size)
+        _note_size(surprise, view, size)
         if is_usual:
             error, rate = tamed(error, scale + slack, count), _SLOW_RATE if view == MEAN else _RATE
             surprise.next_errors[view] = toward(
@@ -91,7 +91,7 @@ def judge(state: Record, slot: int, value: float, grain: float) -> None:
 
 
 @inline
-def rounding(surprise: Record, grain: float) -> float:
+def rounding_error(surprise: Record, grain: float) -> float:
     """What rounding adds to every error. On a gauge that all but never moves, one step is much."""
     return 0.45 * min(grain, math.sqrt(100 * grain * surprise.errors[MIDDLE])) + LEAST
 
@@ -105,16 +105,16 @@ def _unforeseen(off_mean: float, off_course: float) -> float:
 @jit
 def judge_held(surprise: Record, value: float, size: float, grain: float, learns: bool) -> float:
     """For a value of this size against a held course: its size against the mean."""
-    error = surprise.errors[MEAN] + rounding(surprise, grain)
+    error = surprise.errors[MEAN] + rounding_error(surprise, grain)
     off_mean = _unforeseen(abs(value - surprise.mean) / error, size)
     for view in range(NEAR, BIAS if learns else NEAR):
-        _rate(surprise, view, off_mean if view == MEAN else size)
+        _note_size(surprise, view, off_mean if view == MEAN else size)
     return off_mean
 
 
 @jit
-def settle(surprise: Record) -> None:
-    """Put what has been learned to use."""
+def adopt(surprise: Record) -> None:
+    """Put the errors and masses that have been learned to use."""
     for view in range(VIEWS):
         surprise.errors[view] = surprise.next_errors[view]
         for particle in range(len(_SIZES)):
@@ -147,7 +147,7 @@ def _judge_bias(surprise: Record, value: float) -> None:
     size = math.copysign(min(surprise.sizes[FAR], _LARGEST_IN_BIAS), value - surprise.expected[FAR])
     surprise.bias += _BIAS_RATE * (size - surprise.bias)
     error, usual = abs(surprise.bias), surprise.errors[BIAS]
-    _rate(surprise, BIAS, error / (usual + 0.15))
+    _note_size(surprise, BIAS, error / (usual + 0.15))
     surprise.next_errors[BIAS] = toward(surprise.next_errors[BIAS], error, _RATE, surprise.count)
 
 
@@ -208,7 +208,8 @@ def error_after(state: Record, slot: int, age: int, grain: float) -> tuple[int, 
     place = clip(math.log(max(age, 1)) / math.log(4), float(NEAR), float(FARTHEST))
     view, height = min(int(place), FAR), _height(state, grain / 2 + LEAST)
     near, far = _error(state, view, slot, height), _error(state, view + 1, slot, height)
-    return round(place), near + (place - view) * (far - near) + rounding(state.surprise, grain)
+    error = near + (place - view) * (far - near)
+    return round(place), error + rounding_error(state.surprise, grain)
 
 
 @jit
@@ -231,7 +232,7 @@ def size_of(surprise: Record, view: int, digits: float) -> float:
 
 
 @jit
-def _rate(surprise: Record, view: int, size: float) -> None:
+def _note_size(surprise: Record, view: int, size: float) -> None:
     """Note a size and its digits, and then learn it."""
     surprise.sizes[view], surprise.digits[view] = size, digits_of(surprise, view, size)
     kernel: Floats = np.empty(len(_SIZES))
