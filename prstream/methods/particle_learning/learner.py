@@ -10,7 +10,7 @@ from prstream import results
 from prstream.data import resolution
 from prstream.data.rows import History, Rows
 from prstream.format.checks import Stored
-from prstream.methods.particle_learning import bands, moves, parameters, search, storage
+from prstream.methods.particle_learning import intervals, moves, parameters, search, storage
 from prstream.methods.particle_learning.particles import Particles
 from prstream.methods.particle_learning.setting import AnySpec, Setting
 from prstream.methods.shared.capabilities import (
@@ -77,7 +77,6 @@ class ParticleLearner(
 
     def learn(self, items: Rows, wanted: Wanted) -> tuple["ParticleLearner", Scores]:
         scores = Scores.blank(len(items), wanted)
-        log_predictive, ess = scores.columns["log_predictive"], scores.columns["ess"]
         particles, recent = self.particles, self.recent
         while (done := particles.n - self.n) < len(items):
             # Runs stop at counts fixed in advance, so that batching changes nothing.
@@ -85,18 +84,8 @@ class ParticleLearner(
             review_at = resolution.next_review(particles.n)
             move_at = moves.next_move(particles.n) if moves.has_moves(setting) else review_at
             stop = min(move_at, review_at, setting.next_choice or review_at)
-            is_scored_apart = bool(wanted or setting.spec.support)
-            run = items[done : done + 1 if is_scored_apart else stop - self.n]
-            if is_scored_apart:
-                scores.place(done, _scores(particles, run, wanted))
-            apart = log_predictive[done]
-            rows = setting.measurement.rows(run)
-            packed = setting.family.packed(rows, setting.measurement.blur)
-            particles = particles.after(packed, log_predictive[done:], ess[done:])
-            if "log_jacobian" in rows.columns:
-                log_predictive[done : done + len(run)] += rows.columns["log_jacobian"]
-            if setting.spec.support:  # of which a step knows nothing
-                log_predictive[done] = apart
+            run = items[done : done + 1 if _is_scored_apart(setting, wanted) else stop - self.n]
+            particles = _stepped(particles, run, scores, done)
             if particles.n == move_at and moves.has_moves(setting):
                 if setting.family.learns:
                     wanted.begin_revision()
@@ -110,8 +99,8 @@ class ParticleLearner(
                 wanted.begin_revision()
                 particles = search.learned(particles.setting, recent.items).particles
                 recent = History.of(recent.items, storage.window(particles.setting))
-        log_evidence = running_total(self.log_evidence, log_predictive)
-        trace = self.trace.extended(self.n, ess)
+        log_evidence = running_total(self.log_evidence, scores.columns["log_predictive"])
+        trace = self.trace.extended(self.n, scores.columns["ess"])
         return ParticleLearner(particles, recent, trace, particles.n, log_evidence), scores
 
     def score(self, items: Rows, wanted: Wanted) -> Scores:
@@ -162,7 +151,7 @@ class ParticleLearner(
     def probability_bounds(
         self, index: int, low: float, high: float, confidence: Confidence
     ) -> Bounds:
-        return bands.probability_bounds(self.particles, index, low, high, confidence)
+        return intervals.probability_bounds(self.particles, index, low, high, confidence)
 
     def predictive(self, item: NextItem) -> Distribution:
         mixture = self.particles.mixture.conditional(item.coordinate, item.given)
@@ -170,7 +159,7 @@ class ParticleLearner(
         return kind(mixture, item.fields, 0.0)
 
     def predictive_bounds(self, item: NextItem, x: Floats, confidence: Confidence) -> Bounds:
-        return bands.predictive_bounds(self.particles, item, x, confidence)
+        return intervals.predictive_bounds(self.particles, item, x, confidence)
 
     def sample(self, count: int, fields: Fields, random: np.random.Generator) -> Floats:
         return self.particles.mixture.sample(count, fields, random)
@@ -229,6 +218,27 @@ def _judge(typical: float, count: int) -> tuple[str, str]:
         "Resampling is gentle. Even so, the particles come to share their early allocations, so "
         "the posterior of the number of clusters is too sure; compare a few seeds."
     )
+
+
+def _is_scored_apart(setting: Setting, wanted: Wanted) -> bool:
+    """A step gives only the density, and knows nothing of a support."""
+    return bool(wanted or setting.spec.support)
+
+
+def _stepped(particles: Particles, run: Rows, scores: Scores, offset: int) -> Particles:
+    """After a step for each item, with its scores from `offset` on. One scored apart is alone."""
+    setting = particles.setting
+    if _is_scored_apart(setting, scores.wanted):
+        scores.place(offset, _scores(particles, run, scores.wanted))
+    log_predictive, ess = (scores.columns[name][offset:] for name in ("log_predictive", "ess"))
+    apart, rows = log_predictive[0], setting.measurement.rows(run)
+    packed = setting.family.packed(rows, setting.measurement.blur)
+    particles = particles.after(packed, log_predictive, ess)
+    if setting.spec.support:
+        log_predictive[0] = apart
+    elif "log_jacobian" in rows.columns:
+        log_predictive[: len(run)] += rows.columns["log_jacobian"]
+    return particles
 
 
 def _scores(particles: Particles, items: Rows, wanted: Wanted) -> Scores:

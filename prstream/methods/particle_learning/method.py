@@ -40,10 +40,11 @@ class _SearchingWarmUp(WarmUp):
 
 
 class ParticleLearning(Method):
+    spec: AnySpec
+
     def __init__(self, spec: AnySpec) -> None:
-        self.spec = self._spec = spec
+        self.spec = spec
         self._family = FAMILIES[spec.kernel]
-        self._transforms = spec.transforms
         self.shape = self._family.shape_for(spec)
         self.point_masses = frozenset(spec.point_masses or ())
 
@@ -54,13 +55,13 @@ class ParticleLearning(Method):
 
     @cached_property
     def extents(self) -> list[Extent]:
-        spec = self._spec
+        spec = self.spec
         base, cap = spec.whole_base, cluster_cap(spec)
         width = self._family.width(base, spec.dim)
         own = min(cap, _OWN_CLUSTERS_IF_LEARNED if base.learn else _OWN_CLUSTERS)
         size, parameters = spec.particles * (cap + own * width), spec.dim * (spec.dim + 3) // 2
         # Through a transform, the predictive's mean takes a quadrature for each cluster.
-        for_each = 2600 if any(self._transforms) else 300
+        for_each = 2600 if any(spec.transforms) else 300
         extent = Extent(
             size=size,
             parameters=parameters,
@@ -73,7 +74,7 @@ class ParticleLearning(Method):
         return [extent]
 
     def start(self) -> Learner:
-        spec = self._spec
+        spec = self.spec
         if spec.whole_base.is_auto or "auto" in spec.resolutions:
             learner: Learner = self._warmup(self._no_items, searching=is_searched(spec))
         else:
@@ -86,21 +87,21 @@ class ParticleLearning(Method):
         return with_positions(items, 0) if self.point_masses else items
 
     def load(self, kind: str, stored: Stored) -> Learner:
-        return PointMasses.load(self._spec, kind, stored, self._load_inner)
+        return PointMasses.load(self.spec, kind, stored, self._load_inner)
 
     def _load_inner(self, kind: str, stored: Stored) -> Learner:
         like = self._no_items
         warming = kind == WarmUp.kind
-        searching = is_searched(self._spec) and "searching" in stored
+        searching = is_searched(self.spec) and "searching" in stored
         held = "searching" if searching else "items"
         items = Rows.stored(stored[held if warming else "recent"], like)
         self.check(items, NOTHING_MORE, learning=True)
         if warming:
             return self._warmup(items, searching=searching)
-        return ParticleLearner.load(self._spec, stored, items)
+        return ParticleLearner.load(self.spec, stored, items)
 
     def _warmup(self, items: Rows, *, searching: bool) -> WarmUp:
-        spec = self._spec
+        spec = self.spec
         if searching:
             return _SearchingWarmUp.holding(
                 items, spec.warmup, partial(ParticleLearner.searched, spec)
@@ -112,7 +113,7 @@ class ParticleLearning(Method):
             wanted.refuse_tails()
         if learning or self.shape.dim == 1:
             refuse_missing(items)
-        check_reach(self._spec, items, learning=learning)
+        check_reach(self.spec, items, learning=learning)
         self.check_fields(items)
         if self.shape.kind == "counts":
             check_whole("x", items.x, 0)

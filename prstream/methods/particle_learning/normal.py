@@ -44,15 +44,11 @@ class NormalFamily(Family):
 
     @staticmethod
     def choose(base: NormalBase, rows: Rows) -> Floats:
-        """(2, dim) the mean, and the square root of a diagonal scale.
-
-        A cluster is expected to have a tenth of the data's variance, falling to a twentieth in
-        many dimensions. Wider ones merge groups early on, and a filter never parts them again.
-        """
+        """(2, dim) the mean, and the square root of a diagonal scale."""
         assert base.df is not None
         dim = rows.x.shape[1]
         centers, spreads = np.transpose([center_and_spread(column) for column in rows.x.T])
-        share = 0.05 * (dim + 1) / dim * max(base.df - dim - 1, 1)
+        share = usual_share(dim) * max(base.df - dim - 1, 1)
         return np.array([centers, np.clip(math.sqrt(share) * spreads, SMALLEST, LARGEST)])
 
     @staticmethod
@@ -183,6 +179,14 @@ class NormalFamily(Family):
             and records[:, [KAPPA, NU]].min() > 0
             and np.diagonal(factors_of(records, self.dim), axis1=1, axis2=2).min() > 1e-170
         )
+
+
+def usual_share(dim: int) -> float:
+    """Of the data's variance, that a cluster is expected to have: from a tenth to a twentieth.
+
+    Wider ones merge groups early on, and a filter never parts them again.
+    """
+    return 0.05 * (dim + 1) / dim
 
 
 def _inverse_root(precisions: Floats) -> Floats:

@@ -16,6 +16,7 @@ from scipy.spatial import distance
 from prstream.data.rows import Rows
 from prstream.kernels.auto import center_and_spread
 from prstream.methods.particle_learning.family import SIZE
+from prstream.methods.particle_learning.normal import usual_share
 from prstream.methods.particle_learning.particles import Particles
 from prstream.methods.particle_learning.passes import Pass, better_pass
 from prstream.methods.particle_learning.pooling import Shape, pooled
@@ -65,7 +66,7 @@ class _Search:
         """The items that were used, learned by all the particles on the best base."""
         count, dim = self._points.shape
         together = np.zeros(count, np.intp)
-        best = self._trial(Shape(0.05 * (dim + 1) / dim * np.eye(dim), dim), together)
+        best = self._trial(Shape(usual_share(dim) * np.eye(dim), dim), together)
         starts = [best.labels, together]
         starts += [self._trial(shape, together).labels for shape in self._guesses(together)]
         if 0 < (levels := _levels(self._items.x)).max() < self._setting.cap:

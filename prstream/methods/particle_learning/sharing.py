@@ -33,6 +33,7 @@ def copy_parents(
     joining: Floats,
     holders: Indices,
 ) -> None:
+    """Make each particle a copy of its parent. `holders` counts the particles with each record."""
     for p in range(len(parents)):
         parent = parents[p]
         if parent != p:
