@@ -34,11 +34,11 @@ def check_binned(kernel: Kernel, items: Rows, check_plain: Callable[[Rows], None
         raise InvalidObservationError(problem, index=int(owners[ranges[0]]))
     if len(wrong := ranges[~_is_possible(kernel, flat[ranges])]):
         low, high, index = flat.columns["low"][wrong[0]], flat.columns["high"][wrong[0]], wrong[0]
-        cure = f'; for values of exactly {high:.15g}, give the spec "point_masses"'
-        is_on_bound = np.any(high == kernel.reach(flat[index : index + 1])[0])
+        problem = f"the range ({low:.15g}, {high:.15g}] holds no value that this model allows"
+        if np.any(high == kernel.reach(flat[index : index + 1])[0]):
+            problem += f'; for values of exactly {high:.15g}, give the spec "point_masses"'
         raise InvalidObservationError(
-            f"the range ({low:.15g}, {high:.15g}] holds no value that this model allows"
-            + cure * bool(is_on_bound),
+            problem,
             field="counts" if items.bins[int(owners[index])].is_tally else "low",
             index=int(owners[index]),
         )

@@ -166,9 +166,8 @@ class Estimate:
                     items.part(block), kernel, scores, places, particle_set.support, before[:size]
                 )
         if "log_jacobian" in rows.columns:
-            scores.columns["log_predictive"][offset : offset + count] += rows.columns[
-                "log_jacobian"
-            ]
+            log_predictive = scores.columns["log_predictive"]
+            log_predictive[offset : offset + count] += rows.columns["log_jacobian"]
         return Estimate(particle_set, masses, averaged, self.steps + count)
 
 

@@ -16,11 +16,11 @@ from prstream.errors import InvalidObservationError, NotApplicableError
 from prstream.format.checks import Stored
 from prstream.kernels.base import Kernel
 from prstream.methods.prticle import choosing_again, storage
+from prstream.methods.prticle.advice import warnings_of
 from prstream.methods.prticle.attrition import AttritionRecord, report
 from prstream.methods.prticle.estimate import Estimate
 from prstream.methods.prticle.intervals import IntervalSource
 from prstream.methods.prticle.memory import Memory
-from prstream.methods.prticle.misgivings import warnings_of
 from prstream.methods.prticle.particle_set import ParticleSet
 from prstream.methods.prticle.rebalancing.rebalance import RENEWAL_ROWS, by_renewal, by_replay
 from prstream.methods.prticle.rebalancing.replay import Window
@@ -54,7 +54,7 @@ from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _REFIT_FADES_AT = 4  # times the observations that it saw
 _LEAST_TAIL = 1e-15
-_RUN_BLOCKS, _YOUNG = 4, 256
+_RUN_BLOCKS, _YOUNG = 4, 256  # a run's blocks, of which it has one for the first so many items
 
 
 @immutable
@@ -121,8 +121,9 @@ class ParticleFilter(
         return learner, scores
 
     def _after_one(self, item: Rows, wanted: Wanted) -> tuple["ParticleFilter", Scores] | None:
-        """None if a review or a trigger follows it, which after the first check takes a check."""
+        """The quick way for one value. None if a review or a trigger follows it."""
         n, particle_set = self.n + 1, self.estimate.particle_set
+        # After the first check of the triggers, reviews fall only on counts that are checks.
         is_check = n <= CHECK_EVERY or not n % CHECK_EVERY
         if is_check and n == choosing_again.next_check(particle_set, self.n):
             return None
@@ -224,7 +225,7 @@ class ParticleFilter(
     @property
     def _stride(self) -> int:
         """The most rows in a run. One that meets a trigger is run again, and most come early."""
-        blocks = _RUN_BLOCKS if self.n > _YOUNG else _RUN_BLOCKS // 4
+        blocks = _RUN_BLOCKS if self.n > _YOUNG else 1
         return blocks * block_length(len(self.estimate.masses))
 
     @property

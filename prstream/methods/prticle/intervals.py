@@ -25,7 +25,7 @@ from prstream.summaries.scores import NOTHING_MORE, Scores
 _REPLICATES = 32
 _SIMULATED_ITEMS = 200
 _NUDGE = 1e-3  # a step small enough that any summary is linear in it
-_FEW = 1000
+_FEW, _FAST_EXPONENT = 1000, 0.8  # with fewer observations, or a larger one, the bootstrap warns
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,8 @@ def _bootstrap(source: IntervalSource, random: np.random.Generator) -> Replicate
     causes = ["where the truth is narrow or has edges"]
     if counts_of(window.items).sum() < _FEW * held:
         causes.append("with so few independent observations")
-    if (
-        particle_set.kernel.spec.weights.exponent > 0.8
-        and not particle_set.kernel.spec.weights.floor
-    ):
+    weights = particle_set.kernel.spec.weights
+    if weights.exponent > _FAST_EXPONENT and not weights.floor:
         causes.append("with weights that shrink this fast")
     if source.is_refitted:
         causes.append("after a refit of many epochs")

@@ -30,11 +30,11 @@ _REPLAYS_BESIDE_MOVES = 4
 
 class PredictiveRecursion(Method):
     spec_type = Spec
+    spec: Spec
 
     def __init__(self, spec: Spec) -> None:
-        self.spec = self._spec = spec
+        self.spec = spec
         self._kernel = kernel_for(spec)
-        self._transforms = spec.transforms
         self._takes_gaps = self._kernel.takes_regressors
         self.has_bounded_support = self._kernel.has_bounded_support
         self.point_masses = frozenset(spec.point_masses or ())
@@ -55,7 +55,7 @@ class PredictiveRecursion(Method):
 
     @cached_property
     def extents(self) -> list[Extent]:
-        spec, count = self._spec, self._kernel.particle_count
+        spec, count = self.spec, self._kernel.particle_count
         entries = sum(
             each.length_as(spec.parameters[each.name]) for each in self._kernel.parameters
         )
@@ -67,7 +67,7 @@ class PredictiveRecursion(Method):
             item_values=self.shape.values + len(spec.lags),
             state_bytes=count * (50 * entries + 40),
             # Through a transform, the predictive's mean takes a quadrature for each particle.
-            reading_bytes=count * (50 * entries + (1000 if any(self._transforms) else 160)),
+            reading_bytes=count * (50 * entries + (1000 if any(spec.transforms) else 160)),
             learning_bytes=count * 60 * entries,
             warmup=spec.warmup,
             history=spec.history,
@@ -80,26 +80,26 @@ class PredictiveRecursion(Method):
         return [extent]
 
     def start(self) -> Learner:
-        if self._kernel.left_to_choose or "auto" in self._spec.resolutions:
+        if self._kernel.left_to_choose or "auto" in self.spec.resolutions:
             learner: Learner = self._warmup(self._no_items)
         else:
             learner = ParticleFilter.start(self._kernel, self._no_items)
-        learner = PointMasses.around(learner, self._spec)
+        learner = PointMasses.around(learner, self.spec)
         if not self._takes_gaps:
             return learner
-        unknown = np.full((max(self._spec.lags, default=0), 1), np.nan)
-        return Lagged.around(learner, self._spec.lags, unknown, Trace(), 0)
+        unknown = np.full((max(self.spec.lags, default=0), 1), np.nan)
+        return Lagged.around(learner, self.spec.lags, unknown, Trace(), 0)
 
     def load(self, kind: str, stored: Stored) -> Learner:
-        load = partial(PointMasses.load, self._spec, inner=self._load_inner)
+        load = partial(PointMasses.load, self.spec, inner=self._load_inner)
         if not self._takes_gaps:
             return load(kind, stored)
         inner, n = load(stored["kind"], stored["learner"]), stored_count(stored, "n")
         memory = Rows.stored(stored["memory"], Rows({"x": np.empty((0, 1))}), allow_nan=True)
-        if len(memory) != max(self._spec.lags, default=0) or n < inner.n:
+        if len(memory) != max(self.spec.lags, default=0) or n < inner.n:
             raise ValueError("the remembered values do not match the lags")
-        check_transforms(self._transforms, memory)
-        return Lagged.around(inner, self._spec.lags, memory.x, Trace.stored(stored["trace"], n), n)
+        check_transforms(self.spec.transforms, memory)
+        return Lagged.around(inner, self.spec.lags, memory.x, Trace.stored(stored["trace"], n), n)
 
     def _load_inner(self, kind: str, stored: Stored) -> Learner:
         if kind == WarmUp.kind:
@@ -110,7 +110,8 @@ class PredictiveRecursion(Method):
             items = filtered.history.items
         self.check(items, NOTHING_MORE, learning=True)
         if "lagged" in items.columns:
-            check_transforms(self._transforms, Rows({"x": items.columns["lagged"].reshape(-1, 1)}))
+            lagged = Rows({"x": items.columns["lagged"].reshape(-1, 1)})
+            check_transforms(self.spec.transforms, lagged)
         return learner
 
     @property
@@ -119,11 +120,11 @@ class PredictiveRecursion(Method):
         items = self.shape.no_items()
         if not self._takes_gaps:
             return with_positions(items, 0) if self.point_masses else items
-        return with_lag_columns(items, np.empty((0, len(self._spec.lags))), np.empty(0))
+        return with_lag_columns(items, np.empty((0, len(self.spec.lags))), np.empty(0))
 
     def _warmup(self, items: Rows, empty: int = 0) -> WarmUp:
         start = partial(ParticleFilter.start, self._kernel)
-        return WarmUp.holding(items, self._spec.warmup, start, empty)
+        return WarmUp.holding(items, self.spec.warmup, start, empty)
 
     def check(self, items: Rows, wanted: Wanted, *, learning: bool) -> None:
         if not self._kernel.on_real_line:
@@ -138,7 +139,7 @@ class PredictiveRecursion(Method):
     def _check_values(self, items: Rows, *, learning: bool) -> None:
         if not self._takes_gaps and (learning or self.shape.dim == 1):
             refuse_missing(items)
-        check_reach(self._spec, items, learning=learning)
+        check_reach(self.spec, items, learning=learning)
         self._kernel.check_fields(items)
         self._kernel.check_values(items)
 

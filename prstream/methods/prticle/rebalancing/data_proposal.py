@@ -27,11 +27,10 @@ class DataProposal:
         self._anchors = particle_set.measurement.rows(anchors)
         self._locations = particle_set.initial.spreads(location)
         blurs = np.sqrt(particle_set.measurement.blur)
+        spreads = particle_set.initial.spreads(particle_set.kernel.scale_parameter)
         scales = [
             (at, piece, *_log_scales(self._anchors.x[:, j], blurs[j], piece))
-            for j, (at, piece) in particle_set.initial.spreads(
-                particle_set.kernel.scale_parameter
-            ).items()
+            for j, (at, piece) in spreads.items()
         ]
         self._scales = [(at, piece, low, high) for at, piece, low, high in scales if low < high]
 

@@ -34,10 +34,8 @@ def renew(estimate: Estimate, recent: Rows, random: np.random.Generator) -> Esti
         doubtful = unexplained(
             recent, estimate.mixture.log_density(recent), estimate.coverage(recent), len(worth)
         )
-    proposal, count = (
-        DataProposal.near(particle_set, recent, doubtful, random),
-        int(_SHARE_ON_DATA * len(freed)),
-    )
+    proposal = DataProposal.near(particle_set, recent, doubtful, random)
+    count = int(_SHARE_ON_DATA * len(freed))
     on_data = proposal.draw(count, random) if proposal and count else particle_set.z[:, :0]
     fresh = particle_set.initial.draw_tails(len(freed) - on_data.shape[1], random)
     fresh_shares = special.softmax(-particle_set.initial.log_tail_ratio(fresh))

@@ -25,6 +25,7 @@ from prstream.numerics.immutable import immutable
 CHECK_EVERY = 8
 
 _NAMES = (None, "coverage", "shift", "outliers", "ess")
+_NONE, _COVERAGE, _SHIFT, _OUTLIERS, _ESS = range(len(_NAMES))
 _URGENT = ("coverage", "shift")
 
 _SHIFT_NATS = 3.0
@@ -170,17 +171,17 @@ def _scan(
             continue
         level, thinness, unlikely, outliers = watch
         urgent, patient = step >= urgent_ready_at, step >= patient_ready_at
-        fired = 0
+        fired = _NONE
         # A harmonic mean, which two uncovered observations pull down but one outlier does not.
         if urgent and CHECK_EVERY / thinness < enough:
-            fired = 1
+            fired = _COVERAGE
         elif urgent and unlikely >= CHECK_EVERY - 2:
-            fired = 2
+            fired = _SHIFT
         elif patient and ess[i] < least_ess and replayable[0] <= step <= replayable[1]:
-            fired = 4
+            fired = _ESS
         elif patient and outliers >= 2:
-            fired = 3
+            fired = _OUTLIERS
         watch = level, 0.0, 0.0, 0.0
         if fired:
             return watch, i + 1, fired
-    return watch, len(ess), 0
+    return watch, len(ess), _NONE

@@ -1,4 +1,4 @@
-"""What the kept items show to be wrong with a filter's spec."""
+"""Warnings: what the kept items show to be wrong with a filter's spec."""
 
 import math
 
