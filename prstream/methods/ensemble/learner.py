@@ -1,4 +1,4 @@
-"""An ensemble as a learner: its members' states, and their tallies."""
+"""An ensemble as a learner: its members' states, and their standing."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +21,7 @@ from prstream.errors import (
 from prstream.format.checks import Stored, stored_array, stored_count, stored_number
 from prstream.methods.ensemble.blend import blend
 from prstream.methods.ensemble.member import Member
-from prstream.methods.ensemble.weighing import weigh
+from prstream.methods.ensemble.weighing import EVIDENCE, LOG_WEIGHT, REFUSALS, weigh
 from prstream.methods.shared.capabilities import (
     BoundsPredictions,
     HasMembers,
@@ -39,7 +39,6 @@ from prstream.summaries.scores import NOTHING_MORE, Scores, Wanted
 
 Answer = TypeVar("Answer")
 
-_LOG_WEIGHT, _EVIDENCE, _REFUSALS = range(3)
 _NEGLIGIBLE = 1e-15  # a weight whose member is left out of predictions
 _MINOR = 1e-3  # and out of intervals, which cost more
 
@@ -59,17 +58,16 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
 
     composition: Composition
     learners: Sequence[Learner]
-    tallies: Floats  # (3, members), as `weigh` keeps it
+    standing: Floats  # (3, members), as `weigh` keeps it
     n: int
     log_evidence: float
 
     @classmethod
     def start(cls, composition: Composition) -> "Ensemble":
-        tallies = np.zeros((3, len(composition.members)))
-        tallies[_LOG_WEIGHT] -= math.log(len(composition.members))
-        return cls(
-            composition, [member.method.start() for member in composition.members], tallies, 0, 0.0
-        )
+        standing = np.zeros((3, len(composition.members)))
+        standing[LOG_WEIGHT] -= math.log(len(composition.members))
+        learners = [member.method.start() for member in composition.members]
+        return cls(composition, learners, standing, 0, 0.0)
 
     @property
     def status(self) -> results.Status:
@@ -80,7 +78,7 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
 
     @property
     def _leader(self) -> int:
-        return int(self.tallies[_LOG_WEIGHT].argmax())
+        return int(self.standing[LOG_WEIGHT].argmax())
 
     @property
     def ess(self) -> float | None:
@@ -94,7 +92,7 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
     @property
     def warnings(self) -> list[str]:
         found = []
-        refusals = self.tallies[_REFUSALS]
+        refusals = self.standing[REFUSALS]
         for name, learner, count in zip(
             self.composition.names, self.learners, refusals, strict=True
         ):
@@ -114,8 +112,8 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
         try:
             while done < len(items) and ensemble.status != "ready":
                 ensemble, found = ensemble._feed(items[done : done + 1], wanted, learning=True)
-                tallies = np.vstack([self.tallies[:_REFUSALS], ensemble.tallies[_REFUSALS]])
-                ensemble = replace(ensemble, tallies=tallies)._counting_warmup()
+                standing = np.vstack([self.standing[:REFUSALS], ensemble.standing[REFUSALS]])
+                ensemble = replace(ensemble, standing=standing)._counting_warmup()
                 scores.columns["rebalanced"][done] = found.rebalanced
                 scores.columns["ess"][done] = ensemble.ess
                 if ensemble.status == "ready":
@@ -149,18 +147,18 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
         columns = [column for part in parts for column in part.columns.values()]
         names, count = parts[0].columns, len(items)
         table = np.concatenate(columns).reshape(len(parts), len(names), count)
-        tallies, combined = self.tallies.copy(), np.empty(table.shape[1:])
+        standing, combined = self.standing.copy(), np.empty(table.shape[1:])
         leaders = np.empty(count, np.intp)
-        refused = weigh(table, tallies, self.composition.switch, learning, combined, leaders)
+        refused = weigh(table, standing, self.composition.switch, learning, combined, leaders)
         if refused >= 0:
             raise _impossible(refused)
         posteriors = (
             [parts[m].posteriors[i] for i, m in enumerate(leaders)] if wanted.posterior else []
         )
-        rebalances = parts[tallies[_LOG_WEIGHT].argmax()].rebalances  # the leader's
+        rebalances = parts[standing[LOG_WEIGHT].argmax()].rebalances  # the leader's
         scores = Scores(wanted, dict(zip(names, combined, strict=True)), posteriors, rebalances)
         log_evidence = running_total(self.log_evidence, combined[0])
-        return Ensemble(self.composition, learners, tallies, self.n + count, log_evidence), scores
+        return Ensemble(self.composition, learners, standing, self.n + count, log_evidence), scores
 
     def rebalance(self, method: str | None) -> tuple["Ensemble", results.RebalanceEvent]:
         self._require_ready()
@@ -187,7 +185,7 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
         self, revise: Callable[[Learner], tuple[Learner, Answer]]
     ) -> tuple["Ensemble", Answer]:
         """Revise every member that allows it. The heaviest of them gives the answer."""
-        outcomes = self._ask(lambda m: revise(self.learners[m]), self.tallies[_LOG_WEIGHT])
+        outcomes = self._ask(lambda m: revise(self.learners[m]), self.standing[LOG_WEIGHT])
         learners = [outcomes[m][0] if m in outcomes else was for m, was in enumerate(self.learners)]
         return replace(self, learners=learners), next(iter(outcomes.values()))[1]
 
@@ -213,7 +211,7 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
     ) -> tuple[list[Answer], Floats]:
         """The members' answers about the next item, and their weights given what is known of it."""
         self._require_ready()
-        members, log_weights = self.composition.members, self.tallies[_LOG_WEIGHT].copy()
+        members, log_weights = self.composition.members, self.standing[LOG_WEIGHT].copy()
         if item.given:
             x = np.full((1, members[0].method.shape.dim), math.nan)
             x[0, list(item.given)] = list(item.given.values())
@@ -275,7 +273,7 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
         return map(np.concatenate, zip(*each, strict=True))
 
     def members(self) -> results.Members:
-        log_weights, evidences = self.tallies[:_REFUSALS].tolist()
+        log_weights, evidences = self.standing[[LOG_WEIGHT, EVIDENCE]].tolist()
         members = {
             name: results.Member(evidence, math.exp(log_weight), evidence - max(evidences))
             for name, log_weight, evidence in zip(
@@ -310,22 +308,22 @@ class Ensemble(Learner, Predicts, Simulates, BoundsPredictions, Rebalances, Refi
     def dump(self) -> Stored:
         return {
             "members": [{"kind": each.kind, "learner": each.dump()} for each in self.learners],
-            "standing": self.tallies,
+            "standing": self.standing,
             "n": self.n,
             "log_evidence": self.log_evidence,
         }
 
     @classmethod
     def load(cls, composition: Composition, stored: Stored) -> "Ensemble":
-        tallies = stored_array(stored, "standing", 3, len(composition.members))
-        if abs(np.logaddexp.reduce(tallies[_LOG_WEIGHT])) > 1e-6:
+        standing = stored_array(stored, "standing", 3, len(composition.members))
+        if abs(np.logaddexp.reduce(standing[LOG_WEIGHT])) > 1e-6:
             raise ValueError("the members' weights do not sum to 1")
         learners = [
             member.method.load(each["kind"], each["learner"])
             for member, each in zip(composition.members, stored["members"], strict=True)
         ]
         n, log_evidence = stored_count(stored, "n"), stored_number(stored, "log_evidence")
-        return cls(composition, learners, tallies, n, log_evidence)
+        return cls(composition, learners, standing, n, log_evidence)
 
 
 def _impossible(index: int) -> PrstreamError:

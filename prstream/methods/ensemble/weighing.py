@@ -18,19 +18,20 @@ from prstream.numerics.compiled import jit
 # Set against the best, it does not depend on the data's units.
 PENALTY = 50.0
 
+LOG_WEIGHT, EVIDENCE, REFUSALS = range(3)  # the rows of the members' standing
 # A table's first three columns, in the order of `Scores.blank`. The rest are averaged.
 _LOG_PREDICTIVE, _ESS, _REBALANCED = range(3)
 
 
 @jit
 def weigh(
-    table: Floats, tallies: Floats, switch: float, learning: bool, out: Floats, leaders: Indices
+    table: Floats, standing: Floats, switch: float, learning: bool, out: Floats, leaders: Indices
 ) -> int:
     """Combine the members' scores. Return the first item that all of them refused, or -1.
 
     Args:
         table: (members, columns, items) their scores: -inf for a refusal, NaN for no score.
-        tallies: (3, members) their log weights, log evidences and counts of refusals;
+        standing: (3, members) their log weights, log evidences and counts of refusals;
             updated if `learning`.
         switch: s.
         learning: whether each item is to change the weights for the next.
@@ -38,7 +39,7 @@ def weigh(
         leaders: (items,) filled with the heaviest member that gave each item a density.
     """
     members, columns, items = table.shape
-    log_weights, evidences, refusals = tallies[0], tallies[1], tallies[2]
+    log_weights, evidences, refusals = standing[LOG_WEIGHT], standing[EVIDENCE], standing[REFUSALS]
     for i in range(items):
         scores = table[:, _LOG_PREDICTIVE, i]
         best, leader, scored, refused = -np.inf, 0, 0, 0
