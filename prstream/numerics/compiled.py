@@ -1,7 +1,7 @@
-"""Elementary functions that LLVM can vectorise.
+"""The decorators that compile a function, and the sums and elementary functions that loops share.
 
-A call to the C library's exp, log or erfc stops a loop from being vectorised. These are plain
-polynomials with no branches, and agree with the library's to about 1e-13. They take lanes as
+A call to the C library's exp, log or erfc stops a loop from being vectorised. Those here are
+plain polynomials with no branches, and agree with the library's to about 1e-13. They take lanes as
 well as floats.
 """
 

@@ -31,7 +31,7 @@ def order_warnings(items: Rows) -> list[str]:
 
 def _looks_sorted(values: Floats) -> bool:
     values = np.array(values)
-    return _longest_run(values) >= _LONGEST_CHANCE_RUN or _follows_order(values, values.argsort())
+    return _longest_run(values) >= _LONGEST_CHANCE_RUN or _has_trend(values, values.argsort())
 
 
 @jit
@@ -47,8 +47,8 @@ def _longest_run(values: Floats) -> int:
 
 
 @jit
-def _follows_order(values: Floats, order: Indices) -> bool:
-    """Whether ranks agree with places, beside the most that the ties allow, and beside chance."""
+def _has_trend(values: Floats, order: Indices) -> bool:
+    """Whether the rank correlation with time is near the most that ties allow, and above chance."""
     count, first, places = len(values), 0, 0
     agreement = perfect = 0.0
     for stop in range(1, count + 1):

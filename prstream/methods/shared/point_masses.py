@@ -104,7 +104,8 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
         while (done := learner.n - self.n) < len(items):
             stop = int(binned[binned.searchsorted(done)])
             with counting_from(done):
-                run = items[done : max(min(stop, done + learner._until_review), done + 1)]
+                end = min(stop, done + learner._until_warmup_may_end)
+                run = items[done : max(end, done + 1)]
                 learn = learner._after_binned if stop == done else learner._after_values
                 after, found = learn(run, wanted)
             after = after._with_warmup_reviewed(run[-1:], found)
@@ -114,8 +115,8 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
         return learner, scores
 
     @property
-    def _until_review(self) -> int:
-        """How many items can come before the warm-up might end."""
+    def _until_warmup_may_end(self) -> int:
+        """In items."""
         if not isinstance(self.inner, WarmUp):
             return 2**62
         return max(min(self.spec.warmup - self.n, self.inner.lacking), 1)
@@ -189,7 +190,11 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
                 column[:] = np.minimum(own + shares[..., -1] * column, 1)
 
     def _split(self, item: Rows, wanted: Wanted) -> tuple[Floats, Scores, float]:
-        """Of one item with bins: (bins, points + 1) its counts, its scores, and the part added."""
+        """Share an item's bins out between the points and the inner learner.
+
+        Gives the counts, of shape (bins, points + 1); the item's scores; and its mean log
+        probability, which the scores lack during a warm-up.
+        """
         flat, _ = flattened(item)
         low, high, counts = (flat.columns[name] for name in ("low", "high", "count"))
         inside, (least, most) = within(self._points, low, high), open_reach(self.spec)
@@ -305,9 +310,8 @@ class PointMasses(Wrapper, Predicts, BoundsPredictions, LooksBack, Clusters):
         try:
             return super().offering(capability)
         except WarmingUpError:
-            others = f", of which {self._fewest_others} are no point mass" * bool(
-                self._fewest_others
-            )
+            fewest = self._fewest_others
+            others = f", of which {fewest} are no point mass" if fewest else ""
             raise WarmingUpError(
                 f"the model is warming up, and needs {self.spec.warmup} observations{others}; "
                 "post more, or end the warm-up now with a refit"

@@ -1,4 +1,4 @@
-"""Systematic resampling, which every method uses."""
+"""Systematic resampling."""
 
 import numpy as np
 
