@@ -44,7 +44,7 @@ class CustomKernel(ABC):
         discrete: whether observations are whole numbers.
 
     >>> class Gumbel(prstream.CustomKernel):
-    ...     name = "gumbel"
+    ...     name = "my_gumbel"
     ...     parameters = {"loc": "location", "scale": "scale"}
     ...
     ...     def log_density(self, x, loc, scale):
@@ -53,7 +53,7 @@ class CustomKernel(ABC):
     ...
     ...     def cdf(self, x, loc, scale):
     ...         return np.exp(-np.exp((loc - x) / scale))
-    >>> floods = prstream.Model({"preset": "density", "kernel": "gumbel"})
+    >>> floods = prstream.Model({"preset": "density", "kernel": "my_gumbel"})
     >>> _ = floods.observe(np.random.default_rng(0).gumbel(10, 3, 1000))
     >>> round(floods.predictive().quantiles[0.5])
     11
