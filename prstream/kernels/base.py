@@ -72,11 +72,7 @@ class Components(ABC):
             log_length = np.nan_to_num(np.log(high - low), posinf=0)
         first, last = np.nextafter(low, high), np.nextafter(high, low)
         if self.space == "counts":
-            first, last, log_length = (
-                np.maximum(np.floor(low) + 1, 0),
-                np.floor(high),
-                0 * log_length,
-            )
+            first, last, log_length = np.floor(low) + 1, np.floor(high), 0 * log_length
         for each, end in zip(scratch, (first, last), strict=True):
             self.log_density(rows.with_x(end.clip(-LARGEST, LARGEST)), each)
         estimate: Floats = np.minimum(scratch.max(axis=0) + log_length, 0)

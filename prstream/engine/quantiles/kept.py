@@ -1,7 +1,7 @@
 """The observations that a model still holds, as evidence about the next one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +12,12 @@ from scipy import special
 from prstream.data.binned import counts_of, flattened
 from prstream.data.measurement import open_reach
 from prstream.data.resolution import Rounding
+from prstream.data.rows import Rows
 from prstream.engine.state import State
 from prstream.engine.stream import RECENT_ITEMS
 from prstream.errors import NotApplicableError
 from prstream.kernels.axes import wrapped
+from prstream.kernels.registry import kernel_for
 from prstream.methods.shared.capabilities import Keeps, Kept, LooksBack, Predicts
 from prstream.numerics.arrays import Floats
 from prstream.spec.schema import MixtureSpec, Spec
@@ -138,15 +140,19 @@ class Evidence:
     def reach(self) -> Ends:
         """The least and the most that the next observation can be."""
         spec, kind = self.state.spec, self.state.method.shape.kind
-        if kind == "counts":
-            return Ends(0, float(self.item.fields.get("trials", math.inf)))
-        if kind != "real numbers":
+        if kind in ("angles", "unit vectors"):
             return Ends(*self.whole.extent().tolist()) if kind == "angles" else Ends(-1, 1)
-        if not isinstance(spec, MixtureSpec):
-            return Ends(-math.inf, math.inf)
-        transform = spec.transforms[self.item.coordinate]
-        ends = transform.bounds if transform and spec.dim > 1 else (-math.inf, math.inf)
-        points = [*(open_reach(spec) if spec.dim == 1 else ends), *self.whole.point_masses]
+        ends: Sequence[float] = (-math.inf, math.inf)
+        if isinstance(spec, Spec) and spec.dim == 1:  # a custom kernel has a support of its own
+            item = Rows.repeating(np.zeros((1, 1)), self.item.fields)
+            ends = np.hstack(kernel_for(spec).reach(item)).astype(np.float64).tolist()
+        elif kind == "counts":
+            ends = 0, float(self.item.fields.get("trials", math.inf))
+        elif isinstance(spec, MixtureSpec) and spec.dim == 1:
+            ends = open_reach(spec)
+        elif isinstance(spec, MixtureSpec) and (transform := spec.transforms[self.item.coordinate]):
+            ends = transform.bounds
+        points = [*ends, *self.whole.point_masses]
         return Ends(min(points), max(points))
 
     @cached_property

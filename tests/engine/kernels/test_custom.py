@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from scipy import special
 
 from prstream import (
     CustomKernel,
@@ -109,6 +110,53 @@ def test_a_value_on_the_edge_of_the_support_gets_an_ordinary_density():
     values[200] = 0
     scores = Model({"kernel": Exponential.name}).observe(values).log_predictive
     assert scores[200] == pytest.approx(0, abs=0.7)
+
+
+class RoundedNormal(CustomKernel):
+    name = "rounded-normal"
+    parameters = {"loc": uniform(-20, 20)}
+    discrete = True
+
+    def log_density(self, x, loc):
+        outer, inner = (special.log_ndtr(half - np.abs(x - loc)) for half in (0.5, -0.5))
+        return outer + np.log1p(-np.exp(inner - outer))
+
+    def cdf(self, x, loc):
+        return special.ndtr(x + 0.5 - loc)
+
+    def mean(self, loc):
+        return loc
+
+
+def test_whole_numbers_below_zero_get_intervals_as_others_do():
+    values = np.random.default_rng(0).normal(-8, 2, 500).round()
+    model = Model({"preset": "density", "kernel": RoundedNormal.name})
+    model.observe(values)
+    found = model.predictive(q=0.5, level=0.95)
+    assert found.quantile_intervals[0.5] == [-8, -8]
+    margin = 1.96 * values.std() / np.sqrt(len(values))
+    assert found.mean_interval == pytest.approx(values.mean() + np.array([-margin, margin]), 0.02)
+
+
+def test_a_far_range_of_whole_numbers_below_zero_is_scored_at_its_own_end():
+    fixed = {"loc": {"dist": "discrete", "values": [0]}}
+    model = Model({"kernel": RoundedNormal.name, "parameters": fixed})
+    # So far out the cdf underflows, and the probability of the nearer end stands for the range's.
+    scored = model.score(low=-60, high=-50).log_predictive
+    assert scored == pytest.approx(special.log_ndtr(-49.5))
+
+
+class BoundedExponential(Exponential):
+    name = "bounded-exponential"
+
+    def cdf(self, x, scale):
+        return -np.expm1(-x / scale)
+
+
+def test_an_interval_stays_within_a_custom_support():
+    model = Model({"kernel": BoundedExponential.name})
+    model.observe(np.random.default_rng(0).exponential(size=100))
+    assert model.predictive(q=1e-4, level=0.95).quantile_intervals[1e-4][0] == 0
 
 
 class Box(CustomKernel):
