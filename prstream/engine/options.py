@@ -30,6 +30,13 @@ def numbers(option: str, values: Any) -> Floats:
     return array
 
 
+def number(option: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise invalid(option, f"must be a number, not {quoted(value)}") from None
+
+
 def levels(q: Any) -> list[float]:
     if q is None:
         return list(DEFAULT_LEVELS)
@@ -48,7 +55,8 @@ def whole(option: str, value: object, least: int, most: float = math.inf) -> int
 
 
 def closed_range(low: float | None, high: float | None) -> tuple[float, float]:
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    low = -math.inf if low is None else number("low", low)
+    high = math.inf if high is None else number("high", high)
     if not low <= high:
         raise invalid(
             "low", f"must be a number no greater than high, but they are {low} and {high}"
@@ -60,10 +68,10 @@ def conditioning(
     coordinate: int | str | None, given: Given | None, dim: int, names: Sequence[str] = ()
 ) -> tuple[int, dict[int, float]]:
     """The coordinate to predict, by default the first that is not given, and the given values."""
+    if given is not None and not hasattr(given, "items"):  # which a pandas Series has too
+        raise invalid("given", f"must map coordinates to their values, not {quoted(given)}")
     pairs = [] if given is None else list(given.items())
-    known = {
-        _place("given", key, dim, names): float(numbers("given", value)[0]) for key, value in pairs
-    }
+    known = {_place("given", key, dim, names): _given_value(value) for key, value in pairs}
     if len(known) < len(pairs):
         raise invalid("given", "names a coordinate twice")
     if coordinate is None:
@@ -73,6 +81,12 @@ def conditioning(
             "given", f"coordinate {quoted(coordinate)} cannot be both given and predicted"
         )
     return place, dict(sorted(known.items()))
+
+
+def _given_value(value: object) -> float:
+    if len(found := numbers("given", value)) != 1:
+        raise invalid("given", f"takes one number for each coordinate, not {quoted(value)}")
+    return float(found[0])
 
 
 def _place(option: str, key: object, dim: int, names: Sequence[str]) -> int:
@@ -86,11 +100,13 @@ def _place(option: str, key: object, dim: int, names: Sequence[str]) -> int:
 
 
 def confidence(level: float | None, method: str | None) -> Confidence | None:
-    if level is None and method is not None:
-        raise invalid("interval_method", "needs a level, such as 0.95")
-    if level is not None and not 0 < level < 1:
+    if level is None:
+        if method is not None:
+            raise invalid("interval_method", "needs a level, such as 0.95")
+        return None
+    if not 0 < (level := number("level", level)) < 1:
         raise invalid("level", f"must be strictly between 0 and 1, not {level:g}")
-    return None if level is None else Confidence(level, method)
+    return Confidence(level, method)
 
 
 def rebalance_method(method: object) -> str | None:
