@@ -1,6 +1,7 @@
 """How far values depend on their neighbours, as the number that are worth one independent value."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,16 +36,20 @@ def of_series(x: Floats, longest: float = math.inf) -> Dependence:
 
 
 def is_dependent(x: Floats, ordered: Floats, proof: float) -> bool:
-    """Whether the chance `of_series` is below `proof`. Its quickest check mostly settles that."""
-    if len(x) >= 2 * _FEWEST_BLOCKS:
-        edge = ordered[int(_SPIKE * len(x))]
-        is_spike = x >= edge if _ranks(edge, ordered) > _SPIKE else x > edge
-        share = np.count_nonzero(is_spike) / len(x)
-        if share and _of_neighbours(is_spike - share)[1] < proof:
-            return True
-        if _of_feature(is_spike.astype(float), math.inf).chance < proof:
-            return True
-    return any(_of_feature(each, math.inf).chance < proof for each in _features(x)[:2])
+    """Whether the chance `of_series` is below `proof`. It stops at the first check that says so."""
+
+    def shows_runs(feature: Floats) -> bool:
+        return any(check.chance < proof for check in _checks(feature, math.inf))
+
+    if len(x) < 2 * _FEWEST_BLOCKS:
+        return False
+    # Spikes come first, since they can be found without ranking every value.
+    edge = ordered[int(_SPIKE * len(x))]
+    is_spike = x >= edge if _ranks(edge, ordered) > _SPIKE else x > edge
+    if shows_runs(is_spike.astype(np.float64)):
+        return True
+    level = ndtri(_own_ranks(x))
+    return shows_runs(level) or shows_runs(np.abs(level))
 
 
 def of_samples(a: Floats, b: Floats) -> Dependence:
@@ -93,10 +98,15 @@ def _gaps(groups: Floats) -> Floats:
 
 def _features(x: Floats) -> Floats:
     """Level, spread and spikes: each can come in runs while the others do not."""
+    ranks = _own_ranks(x)
+    level = ndtri(ranks)
+    return np.array([level, np.abs(level), ranks > _SPIKE])
+
+
+def _own_ranks(x: Floats) -> Floats:
     order, ranks = x.argsort(), np.empty(len(x))
     ranks[order] = _ranks(x[order], x[order])
-    normal = ndtri(ranks)
-    return np.array([normal, np.abs(normal), ranks > _SPIKE])
+    return ranks
 
 
 def _ranks(x: Floats, ordered: Floats) -> Floats:
@@ -108,37 +118,34 @@ def _worst(found: list[Dependence]) -> Dependence:
 
 
 def _of_features(features: Floats, longest: float = math.inf) -> Dependence:
-    return _worst([_of_feature(each, longest) for each in features])
+    return _worst([check for feature in features for check in _checks(feature, longest)])
 
 
-def _of_neighbours(centred: Floats) -> tuple[float, float, float]:
-    """Their correlation, its chance, and how many values effectively hold the variance."""
-    count, squares, each = len(centred), dot(centred, centred), centred * centred
-    holders, lag_one = squares**2 / dot(each, each), dot(centred[1:], centred[:-1]) / squares
-    # Where a few values hold all the variance, two of them side by side prove nothing.
-    chance = float(ndtr(-lag_one * math.sqrt(count))) if holders**2 > 4 * count else 1.0
-    return lag_one, chance, holders
-
-
-def _of_feature(values: Floats, longest: float) -> Dependence:
-    """By how much the means of blocks vary more than those of independent values would."""
+def _checks(values: Floats, longest: float) -> Iterator[Dependence]:
+    """First the correlation of neighbours. Then, for ever shorter blocks, by how much their means
+    vary more than those of independent values would."""
     count = len(values)
     if count < 2 * _FEWEST_BLOCKS or np.ptp(values) < 1e-9:
-        return Dependence(1.0, 1.0)
+        yield Dependence(1.0, 1.0)
+        return
     values = values - values.mean()
-    squares, sums = float(values @ values), np.r_[0, values.cumsum()]
-    lag_one, chance, holders = _of_neighbours(values)
-    ratio = max(min((1 + lag_one) / max(1 - lag_one, 1e-9), longest, count / _FEWEST_BLOCKS), 1)
-    blocks = _FEWEST_BLOCKS
+    squares, each = dot(values, values), values * values
+    lag_one = dot(values[1:], values[:-1]) / squares
+    # Where a few values hold all the variance, two of them side by side prove nothing.
+    holders = squares**2 / dot(each, each)
+    chance = float(ndtr(-lag_one * math.sqrt(count))) if holders**2 > 4 * count else 1.0
+    ratio = min((1 + lag_one) / max(1 - lag_one, 1e-9), longest, count / _FEWEST_BLOCKS)
+    yield Dependence(max(ratio, 1), chance)
+
+    sums, blocks = np.r_[0, values.cumsum()], _FEWEST_BLOCKS
     while blocks <= count // 2:
         checkpoint()
         edges = np.arange(blocks + 1) * count // blocks
         ends = sums[edges]
         between = ((ends[1:] - ends[:-1]) ** 2 / (edges[1:] - edges[:-1])).sum()
-        share = min(float(between) / squares, 1)
+        share, chance = min(float(between) / squares, 1), 1.0
         if holders**2 > 4 * blocks:
-            chance = min(chance, float(betainc((count - blocks) / 2, (blocks - 1) / 2, 1 - share)))
-        if count / blocks <= max(longest, 4):
-            ratio = max(ratio, share * (count - 1) / (blocks - 1))
+            chance = float(betainc((count - blocks) / 2, (blocks - 1) / 2, 1 - share))
+        ratio = share * (count - 1) / (blocks - 1) if count / blocks <= max(longest, 4) else 1
+        yield Dependence(ratio, chance)
         blocks *= 2
-    return Dependence(ratio, chance)
