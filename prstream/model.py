@@ -10,22 +10,21 @@ from numpy.typing import ArrayLike
 
 from prstream import distributions, results
 from prstream.data.items import Batch
-from prstream.engine import columns, forecasts, options, reads
+from prstream.engine import columns, description, forecasts, options, reads
 from prstream.engine.comparison import report, sides
-from prstream.engine.incidents import Search
+from prstream.engine.incident_search import Search
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
-from prstream.errors import invalid, quoted
+from prstream.errors import NotApplicableError, invalid
 from prstream.methods.shared.capabilities import (
     Clusters,
     HasFeatures,
+    HasMembers,
     Mixes,
-    Predicts,
     ReportsAttrition,
     Tracks,
 )
 from prstream.methods.shared.learner import Learner
-from prstream.numerics.randomness import Purpose, generator
 from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE, Wanted
 from prstream_common import display
@@ -259,7 +258,7 @@ class Model:
         >>> found.status, found.n, found.spec["warmup"]
         ('warming_up', 3, 50)
         """
-        return self._whole_or(member).describe()
+        return description.describe(self._whole_or(member))
 
     def mixing(self, q: ArrayLike | None = None, *, member: str | None = None) -> results.Mixing:
         """Summarise the mixing distribution: how the parameters vary between observations.
@@ -475,16 +474,8 @@ class Model:
         >>> drawn.shape, round(np.median(drawn))
         ((1000,), 50)
         """
-        state = self._whole_or(member)
-        n, count = state.learner.n, options.whole("count", count, 0)
-        key = (n, 0) if seed is None else (options.whole("seed", seed, 0), 1)
-        random = generator(state.spec.seed, Purpose.SAMPLES, *key)
-        if of == "mixing":
-            return results.Samples(n, state.learner.offering(Mixes).mixing().sample(count, random))
-        if of != "predictive":
-            raise invalid("of", f"must be predictive or mixing, not {quoted(of)}")
-        drawn = state.learner.offering(Predicts).sample(count, state.fields_of_next(fields), random)
-        return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn, self._columns)
+        found = reads.sample(self._whole_or(member), count, seed, of, fields)
+        return found if of == "mixing" else replace(found, columns=self._columns)
 
     def attrition(self, *, member: str | None = None) -> results.Attrition:
         """Check whether the model has enough particles where the data are.
@@ -522,7 +513,8 @@ class Model:
         >>> [(each.label, each.x) for each in model.recent(2).observations]
         [('b', 5.3), ('c', 4.8)]
         """
-        return replace(self._state.latest(options.whole("limit", limit, 0)), columns=self._columns)
+        n, limit = self._state.learner.n, options.whole("limit", limit, 0)
+        return results.Recent(n, self._state.stream.latest(limit, n), self._columns)
 
     def forecast(
         self,
@@ -573,7 +565,7 @@ class Model:
         >>> found.x, found.expected.round()
         (array([10., 25.]), array([10., 10.]))
         """
-        return self._state.timeline(from_, to, points)
+        return reads.timeline(self._state, from_, to, points)
 
     def incidents(
         self,
@@ -786,11 +778,13 @@ class Model:
         >>> model.members().leader
         'logarithmic'
         """
-        return self._state.members()
+        if not isinstance(learner := self._state.learner, HasMembers):
+            raise NotApplicableError("this model is not an ensemble")
+        return learner.members()
 
     @cached_property
     def _names(self) -> Names:
-        """The spec's; or with none, once there is one, those of the first frame learned."""
+        """The columns' names: the spec's, or else those of the first frame that is learned."""
         return columns.names_in(self._state.spec)
 
     @property
@@ -813,6 +807,7 @@ class Model:
         return NextItem(coordinate, known, state.fields_of_next(fields))
 
     def _learner_of(self, member: str | None) -> tuple[str | None, Learner]:
+        """A member's name and learner; in an ensemble, by default the leader's."""
         member, state = self._state.member(member)
         return member, state.learner
 

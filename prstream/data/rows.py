@@ -9,6 +9,8 @@ from prstream.data.bins import BINS, Bins, bins_column, packed, unpacked
 from prstream.numerics.arrays import Floats, Indices, Mask
 from prstream.numerics.immutable import immutable
 
+RECENT_ITEMS = 1000  # the latest, which every model keeps with their scores and alarms
+
 
 class Rows:
     """Named columns of equal length. "x" has shape (rows, dim); the rest depend on the kernel.

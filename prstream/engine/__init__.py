@@ -6,11 +6,12 @@ not public, and may change between releases.
 
 from prstream.data.bins import MOST_BINS
 from prstream.data.items import LONGEST_LABEL, Batch, ItemShape
-from prstream.data.rows import Rows
+from prstream.data.rows import RECENT_ITEMS, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
 from prstream.engine.figures import Figures, figures_of
 from prstream.engine.forecasts import PATHS, steps_in
-from prstream.engine.incidents import MOST_IN_A_PAGE, Search, has_labels, label_pairs, named
+from prstream.engine.incident_search import MOST_IN_A_PAGE, Search, label_pairs, matches_labels
+from prstream.engine.incidents import named
 from prstream.engine.options import rebalance_method
 from prstream.engine.planning import planned, refit_for, spec_for
 from prstream.engine.rehearsal import rehearsals
@@ -18,7 +19,6 @@ from prstream.engine.settings import checked_silence
 from prstream.engine.specs.expansion import expanded_size
 from prstream.engine.specs.parsing import SPECS, parse_spec, validate_spec
 from prstream.engine.state import State
-from prstream.engine.stream import RECENT_ITEMS
 from prstream.engine.sweeping import can_be_swept, sweep
 from prstream.format import container, versions
 from prstream.methods.registry import method_for
@@ -70,9 +70,9 @@ __all__ = [
     "container",
     "expanded_size",
     "figures_of",
-    "has_labels",
     "jit",
     "label_pairs",
+    "matches_labels",
     "method_for",
     "named",
     "pacer",

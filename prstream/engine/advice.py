@@ -9,8 +9,7 @@ import numpy as np
 from prstream.data.binned import tabled_values
 from prstream.data.features import MOST_POINT_MASSES, bounds_in, recurring_in
 from prstream.data.measurement import open_reach
-from prstream.data.rows import Rows
-from prstream.engine.stream import RECENT_ITEMS
+from prstream.data.rows import RECENT_ITEMS, Rows
 from prstream.errors import NotApplicableError, quoted
 from prstream.methods.shared.capabilities import Keeps, Predicts
 from prstream.methods.shared.learner import Learner

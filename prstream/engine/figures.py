@@ -3,7 +3,7 @@
 from typing import cast
 
 from prstream.engine.state import State
-from prstream.engine.track import Track
+from prstream.engine.timeline import Timeline
 from prstream.methods.metric import particles
 from prstream.methods.metric.learner import Metric
 
@@ -14,7 +14,7 @@ def figures_of(state: State) -> Figures:
     """Those that are known, named as in /metrics/models, with "ess" and "rebalances"."""
     if type(learner := state.learner) is Metric:
         figures: Figures = {"last_time_seconds": learner.time if learner.n else None}
-        figures |= cast(Track, state.stream.recent).last
+        figures |= cast(Timeline, state.stream.recent).last
         figures["incident"] = int(state.stream.incidents.open is not None)
         if (ess := learner.ess) is not None:
             figures["step_seconds"] = learner.step

@@ -1,8 +1,8 @@
-"""The incidents that a model keeps, and finding some among them."""
+"""The incidents that a model keeps, and how one is shown."""
 
 import math
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -11,21 +11,22 @@ import numpy as np
 
 from prstream import results
 from prstream.data.times import EARLIEST, LATEST, moment_at
-from prstream.engine import options, sentences
-from prstream.errors import choices, invalid, quoted
+from prstream.engine import sentences
 from prstream.format.checks import Stored, stored_array
 from prstream.numerics.arrays import Floats
 from prstream.summaries.episodes import KINDS, STATUSES, Episode
 
 KEPT_INCIDENTS = 100
-MOST_IN_A_PAGE = 1000
 
 # An incident is live if the service hears of it this soon: in seconds, or in steps if that is more.
 _WHILE_OPEN, _ONCE_ENDED = (3600, 3), (600, 2)
 _LONGEST_SUBJECT = 200
 # What one stored number stands for: a status, a kind, whether it is above, and whether it is live.
 _MEANINGS = list(product(STATUSES, KINDS, (False, True), (False, True)))
-_ROW = struct.Struct("8d")
+# A stored row: the n at which it changed, that number, when it started, opened, ended and was at
+# its worst, the worst value, and what was expected then.
+_COLUMNS, _MEANING, _OPENED, _TIMES = 8, 1, 3, slice(2, 6)
+_ROW = struct.Struct(f"{_COLUMNS}d")
 
 
 class Entry(NamedTuple):
@@ -35,14 +36,8 @@ class Entry(NamedTuple):
     def row(self) -> list[float]:
         changed, status, kind, is_above, started, opened, ended, *worst, _ = self.episode
         code = _MEANINGS.index((status, kind, is_above, self.is_live))
-        return [
-            changed,
-            float(code),
-            started,
-            opened,
-            opened if math.isnan(ended) else ended,
-            *worst,
-        ]
+        ended = opened if math.isnan(ended) else ended  # what is stored must be finite
+        return [changed, float(code), started, opened, ended, *worst]
 
     @classmethod
     def of_row(cls, row: Sequence[float]) -> "Entry":
@@ -67,9 +62,10 @@ class IncidentLog:
 
     @property
     def open(self) -> Episode | None:
-        if self.rows and _MEANINGS[int(_ROW.unpack_from(self.rows, -_ROW.size)[1])][0] == "open":
-            return self._last.episode
-        return None
+        if not self.rows:
+            return None
+        status = _MEANINGS[int(_ROW.unpack_from(self.rows, -_ROW.size)[_MEANING])][0]
+        return self._last.episode if status == "open" else None
 
     @property
     def changed(self) -> int:
@@ -79,7 +75,10 @@ class IncidentLog:
     def updated(
         self, episodes: Sequence[Episode], n: int, time: float, arrival: float, step: float
     ) -> "IncidentLog":
-        """By a write that arrived then, and took the stream to this n and this time."""
+        """With the episodes of a write that took the stream to this `n` and this `time`.
+
+        `arrival` is when the service received it, or NaN, and `step` is the metric's.
+        """
         entries = [self._last] if self.rows else []
         for episode in {each.opened: each for each in episodes}.values():
             is_known = bool(entries) and entries[-1].episode.opened == episode.opened
@@ -95,23 +94,22 @@ class IncidentLog:
         return IncidentLog(rows[-KEPT_INCIDENTS * _ROW.size :])
 
     def dump(self) -> Floats:
-        return np.frombuffer(self.rows).reshape(-1, 8)
+        return np.frombuffer(self.rows).reshape(-1, _COLUMNS)
 
     @classmethod
     def stored(cls, stream: Stored, *, trusted: bool) -> "IncidentLog":
-        rows = stored_array(stream, "incidents", None, 8)
-        if not 0 <= rows[:, 1].min() <= rows[:, 1].max() < len(_MEANINGS):
+        rows = stored_array(stream, "incidents", None, _COLUMNS)
+        if not 0 <= rows[:, _MEANING].min() <= rows[:, _MEANING].max() < len(_MEANINGS):
             raise ValueError("an incident is of an unknown kind")
         if not trusted:
-            if len(rows) > KEPT_INCIDENTS or (np.diff(rows[:, 3]) <= 0).any():
+            if len(rows) > KEPT_INCIDENTS or (np.diff(rows[:, _OPENED]) <= 0).any():
                 raise ValueError("the incidents are too many, or out of order")
-            if not EARLIEST <= rows[:, 2:6].min() <= rows[:, 2:6].max() <= LATEST:
+            if not EARLIEST <= rows[:, _TIMES].min() <= rows[:, _TIMES].max() <= LATEST:
                 raise ValueError("an incident's times are out of range")
         return cls(rows.tobytes())
 
 
 def described(episode: Episode, labels: Mapping[str, str], timezone: str) -> results.Incident:
-    opened = moment_at(episode.opened)
     fields: dict[str, Any] = {"status": episode.status, "kind": episode.kind}
     return results.Incident(
         id=id_at(episode.opened),
@@ -119,7 +117,7 @@ def described(episode: Episode, labels: Mapping[str, str], timezone: str) -> res
         labels=dict(labels),
         direction="above" if episode.is_above else "below",
         started_at=moment_at(episode.started),
-        opened_at=opened,
+        opened_at=moment_at(episode.opened),
         ended_at=None if episode.status == "open" else moment_at(episode.ended),
         worst_at=moment_at(episode.worst_time),
         x=episode.x,
@@ -136,72 +134,9 @@ def id_at(opened: float) -> str:
 
 
 def named(incident: results.Incident, name: str) -> results.Incident:
-    """As the service has it, among those of other models."""
+    """With its model's name in its id and its summary, to be listed among other models'."""
     labels = ", ".join(f"{key}={value}" for key, value in sorted(incident.labels.items()))
     subject = "".join(each if each.isprintable() else " " for each in labels[:_LONGEST_SUBJECT])
     subject = f"{name} ({subject}{'…' * (len(labels) > _LONGEST_SUBJECT)})" if labels else name
     summary = f"{subject}: {incident.summary[0].lower()}{incident.summary[1:]}"
     return replace(incident, id=f"{incident.id}-{name}", model=name, summary=summary)
-
-
-class Search(NamedTuple):
-    """Which incidents are wanted. `start` and `end` take in any that overlaps them."""
-
-    status: str | None
-    labels: frozenset[str]  # each as key:value
-    start: float
-    end: float
-    limit: int
-    cursor: str | None
-
-    @classmethod
-    def of(
-        cls,
-        status: str | None,
-        label: str | Iterable[str] | Mapping[str, str] | None,
-        from_: object,
-        to: object,
-        limit: int,
-        cursor: str | None,
-    ) -> "Search":
-        if status is not None and status not in STATUSES:
-            raise invalid("status", f"{quoted(status)} is unknown; {choices(status, STATUSES)}")
-        if not isinstance(cursor, str | None):
-            raise invalid("cursor", f"must be a page's next_cursor, not {quoted(cursor)}")
-        start, end = options.span(from_, to)
-        limit = options.whole("limit", limit, 1, MOST_IN_A_PAGE)
-        return cls(status, label_pairs(label), start, end, limit, cursor)
-
-    def takes(self, incident: results.Incident) -> bool:
-        ended = incident.ended_at.timestamp() if incident.ended_at else math.inf
-        return (
-            self.status in (None, incident.status)
-            and (self.cursor is None or incident.id < self.cursor)
-            and incident.started_at.timestamp() <= self.end
-            and ended >= self.start
-            and has_labels(incident.labels, self.labels)
-        )
-
-    def page(self, newest_first: Iterable[results.Incident]) -> results.Incidents:
-        found = list(filter(self.takes, newest_first))
-        cursor = found[self.limit - 1].id if len(found) > self.limit else None
-        return results.Incidents(found[: self.limit], cursor)
-
-
-def has_labels(labels: Mapping[str, str], wanted: frozenset[str]) -> bool:
-    """A pair with no value, such as team:, asks that there be no such label."""
-    for pair in wanted - label_pairs(labels):
-        key, _, value = pair.partition(":")
-        if value or key in labels:
-            return False
-    return True
-
-
-def label_pairs(label: str | Iterable[str] | Mapping[str, str] | None) -> frozenset[str]:
-    if isinstance(label, Mapping):
-        return frozenset(f"{key}:{value}" for key, value in label.items())
-    listed = [label] if isinstance(label, str) else list(label or ())
-    for each in listed:
-        if not isinstance(each, str) or ":" not in each:
-            raise invalid("label", f"must be key:value, such as team:web, not {quoted(each)}")
-    return frozenset(listed)

@@ -1,24 +1,31 @@
 """The reads that take some assembling, from a learner to their results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import starmap
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prstream import results
+from prstream.data.rows import Rows
 from prstream.engine import options
 from prstream.engine.quantiles import doubts, intervals, means
 from prstream.engine.quantiles.kept import Evidence
 from prstream.engine.state import State
-from prstream.errors import invalid
+from prstream.engine.timeline import PREDICTIONS, Timeline
+from prstream.errors import NotApplicableError, invalid, quoted
 from prstream.methods.shared.capabilities import BoundsMixing, BoundsPredictions, Mixes, Predicts
 from prstream.methods.shared.learner import Learner
+from prstream.numerics.arrays import Indices
+from prstream.numerics.randomness import Purpose, generator
 from prstream.summaries.mixing import level_key
 from prstream.summaries.quantiles.sample import Ends
 from prstream.summaries.queries import Confidence, NextItem
 from prstream.summaries.smoothing import smoothed_density
+
+_POINTS_OF_A_CURVE, _POINTS_ALONG_A_SURFACE = 200, 64
+_LEEWAY = 2e-6  # seconds; a moment with nanoseconds is rounded one way or another
 
 
 def mixing_density(
@@ -30,8 +37,9 @@ def mixing_density(
     if len(indices) not in (1, 2) or len(set(indices)) < len(indices):
         raise invalid("parameter", "give one, or two different ones for a surface")
     single = len(indices) == 1
-    count = (200 if single else 64) if points is None else options.whole("points", points, 2)
-    grids, density = smoothed_density(mixing, indices, count)
+    if points is None:
+        points = _POINTS_OF_A_CURVE if single else _POINTS_ALONG_A_SURFACE
+    grids, density = smoothed_density(mixing, indices, options.whole("points", points, 2))
     return results.MixingDensity(
         n=learner.n,
         parameters=[mixing.support.labels[index] for index in indices],
@@ -122,4 +130,41 @@ def _with_intervals(
         interval_note=" ".join(filter(None, notes)) or None,
         quantile_intervals={level_key(at): intervals.written(ends) for at, ends in each.items()},
         warnings=doubts.of_intervals(evidence, quantiles, each, confidence.risk),
+    )
+
+
+def sample(
+    state: State, count: int, seed: int | None, of: str, fields: Mapping[str, object]
+) -> results.Samples:
+    n, count = state.learner.n, options.whole("count", count, 0)
+    key = (n, 0) if seed is None else (options.whole("seed", seed, 0), 1)
+    random = generator(state.spec.seed, Purpose.SAMPLES, *key)
+    if of == "mixing":
+        return results.Samples(n, state.learner.offering(Mixes).mixing().sample(count, random))
+    if of != "predictive":
+        raise invalid("of", f"must be predictive or mixing, not {quoted(of)}")
+    drawn = state.learner.offering(Predicts).sample(count, state.fields_of_next(fields), random)
+    return results.Samples(n, drawn[:, 0] if drawn.shape[1] == 1 else drawn)
+
+
+def timeline(state: State, start: object, end: object, points: int | None) -> results.Timeline:
+    if not isinstance(whole := state.stream.recent, Timeline):
+        raise NotApplicableError("only the preset metric keeps a timeline; this model has recent")
+    first, last = options.span(start, end)
+    kept = whole.since(first - _LEEWAY)
+    times = kept.columns["time"]
+    rows = kept[slice(*times.searchsorted([first - _LEEWAY, last + _LEEWAY]).tolist())]
+    most = len(rows) if points is None else options.whole("points", points, 2)
+    shown = rows[_extremes(rows, most) if most < len(rows) else np.arange(len(rows))]
+    columns = {name: shown.columns[name] for name in ("time", *PREDICTIONS)}
+    return results.Timeline(state.learner.n, x=shown.x[:, 0], **columns)
+
+
+def _extremes(rows: Rows, most: int) -> Indices:
+    """In each of some equal stretches: the highest, the lowest and the most surprising."""
+    x = rows.x[:, 0]
+    keys = np.nan_to_num([x, -x, rows.columns["surprise"]][:most], nan=-np.inf)
+    edges = np.linspace(0, len(rows), most // len(keys) + 1).astype(np.intp).tolist()
+    return np.unique(
+        [start + keys[:, start:stop].argmax(axis=1) for start, stop in pairwise(edges)]
     )

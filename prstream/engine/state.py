@@ -14,15 +14,12 @@ from prstream import results
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine import options
-from prstream.engine.advice import order_warnings, shape_warnings
 from prstream.engine.events import Event, OpenedOrEnded, Rebalanced
 from prstream.engine.incidents import described
 from prstream.engine.parts import learn_around_silences, learn_in_parts, score_in_parts
 from prstream.engine.settings import Settings
 from prstream.engine.specs.parsing import validate_spec
 from prstream.engine.stream import Stream
-from prstream.engine.timeline import timeline
-from prstream.engine.track import Track
 from prstream.errors import (
     InvalidObservationError,
     InvalidRequestError,
@@ -40,7 +37,6 @@ from prstream.methods.shared.capabilities import (
     Allocates,
     CountsParticles,
     HasMembers,
-    LooksBack,
     ParticleCounts,
     Rebalances,
     Refits,
@@ -52,15 +48,15 @@ from prstream.numerics.arrays import Floats
 from prstream.numerics.immutable import frozen_with, immutable
 from prstream.spec.metric import MetricSpec
 from prstream.spec.schema import BaseSpec
-from prstream.summaries.diagnostics import diagnose, diagnostic_warnings
 from prstream.summaries.episodes import Episode
 from prstream.summaries.queries import Fields
 from prstream.summaries.scores import NOTHING_MORE, TAILS, Scores, Wanted
 
 _NEEDS_TAILS = "needs observations that are single numbers on the real line, with a cdf"
-# Where a metric once kept what it now packs.
+# Fields that earlier releases stored for a metric, and that are stored again in packed form.
 _UNPACKED = ("learner.state", "learner.trace", "stream.recent.columns", "stream.times")
 _MOST_REMEMBERED = 256  # specs, and sets of fields
+_HIGHEST_LOG_DENSITY = 600  # in an intensity, so that its product with a count stays finite
 _BYTES_OF_OBJECTS = 8000  # that a metric holds beside its arrays
 
 _known_fields: set[Hashable] = set()  # of stored models that were found to lose nothing
@@ -68,6 +64,8 @@ _known_fields: set[Hashable] = set()  # of stored models that were found to lose
 
 @immutable
 class State:
+    """It never changes: whatever would change it returns a new one."""
+
     method: Method
     learner: Learner
     stream: Stream
@@ -76,7 +74,7 @@ class State:
     @classmethod
     def new(cls, spec: BaseSpec) -> "State":
         method = method_for(spec)
-        if spec.alarm and not _has_tails(method):
+        if spec.alarm and not has_tails(method):
             raise InvalidSpecError(f"alarm: {_NEEDS_TAILS}", field="alarm")
         return cls._joined(method, method.start(), _empty_stream(method))
 
@@ -135,7 +133,7 @@ class State:
     def _under(self, settings: Settings) -> "State":
         if settings is self.stream.settings:
             return self
-        if settings.alarm_below and not _has_tails(self.method):
+        if settings.alarm_below and not has_tails(self.method):
             raise invalid("alarm", _NEEDS_TAILS)
         if settings.policy and not isinstance(self.learner, Watches):
             raise invalid("incidents", "need the preset metric; this model can have an alarm")
@@ -189,7 +187,7 @@ class State:
             counted = self.stream.counted(scores)
             counted = np.ones(len(log_predictive), np.bool_) if counted is None else counted
             before = n - np.cumsum(counted[::-1])[::-1] if learned else float(n)
-            intensity = np.exp(np.minimum(log_predictive, 600)) * before
+            intensity = np.exp(np.minimum(log_predictive, _HIGHEST_LOG_DENSITY)) * before
         return frozen_with(
             results.Scored,
             n=n,
@@ -237,11 +235,6 @@ class State:
         name, state = self.member(None)
         return self if name is None else state.leader
 
-    def members(self) -> results.Members:
-        if not isinstance(self.learner, HasMembers):
-            raise NotApplicableError("this model is not an ensemble")
-        return self.learner.members()
-
     def allocations(self, batch: Batch, member: str | None) -> results.Allocations:
         member, state = self.member(member)
         state = state.leader
@@ -253,50 +246,6 @@ class State:
         with suppress(NotApplicableError, WarmingUpError):
             return self.learner.offering(CountsParticles).particle_counts()
         return None
-
-    def describe(self) -> results.Description:
-        learner, diagnostics = self.learner, self._diagnose()
-        lags = getattr(self.member(None)[1].spec, "lags", []) if diagnostics else []
-        # Lags are no cure for a model with a clock, which chooses its own.
-        advice = [] if self.stream.has_timeline else diagnostic_warnings(diagnostics, lags)
-        if learner.status == "ready" and learner.n:
-            leader = self.leader
-            advice += shape_warnings(leader.method, leader.learner, recent := self.stream.scored)
-            advice += order_warnings(leader.method, recent)
-        return results.Description(
-            status=learner.status,
-            n=learner.n,
-            spec=self.spec.model_dump(),
-            chosen=learner.chosen,
-            log_evidence=learner.log_evidence,
-            warnings=[*learner.warnings, *advice],
-            diagnostics=diagnostics,
-        )
-
-    def _diagnose(self) -> results.Diagnostics | None:
-        if self.learner.status != "ready":
-            return None
-        recent = self.stream.scored
-        columns = recent.columns
-        if self.is_member or not self.stream.keeps_tails:
-            if not _has_tails(self.method):
-                return None
-            learner, items = self.leader.learner, self.leader.method.shape.own(recent)
-            try:
-                columns = learner.offering(LooksBack).recent_tails(items).columns
-            except NotApplicableError:
-                return None
-        return diagnose(columns["at_most"], columns["at_least"])
-
-    def latest(self, limit: int) -> results.Recent:
-        return results.Recent(self.learner.n, self.stream.latest(limit, self.learner.n))
-
-    def timeline(self, start: object, end: object, points: int | None) -> results.Timeline:
-        if not isinstance(track := self.stream.recent, Track):
-            raise NotApplicableError(
-                "only the preset metric keeps a timeline; this model has recent"
-            )
-        return timeline(track, self.learner.n, start, end, points)
 
     def fields_of_next(self, given: Mapping[str, object]) -> Fields:
         """The fields that a prediction is for: those given, and typical ones for the rest."""
@@ -346,7 +295,10 @@ class State:
         return state
 
     def _require_all_kept(self, tree: Stored, *, trusted: bool) -> None:
-        """Among trusted models that have the same fields, the first speaks for all."""
+        """Refuse a tree with a field that storing this state would lose, as a later release's.
+
+        Among trusted models that have the same fields, only the first is checked.
+        """
         fields = (tree["kind"], versions.fields_of(tree)) if trusted else None
         if fields in _known_fields:
             return
@@ -363,7 +315,8 @@ def _shared_metric(spec: str) -> tuple[SeasonalRecursion, Stream]:
     return method, _empty_stream(method)
 
 
-def _has_tails(method: Method) -> bool:
+def has_tails(method: Method) -> bool:
+    """Whether its items can be given tail probabilities, and so alarms."""
     try:
         method.check(method.shape.no_items(), TAILS, learning=True)
     except InvalidRequestError:

@@ -13,11 +13,11 @@ import numpy as np
 
 from prstream.data.bins import BINS
 from prstream.data.items import Batch, ItemShape, checked_label
-from prstream.data.rows import History, Rows
+from prstream.data.rows import RECENT_ITEMS, History, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed
 from prstream.engine.incidents import IncidentLog
 from prstream.engine.settings import Settings
-from prstream.engine.track import PREDICTIONS, SCORED_ITEMS, SCORES, Track
+from prstream.engine.timeline import PREDICTIONS, SCORES, Timeline
 from prstream.format.checks import Stored, stored_count
 from prstream.numerics.arrays import Floats, Mask
 from prstream.numerics.immutable import immutable
@@ -25,9 +25,7 @@ from prstream.results import RecentObservation
 from prstream.summaries.episodes import UNLEARNED
 from prstream.summaries.scores import Scores, Wanted, two_sided
 
-RECENT_ITEMS = SCORED_ITEMS
-
-_OF_BINS = ("low", "high", "count")  # kept from the first item that has bins
+_BIN_OUTLINE = ("low", "high", "count")  # kept from the first item that has bins
 _NO_INCIDENTS = IncidentLog()
 _BYTES_OF_A_LABEL = 64  # beside its text
 
@@ -36,7 +34,7 @@ _BYTES_OF_A_LABEL = 64  # beside its text
 class Stream:
     shape: ItemShape
     settings: Settings
-    recent: History | Track  # the items' columns, their times, and their scores'
+    recent: History | Timeline  # the items' columns, their times, and their scores'
     labels: tuple[str | None, ...] = ()  # of the latest items; earlier ones have none
     has_own_times: bool = False  # and not only the service's stamps. A timeline always has
     incidents: IncidentLog = _NO_INCIDENTS
@@ -45,27 +43,27 @@ class Stream:
     def empty(cls, shape: ItemShape, settings: Settings, retention: int | None) -> "Stream":
         """With a `retention`, it keeps a timeline of so many items."""
         if retention is not None:
-            return cls(shape, settings, Track.empty(retention))
+            return cls(shape, settings, Timeline.empty(retention))
         return cls(shape, settings, History.of(_no_rows(shape, settings), RECENT_ITEMS))
 
     def under(self, settings: Settings) -> "Stream":
         """What was an alarm stays one, and what was not does not become one."""
-        if isinstance(self.recent, Track):
+        if isinstance(self.recent, Timeline):
             return replace(self, settings=settings)
         known, blank = self.recent.items.columns, np.full(len(self.recent), math.nan)
         if (alarms := self.alarms(known)) is not None:
             known["alarm"] = alarms.astype(np.float64)
-        names = [*_no_rows(self.shape, settings).columns, *_OF_BINS * ("count" in known)]
+        names = [*_no_rows(self.shape, settings).columns, *_BIN_OUTLINE * ("count" in known)]
         rows = Rows({name: known.get(name, blank) for name in names})
         return replace(self, settings=settings, recent=History.of(rows, self.recent.capacity))
 
     @property
     def has_timeline(self) -> bool:
-        return isinstance(self.recent, Track)
+        return isinstance(self.recent, Timeline)
 
     @property
     def keeps_tails(self) -> bool:
-        return bool(self.settings.alarm_below) or isinstance(self.recent, Track)
+        return bool(self.settings.alarm_below) or self.has_timeline
 
     @property
     def scored(self) -> Rows:
@@ -87,17 +85,17 @@ class Stream:
 
     def extended(self, batch: Batch, scores: Scores) -> "Stream":
         recent, labels = self.recent, self.labels
-        if isinstance(recent, Track) and not (labels or batch.labels or scores.late):
+        if isinstance(recent, Timeline) and not (labels or batch.labels or scores.late):
             recent = recent.extended(scores.columns, self.alarms(scores.columns))
             return Stream(self.shape, self.settings, recent, (), False, self.incidents)
         rows, new = self._taken(batch, scores)
         if labels or new:
             labels = (*labels, *(new or [None] * len(rows)))
             labels = labels[max(len(labels) - min(recent.capacity, RECENT_ITEMS), 0) :]
-        if isinstance(recent, Track):
+        if isinstance(recent, Timeline):
             recent = recent.extended(rows.columns, self.alarms(rows.columns))
         elif "count" in rows.columns:
-            recent = recent.keeping(*_OF_BINS).extended(rows)
+            recent = recent.keeping(*_BIN_OUTLINE).extended(rows)
         else:
             recent = recent.extended(rows)
         has_own_times = self.has_own_times or batch.has_times
@@ -130,7 +128,7 @@ class Stream:
 
     @property
     def recent_alarms(self) -> int:
-        if isinstance(self.recent, Track):
+        if isinstance(self.recent, Timeline):
             return self.recent.recent_alarms
         alarms = self.alarms(self.scored.columns)
         return 0 if alarms is None else int(np.count_nonzero(alarms))
@@ -160,7 +158,7 @@ class Stream:
     ) -> list[RecentObservation]:
         columns = {name: _listed(column) for name, column in rows.columns.items()}
         alarms = self.alarms(rows.columns)
-        names = [*self.shape.fields, *_OF_BINS * ("count" in columns)]
+        names = [*self.shape.fields, *_BIN_OUTLINE * ("count" in columns)]
         tails = _listed(two_sided(rows.columns)) if self.keeps_tails else [None] * len(rows)
         return [
             RecentObservation(
@@ -186,7 +184,7 @@ class Stream:
     def dump(self) -> Stored:
         first = next((at for at, label in enumerate(self.labels) if label), len(self.labels))
         stored: Stored
-        if isinstance(self.recent, Track):
+        if isinstance(self.recent, Timeline):
             stored = {"recent": {"labels": self.labels[first:]}, "timeline": self.recent.dump()}
         else:
             stored = self._dump_history(self.labels[first:])
@@ -202,7 +200,7 @@ class Stream:
         recent: Stored = {"columns": columns, "labels": labels}
         stored: Stored = {"recent": recent}
         if self.shape.takes_bins and "count" in columns:
-            stored["bins"] = {name: columns.pop(name) for name in _OF_BINS}
+            stored["bins"] = {name: columns.pop(name) for name in _BIN_OUTLINE}
         if self.has_own_times:
             stored["times"] = times
         elif not np.isnan(times).all():
@@ -219,14 +217,14 @@ class Stream:
         if "incidents" in stored:
             incidents = IncidentLog.stored(stored, trusted=trusted)
         recent, labels = self.recent, stored["recent"]["labels"]
-        if not isinstance(recent, Track):
+        if not isinstance(recent, Timeline):
             recent = self._history_in(stored, settings)
         elif "timeline" in stored:
             recent = recent.loaded(stored["timeline"])
         else:
-            recent = self._track_from_columns(stored, settings)
+            recent = self._timeline_from_columns(stored, settings)
         if not trusted:
-            if isinstance(recent, Track):
+            if isinstance(recent, Timeline):
                 recent.check()
             if len(labels) > min(len(recent), RECENT_ITEMS):
                 raise ValueError("there are too many labels")
@@ -239,10 +237,10 @@ class Stream:
         columns["time"] = stored.get("times", stored["recent"].get("arrivals", blank))
         if self.shape.takes_bins and "bins" in stored:
             columns |= stored["bins"]
-            like = Rows(like.columns | dict.fromkeys(_OF_BINS, np.empty(0)))
+            like = Rows(like.columns | dict.fromkeys(_BIN_OUTLINE, np.empty(0)))
         return History.of(self._checked(columns, like), RECENT_ITEMS)
 
-    def _track_from_columns(self, stored: Stored, settings: Settings) -> Track:
+    def _timeline_from_columns(self, stored: Stored, settings: Settings) -> Timeline:
         """A timeline was once stored as plain columns, with scores for its recent items only."""
         columns = {**stored["recent"]["columns"], "time": stored["times"]}
         scores = [*SCORES, *["alarm"] * bool(settings.changes)]
@@ -251,7 +249,7 @@ class Stream:
         names = dict.fromkeys(["time", *scores, *PREDICTIONS], np.empty(0))
         rows = self._checked(columns, Rows(self.shape.no_items().columns | names))
         columns["value"] = rows.x[:, 0]
-        return Track.empty(self.recent.capacity).extended(columns, self.alarms(columns))
+        return Timeline.empty(self.recent.capacity).extended(columns, self.alarms(columns))
 
     def _checked(self, columns: dict[str, Floats], like: Rows) -> Rows:
         if len(rows := Rows.stored(columns, like, allow_nan=True)) > self.recent.capacity:
@@ -262,23 +260,23 @@ class Stream:
 def _no_rows(shape: ItemShape, settings: Settings) -> Rows:
     """The columns of a stream with no timeline."""
     # Tails cost several times what learning does, so only a model that needs them keeps them.
-    names = ["time", *SCORES[: 3 if settings.alarm_below else 1]]
+    names = ["time", *SCORES] if settings.alarm_below else ["time", "log_predictive"]
     names += ["alarm"] if settings.changes else ()  # until then, the tails say it all
     return Rows({**shape.no_items().columns, **{name: np.empty(0) for name in names}})
 
 
 def _outlined(items: Rows) -> dict[str, Floats]:
-    """With bins told only by their outer ends, where finite, and a tally by its count too."""
+    """The columns, with each item's bins reduced to their finite outer ends and their count."""
     if BINS not in items.columns:
         return items.columns
     columns = {name: column for name, column in items.columns.items() if name != BINS}
     if not (found := items.bins):
         return columns
-    outlines = np.full((len(_OF_BINS), len(items)), math.nan)
+    outlines = np.full((len(_BIN_OUTLINE), len(items)), math.nan)
     for at, bins in found.items():
         outlines[:, at] = bins.low.min(), bins.high.max(), bins.total if bins.is_tally else math.nan
     outlines[np.isinf(outlines)] = math.nan
-    return columns | dict(zip(_OF_BINS, outlines, strict=True))
+    return columns | dict(zip(_BIN_OUTLINE, outlines, strict=True))
 
 
 def _listed(column: Floats) -> list[Any]:

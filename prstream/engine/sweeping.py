@@ -6,14 +6,14 @@ from typing import cast
 from prstream.data.items import Batch
 from prstream.engine.state import State
 from prstream.engine.stream import Stream
-from prstream.engine.track import Track, rows_of
+from prstream.engine.timeline import Timeline, rows_of
 from prstream.methods.metric.learner import Metric
 from prstream.methods.metric.run import Run
 from prstream.summaries.scores import RevisionDue, Scores, Wanted
 
 
 def can_be_swept(state: State) -> bool:
-    """Whether it is a metric that an ordinary item only steps, and adds to the track of."""
+    """Whether it is a metric in which an ordinary item changes only the learner and timeline."""
     stream, settings = state.stream, state.stream.settings
     return type(state.learner) is Metric and not (
         settings.silences or settings.alarm_below or stream.labels or stream.incidents.open
@@ -31,7 +31,7 @@ def sweep(
     run = Run(batch.timed_items, wanted.with_tails)
     learners = [_stepped(cast(Metric, each.learner), run, at) for at, each in enumerate(states)]
     rows = rows_of(run.scores.columns)
-    return list(map(_joined, states, learners, rows)), run.scores
+    return list(map(_with_item, states, learners, rows)), run.scores
 
 
 def _stepped(learner: Metric, run: Run, at: int) -> Metric | None:
@@ -45,12 +45,12 @@ def _stepped(learner: Metric, run: Run, at: int) -> Metric | None:
     return stepped
 
 
-def _joined(state: State, learner: Metric | None, row: bytes) -> State | None:
+def _with_item(state: State, learner: Metric | None, row: bytes) -> State | None:
     if learner is None:
         return None
     if learner.n == state.learner.n:  # the item was late
         return State(state.method, learner, state.stream)
     stream = state.stream
-    track = cast(Track, stream.recent).with_rows(row)
-    stream = Stream(stream.shape, stream.settings, track, (), False, stream.incidents)
+    timeline = cast(Timeline, stream.recent).with_rows(row)
+    stream = Stream(stream.shape, stream.settings, timeline, (), False, stream.incidents)
     return State(state.method, learner, stream)

@@ -12,9 +12,8 @@ from scipy import special
 from prstream.data.binned import counts_of, flattened
 from prstream.data.measurement import open_reach
 from prstream.data.resolution import Rounding
-from prstream.data.rows import Rows
+from prstream.data.rows import RECENT_ITEMS, Rows
 from prstream.engine.state import State
-from prstream.engine.stream import RECENT_ITEMS
 from prstream.errors import NotApplicableError
 from prstream.kernels.axes import wrapped
 from prstream.kernels.registry import kernel_for

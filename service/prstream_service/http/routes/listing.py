@@ -15,7 +15,7 @@ from typing import Annotated, Literal
 from fastapi import Query, Request, Response
 from pydantic import Field
 
-from prstream.engine import has_labels, label_pairs
+from prstream.engine import label_pairs, matches_labels
 from prstream.errors import invalid
 from prstream.results import Incident, Result, Status
 from prstream_service.http.routes.common import NAME_PATTERN, Options, store_of, time_of
@@ -185,7 +185,7 @@ def _filter(page: Page) -> Callable[[str, Mapping[str, str]], bool]:
 
     def matches(name: str, labels: Mapping[str, str]) -> bool:
         has_text = not text or any(text in each.casefold() for each in (name, *labels.values()))
-        return has_text and has_labels(labels, wanted)
+        return has_text and matches_labels(labels, wanted)
 
     return matches
 
