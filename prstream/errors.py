@@ -8,6 +8,8 @@ from typing import ClassVar
 
 from prstream.numerics.arrays import Indices
 
+LONGEST_QUOTE = 60  # of a user's value in a message
+
 
 class PrstreamError(Exception):
     """The root of the tree.
@@ -72,7 +74,7 @@ def invalid(option: str, problem: str) -> InvalidRequestError:
 def quoted(value: object) -> str:
     """A user's value for a message: short, and with control characters escaped."""
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "..."
 
 
 def choices(wrong: object, known: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from prstream.engine import planning
 from prstream.engine.specs.parsing import SPECS
 from prstream.errors import InvalidObservationError, InvalidSpecError, NotApplicableError, quoted
 from prstream.model import Model, Observations
+from prstream.spec.schema import LONGEST_NAME
 from prstream_common.columns import Names, is_frame, labels_of
 
 _SPEC_FIELDS = {name for spec in SPECS for name in spec.model_fields}
@@ -50,10 +51,10 @@ def fit(
     if is_frame(data):
         data, carried, given = _from_frame(data, carried, given)
     _refuse_times("x", getattr(data, "dtype", None))
-    dim, names = _outline(data, carried)
-    if "covariates" in names and "covariates" not in given:
-        given["covariates"] = names["covariates"]
-    outline = planning.spec_for(dim, given, names)
+    dim, sizes = _dim_and_fields(data, carried)
+    if "covariates" in sizes and "covariates" not in given:
+        given["covariates"] = sizes["covariates"]
+    outline = planning.spec_for(dim, given, sizes)
     observed = {name: value for name, value in carried.items() if name not in ("label", "time")}
     items = Model(outline)._batch(data, observed, None, None).items
     if not len(items):
@@ -100,9 +101,8 @@ def _from_frame(
     with suppress(ValueError):  # a column that is missing, which the model will name
         frame = Names(tuple(map(str, own)), True).arranged(frame)
     _refuse_text(frame)
-    has_names = own != list(map(str, range(len(own)))) and all(
-        0 < len(str(each)) <= 256 for each in own
-    )
+    is_numbered = own == list(map(str, range(len(own))))
+    has_names = not is_numbered and all(0 < len(str(each)) <= LONGEST_NAME for each in own)
     is_metric = "metric" in (given.get("preset"), given.get("method"))
     return frame, carried, {"columns": own} | given if has_names and not is_metric else given
 
@@ -125,7 +125,7 @@ def _refuse_times(name: str, dtype: object) -> None:
         raise InvalidObservationError(f"{name} {problem}", field="x")
 
 
-def _outline(data: Any, carried: Mapping[str, Any]) -> tuple[int, dict[str, int]]:
+def _dim_and_fields(data: Any, carried: Mapping[str, Any]) -> tuple[int, dict[str, int]]:
     """How many coordinates an item has, and the length of each field that it carries."""
     first = data[0] if isinstance(data, list) and data else data
     if isinstance(first, Mapping):

@@ -78,10 +78,8 @@ class MixtureDensity(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Floats:
         """Random rows, of shape `(n_samples, features)`. `random_state` seeds them."""
         drawn = self._distribution().rvs(n_samples, random_state)
-        rows: Floats = np.reshape(drawn, (n_samples, len(self._places)))[
-            :, np.argsort(self._places)
-        ]
-        return rows
+        rows: Floats = np.reshape(drawn, (n_samples, len(self._places)))
+        return rows[:, np.argsort(self._places)]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")

@@ -34,10 +34,12 @@ def runs_of(items: Rows) -> Iterator[tuple[slice, bool]]:
     if BINS not in items.columns or not (tallies := tallies_in(items)):
         yield slice(0, len(items)), False
         return
-    kinds = np.full(len(items), -1)
-    kinds[tallies] = np.where(counts_of(items)[tallies], tallies, -2)
-    for start, stop in pairwise(np.flatnonzero(np.diff(kinds, prepend=-3, append=-3)).tolist()):
-        yield slice(start, stop), bool(kinds[start] != -1)
+    single, empty, outside = -1, -2, -3  # any other tally is marked by its own place
+    marks = np.full(len(items), single)
+    marks[tallies] = np.where(counts_of(items)[tallies], tallies, empty)
+    changes = np.flatnonzero(np.diff(marks, prepend=outside, append=outside))
+    for start, stop in pairwise(changes.tolist()):
+        yield slice(start, stop), bool(marks[start] != single)
 
 
 def counts_of(items: Rows) -> Floats:
@@ -79,7 +81,7 @@ def as_items(flat: Rows) -> Rows:
 
 
 def plain(items: Rows) -> Rows:
-    """Those that are values."""
+    """The items that are single values, and have no bins."""
     return items[~is_binned(items)] if items.bins else items
 
 
@@ -104,7 +106,7 @@ def tabled_values(items: Rows, about: int) -> Floats:
 
 
 def extremes(items: Rows) -> Rows:
-    """Items that reach as far as these are known to."""
+    """With each bin replaced by its finite ends, to show how far the items are known to reach."""
     if not items.bins:
         return items
     columns = flattened(items)[0].columns

@@ -76,7 +76,8 @@ def unpacked(table: object, count: int) -> Any:
     if not (is_placed & is_ordered & (counts >= 0) & (counts <= LARGEST_COUNT)).all():
         raise ValueError("a bin is out of range")
     column = bins_column([None] * count)
-    for at, start, length in zip(*np.unique(places, True, False, True), strict=True):
+    runs = np.unique(places, return_index=True, return_counts=True)
+    for at, start, length in zip(*runs, strict=True):
         own = slice(start, start + length)
         if length > MOST_BINS or (length > 1 and not counts[own].all()):
             raise ValueError("an item has too many bins, or empty ones")

@@ -3,8 +3,7 @@
 import numpy as np
 
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
-
-MOST_POINT_MASSES = 32  # as in a spec
+from prstream.spec.schema import MOST_POINT_MASSES
 
 _NEIGHBOURS = 3  # on each side
 _FEWEST_TIES, _LEAST_SHARE, _STANDS_OUT = 8, 0.02, 6

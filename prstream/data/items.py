@@ -27,6 +27,8 @@ Kind = Literal["real numbers", "counts", "angles", "unit vectors"]
 
 @immutable
 class Batch:
+    """The items of one write, with what comes beside them."""
+
     items: Rows
     labels: list[str | None] | None = None
     times: Floats | None = None  # NaN for an item that has none

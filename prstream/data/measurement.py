@@ -94,9 +94,8 @@ class Measurement:
         elif se is None:
             columns["variance"] = np.zeros(x.shape)
         else:
-            columns["variance"] = np.square(se * self.null.width if self.null else se)[
-                :, np.newaxis
-            ]
+            widened = se * self.null.width if self.null else se
+            columns["variance"] = np.square(widened)[:, np.newaxis]
         if "low" in columns:
             columns["low"], columns["high"] = map(self.scaled, (columns["low"], columns["high"]))
         if self.null:

@@ -13,9 +13,8 @@ _FEWEST = 10
 _NORMAL_MAD = 0.6745
 _ITERATIONS = 60
 _WIDTHS = (0.01, 100.0)
-_STANDARD_ERROR = (
-    1.2  # roughly, of the centre in widths and of the width's logarithm, from one item
-)
+# Roughly, from one item: of the centre, in widths, and of the width's logarithm.
+_STANDARD_ERROR = 1.2
 _LEANING = 0.5  # standard errors
 
 
@@ -53,8 +52,5 @@ class Null(Document):
     def distance(self, other: "Null", items: Rows) -> float:
         """How far apart they are, in the standard errors of an estimate from these items."""
         shift = abs(self.center - other.center) / (self.width * np.median(items.columns["se"]))
-        return float(
-            max(shift, abs(np.log(self.width / other.width)))
-            * np.sqrt(len(items))
-            / _STANDARD_ERROR
-        )
+        stretch = abs(np.log(self.width / other.width))
+        return float(max(shift, stretch) * np.sqrt(len(items)) / _STANDARD_ERROR)

@@ -15,7 +15,7 @@ _FLOAT_NOISE = 16 * np.finfo(np.float64).eps
 
 
 class Rounding(Document):
-    """What is known of one coordinate's rounding."""
+    """One coordinate's rounding step, and what that rests on."""
 
     step: NonNegative = 0.0
     basis: Literal["given", "no_ties", "guess", "ties"] = "no_ties"

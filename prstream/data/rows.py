@@ -79,7 +79,7 @@ class Rows:
 
     @property
     def bins(self) -> dict[int, Bins]:
-        """By place, those of the items that have any."""
+        """The bins of each item that has any, by the item's place."""
         if (column := self.columns.get(BINS)) is None:
             return {}
         places = np.flatnonzero(np.isnan(self.x[:, 0]))

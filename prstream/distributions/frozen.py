@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prstream.data.rows import Rows
-from prstream.distributions.inversion import between, least_reaching
+from prstream.distributions.inversion import halfway, least_reaching
 from prstream.engine import columns, options
 from prstream.engine.state import State
 from prstream.errors import NotApplicableError, invalid, quoted
@@ -147,7 +147,10 @@ class Frozen(ABC):
         return found[()]
 
     def _edge(self, inside: float, *, upper: bool) -> float:
-        """A tail underflows long before the support ends, but a log density does not."""
+        """One end of the support, by bisection from a value inside it.
+
+        A tail underflows long before the support ends, but a log density does not.
+        """
         scalar = self._scalar
 
         def is_possible(value: float) -> bool:
@@ -159,10 +162,10 @@ class Frozen(ABC):
         outside = LARGEST if upper else -LARGEST
         if is_possible(outside):
             return outside * math.inf
-        while (x := between(*np.sort([[inside], [outside]], axis=0)).item()) not in (
-            inside,
-            outside,
-        ):
+        while True:
+            x = halfway(*np.sort([[inside], [outside]], axis=0)).item()
+            if x in (inside, outside):
+                break
             inside, outside = (x, outside) if is_possible(x) else (inside, x)
         if scalar.discrete:
             return float(np.floor(inside))

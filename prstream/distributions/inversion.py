@@ -28,7 +28,7 @@ def least_reaching(
     at_low, at_high = np.full((2, len(levels)), np.nan)
     left, turn = np.arange(len(levels)), 0
     while len(left):
-        x = between(low[left], high[left])
+        x = halfway(low[left], high[left])
         if discrete:
             is_open = np.floor(high[left]) - np.floor(low[left]) > 1
         else:
@@ -58,7 +58,7 @@ def _interpolated(
     return np.where(is_alone & is_narrow & (low < x) & (x < high), x, otherwise)
 
 
-def between(low: Floats, high: Floats) -> Floats:
+def halfway(low: Floats, high: Floats) -> Floats:
     """Halfway by the count of floats, which works on any scale. For neighbours, the lower."""
     first, second = _ranks(low), _ranks(high)
     middle = (first >> 1) + (second >> 1) + (first & second & 1)

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from prstream.data.binned import tabled_values
-from prstream.data.features import MOST_POINT_MASSES, bounds_in, recurring_in
+from prstream.data.features import bounds_in, recurring_in
 from prstream.data.measurement import open_reach
 from prstream.data.rows import RECENT_ITEMS, Rows
 from prstream.errors import NotApplicableError, quoted
@@ -15,7 +15,7 @@ from prstream.methods.shared.capabilities import Keeps, Predicts
 from prstream.methods.shared.learner import Learner
 from prstream.methods.shared.method import Method
 from prstream.numerics.arrays import Floats
-from prstream.spec.schema import MixtureSpec
+from prstream.spec.schema import MOST_POINT_MASSES, MixtureSpec
 from prstream.summaries.queries import NextItem
 
 # Of the recent values, how many the model would have put past a bound that none has crossed.

@@ -11,7 +11,7 @@ Figures = dict[str, float | None]
 
 
 def figures_of(state: State) -> Figures:
-    """Those that are known, named as in /metrics/models, with "ess" and "rebalances"."""
+    """Those that the model has: "ess", "rebalances", and others named as in /metrics/models."""
     if type(learner := state.learner) is Metric:
         figures: Figures = {"last_time_seconds": learner.time if learner.n else None}
         figures |= cast(Timeline, state.stream.recent).last

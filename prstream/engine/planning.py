@@ -1,7 +1,7 @@
 """Choosing a spec and a refit as an analyst would, from whatever is known of the data."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +11,7 @@ from prstream.data.binned import extremes, plain, tabled_values, tallies_in
 from prstream.data.features import bounds_in, flattest_direction, levels_in, recurring_in
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
+from prstream.engine.specs.expansion import Draft
 from prstream.engine.specs.parsing import parse_spec
 from prstream.engine.state import State
 from prstream.errors import PrstreamError
@@ -22,8 +23,6 @@ from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE
 from prstream_common.columns import PRESET_OF_FIELD
 
-Draft = dict[str, Any]
-
 _NAMING_A_KIND = {"preset", "method", "members", "kernel", "parameters", "weights", "lags", "null"}
 _FIELDS_OF_DP = LearningSpec.model_fields.keys()
 _LOG = {"type": "log"}
@@ -33,11 +32,13 @@ _THIN_RIDGE = 0.01  # the least eigenvalue of the correlations that the filter f
 _DP_PARTICLES = 1024
 _LONGEST_WARMUP = 100_000
 _TABLED_VALUES = 100_000
+_STEPS_IN_A_GAP, _FINEST_STEP = 1000, 1e-100  # for the resolution of a column of levels
 
 # In nats for each value. A log scale is tried where a lognormal beats a normal by the first, and
 # taken where a mixture on it beats one without by the second.
 _SKEWED, _BETTER_IN_LOGS = 0.02, 0.01
-_LEAST_GAIN = 3.0  # and in all
+_LEAST_GAIN = 3.0  # nats, over all the values
+_FEWEST_FOR_A_SHAPE = 11  # distinct values
 # It must gain far more where the logs' skewness is below the first, and it expects more values
 # than the second above the largest.
 _TRAILING, _PAST_THE_TOP, _WORTH_A_FALSE_TAIL = -0.6, 2, 0.5
@@ -63,6 +64,7 @@ def spec_for(dim: int, given: Mapping[str, Any], fields: Collection[str] = ()) -
 
 
 def names_a_kind(given: Mapping[str, Any]) -> bool:
+    """Whether a spec already says what kind of model it is, so that none is to be chosen."""
     return not _NAMING_A_KIND.isdisjoint(given)
 
 
@@ -87,6 +89,7 @@ def _without(spec: Draft, *names: str) -> Draft:
 
 
 def _for_numbers(spec: Draft, items: Rows, values: Floats, *, is_free: bool) -> Draft:
+    """With point masses, a support and, if it `is_free`, a log scale, where each is called for."""
     exact, chosen = plain(items).x[:, 0], Draft()
     tabled = tabled_values(items, _TABLED_VALUES)
     values = np.r_[values, tabled.clip(-LARGEST, LARGEST)]
@@ -95,27 +98,32 @@ def _for_numbers(spec: Draft, items: Rows, values: Floats, *, is_free: bool) -> 
         chosen["point_masses"] = points
         if "point_masses" not in spec and not spec.get("transform") and len(exact) >= len(items):
             chosen |= _beside_counts(np.unique(exact), points)
-    others = values[~np.isin(values, (chosen | spec).get("point_masses") or [])]
-    if not spec.get("transform") and any(each is not None for each in bounds_in(values)):
-        chosen["support"] = list(bounds_in(values))
-    as_is = chosen | spec
-    if not is_free or "transform" in spec or not len(others) or others.min() <= 0:
+    if not spec.get("transform") and (bounds := bounds_in(values)) != (None, None):
+        chosen["support"] = list(bounds)
+    as_is, in_logs = chosen | spec, _in_logs(chosen) | spec
+    smooth = values[~np.isin(values, as_is.get("point_masses") or [])]
+    if not is_free or "transform" in spec or not len(smooth) or smooth.min() <= 0:
         return as_is
     if tallies_in(items):  # whose buckets are nearly always laid out for a log scale
-        is_better = len(exact) == 0 and any(
-            (each.low < each.high).any() for each in items.bins.values()
-        )
-        return _in_logs(chosen, spec) if is_better else as_is
-    if not _is_skewed(others):
-        return as_is
+        has_buckets = any((each.low < each.high).any() for each in items.bins.values())
+        return in_logs if has_buckets and not len(exact) else as_is
+    share = len(smooth) / len(values)
+    is_better = _is_skewed(smooth) and _wins_trial(in_logs, as_is, items, smooth, share)
+    return in_logs if is_better else as_is
+
+
+def _wins_trial(in_logs: Draft, as_is: Draft, items: Rows, smooth: Floats, share: float) -> bool:
+    """Whether a small model predicts some of the items clearly better on a log scale.
+
+    The scale matters only to the `smooth` values, which are the `share` not on a point mass.
+    """
     sample = items[np.random.default_rng(0).permutation(len(items))[:_TRIAL_ITEMS]]
-    in_logs, without = _tried(_in_logs(chosen, spec), sample), _tried(as_is, sample)
-    if in_logs is None or without is None:
-        return as_is if in_logs is None else _in_logs(chosen, spec)
-    margin = _WORTH_A_FALSE_TAIL if _has_false_tail(in_logs, sample, others) else _BETTER_IN_LOGS
-    least = max(_LEAST_GAIN, margin * len(sample) * len(others) / len(values))
-    gain = in_logs.learner.log_evidence - without.learner.log_evidence
-    return _in_logs(chosen, spec) if gain > least else as_is
+    logged, unlogged = _tried(in_logs, sample), _tried(as_is, sample)
+    if logged is None or unlogged is None:
+        return logged is not None
+    margin = _WORTH_A_FALSE_TAIL if _has_false_tail(logged, sample, smooth) else _BETTER_IN_LOGS
+    gain = logged.learner.log_evidence - unlogged.learner.log_evidence
+    return gain > max(_LEAST_GAIN, margin * len(sample) * share)
 
 
 def _beside_counts(distinct: Floats, points: list[float]) -> Draft:
@@ -140,15 +148,15 @@ def _has_false_tail(in_logs: State, sample: Rows, values: Floats) -> bool:
     return bool(predictive.tail(sample.x.max(axis=0), upper=True)[0] * len(sample) > _PAST_THE_TOP)
 
 
-def _in_logs(chosen: Draft, spec: Draft) -> Draft:
+def _in_logs(chosen: Draft) -> Draft:
     """A log scale is its own lower bound."""
     top = chosen.get("support", [None, None])[1]
     bound = {} if top is None else {"support": [None, top]}
-    return _without(chosen, "support") | bound | {"transform": _LOG} | spec
+    return _without(chosen, "support") | bound | {"transform": _LOG}
 
 
 def _is_skewed(values: Floats) -> bool:
-    if values.min() <= 0 or len(np.unique(values)) <= 10:
+    if values.min() <= 0 or len(np.unique(values)) < _FEWEST_FOR_A_SHAPE:
         return False
     logs = np.log(values)
     with np.errstate(all="ignore"):
@@ -156,6 +164,7 @@ def _is_skewed(values: Floats) -> bool:
 
 
 def _tried(spec: Draft, items: Rows) -> State | None:
+    """A small model of the items, or None if it refuses them."""
     with suppress(PrstreamError):  # which the model itself will raise, with the item's own place
         state = State.new(parse_spec(spec | {"particles": _TRIAL_PARTICLES}))
         state, _ = state.observe(Batch(items), NOTHING_MORE)
@@ -168,9 +177,11 @@ def _for_vectors(spec: Draft, values: Floats) -> Draft:
     if any(transforms := [_LOG if _is_skewed(column) else None for column in values.T]):
         chosen["transform"] = transforms
     # A column of a few levels, such as a yes or no, is nowhere between them.
-    steps = [np.diff(levels_in(column)).min(initial=math.inf) / 1000 for column in values.T]
-    if has_levels := min(steps) < math.inf:
-        chosen["resolution"] = [max(float(s), 1e-100) if s < math.inf else "auto" for s in steps]
+    gaps = [float(np.diff(levels_in(column)).min(initial=math.inf)) for column in values.T]
+    if has_levels := min(gaps) < math.inf:
+        chosen["resolution"] = [
+            max(gap / _STEPS_IN_A_GAP, _FINEST_STEP) if gap < math.inf else "auto" for gap in gaps
+        ]
     is_thin = flattest_direction(values)[0] < _THIN_RIDGE
     if spec.get("method") == "dp" or ((has_levels or is_thin) and spec.keys() <= _FIELDS_OF_DP):
         return {"method": "dp", "particles": _DP_PARTICLES} | chosen | _without(spec, "preset")
@@ -179,21 +190,21 @@ def _for_vectors(spec: Draft, values: Floats) -> Draft:
 
 def _with_room(spec: Draft, items: Rows) -> Draft:
     """A refit needs every item in the history. A search for a base needs them in the warm-up."""
-    wholes, places = list(_mixtures(parse_spec(spec))), int(items.sizes.sum())
-    filters = [each for each in wholes if isinstance(each, Spec)]
+    singles, places = _single_models(parse_spec(spec)), int(items.sizes.sum())
+    filters = [each for each in singles if isinstance(each, Spec)]
     if filters and not any(each.follows_order for each in filters):
         is_short = places > min(each.history for each in filters)
         if is_short and not _sets(spec, "history"):
             return spec | {"history": places}
-    is_searched = all(isinstance(each, LearningSpec) and each.dim > 1 for each in wholes)
+    is_searched = all(isinstance(each, LearningSpec) and each.dim > 1 for each in singles)
     if is_searched and len(items) and not _sets(spec, "warmup"):
         return spec | {"warmup": min(len(items), _LONGEST_WARMUP)}
     return spec
 
 
-def _mixtures(spec: BaseSpec) -> Iterator[BaseSpec]:
+def _single_models(spec: BaseSpec) -> list[BaseSpec]:
     members = getattr(spec, "members", {}).values()
-    yield from (each for member in members for each in _mixtures(member)) if members else [spec]
+    return [each for member in members for each in _single_models(member)] or [spec]
 
 
 def _sets(spec: Mapping[str, Any], field: str) -> bool:

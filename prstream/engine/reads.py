@@ -113,7 +113,7 @@ def _with_intervals(
     quantiles: intervals.Quantiles,
     confidence: Confidence,
 ) -> results.Predictive:
-    bounder, points = evidence.model.learner.offering(BoundsPredictions), len(found.x)
+    bounder, points = evidence.state.learner.offering(BoundsPredictions), len(found.x)
     confidence = replace(confidence, cuts=intervals.cuts_for(evidence, quantiles))
     bounds = bounder.predictive_bounds(evidence.item, found.x, confidence)
     pairs = np.c_[bounds.low, bounds.high]

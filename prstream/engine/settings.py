@@ -24,12 +24,15 @@ from prstream.summaries.episodes import SILENCED, UNLEARNED, Policy
 _THRESHOLDS = {"low": 1.4, "normal": 1.0, "high": 0.8}
 _SIDES = {"both": 0.0, "above": 1.0, "below": -1.0}
 _PARTS = {"incidents": IncidentSettings, "silences": Silence}
+_DEEPEST = 4
 _MOST_SHARED = 256
 _BYTES_OF_A_LABEL, _BYTES_OF_A_SILENCE = 150, 1000
 
 
 @dataclass(frozen=True)
 class Settings:
+    """A checked document of settings, and the forms in which the engine uses it."""
+
     document: SettingsPatch
     changes: int = 0  # how often they have been changed
 
@@ -74,7 +77,7 @@ class Settings:
         return self if document == self.document else changed
 
     def with_silence(self, silence: object, now: float) -> "Settings":
-        """One that it has is not added again. If there is no room, the first to end makes some."""
+        """With one more, unless it has that one. To make room it drops one that is already over."""
         added, listed = checked_silence(silence), self.shown().silences
         if span_of(added, "") in self.silences:
             return self
@@ -105,7 +108,7 @@ class Settings:
             labels = {"labels": document.pop("labels")}
             return cls(_shared(json.dumps(document)).model_copy(update=labels), changes)
         settings = cls(_validated(document), changes)
-        settings.silences  # noqa: B018
+        settings.silences  # noqa: B018  # which checks their moments
         return settings
 
 
@@ -142,7 +145,7 @@ def span_of(silence: Silence, path: str) -> tuple[float, float, bool]:
 def as_json(given: object) -> Any:
     """With Python's times and durations as the JSON that stands for them."""
     try:
-        return _with_text_times(plain(given, 4))
+        return _with_text_times(plain(given, _DEEPEST))
     except InvalidSpecError:
         raise InvalidRequestError("the settings are nested too deeply") from None
 

@@ -133,6 +133,7 @@ class Kernel(ABC):
     dims: ClassVar[range | None] = None
     # Whether it takes lags and covariates, and so gaps.
     takes_regressors: ClassVar[bool] = False
+    # Whether a value that passes the checks can still have zero density at every particle.
     has_bounded_support: ClassVar[bool] = False
     # The parameters that it can do without. A spec shows them as null.
     optional: ClassVar[tuple[str, ...]] = ()
@@ -195,6 +196,7 @@ class Kernel(ABC):
 
     @property
     def left_to_choose(self) -> list[str]:
+        """The labels of the entries that are "auto" and need a warm-up."""
         given = self.spec.parameters
         return [
             label for each in self.parameters for label in each.left_to_choose(given[each.name])

@@ -75,7 +75,7 @@ class Parameter:
     def entries(self, given: Given) -> dict[str, Entry]:
         return dict(zip(self.labels, spread_over(given, len(self.labels)), strict=True))
 
-    def length_as(self, given: "Given") -> int:
+    def length_as(self, given: Given) -> int:
         """How many numbers each particle holds of it."""
         return len(self.labels)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 KINDS = ("spike", "shift", "drift", "missing", "frozen")
 STATUSES = ("open", "recovered", "accepted")
-UNJUDGED = 48  # first values, among which no episode is held
+UNJUDGED = 48  # a metric's first values, in which no episode can begin
 UNSILENCED, SILENCED, UNLEARNED = range(3)  # in the column "silence"
 
 

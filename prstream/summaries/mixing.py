@@ -23,7 +23,7 @@ _ROUNDING_SLACK = 1 - 1e-12  # so that 0.1 + 0.4 reaches the median
 
 
 class Support:
-    """Where the particles are: `values` has shape (axes, particles)."""
+    """Where the particles are: `values` (axes, particles), and their `initial` masses."""
 
     def __init__(self, axes: Sequence[Axis], values: Floats, initial: Floats) -> None:
         self.axes = axes
@@ -36,6 +36,7 @@ class Support:
 
     @property
     def is_curved(self) -> bool:
+        """Whether any parameter is an angle or part of a direction."""
         return any(axis.geometry != "line" for axis in self.axes)
 
     def index_of(self, label: str | None) -> int:

@@ -1,7 +1,7 @@
 """The predictive distribution of a weighted set of components."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -15,10 +15,11 @@ from prstream.kernels.base import Components
 from prstream.kernels.lines import Points, normal_tails
 from prstream.numerics.arrays import LARGEST, Floats, Indices, aligned_empty, block_length, blocks
 from prstream.numerics.compiled import dot, exponentiate, jit, jit_sum, maximum
+from prstream.results import Posterior
 from prstream.summaries.directional import CutCircle, Sampled
 from prstream.summaries.mixing import DEFAULT_LEVELS, Support
 from prstream.summaries.normals.series import Series
-from prstream.summaries.normals.solving import Normals, Solver, at_each
+from prstream.summaries.normals.solving import Solver, WeightedNormals, at_each
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import TAILS, Scores
@@ -109,7 +110,10 @@ class Mixture:
         support: Support,
         masses: Floats | None = None,
     ) -> None:
-        """Fill in what is wanted beside the density, from a block of scaled kernel values."""
+        """Fill in, at these places, the scores that are wanted beside the density.
+
+        `kernel` is a block from `evaluate`. `masses` (items, particles) gives each item its own.
+        """
         wanted, columns = scores.wanted, scores.columns
         if wanted.cdf:
             columns["cdf"][places] = self.tail(_end(items, "high"), upper=False, masses=masses)
@@ -121,18 +125,8 @@ class Mixture:
             columns["at_most"][places], columns["at_least"][places] = tails
         if wanted.posterior:
             prior = np.broadcast_to(self.masses, kernel.shape) if masses is None else masses
-            joint = kernel * prior
-            totals = joint.sum(axis=1)
-            if len(possible := np.flatnonzero(totals)):
-                posteriors = joint[possible] / totals[possible, np.newaxis]
-                trims = support.trims(prior[possible])
-                summaries = support.summarise(posteriors, trims, DEFAULT_LEVELS, wanted.above)
-                for row, finer, own in support.finer(items[possible], kernel[possible], posteriors):
-                    (summaries[row],) = finer.summarise(
-                        own[np.newaxis], np.zeros(1), DEFAULT_LEVELS, wanted.above
-                    )
-                for place, summary in zip(places[possible], summaries, strict=True):
-                    scores.posteriors[place] = summary
+            for row, posterior in _posteriors(items, kernel, prior, support, wanted.above):
+                scores.posteriors[places[row]] = posterior
 
     @property
     def _half_step(self) -> float:
@@ -178,14 +172,14 @@ class Mixture:
         resultant = complex(*(mixture.masses @ each for each in mixture.components.resultants()))
         return CutCircle(scalar.log_density, partial(scalar.tail, upper=False), resultant)
 
-    def as_normals(self, fields: Fields) -> Normals | None:
+    def as_normals(self, fields: Fields) -> WeightedNormals | None:
         """For an item with these fields, if it is a mixture of normals in the user's units."""
         lines = self.components.normal_lines
         if not lines or any(self.measurement.transforms) or self.measurement.null:
             return None
         means, inverse_sds = lines.intercept, lines.inverse_scale
         if not fields:
-            return Normals(means, inverse_sds, self.masses)
+            return WeightedNormals(means, inverse_sds, self.masses)
         point = Points.of(self.measurement.rows(Rows.repeating(np.zeros((1, 1)), fields)))
         if added := point.added[0, 0]:
             inverse_sds = (lines.variance + added) ** -0.5
@@ -194,7 +188,7 @@ class Mixture:
                 means = means + (point.regressors.T * lines.coefficients).sum(axis=0)
             if not np.abs(means).max() < LARGEST**2:
                 return None
-        return Normals(means, inverse_sds, self.masses)
+        return WeightedNormals(means, inverse_sds, self.masses)
 
     def tails(self, items: Rows, support: Support) -> Scores:
         """As `score` gives them, but only the tails, and to about 12 digits: that is quicker."""
@@ -277,11 +271,11 @@ class ScalarMixture(Distribution):
 
 
 class _NormalMixture(ScalarMixture):
-    """The same answers for less work."""
+    """A mixture of normals, which has quicker ways to the same answers."""
 
     def __init__(
         self,
-        normals: Normals,
+        normals: WeightedNormals,
         mixture: Mixture,
         fields: Fields,
         trim: float = 0.0,
@@ -319,6 +313,21 @@ class _NormalMixture(ScalarMixture):
         if self.trim:
             means = self._winsorised(means, transformed=False)
         return float(means[0] @ self._normals.masses)
+
+
+def _posteriors(
+    items: Rows, kernel: Floats, prior: Floats, support: Support, above: float | None
+) -> Iterable[tuple[int, Posterior]]:
+    """By row, the summary of each item's own parameters. An impossible item has none."""
+    joint = kernel * prior
+    totals = joint.sum(axis=1)
+    if not len(possible := np.flatnonzero(totals)):
+        return ()
+    masses = joint[possible] / totals[possible, np.newaxis]
+    summaries = support.summarise(masses, support.trims(prior[possible]), DEFAULT_LEVELS, above)
+    for row, finer, own in support.finer(items[possible], kernel[possible], masses):
+        (summaries[row],) = finer.summarise(own[np.newaxis], np.zeros(1), DEFAULT_LEVELS, above)
+    return zip(possible.tolist(), summaries, strict=True)
 
 
 def per_item(items: Rows, values: Floats) -> Floats:

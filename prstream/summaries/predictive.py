@@ -13,6 +13,7 @@ from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 from prstream.summaries import curves
 
 _PLOTTED_TAIL = 5e-4
+_HIGHEST_LOG_DENSITY = 700  # whose exponential is finite
 _FARTHEST_RANK = int(np.float64(LARGEST**2).view(np.int64))
 _BINADE = 2**52  # the count of floats from one power of two to the next
 
@@ -38,14 +39,14 @@ class Distribution(ABC):
     def mean(self) -> float | None: ...
 
     def density(self, x: Floats) -> Floats:
-        return np.exp(np.minimum(self.log_density(x), 700))
+        return np.exp(np.minimum(self.log_density(x), _HIGHEST_LOG_DENSITY))
 
     def density_and_cdf(self, x: Floats) -> Floats:
-        """(2, points)."""
+        """Two rows, with a column for each x."""
         return np.array([self.density(x), self.tail(x, upper=False)])
 
     def plotted(self, x: Floats) -> Floats:
-        """Rows that begin with those two, where there will be many points within the extent."""
+        """As `density_and_cdf`, perhaps with more rows, but quick for many x within the extent."""
         return self.density_and_cdf(x)
 
     def quantiles(self, levels: Sequence[float]) -> Floats:

@@ -179,6 +179,7 @@ class Scores:
 
 
 def two_sided(columns: dict[str, Floats]) -> Floats:
+    """Each item's tail probability: twice its smaller tail, and at most 1."""
     at_most, at_least = columns["at_most"], columns["at_least"]
     if len(at_most) == 1 and at_most[0] + at_least[0] > 0:  # one item, and no NaN
         return np.array((min(2 * at_most.item(), 2 * at_least.item(), 1.0),))

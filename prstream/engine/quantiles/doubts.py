@@ -18,11 +18,12 @@ _UNCHECKED_TAIL = 0.02  # further out, a model's own interval is too narrow for 
 
 
 def of_reach(evidence: Evidence, quantiles: Quantiles, *, has_mean: bool) -> list[str]:
+    """For quantiles, and a mean, that lie past what the observations can show."""
     return [*_of_open_ends(evidence, quantiles, has_mean), *_of_few(evidence, quantiles)]
 
 
 def _of_open_ends(evidence: Evidence, quantiles: Quantiles, has_mean: bool) -> Iterator[str]:
-    for side, sign, end in zip(("below", "above"), (-1, 1), evidence.known, strict=True):
+    for side, sign, end in zip(("below", "above"), (-1, 1), evidence.censored_past, strict=True):
         if math.isinf(end):
             continue
         past = [level for level, value in quantiles.items() if sign * value > sign * end]
@@ -55,7 +56,10 @@ def _too_far(evidence: Evidence, quantiles: Quantiles) -> list[float]:
 
 
 def of_conflicts(evidence: Evidence, quantiles: Quantiles, risk: float | None) -> list[str]:
-    """`risk` is that of each end of any interval that was asked for."""
+    """For quantiles that the kept observations rule out.
+
+    `risk` is that of each end of any interval that was asked for.
+    """
     if not quantiles or (risk is None and evidence.is_conditional):
         return []
     if (risk is None and evidence.plainly_allows(quantiles, _STRICT_RISK)) or not evidence.sample:

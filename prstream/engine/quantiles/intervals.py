@@ -30,37 +30,39 @@ def cuts_for(evidence: Evidence, quantiles: Quantiles) -> tuple[float, ...]:
 def around(
     evidence: Evidence, quantiles: Quantiles, risk: float, cdf_bounds: Floats
 ) -> dict[float, Ends]:
-    """Each holds its quantile. `cdf_bounds` has a low and a high for each of any cuts."""
+    """An interval that holds each quantile. `cdf_bounds` has a low and a high for each cut."""
     intervals = {}
     for index, (level, quantile) in enumerate(quantiles.items()):
         checkpoint()
-        doubts = [[*evidence.sample.extrapolated(level, risk)]] if evidence.sample else []
+        ranges = [[*evidence.sample.extrapolated(level, risk)]] if evidence.sample else []
         if len(cdf_bounds):
-            doubts.append(_shifted(evidence.whole, level, quantile, cdf_bounds[index]))
-        low, high = np.clip(_together(doubts, quantile, evidence), *evidence.reach).tolist()
+            ranges.append(_shifted(evidence.predictive, level, quantile, cdf_bounds[index]))
+        low, high = np.clip(_together(ranges, quantile, evidence), *evidence.reach).tolist()
         if evidence.is_conditional:
             # What is censored was filled in by the model, which cannot vouch for itself.
-            low = evidence.reach.low if low < evidence.known.low else low
-            high = evidence.reach.high if high > evidence.known.high else high
+            low = evidence.reach.low if low < evidence.censored_past.low else low
+            high = evidence.reach.high if high > evidence.censored_past.high else high
         intervals[level] = Ends(min(low, quantile), max(high, quantile))
     return intervals
 
 
-def _together(doubts: list[list[float]], quantile: float, evidence: Evidence) -> list[float]:
+def _together(ranges: list[list[float]], quantile: float, evidence: Evidence) -> list[float]:
     """With lags, an error in the place adds to that in the shape. Otherwise both are one noise."""
-    if not evidence.has_lags or evidence.whole.discrete:
-        return [min(quantile, *map(min, doubts)), max(quantile, *map(max, doubts))]
-    below = sum(max(quantile - min(ends), 0) for ends in doubts)
-    above = sum(max(max(ends) - quantile, 0) for ends in doubts)
+    if not evidence.has_lags or evidence.predictive.discrete:
+        return [min(quantile, *map(min, ranges)), max(quantile, *map(max, ranges))]
+    below = sum(max(quantile - min(ends), 0) for ends in ranges)
+    above = sum(max(max(ends) - quantile, 0) for ends in ranges)
     return [quantile - below, quantile + above]
 
 
-def _shifted(whole: Distribution, level: float, quantile: float, bounds: Floats) -> list[float]:
+def _shifted(
+    predictive: Distribution, level: float, quantile: float, bounds: Floats
+) -> list[float]:
     """The quantile, were the cdf's log odds about it as high or as low as they may be."""
-    cdf = np.r_[whole.tail(np.array([quantile]), upper=False), bounds]
+    cdf = np.r_[predictive.tail(np.array([quantile]), upper=False), bounds]
     center, *ends = special.logit(cdf.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
     levels = special.expit(special.logit(level) + center - np.array(ends))
-    found: list[float] = whole.quantiles(levels.clip(_LEAST_TAIL, 1 - _LEAST_TAIL)).tolist()
+    found: list[float] = predictive.quantiles(levels.clip(_LEAST_TAIL, 1 - _LEAST_TAIL)).tolist()
     return found
 
 

@@ -23,8 +23,8 @@ from prstream.spec.schema import MixtureSpec, Spec
 from prstream.summaries.atoms import WithAtoms
 from prstream.summaries.directional import CutCircle
 from prstream.summaries.predictive import Distribution
+from prstream.summaries.quantiles.effective_size import Runs
 from prstream.summaries.quantiles.sample import Ends, PlainSample, Sample
-from prstream.summaries.quantiles.worth import Runs
 from prstream.summaries.queries import NextItem
 
 # With a floor, an estimate is as noisy as a mean of 2/floor values. Fewer than 200 could say
@@ -36,25 +36,27 @@ _LEAST_TAIL = 1e-12
 
 @dataclass(frozen=True)
 class Evidence:
-    model: State
+    """What a model's kept observations say of one prediction, each part found when needed."""
+
+    state: State
     item: NextItem
-    whole: Distribution  # its prediction
+    predictive: Distribution
 
     @cached_property
-    def state(self) -> State:
-        """An ensemble's leader speaks for it."""
-        return self.model.leader
+    def leader(self) -> State:
+        """The model whose observations are used: in an ensemble, the leading member."""
+        return self.state.leader
 
     @cached_property
     def _span(self) -> float:
         """How many of the latest observations bear on the next."""
-        floor = self.state.spec.weights.floor if isinstance(self.state.spec, Spec) else 0
+        floor = self.leader.spec.weights.floor if isinstance(self.leader.spec, Spec) else 0
         return max(_LIFETIMES / floor, _SHORTEST_SPAN) if floor else math.inf
 
     @cached_property
     def _kept(self) -> Kept:
         """The learner's own history, unless the stream's recent items go further back."""
-        learner, stream, own = self.state.learner, self.state.stream, None
+        learner, stream, own = self.leader.learner, self.leader.stream, None
         with suppress(NotApplicableError):
             own = learner.offering(Keeps).kept()
         recent = min(len(stream.recent), RECENT_ITEMS)
@@ -63,7 +65,7 @@ class Evidence:
         if own and (is_longer or "count" in stream.scored.columns):
             kept = own
         else:
-            kept = Kept(self.state.method.shape.own(stream.scored), learner.n)
+            kept = Kept(self.leader.method.shape.own(stream.scored), learner.n)
         if self._span == math.inf:
             return kept
         length = math.ceil(self._span)
@@ -82,49 +84,44 @@ class Evidence:
             low = high = self._unrolled(items.x[:, self.item.coordinate])
             counts = np.ones(len(items))
         held = ~np.isnan(low) & (counts > 0) if items.bins else ~np.isnan(low)
-        if self.whole.point_masses:
-            held &= (low != high) | ~np.isin(low, list(self.whole.point_masses))
+        if self.predictive.point_masses:
+            held &= (low != high) | ~np.isin(low, list(self.predictive.point_masses))
         return (low, high, counts) if held.all() else (low[held], high[held], counts[held])
 
     def _unrolled(self, x: Floats) -> Floats:
-        if not isinstance(self.whole, CutCircle):
+        if not isinstance(self.predictive, CutCircle):
             return x
-        return self.whole.mean() + wrapped(x - self.whole.mean())
+        return self.predictive.mean() + wrapped(x - self.predictive.mean())
 
     @cached_property
     def observations(self) -> float:
         """How many the prediction rests on, whether or not they are still held."""
         held = float(self._ranges[2].sum())
-        atoms = float(self._atom_counts(held).sum()) if self.whole.point_masses else 0.0
+        atoms = float(self._atom_counts(held).sum()) if self.predictive.point_masses else 0.0
         return max(self._kept.observations, min(held + atoms, self._span))
 
     @cached_property
     def is_conditional(self) -> bool:
         """Whether the next observation is known to differ from those that are held."""
-        state = self.state
-        if (
-            self.item.given
-            or state.stream.has_timeline
-            or state.method.follows_order
-            or self.has_lags
-        ):
+        method, has_clock = self.leader.method, self.leader.stream.has_timeline
+        if self.item.given or has_clock or method.follows_order or self.has_lags:
             return True
         columns, fields = self._kept.items.columns, self.item.fields
-        return any((columns[name] != fields[name]).any() for name in state.method.shape.fields)
+        return any((columns[name] != fields[name]).any() for name in method.shape.fields)
 
     @property
     def has_lags(self) -> bool:
-        return bool(getattr(self.state.spec, "lags", None))
+        return bool(getattr(self.leader.spec, "lags", None))
 
     @property
     def has_posterior(self) -> bool:
         """Whether the learner's own intervals are credible ones, which count all of the data."""
-        return not isinstance(self.state.spec, Spec)
+        return not isinstance(self.leader.spec, Spec)
 
     def events_in(self, field: str) -> tuple[float, float] | None:
         """The kept counts' total, and that of their trials or exposures."""
         items = self._kept.items
-        if not self.whole.discrete or field not in items.columns or items.bins:
+        if not self.predictive.discrete or field not in items.columns or items.bins:
             return None
         is_known = ~np.isnan(items.x[:, 0])
         total = float(items.columns[field][is_known].sum())
@@ -138,9 +135,9 @@ class Evidence:
     @cached_property
     def reach(self) -> Ends:
         """The least and the most that the next observation can be."""
-        spec, kind = self.state.spec, self.state.method.shape.kind
+        spec, kind = self.leader.spec, self.leader.method.shape.kind
         if kind in ("angles", "unit vectors"):
-            return Ends(*self.whole.extent().tolist()) if kind == "angles" else Ends(-1, 1)
+            return Ends(*self.predictive.extent().tolist()) if kind == "angles" else Ends(-1, 1)
         ends: Sequence[float] = (-math.inf, math.inf)
         if isinstance(spec, Spec) and spec.dim == 1:  # a custom kernel has a support of its own
             item = Rows.repeating(np.zeros((1, 1)), self.item.fields)
@@ -151,19 +148,17 @@ class Evidence:
             ends = open_reach(spec)
         elif isinstance(spec, MixtureSpec) and (transform := spec.transforms[self.item.coordinate]):
             ends = transform.bounds
-        points = [*ends, *self.whole.point_masses]
+        points = [*ends, *self.predictive.point_masses]
         return Ends(min(points), max(points))
 
     @cached_property
-    def known(self) -> Ends:
+    def censored_past(self) -> Ends:
         """Past these lie observations of which nothing more is known. Infinite if none do."""
         if not self._kept.items.bins:
             return Ends(-math.inf, math.inf)
         low, high, _ = self._ranges
-        first, last = (
-            low[low > -np.inf].min(initial=np.inf),
-            high[high < np.inf].max(initial=-np.inf),
-        )
+        first = low[low > -np.inf].min(initial=np.inf)
+        last = high[high < np.inf].max(initial=-np.inf)
         below = high[(low == -np.inf) & (high <= first) & (self.reach.low == -np.inf)]
         above = low[(high == np.inf) & (low >= last)]
         return Ends(
@@ -174,7 +169,7 @@ class Evidence:
     @cached_property
     def step(self) -> float:
         """What the values seem to have been rounded to, or 0."""
-        if self.whole.discrete or self.is_conditional:
+        if self.predictive.discrete or self.is_conditional:
             return 0.0
         if self._plain:
             return Rounding().reviewed_in_order(self._plain.ordered).step
@@ -183,23 +178,25 @@ class Evidence:
 
     @cached_property
     def _plain(self) -> Runs | None:
-        """The values, if there are some and nothing else."""
-        if self._kept.items.bins or self.whole.point_masses or self.is_conditional:
+        """The kept values, if they are all exact and alike, and there are no point masses."""
+        if self._kept.items.bins or self.predictive.point_masses or self.is_conditional:
             return None
         return Runs(values) if len(values := self._ranges[0]) else None
 
     def plainly_allows(self, quantiles: Mapping[float, float], risk: float) -> bool:
-        """Whether the sample does with no allowance for rounding, which is slow to find."""
+        """Whether the sample allows them even without rounding, which is slow to find."""
         if not self._plain:
             return False
-        exact = PlainSample(self._plain, doubt=0.0, discrete=self.whole.discrete)
+        exact = PlainSample(self._plain, rounding=0.0, discrete=self.predictive.discrete)
         return all(exact.allows(level, value, risk, 0.0) for level, value in quantiles.items())
 
     @cached_property
     def sample(self) -> Sample | None:
         """What is held, as it would be had each item been like the next. None if nothing is."""
         if self._plain:
-            return PlainSample(self._plain, doubt=self.step / 2, discrete=self.whole.discrete)
+            return PlainSample(
+                self._plain, rounding=self.step / 2, discrete=self.predictive.discrete
+            )
         if self.is_conditional:
             low = high = self._moved()
             counts = np.ones(len(low))
@@ -210,17 +207,17 @@ class Evidence:
             return None
         if atoms.sum() and (total := counts.sum() + atoms.sum()) > self._span:
             counts, atoms = counts * self._span / total, atoms * self._span / total
-        points = np.array(list(self.whole.point_masses))
+        points = np.array(list(self.predictive.point_masses))
         # A table's values are in no order of arrival.
         runs = Runs(values[:0] if (counts_of(self._kept.items) != 1).any() else values)
-        doubt = (low == high) * self.step / 2
+        rounding = (low == high) * self.step / 2
         return Sample(
             np.r_[low, points],
             np.r_[high, points],
             np.r_[counts, atoms],
             runs,
-            doubt=np.r_[doubt, 0 * points],
-            discrete=self.whole.discrete,
+            rounding=np.r_[rounding, 0 * points],
+            discrete=self.predictive.discrete,
         )
 
     @property
@@ -235,23 +232,23 @@ class Evidence:
         """Whether the stream comes in runs that the sample does not show, as after a refit."""
         if self.is_conditional or not self.sample or self.sample.runs.are_present:
             return False
-        recent = self.state.stream.scored.x[-int(min(self._span, RECENT_ITEMS)) :]
+        recent = self.leader.stream.scored.x[-int(min(self._span, RECENT_ITEMS)) :]
         values = self._unrolled(recent[:, self.item.coordinate])
         return Runs(values[~np.isnan(values)]).are_present
 
     def _atom_counts(self, others: float) -> Floats:
         """How many were on each point mass beside so many others. Each share counts ½ more."""
-        shares = np.array(list(self.whole.point_masses.values()))
+        shares = np.array(list(self.predictive.point_masses.values()))
         total = (others + 0.5) / max(1 - float(shares.sum()), _LEAST_TAIL)
         counts: Floats = np.maximum(shares * total - 0.5, 0)
         return counts
 
     def _moved(self) -> Floats:
         """Recent values, each moved to the place in the next prediction that it had in its own."""
-        state, recent = self.state, self._kept.items[-RECENT_ITEMS:]
-        if self.item.given or state.method.shape.dim > 1 or not len(recent):
+        leader, recent = self.leader, self._kept.items[-RECENT_ITEMS:]
+        if self.item.given or leader.method.shape.dim > 1 or not len(recent):
             return np.empty(0)
-        tails = state.learner.offering(LooksBack).recent_tails(recent).columns
+        tails = leader.learner.offering(LooksBack).recent_tails(recent).columns
         at_most, at_least = (
             tails[name][~np.isnan(tails[name])] for name in ("at_most", "at_least")
         )
@@ -260,10 +257,10 @@ class Evidence:
         # A count or a range has a stretch of places, of which one is drawn.
         inside = (at_most + at_least - 1).clip(0) * np.random.default_rng(0).random(len(at_most))
         places = (at_most - inside).clip(_LEAST_TAIL, 1 - _LEAST_TAIL)
-        fields = {name: self.item.fields[name] for name in state.method.shape.fields}
-        own = self.whole
-        if state is not self.model:
-            own = state.learner.offering(Predicts).predictive(NextItem(0, {}, fields))
+        fields = {name: self.item.fields[name] for name in leader.method.shape.fields}
+        own = self.predictive
+        if leader is not self.state:
+            own = leader.learner.offering(Predicts).predictive(NextItem(0, {}, fields))
         return _quantiles(own.continuous if isinstance(own, WithAtoms) else own, places)
 
 

@@ -16,16 +16,16 @@ _FEW_EVENTS = 100
 
 
 def widened(ends: Ends, mean: float, evidence: Evidence, risk: float) -> Ends:
-    """`ends` are the replicates', and `risk` is that of each."""
+    """The replicates' interval, widened to what the observations allow, at `risk` a side."""
     allowed = _allowed(mean, evidence, risk) or ends
     low, high = min(ends.low, allowed.low), max(ends.high, allowed.high)
-    if evidence.whole.discrete:
+    if evidence.predictive.discrete:
         return Ends(max(low, evidence.reach.low), min(high, evidence.reach.high))
     return Ends(low, high)
 
 
 def _allowed(mean: float, evidence: Evidence, risk: float) -> Ends | None:
-    if evidence.state.method.shape.kind not in ("counts", "real numbers"):
+    if evidence.leader.method.shape.kind not in ("counts", "real numbers"):
         return None
     if evidence.is_conditional:
         return _of_pooled_events(mean, evidence, risk)

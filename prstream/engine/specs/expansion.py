@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from prstream.engine.specs.candidates import candidates_in, variants
-from prstream.errors import InvalidSpecError, quoted
+from prstream.errors import LONGEST_QUOTE, InvalidSpecError, quoted
 from prstream.methods.registry import METHODS, spec_class
 from prstream.spec.ensemble import MOST_LEVELS, MOST_MEMBERS, EnsembleSpec
 from prstream.spec.presets import PRESETS, preset_named
@@ -82,7 +82,7 @@ def check_level(level: int) -> None:
 @contextmanager
 def inside_member(name: object, member: object) -> Iterator[None]:
     """Errors name the member that they arose in."""
-    plain = isinstance(name, str) and name.isprintable() and len(name) < 60
+    plain = isinstance(name, str) and name.isprintable() and len(name) < LONGEST_QUOTE
     path = f"members.{name if plain else quoted(name)}"
     if not isinstance(member, Mapping):
         raise InvalidSpecError(f"{path}: must be a spec, not {quoted(member)}", field=path)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from prstream.engine.specs.expansion import check_level, expand, has_members, inside_member
-from prstream.errors import InvalidSpecError, choices, quoted
+from prstream.errors import LONGEST_QUOTE, InvalidSpecError, choices, quoted
 from prstream.methods.registry import METHODS, method_named_in, spec_class
 from prstream.spec.ensemble import EnsembleSpec
 from prstream.spec.schema import BaseSpec, MixtureSpec, Spec
@@ -16,6 +16,7 @@ from prstream.spec.schema import BaseSpec, MixtureSpec, Spec
 SPECS = tuple(method.spec_type for method in METHODS.values())
 
 _DEEPEST = 16
+_MOST_PROBLEMS = 5  # in one message
 
 
 def parse_spec(document: object) -> BaseSpec:
@@ -49,7 +50,7 @@ def _validated(document: Mapping[str, Any]) -> BaseSpec:
     try:
         return kind.model_validate(document)
     except ValidationError as error:
-        problems = error.errors()[:5]
+        problems = error.errors()[:_MOST_PROBLEMS]
         detail = "; ".join(f"{path_of(problem)}: {_message(problem, kind)}" for problem in problems)
         raise InvalidSpecError(detail, field=path_of(problems[0])) from None
 
@@ -86,7 +87,8 @@ def path_of(problem: ErrorDetails) -> str:
         if isinstance(part, int):
             path += f"[{part}]"
         elif part != "[key]" and not (part.startswith("<") and part.endswith(">")):
-            path += f".{part}" if part.isidentifier() and len(part) < 60 else f".{quoted(part)}"
+            is_plain = part.isidentifier() and len(part) < LONGEST_QUOTE
+            path += f".{part if is_plain else quoted(part)}"
     return path.lstrip(".") or "spec"
 
 

@@ -17,7 +17,7 @@ SMALL_COUNT = 2500.0
 
 # A change in the logarithm of a pooled rate, for which a model of sparse counts starts again.
 NOTABLE_CHANGE = 0.12
-SPARSE_LOG_SPREAD = 0.4
+SPARSE_LOG_SPREAD = 0.4  # of the rates that such a model starts from
 
 _SPARSE_MEAN, _SPARSE_MEAN_OVER_MEDIAN = 0.1, 1.2
 _TILE = 512

@@ -32,6 +32,7 @@ from prstream.spec.schema import Entry, Spec, spread_over
 _LOG_2_PI = math.log(2 * math.pi)
 _LEAST_VARIANCE = SMALLEST**2
 _TILE = 256  # particles held in the first-level cache while a block of rows passes over them
+_LONG_TILE = 4 * _TILE  # for one coordinate
 
 
 class NormalKernel(LocatedKernel):
@@ -226,8 +227,8 @@ def _log_density(
     log_peak: Floats,
     out: Floats,
 ) -> None:
-    for start in range(0, len(mean), 4 * _TILE):
-        tile = slice(start, start + 4 * _TILE)
+    for start in range(0, len(mean), _LONG_TILE):
+        tile = slice(start, start + _LONG_TILE)
         center, own, inverse, peak = mean[tile], variance[tile], inverse_sd[tile], log_peak[tile]
         for i in range(len(x)):
             value, extra, result = x[i, 0], added[i, 0], out[i][tile]

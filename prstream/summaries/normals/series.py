@@ -14,7 +14,12 @@ from prstream.numerics.arrays import LARGEST, SMALLEST, Floats, Indices, portion
 from prstream.numerics.compiled import inline, jit, tight
 from prstream.numerics.lanes import LANES, at_least, if_above, load, spread, store, total
 from prstream.numerics.pacing import checkpoint
-from prstream.summaries.normals.solving import Normals, cdf_and_height, standardised, sums_at
+from prstream.summaries.normals.solving import (
+    WeightedNormals,
+    cdf_and_height,
+    standardised,
+    sums_at,
+)
 
 _TERMS = 46
 _DEEPEST = 10  # it has all that are narrower too, so they are summed at each point, with no series
@@ -29,7 +34,7 @@ _NEGLIGIBLE = 1e-40  # and on its way to being a slow denormal number
 class Series:
     """Quick from `low` to `high`. Outside, or where density is scarce, every normal is summed."""
 
-    def __init__(self, normals: Normals, low: float, high: float) -> None:
+    def __init__(self, normals: WeightedNormals, low: float, high: float) -> None:
         low = low if abs(low) < LARGEST else 0.0
         width = min(max(high - low, SMALLEST), LARGEST)
         ordered, starts = _by_cell(low, width, *normals)
@@ -68,7 +73,7 @@ def _near(cell: int, depth: int, starts: Indices) -> tuple[int, int]:
 def _by_cell(
     low: float, width: float, means: Floats, inverse_sds: Floats, masses: Floats
 ) -> tuple[Floats, Indices]:
-    """Those three rows in order of cell, and where each cell's start."""
+    """Rows of means, inverse sds and masses, sorted by cell, and where each cell starts."""
     cells, starts = np.empty(len(means), np.intp), np.zeros(_CELLS + 2, np.intp)
     for t in range(len(means)):
         depth = math.frexp(min(max(width * inverse_sds[t] / 4, 0.5), _CELLS / 4))[1]

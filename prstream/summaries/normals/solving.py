@@ -22,14 +22,14 @@ from prstream.numerics.pacing import checkpoint
 
 _ROOT_TAU = math.sqrt(math.tau)
 _FARTHEST = 36.0  # in sds; further out, a product with a mass would soon be a slow denormal number
-_LEAST_TAIL = 1e-200  # that those left out cannot matter to
-_DELEGATES = 128
+_LEAST_TAIL = 1e-200  # below it, the normals past _FARTHEST could matter
+_SUBSAMPLED = 128
 _MOST_STEPS = 60
 _ROUGH, _EXACT = 1e-3, 1e-6  # errors in the log of a tail, from which one last step is taken
-_FLAT = 1e-5
+_FLAT = 1e-5  # of the tail; with less mass near a root, the cdf is too flat there to fix it
 
 
-class Normals(NamedTuple):
+class WeightedNormals(NamedTuple):
     means: Floats
     inverse_sds: Floats
     masses: Floats
@@ -38,9 +38,9 @@ class Normals(NamedTuple):
 class Solver:
     """Each level starts from the same place, so that no answer depends on what was asked before."""
 
-    def __init__(self, normals: Normals) -> None:
+    def __init__(self, normals: WeightedNormals) -> None:
         self._normals = normals
-        self._delegates = tuple(_delegates(*normals))
+        self._subsample = tuple(_subsample(*normals))
         self._known: dict[float, float] = {}
 
     def quantile(self, level: float) -> float:
@@ -53,12 +53,12 @@ class Solver:
         sign, wanted = (-1.0, 1 - level) if level > 0.5 else (1.0, float(level))
         if wanted < _LEAST_TAIL:
             return math.nan
-        start = self._delegates[0][0]
-        rough = _solved(wanted, sign, start, _ROUGH, *self._delegates)
+        start = self._subsample[0][0]
+        rough = _solved(wanted, sign, start, _ROUGH, *self._subsample)
         return _solved(wanted, sign, start if math.isnan(rough) else rough, _EXACT, *self._normals)
 
 
-def at_each(normals: Normals, x: Floats) -> Floats:
+def at_each(normals: WeightedNormals, x: Floats) -> Floats:
     """(2, points) the density and the cdf."""
     found = np.empty((2, len(x)))
     for at, value in enumerate(x.tolist()):
@@ -98,14 +98,14 @@ def sums_at(
 
 
 @jit
-def _delegates(means: Floats, inverse_sds: Floats, masses: Floats) -> Floats:
-    """A small systematic sample, as those three rows."""
-    chosen, t, passed = np.empty((3, _DELEGATES)), 0, masses[0]
-    for j in range(_DELEGATES):
-        while passed < (j + 0.5) / _DELEGATES and t + 1 < len(masses):
+def _subsample(means: Floats, inverse_sds: Floats, masses: Floats) -> Floats:
+    """A small systematic sample, as rows of means, inverse sds and masses, for a first guess."""
+    chosen, t, passed = np.empty((3, _SUBSAMPLED)), 0, masses[0]
+    for j in range(_SUBSAMPLED):
+        while passed < (j + 0.5) / _SUBSAMPLED and t + 1 < len(masses):
             t += 1
             passed += masses[t]
-        chosen[0, j], chosen[1, j], chosen[2, j] = means[t], inverse_sds[t], 1 / _DELEGATES
+        chosen[0, j], chosen[1, j], chosen[2, j] = means[t], inverse_sds[t], 1 / _SUBSAMPLED
     return chosen
 
 

@@ -1,2 +1,2 @@
 """What a sample alone says of a quantile: `sample` bounds it by order statistics, and past their
-reach by the tail that `extremes` fits. `worth` discounts for dependence and for censoring."""
+reach by the tail that `extremes` fits. `effective_size` discounts for dependence and censoring."""

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from prstream.numerics.arrays import Floats
+from prstream.summaries.quantiles.effective_size import KaplanMeier, Runs
 from prstream.summaries.quantiles.extremes import ParetoTail, tail_length
-from prstream.summaries.quantiles.worth import KaplanMeier, Runs
 
 _MOST_COUNTED = 10**9  # more would change nothing, and slow the binomial
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -30,8 +30,8 @@ class Sample:
     """counts[i] observations lie from low[i] to high[i], which for a value are the same.
 
     Args:
-        runs: those of the values, if their order is known.
-        doubt: how far rounding may have moved each.
+        runs: the values in order of arrival; none, if that is not known.
+        rounding: how far rounding may have moved each.
         discrete: whether they are whole numbers, between which no quantile lies.
     """
 
@@ -42,58 +42,62 @@ class Sample:
         counts: Floats,
         runs: Runs,
         *,
-        doubt: Floats | float = 0.0,
+        rounding: Floats | float = 0.0,
         discrete: bool = False,
     ) -> None:
         self.runs, self.total = runs, float(counts.sum())
         is_value, is_censored = low == high, high == np.inf
-        self._worths: dict[float, int] = {}
+        self._effective_sizes: dict[float, int] = {}
         self._censoring = None
         if is_censored.any() and (is_value | is_censored).all():
             self._censoring = found = KaplanMeier(low, is_censored, counts)
             low, high, counts = found.low, found.high, found.counts
-            doubt = np.r_[np.broadcast_to(doubt, is_value.shape)[found.places], 0]
+            rounding = np.r_[np.broadcast_to(rounding, is_value.shape)[found.places], 0]
         if discrete:
             low, high = np.where(low < high, np.floor(low) + 1, low), np.floor(high)
-        low, high = low - doubt, high + doubt
+        low, high = low - rounding, high + rounding
         self._upper: _Side = _SideOfRanges(low, high, counts, discrete=discrete)
         self._lower: _Side = _SideOfRanges(-high, -low, counts, discrete=discrete)
 
-    def worth(self, level: float) -> int:
+    def effective_size(self, level: float) -> int:
         """The number of independent values that would say as much of this quantile."""
-        if level not in self._worths:
+        if level not in self._effective_sizes:
             loss = self._censoring.loss(level) if self._censoring else 1.0
-            self._worths[level] = _whole(self.total / loss / self.runs.length(level))
-        return self._worths[level]
+            self._effective_sizes[level] = _whole(
+                self.total / loss / self.runs.autocorrelation_time(level)
+            )
+        return self._effective_sizes[level]
 
     def ends(self, level: float, risk: float, count: int | None = None) -> Ends:
         """Each is passed with probability `risk`, and is infinite beyond the sample's reach."""
-        count = count or self.worth(level)
+        count = count or self.effective_size(level)
         return Ends(-self._lower.end(level, risk, count), self._upper.end(1 - level, risk, count))
 
     def extrapolated(self, level: float, risk: float) -> Ends:
         """With a fitted tail for an end that is beyond the sample's reach."""
-        count = self.worth(level)
+        count = self.effective_size(level)
         low = -self._lower.extrapolated(level, risk, count)
         return Ends(low, self._upper.extrapolated(1 - level, risk, count))
 
     def mean_ends(self, risk: float, reach: Ends) -> Ends:
         """`reach` is the least and the most that an observation can be."""
-        count = self.worth(0.5)
+        count = self.effective_size(0.5)
         low = -self._lower.highest_mean(risk, count, -reach.low)
         return Ends(low, self._upper.highest_mean(risk, count, reach.high))
 
     def allows(self, level: float, value: float, risk: float, slack: float) -> bool:
+        """Whether a value is between the `ends` for this level, give or take the `slack`."""
+
         def allowed_by(count: int) -> bool:
             is_above_low = self._lower.reaches(-value - slack, level, risk, count)
             return is_above_low and self._upper.reaches(value - slack, 1 - level, risk, count)
 
         # Most pass even if every observation counts in full, which is quicker to tell.
-        return allowed_by(_whole(self.total)) or allowed_by(self.worth(level))
+        return allowed_by(_whole(self.total)) or allowed_by(self.effective_size(level))
 
     def nearest(self, level: float, value: float, risk: float) -> float:
         """The end that is nearer to a value outside them."""
-        count = self.worth(level)
+        count = self.effective_size(level)
         if self._lower.reaches(-value, level, risk, count):
             return self._upper.end(1 - level, risk, count)
         return -self._lower.end(level, risk, count)
@@ -102,11 +106,11 @@ class Sample:
 class PlainSample(Sample):
     """The same for values that each count once, which need only be sorted."""
 
-    def __init__(self, runs: Runs, *, doubt: float, discrete: bool) -> None:
+    def __init__(self, runs: Runs, *, rounding: float, discrete: bool) -> None:
         self.runs, self.total = runs, float(len(runs.values))
-        self._worths, self._censoring = {}, None
-        self._upper = _SideOfValues(runs.ordered, doubt, discrete=discrete)
-        self._lower = _SideOfValues(-runs.ordered[::-1], doubt, discrete=discrete)
+        self._effective_sizes, self._censoring = {}, None
+        self._upper = _SideOfValues(runs.ordered, rounding, discrete=discrete)
+        self._lower = _SideOfValues(-runs.ordered[::-1], rounding, discrete=discrete)
 
 
 class _Side(ABC):
@@ -214,17 +218,17 @@ class _SideOfRanges(_Side):
 
 
 class _SideOfValues(_Side):
-    def __init__(self, ordered: Floats, doubt: float, *, discrete: bool) -> None:
+    def __init__(self, ordered: Floats, rounding: float, *, discrete: bool) -> None:
         super().__init__(discrete=discrete)
-        self._ordered, self._doubt = ordered, doubt
+        self._ordered, self._rounding = ordered, rounding
 
     @cached_property
     def _descending(self) -> tuple[Floats, Floats, Floats]:
         values, count = self._ordered[::-1], len(self._ordered)
-        return values - self._doubt, values + self._doubt, np.arange(1.0, count + 1) / count
+        return values - self._rounding, values + self._rounding, np.arange(1.0, count + 1) / count
 
     def _share_from(self, value: float) -> float:
-        return 1 - int(self._ordered.searchsorted(value - self._doubt)) / len(self._ordered)
+        return 1 - int(self._ordered.searchsorted(value - self._rounding)) / len(self._ordered)
 
 
 def _passing(rank: int, count: int, beyond: float) -> float:

@@ -3,8 +3,8 @@ import pytest
 from scipy import signal, stats
 
 from prstream import Model
+from prstream.summaries.quantiles.effective_size import KaplanMeier, Runs
 from prstream.summaries.quantiles.sample import Ends, Sample
-from prstream.summaries.quantiles.worth import KaplanMeier, Runs
 
 LOG = {"transform": {"type": "log"}}
 
@@ -65,8 +65,8 @@ def test_coverage_within_the_datas_reach_and_past_it(truth):
 def test_runs_widen_it_by_the_indicators_autocorrelation():
     values = autoregression(20_000, 0.8, np.random.default_rng(0))
     exact = 1 + 4 / np.pi * np.arcsin(0.8 ** np.arange(1, 100)).sum()
-    assert Runs(values).length(0.5) == pytest.approx(exact, rel=0.15)
-    assert Runs(np.random.default_rng(0).permutation(values)).length(0.5) == 1
+    assert Runs(values).autocorrelation_time(0.5) == pytest.approx(exact, rel=0.15)
+    assert Runs(np.random.default_rng(0).permutation(values)).autocorrelation_time(0.5) == 1
     model = fitted(values[:2000])
     assert "widened" in ask(model, [0.5]).interval_note
     model.refit(1)

@@ -10,9 +10,9 @@ from prstream.summaries.comparison.dependence import CLEAR, is_dependent, of_ser
 from prstream.summaries.diagnostics import diagnose
 from prstream.summaries.mixture import _weighted_quantile
 from prstream.summaries.normals.series import Series
-from prstream.summaries.normals.solving import Normals, Solver
+from prstream.summaries.normals.solving import Solver, WeightedNormals
+from prstream.summaries.quantiles.effective_size import Runs
 from prstream.summaries.quantiles.sample import PlainSample, Sample
-from prstream.summaries.quantiles.worth import Runs
 
 # The centre, the unit, and how much the log of an sd varies.
 SHAPES = [(0, 1, 0), (0, 1, 1), (0, 1, 4), (1e6, 1, 2), (0, 1e-100, 2), (-1e100, 1e100, 2)]
@@ -25,7 +25,7 @@ def mixture(center, unit, variety, count=700):
     )
     sds = unit * random.lognormal(-2, variety, count)
     masses = random.lognormal(0, 3, count)
-    return Normals(means, 1 / sds, masses / masses.sum())
+    return WeightedNormals(means, 1 / sds, masses / masses.sum())
 
 
 def summed(normals, x):
@@ -121,8 +121,8 @@ def test_a_sample_allows_what_lies_within_its_ends(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_plain_sample_answers_as_any_other(seed):
     x = series(seed)
-    plain = PlainSample(Runs(x), doubt=0.25, discrete=False)
-    other = Sample(x, x, np.ones(len(x)), Runs(x), doubt=0.25)
+    plain = PlainSample(Runs(x), rounding=0.25, discrete=False)
+    other = Sample(x, x, np.ones(len(x)), Runs(x), rounding=0.25)
     for level in (0.001, 0.3, 0.9):
         assert plain.extrapolated(level, 0.01) == other.extrapolated(level, 0.01)
         for value in np.quantile(x, np.linspace(0, 1, 30)):
@@ -139,12 +139,12 @@ def test_runs_are_found_and_measured_as_by_their_definition(seed):
     products = np.correlate(below, below, "full")[len(x) - 1 :]
     pairs = np.minimum.accumulate(products[::2] + products[1::2]).clip(0)
     length = max(2 * pairs.sum() / products[0] - 1, 1) if is_present else 1
-    assert Runs(x).length(0.5) == pytest.approx(length)
+    assert Runs(x).autocorrelation_time(0.5) == pytest.approx(length)
 
 
 def test_a_run_of_many_thousands_has_its_length():
     # For one step, the autocorrelation falls as 1 - 3 · lag / n.
-    assert Runs(np.arange(30_000.0)).length(0.5) == pytest.approx(10_000, rel=1e-3)
+    assert Runs(np.arange(30_000.0)).autocorrelation_time(0.5) == pytest.approx(10_000, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))

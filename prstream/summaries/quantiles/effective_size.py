@@ -19,6 +19,8 @@ _MOST_LAGS = 4096
 
 @dataclass(frozen=True)
 class Runs:
+    """Whether like values tend to come together, and by how much that lessens their count."""
+
     values: Floats  # in their order of arrival
 
     @cached_property
@@ -29,7 +31,7 @@ class Runs:
     def ordered(self) -> Floats:
         return np.sort(self.values)
 
-    def length(self, level: float) -> float:
+    def autocorrelation_time(self, level: float) -> float:
         """The integrated autocorrelation time of lying below that quantile (Geyer 1992)."""
         if not self.are_present:
             return 1.0
@@ -40,11 +42,11 @@ class Runs:
         below = self.values < cut if cut == self.ordered[-1] else self.values <= cut
         words = np.zeros(count // 64 + 2, np.uint64)
         words.view(np.uint8)[: (count + 7) // 8] = np.packbits(below, bitorder="little")
-        length = _length_by_bits(below, words)
-        return max(_length_by_spectrum(below) if math.isnan(length) else length, 1.0)
+        time = _time_by_bits(below, words)
+        return max(_time_by_spectrum(below) if math.isnan(time) else time, 1.0)
 
 
-def _length_by_spectrum(below: Mask) -> float:
+def _time_by_spectrum(below: Mask) -> float:
     count = len(below)
     spectrum = np.abs(np.fft.rfft(below - below.mean(), 2 << count.bit_length())) ** 2
     covariances = np.fft.irfft(spectrum)[: count // 2 * 2]
@@ -53,7 +55,7 @@ def _length_by_spectrum(below: Mask) -> float:
 
 
 @jit
-def _length_by_bits(below: Mask, words: NDArray[np.uint64]) -> float:
+def _time_by_bits(below: Mask, words: NDArray[np.uint64]) -> float:
     """The same, lag by lag until the sum ends, or NaN once the spectrum would be quicker."""
     count, ones = len(below), _both(words, 0)
     mean, outside = ones / count, 0  # the ones that the lag leaves without a partner
@@ -99,7 +101,7 @@ class KaplanMeier:
         self._total, self._cdf = float(at_risk[0]), 1 - survival
         with np.errstate(divide="ignore", invalid="ignore"):
             greenwood = np.cumsum(hazards / (1 - hazards) / at_risk[~is_censored])
-            self._worth = (self._cdf / survival / greenwood)[survival > 0]
+            self._sizes = (self._cdf / survival / greenwood)[survival > 0]
         self.places = order[~is_censored]  # of the values
         # Each censored observation is shared among the later ones, but the last has none.
         self.low = np.r_[times[~is_censored], times[-1]]
@@ -108,7 +110,7 @@ class KaplanMeier:
 
     def loss(self, level: float) -> float:
         """Greenwood's variance at that quantile, over what it would be with no censoring."""
-        if not len(self._worth):
+        if not len(self._sizes):
             return 1.0
-        at = min(int(self._cdf.searchsorted(level)), len(self._worth) - 1)
-        return max(self._total / float(self._worth[at]), 1.0)
+        at = min(int(self._cdf.searchsorted(level)), len(self._sizes) - 1)
+        return max(self._total / float(self._sizes[at]), 1.0)
