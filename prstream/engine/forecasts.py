@@ -11,8 +11,8 @@ from prstream.engine.state import State
 from prstream.methods.shared.capabilities import Forecasts, Outlook, Predicts, Simulates
 from prstream.numerics.pacing import checkpoint
 from prstream.numerics.randomness import Purpose, generator
-from prstream.summaries.mixing import level_key
 from prstream.summaries.queries import NextItem
+from prstream_common.levels import level_key
 
 PATHS = 4000
 _FEWEST_BEYOND = 10  # paths past a quantile

@@ -19,10 +19,10 @@ from prstream.methods.shared.capabilities import BoundsMixing, BoundsPredictions
 from prstream.methods.shared.learner import Learner
 from prstream.numerics.arrays import Indices
 from prstream.numerics.randomness import Purpose, generator
-from prstream.summaries.mixing import level_key
 from prstream.summaries.quantiles.sample import Ends
 from prstream.summaries.queries import Confidence, NextItem
 from prstream.summaries.smoothing import smoothed_density
+from prstream_common.levels import level_key
 
 _POINTS_OF_A_CURVE, _POINTS_ALONG_A_SURFACE = 200, 64
 _LEEWAY = 2e-6  # seconds; a moment with nanoseconds is rounded one way or another

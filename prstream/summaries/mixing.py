@@ -13,7 +13,7 @@ from prstream.numerics.arrays import Floats, Indices, Mask
 from prstream.numerics.pacing import checkpoint
 from prstream.results import Atom, ParameterSummary, Posterior
 from prstream.summaries.circular import unroll
-from prstream_common.levels import level_key as level_key
+from prstream_common.levels import level_key
 
 DEFAULT_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 

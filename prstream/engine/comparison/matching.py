@@ -42,7 +42,7 @@ def seasons_shown(
         # Over the same latest values, in case the stream has grown calmer.
         others = (_changes(time, x, at, step, season * each) for each in _OUT_OF_PHASE)
         apart = max(_scatter(each[-len(changes) :]) for each in others)
-        count = len(changes) / of_series(changes).worth_one(CLEAR)
+        count = len(changes) / of_series(changes).inflation(CLEAR)
         if _scatter(changes) < apart * max(1 - _CLEAR_Z / math.sqrt(count), _PLAINLY):
             found.append((_scatter(changes), season))
     shown = [season for _, season in sorted(found)]

@@ -12,7 +12,7 @@ from prstream.results.comparison import Comparison, MovedRange
 from prstream.summaries.comparison import betting, dependence
 from prstream.summaries.comparison.dependence import CLEAR, SUSPECTED
 from prstream.summaries.comparison.differences import moved_ranges, quantile_change
-from prstream.summaries.mixing import level_key
+from prstream_common.levels import level_key
 
 _FINDING = 0.05
 _FEW = 30
@@ -24,12 +24,12 @@ def report(sides: Sides, levels: Sequence[float]) -> Comparison:
     groups = betting.grouped(sides.a, sides.b)
     apart = dependence.of_samples(sides.a, sides.b)
     checks = dependence.after_pairing(groups, apart), dependence.of_series(sides.usual, len(groups))
-    worth_one, at_worst = (
-        max(each.worth_one(proof) for each in checks) for proof in (CLEAR, SUSPECTED)
+    inflation, at_worst = (
+        max(each.inflation(proof) for each in checks) for proof in (CLEAR, SUSPECTED)
     )
-    p_value, e_value = _test(sides, groups, worth_one)
-    warnings = [*sides.warnings, *_on_dependence(apart.worth_one(CLEAR), worth_one)]
-    if at_worst > worth_one and p_value <= _FINDING < _test(sides, groups, at_worst)[0]:
+    p_value, e_value = _test(sides, groups, inflation)
+    warnings = [*sides.warnings, *_on_dependence(apart.inflation(CLEAR), inflation)]
+    if at_worst > inflation and p_value <= _FINDING < _test(sides, groups, at_worst)[0]:
         warnings.append(
             "The values may be autocorrelated, and if they are, the finding does not stand. "
             "More data will tell."
@@ -38,21 +38,21 @@ def report(sides: Sides, levels: Sequence[float]) -> Comparison:
     a, b, quantiles = np.sort(sides.a), np.sort(sides.b), {}
     for level in levels:
         checkpoint()
-        quantiles[level_key(level)] = quantile_change(a, b, level, worth_one)
-    where = moved_ranges(a, b, worth_one) if p_value <= _FINDING else []
-    summary = _summary(sides, p_value, where, (_median(a), _median(b)), worth_one)
+        quantiles[level_key(level)] = quantile_change(a, b, level, inflation)
+    where = moved_ranges(a, b, inflation) if p_value <= _FINDING else []
+    summary = _summary(sides, p_value, where, (_median(a), _median(b)), inflation)
     return Comparison(summary, p_value, e_value, len(a), len(b), quantiles, where, warnings)
 
 
-def _test(sides: Sides, groups: Floats, worth_one: float) -> tuple[float, float]:
+def _test(sides: Sides, groups: Floats, inflation: float) -> tuple[float, float]:
     """The p-value and the e-value.
 
     One over the highest evidence so far would be valid too, but it would outlast the difference,
     and each slide of a window would be a new chance at a peak.
     """
-    log = betting.log_evidence(groups, worth_one)
-    if worth_one > 1:
-        jump = dependence.log_evidence_of_jump(groups, worth_one, sides.usual)
+    log = betting.log_evidence(groups, inflation)
+    if inflation > 1:
+        jump = dependence.log_evidence_of_jump(groups, inflation, sides.usual)
         log = float(np.logaddexp(log + math.log1p(-_JUMP_WEIGHT), jump + math.log(_JUMP_WEIGHT)))
     e_value = math.exp(max(min(log, _MOST_LOG), -_MOST_LOG))
     return min(1 / e_value, 1.0), e_value
@@ -67,9 +67,9 @@ def _summary(
     p_value: float,
     where: list[MovedRange],
     medians: tuple[float, float],
-    worth_one: float,
+    inflation: float,
 ) -> str:
-    test = f"p = {p_value:.2g}" + (", roughly" if worth_one > 1 else "")
+    test = f"p = {p_value:.2g}" + (", roughly" if inflation > 1 else "")
     if p_value > _FINDING:
         return f"No difference was found ({test})."
     differs = "The stream changed" if sides.is_around else "b differs from a"
@@ -92,9 +92,9 @@ def _told_apart(first: float, second: float) -> tuple[str, str]:
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
 
-def _on_dependence(apart: float, worth_one: float) -> list[str]:
-    if worth_one > 1:
-        count = f"{worth_one:,.0f}" if worth_one >= 10 else f"{worth_one:.1f}"
+def _on_dependence(apart: float, inflation: float) -> list[str]:
+    if inflation > 1:
+        count = f"{inflation:,.0f}" if inflation >= 10 else f"{inflation:.1f}"
         return [
             "The values are autocorrelated, as with a drift, a season or bursts. The evidence "
             f"counts every {count} as one, so the p-value and the intervals are approximate, and "

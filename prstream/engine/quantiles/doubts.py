@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from prstream.engine.quantiles.intervals import Quantiles
 from prstream.engine.quantiles.kept import Evidence
-from prstream.summaries.mixing import level_key
 from prstream.summaries.quantiles.sample import Ends
+from prstream_common.levels import level_key
 
 # With fewer observations expected past a quantile, there may well be none: e⁻⁴ is 2%.
 _FEWEST_PAST = 4

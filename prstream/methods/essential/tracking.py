@@ -15,10 +15,11 @@ from prstream.methods.essential.process import Particles, Process, Scales, mixtu
 from prstream.methods.shared.capabilities import Simulates, Tracks
 from prstream.numerics.arrays import LARGEST, SMALLEST, Floats
 from prstream.results import ParameterSummary, Posterior
-from prstream.summaries.mixing import DEFAULT_LEVELS, level_key
+from prstream.summaries.mixing import DEFAULT_LEVELS
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
 from prstream.summaries.scores import NOTHING_MORE, Scores
+from prstream_common.levels import level_key
 
 WINDOW = 256  # the items that rivals learn, and the most between two reviews
 _FIRST_REVIEW = 64

@@ -11,11 +11,12 @@ from prstream.numerics.arrays import Floats
 from prstream.numerics.compiled import dot
 from prstream.numerics.pacing import checkpoint
 
-# For each of some 30 checks. Independent values pass these about 1% and 8% of the time.
+# Significance levels for each of some 30 checks. Independent values fail one about 1% and 8% of the
+# time.
 CLEAR, SUSPECTED = 3e-4, 5e-3
 
 _FEWEST_BLOCKS = 4
-_SPIKE = 0.95  # the rank above which a value is one
+_SPIKE = 0.95  # the rank above which a value is a spike
 _VOUCHED = 1.5  # the most dependence that counts, as a multiple of the steadier sample's
 _CANCELLED = 4.0  # by so much must pairing lessen it, to be more than the noise of its estimate
 _JUMP_SIZES = np.array([1.0, 10.0, 100.0])  # in sds
@@ -25,9 +26,9 @@ class Dependence(NamedTuple):
     estimate: float  # errs high, even for independent values
     chance: float  # that independent values would do as badly in the worst check
 
-    def worth_one(self, proof: float) -> float:
-        """Exactly 1 unless the chance is less than `proof`."""
-        return self.estimate if self.chance < proof else 1.0
+    def inflation(self, significance: float) -> float:
+        """How many are worth one independent one: 1, unless the dependence is significant."""
+        return self.estimate if self.chance < significance else 1.0
 
 
 def of_series(x: Floats, longest: float = math.inf) -> Dependence:
@@ -35,11 +36,11 @@ def of_series(x: Floats, longest: float = math.inf) -> Dependence:
     return _of_features(_features(x), longest)
 
 
-def is_dependent(x: Floats, ordered: Floats, proof: float) -> bool:
-    """Whether the chance `of_series` is below `proof`. It stops at the first check that says so."""
+def is_dependent(x: Floats, ordered: Floats, significance: float) -> bool:
+    """Whether the chance `of_series` is below `significance`, by as few checks as will tell."""
 
     def shows_runs(feature: Floats) -> bool:
-        return any(check.chance < proof for check in _checks(feature, math.inf))
+        return any(check.chance < significance for check in _checks(feature, math.inf))
 
     if len(x) < 2 * _FEWEST_BLOCKS:
         return False
@@ -67,7 +68,7 @@ def of_samples(a: Floats, b: Floats) -> Dependence:
 
 def after_pairing(groups: Floats, apart: Dependence) -> Dependence:
     """What two streams share, such as a daily wave, cancels within each pair."""
-    if apart.worth_one(CLEAR) < _CANCELLED or groups.shape[1] > 2:
+    if apart.inflation(CLEAR) < _CANCELLED or groups.shape[1] > 2:
         return apart
     changes = _features(groups[:, 0]) - _features(groups[:, 1])
     together = _worst([_of_features(changes), of_series(_gaps(groups))])

@@ -39,7 +39,7 @@ def test_long_stretches_may_be_cut_anywhere(monkeypatch):
 @pytest.mark.parametrize("memory", [0.3, 0.6, 0.9])
 def test_dependence_is_near_an_autoregressions_own_and_errs_high(memory):
     series = signal.lfilter([1], [1, -memory], np.random.default_rng(3).normal(size=(20, 4000)))
-    found = np.median([dependence.of_series(each).worth_one(dependence.CLEAR) for each in series])
+    found = np.median([dependence.of_series(each).inflation(dependence.CLEAR) for each in series])
     assert 1 <= found / ((1 + memory) / (1 - memory)) < 1.7
 
 

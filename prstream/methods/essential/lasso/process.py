@@ -25,9 +25,10 @@ from prstream.numerics.compiled import dot, effective_size
 from prstream.numerics.pacing import checkpoint
 from prstream.results import ParameterSummary, Posterior
 from prstream.spec.essential import LassoSpec, ScalePrior
-from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution, level_key
+from prstream.summaries.mixing import DEFAULT_LEVELS, MixingDistribution
 from prstream.summaries.predictive import Distribution
 from prstream.summaries.queries import Fields, NextItem
+from prstream_common.levels import level_key
 
 # With "auto", τ is seldom below a tenth of a standard error, and can be far above. The two priors
 # give θ the same variance. Stored models depend on these numbers, and on where the particles are.
