@@ -10,8 +10,8 @@ from prstream.data.rows import RECENT_ITEMS, Rows
 from prstream.engine.events import MOST_ALARMS, Alarmed, Event, OpenedOrEnded, Rebalanced
 from prstream.engine.figures import Figures, figures_of
 from prstream.engine.forecasts import PATHS, steps_in
-from prstream.engine.incident_search import MOST_IN_A_PAGE, Search, label_pairs, matches_labels
-from prstream.engine.incidents import named
+from prstream.engine.incident_search import Search, label_pairs, matches_labels
+from prstream.engine.incidents import MOST_IN_A_PAGE, named
 from prstream.engine.options import rebalance_method
 from prstream.engine.planning import planned, refit_for, spec_for
 from prstream.engine.rehearsal import rehearsals

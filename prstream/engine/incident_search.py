@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 from prstream import results
 from prstream.engine import options
+from prstream.engine.incidents import MOST_IN_A_PAGE
 from prstream.errors import choices, invalid, quoted
 from prstream.summaries.episodes import STATUSES
-
-MOST_IN_A_PAGE = 1000
 
 
 class Search(NamedTuple):

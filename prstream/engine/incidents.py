@@ -17,6 +17,7 @@ from prstream.numerics.arrays import Floats
 from prstream.summaries.episodes import KINDS, STATUSES, Episode
 
 KEPT_INCIDENTS = 100
+MOST_IN_A_PAGE = 1000
 
 # An incident is live if the service hears of it this soon: in seconds, or in steps if that is more.
 _WHILE_OPEN, _ONCE_ENDED = (3600, 3), (600, 2)
