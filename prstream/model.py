@@ -200,7 +200,7 @@ class Model:
         """Move the particles to where the data are, now. By default this happens when needed.
 
         The *particles* are the weighted points that stand for the mixing distribution. As a model
-        learns, their weight gathers on a few of them; see `attrition`.
+        learns, the probability gathers on a few of them; see `attrition`.
 
         Args:
             method: `"move"` places new particles and replays the kept data through them.
@@ -208,7 +208,7 @@ class Model:
                 the spec's method.
 
         Returns:
-            `RebalanceEvent`, with the effective number of particles before and after.
+            `RebalanceEvent`, with the effective sample size (ESS) before and after.
 
         >>> wide = {"mean": {"dist": "uniform", "low": -100, "high": 100}, "sd": 1}
         >>> model = prstream.Model({"parameters": wide, "rebalance": {"method": "none"}})
@@ -268,7 +268,7 @@ class Model:
             member: the name of one member of an ensemble; by default, the leading one.
 
         Returns:
-            `Mixing`. Its `parameters` have the `mean`, `sd`, `quantiles` and point masses (`atoms`)
+            `Mixing`. Its `parameters` have the `mean`, `sd`, `quantiles` and `atoms`
             of each parameter that is not fixed.
 
         The true rates behind these counts are 2 and 20:
@@ -300,7 +300,7 @@ class Model:
             member: the name of one member of an ensemble; by default, the leading one.
 
         Returns:
-            `MixingDensity`, with the `density` on a `grid`, and any point masses in `atoms`.
+            `MixingDensity`, with the `density` on a `grid`, and any `atoms`.
 
         >>> model = prstream.Model({"preset": "rates"})
         >>> _ = model.observe(np.random.default_rng(0).poisson(7, 1000))
@@ -480,14 +480,14 @@ class Model:
     def attrition(self, *, member: str | None = None) -> results.Attrition:
         """Check whether the model has enough particles where the data are.
 
-        As a model learns, the weight gathers on the particles that fit, and the rest are wasted.
+        As a model learns, the mass gathers on the particles that fit, and the rest are wasted.
         That is *attrition*, and `rebalance` is its cure.
 
         Args:
             member: the name of one member of an ensemble; by default, the leading one.
 
         Returns:
-            `Attrition`, with a `verdict` and `advice`, the effective number of particles (`ess`),
+            `Attrition`, with a `verdict` and `advice`, the effective sample size (`ess`),
             its `trace` over time, and the latest rebalances (`events`).
 
         >>> model = prstream.Model({"preset": "density"})

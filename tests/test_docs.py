@@ -132,3 +132,11 @@ def test_every_benchmark_has_its_figures_on_a_benchmarks_page():
     groups = ("kernels", "methods", "service", "reproductions")
     names = {file.stem for each in groups for file in (ROOT / "benchmarks" / each).glob("[!_]*.py")}
     assert names - set(re.findall(r"`(\w+)`", figures)) == set()
+
+
+def test_the_files_that_the_architecture_names_exist():
+    page = (ROOT / "docs" / "how-it-works" / "architecture.md").read_text()
+    folders = ("prstream", "service", "clients/python", "tests")
+    files = [file.as_posix() for each in folders for file in (ROOT / each).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", page)
+    assert [name for name in named if not any(each.endswith(f"/{name}") for each in files)] == []
