@@ -53,18 +53,19 @@ class Tab:
     def expect_redrawn(self, title, before):
         wait_until(lambda: self.picture(title) != before, 60)
 
-    def pixels(self, title, color):
+    def pixels(self, title, color, right_of=0):
         """How many of a chart's pixels are in one of the style sheet's colours."""
-        return self.panel(title).locator("canvas").first.evaluate(_COUNT_PIXELS, color)
+        return self.panel(title).locator("canvas").first.evaluate(_COUNT_PIXELS, [color, right_of])
 
     def overflow(self):
         return self.page.evaluate("document.documentElement.scrollWidth - innerWidth")
 
 
-_COUNT_PIXELS = """(canvas, name) => {
+_COUNT_PIXELS = """(canvas, [name, share]) => {
   const hex = getComputedStyle(canvas).getPropertyValue(`--${name}`);
   const rgb = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const { width, height } = canvas;
+  const { data } = canvas.getContext("2d").getImageData(share * width, 0, width, height);
   let count = 0;
   for (let at = 0; at < data.length; at += 4) {
     count += data[at + 3] > 100 && rgb.every((value, k) => Math.abs(data[at + k] - value) < 16);

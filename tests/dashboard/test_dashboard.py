@@ -4,15 +4,18 @@ import re
 import signal
 import subprocess
 import time
+from itertools import islice
+from random import Random
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from prstream_service.cli.demo_streams import STREAMS
 from tests.examples import all_examples
 from tests.support.programs import program
-from tests.support.servers import Service, clean_environment
+from tests.support.servers import Service, clean_environment, wait_until
 
 SPEC = {
     "parameters": {
@@ -175,7 +178,7 @@ def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
     for key in ["Tab", "End", "ArrowLeft"]:
         tab.page.keyboard.press(key)
     expect(tab.panel("Stream").locator(".readout")).to_contain_text("#2 · 2.5 · band")
-    tab.page.get_by_label("Parameter", exact=True).press("ArrowDown")
+    tab.panel("Mixing distribution").get_by_label("Parameter").press("ArrowDown")
     expect(tab.panel("Mixing distribution")).to_contain_text("sd: median")
 
 
@@ -267,6 +270,7 @@ def test_a_key_is_asked_for_and_travels_only_in_a_header(tab, redis_server):
         tab.page.keyboard.press("Enter")
 
     tab.create("locked", {"particles": 256}, around(3, 10))
+    tab.create("paged", {"preset": "metric"})
     keys = {"PRSTREAM_API_KEYS": "secret-writer", "PRSTREAM_READ_KEYS": "secret-reader"}
     with Service("--redis-url", redis_server.url, **keys) as tab.service:
         tab.open("locked", "Locked")
@@ -275,6 +279,10 @@ def test_a_key_is_asked_for_and_travels_only_in_a_header(tab, redis_server):
         enter("secret-reader")
         expect(tab.panel("Warming up")).to_contain_text("10 of 50")
         expect(tab.page.get_by_role("button", name="End the warm-up now")).to_be_hidden()
+        tab.open("paged")
+        expect(tab.panel("Paging")).to_contain_text("needs a write key")
+        expect(tab.panel("Paging").get_by_role("button")).to_have_count(0)
+        tab.open("locked")
         tab.page.get_by_role("button", name="API key").click()
         enter("secret-writer")
         tab.page.reload()
@@ -333,10 +341,12 @@ def test_every_kind_of_model_has_its_panels_and_fits_a_phone(tab, example):
         "Hidden state": "state",
         "Features": "features",
     }
-    if example.model().describe().spec["method"] == "metric":
-        del routes["Mixing distribution"]
+    method = model.describe().spec["method"]
+    if method in ("state_space", "dynamic_logit", "lasso", "buffet"):
+        routes["Parameters"] = routes.pop("Mixing distribution")
     for title, route in routes.items():
         applies = tab.service.http.get(f"/v1/models/kind/{route}").is_success
+        applies &= method != "metric" or title == "Stream"
         assert tab.panel(title).is_visible() == applies, title
         if applies and title not in ("Members", "Hidden state", "Features"):
             assert tab.pixels(title, "data" if title == "Stream" else "accent") > 20, title
@@ -364,11 +374,106 @@ def test_every_group_is_drawn_with_its_share(tab, far, every, share):
     values = [x + (far - 5) * (index % every == 0) for index, x in enumerate(around(5, 2000))]
     tab.create("groups", {"preset": "density"}, values)
     tab.open("groups")
-    for title in ["Next observation", "Mixing distribution"]:
+    assert tab.pixels("Two parameters", "accent", right_of=0.6) > 20
+    for title in ["Next observation", "Mixing distribution", "Two parameters"]:
         expect(tab.panel(title)).to_contain_text("2 groups")
         shown, middle = re.findall(r"([\d.]+)% near ([\d.]+\d)", tab.panel(title).inner_text())[-1]
         assert float(shown) == pytest.approx(share, rel=0.3)
         assert float(middle) == pytest.approx(far, abs=1)
+
+
+def test_groups_that_touch_are_named_too(tab):
+    tab.create(
+        "touching",
+        {"preset": "density"},
+        [x + 2.6 * (i % 3 == 0) for i, x in enumerate(around(5, 900))],
+    )
+    tab.open("touching")
+    expect(tab.panel("Next observation")).to_contain_text(
+        re.compile(r"2 groups: 6\d% near [45][.\d]*, 3\d% near 7")
+    )
+
+
+def test_clusters_that_overlap_are_one_group(tab):
+    stream = STREAMS["demo-clusters"]
+    tab.create("four", stream.spec, list(islice(stream.items(Random("demo-clusters")), 2000)))
+    reply = tab.service.http.get("/v1/models/four/clusters").json()
+    assert sum(each["weight"] >= 0.02 for each in reply["clusters"]) > 4
+    tab.open("four")
+    panel, likeliest = tab.panel("Clusters"), max(reply["count"], key=reply["count"].get)
+    expect(panel).to_contain_text(
+        re.compile(rf"4 groups of 2% or more.* several clusters.* clusters is {likeliest}\.")
+    )
+    means = re.findall(r"mean\s(\S+),", panel.inner_text().replace("−", "-"))
+    assert sorted(map(float, means)) == pytest.approx([-6, 0, 5, 12], abs=0.3)
+
+
+def test_a_leader_that_is_far_behind_is_explained(tab):
+    members = {
+        name: {"parameters": {**SPEC["parameters"], "sd": sd}, "particles": 64}
+        for name, sd in [("narrow", 0.1), ("wide", 2)]
+    }
+    values = [*(5 + 4 * x for x in around(0, 200)), *[5] * 20]
+    tab.create("turns", {"method": "ensemble", "members": members, "switch": 0.01}, values)
+    reply = tab.service.http.get("/v1/models/turns/members").json()
+    behind = -reply["members"]["narrow"]["log_bayes_factor"]
+    tab.open("turns")
+    panel = tab.panel("Members")
+    shown = re.search(r"narrow\s+\S+%\s+(\S+) behind", panel.inner_text())[1]
+    assert float(shown) == pytest.approx(behind, rel=0.01)
+    expect(panel.get_by_role("row", name="wide")).to_contain_text("best")
+    for words in ["The leader is narrow", "log Bayes factor", "its leader can be far behind"]:
+        expect(panel).to_contain_text(words)
+
+
+def test_a_renewal_says_why_the_ess_stays(tab):
+    tab.create("renewed", {**SPEC, "history": 100}, around(3, 1000))
+    tab.open("renewed")
+    panel = tab.panel("Effective sample size")
+    panel.get_by_role("button", name="Rebalance").click()
+    outcome = panel.get_by_role("status")
+    expect(outcome).to_contain_text(re.compile("a renewal.* the ESS stays.* no longer kept"))
+    expect(outcome).not_to_contain_text("→")
+
+
+@pytest.mark.parametrize("slow", ["**/main.js", "**/predictive?*"])
+def test_a_slow_page_shows_that_it_is_loading(tab, slow):
+    def has_bar():
+        return tab.page.locator("main").evaluate(
+            "main => getComputedStyle(main, '::before').content !== 'none'"
+        )
+
+    tab.create("slow", SPEC, around(3))
+    held = []
+    tab.page.route(slow, lambda route: held.append(route), times=1)
+    tab.page.goto(f"{tab.service.url}/#/models/slow", wait_until="commit")
+    wait_until(lambda: tab.page.wait_for_timeout(10) or (held and has_bar()))
+    tab.expect_connection("Loading")
+    held[0].continue_()
+    tab.expect_connection("Live")
+    assert not has_bar()
+
+
+def test_a_long_label_stays_within_its_panel_on_a_phone(tab):
+    def bottom(locator):
+        box = locator.bounding_box()
+        return box["y"] + box["height"]
+
+    label = "W" * 256
+    tab.create("wordy", ALARMED, [*[3.0] * 100, {"x": 14, "label": label}], note=label)
+    tab.page.set_viewport_size({"width": 360, "height": 700})
+    tab.open("wordy")
+    stream = tab.panel("Stream")
+    stream.get_by_role("img").press("End")
+    readout = stream.locator(".readout")
+    expect(readout).to_contain_text(re.compile("W… · 14 ·.* alarm"))
+    assert bottom(readout) < bottom(stream)
+    cell = tab.panel("Alarms").get_by_role("cell", name=label)
+    assert 250 < cell.bounding_box()["width"] < 360
+    assert tab.overflow() <= 0
+    tab.open()
+    expect(tab.page.locator(".models").get_by_text("Ready")).to_be_in_viewport(ratio=1)
+    assert tab.overflow() <= 0
 
 
 def test_every_alarm_is_listed_with_how_long_ago_it_was(tab):
@@ -378,6 +483,10 @@ def test_every_alarm_is_listed_with_how_long_ago_it_was(tab):
     rows = tab.panel("Alarms").locator("tbody tr")
     expect(rows).to_have_count(9)
     expect(rows.first).to_contain_text("600 values ago")
+    tab.post("old", [40])
+    expect(rows.first).to_contain_text("the latest value")
+    colors = rows.evaluate_all("rows => rows.map((row) => getComputedStyle(row).color)")
+    assert colors[0] not in colors[1:]
 
 
 def test_a_gap_hides_the_next_observation_only_while_it_is_a_lag(tab):

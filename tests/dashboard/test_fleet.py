@@ -32,6 +32,7 @@ def test_open_incidents_come_first_and_silent_series_are_marked(tab):
     expect(tab.page.locator(".models").get_by_text(re.compile("^Silent"))).to_have_count(2)
     tab.page.set_viewport_size({"width": 360, "height": 700})
     expect(tab.page.get_by_text("Incident", exact=True)).to_be_visible()
+    assert tab.page.locator(".models tbody td").first.bounding_box()["width"] > 280
     assert tab.overflow() <= 0
 
 
@@ -49,6 +50,9 @@ def test_a_search_a_label_and_a_sort_are_kept_in_the_address(tab):
     tab.page.reload()
     expect(names(tab)).to_have_text(["api-2", "api-1"])
     expect(tab.page.get_by_text("2 models match")).to_be_visible()
+    search.fill("nothing")
+    tab.page.get_by_role("link", name="Show them all").click()
+    expect(names(tab)).to_have_count(4)
 
 
 def test_the_focus_follows_a_row_that_shifts(tab):
@@ -58,6 +62,13 @@ def test_the_focus_follows_a_row_that_shifts(tab):
     tab.create("a", {})
     expect(names(tab)).to_have_text(["a", "m"])
     expect(names(tab).last).to_be_focused()
+
+
+def test_a_row_has_a_small_chart_of_its_values(tab):
+    tab.create("rising", {}, [1, 2, 3])
+    tab.open()
+    path = tab.page.locator(".spark path")
+    expect(path).to_have_attribute("d", re.compile(r"^M1.0,2\d.*L60.0,14.0L119.0,\d\."))
 
 
 def test_a_metric_is_drawn_in_time_with_its_band_forecast_and_incident(tab):
@@ -72,7 +83,23 @@ def test_a_metric_is_drawn_in_time_with_its_band_forecast_and_incident(tab):
     tab.page.get_by_role("button", name="Zoom in").click()
     expect(tab.page).to_have_url(re.compile("range=10800"))
     tab.panel("Incidents").get_by_role("button", name="Show").click()
-    expect(tab.panel("Before and after")).to_contain_text("and 12 after")
+    comparison = tab.panel("Before and after")
+    expect(comparison).to_contain_text("and 12 after")
+    expect(comparison.get_by_label("On each side")).to_have_value("3600")  # the incident's length
+    expect(tab.page.get_by_role("term")).to_have_text(["Observations", "Latest value", "Updated"])
+
+
+def test_a_drag_zooms_and_a_click_compares_a_short_window(tab):
+    create_metric(tab, "dragged")
+    tab.open("dragged")
+    chart = tab.panel("Stream").get_by_role("img")
+    chart.drag_to(chart, source_position={"x": 300, "y": 99}, target_position={"x": 600, "y": 99})
+    expect(tab.page).to_have_url(re.compile(r"from=\d+&to=\d+"))
+    chart.click()
+    comparison = tab.panel("Before and after")
+    expect(comparison).to_contain_text("and 72 after")
+    comparison.get_by_label("On each side").select_option("all that is kept")
+    expect(comparison).to_contain_text(re.compile(r"and \d{3} after"))
 
 
 def test_the_sensitivity_and_silences_are_changed_from_the_page(tab):

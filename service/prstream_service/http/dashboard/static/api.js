@@ -16,6 +16,9 @@ export class Problem extends Error {
   }
 }
 
+/** Whether an error is the service's, or a cancellation, and so no fault of the page. */
+export const isRoutine = (error) => error instanceof Problem || error.name === "AbortError";
+
 export const modelPath = (name, route) => `v1/models/${name}${route ? `/${route}` : ""}`;
 
 async function send(path, { query = {}, method = "GET", body, signal }) {
@@ -38,7 +41,7 @@ async function send(path, { query = {}, method = "GET", body, signal }) {
 }
 
 function asProblem(error) {
-  if (error instanceof Problem || error.name === "AbortError") return error;
+  if (isRoutine(error)) return error;
   return new Problem({ status: 0, detail: "the service cannot be reached; trying again" });
 }
 

@@ -21,14 +21,17 @@ export function number(value, step) {
   return withMinus(value.toLocaleString("en", { maximumSignificantDigits }));
 }
 
-/** A formatter with the digits that values between `low` and `high` need. */
-export const numberWithin = (low, high) => (value) => number(value, (high - low) / 100);
+/** A formatter with the digits that values between `low` and `high` need. A rounding error is 0. */
+export const numberWithin = (low, high) => (value) =>
+  number(value && Math.abs(value) < 1e-9 * (high - low) ? 0 : value, (high - low) / 100);
 
 export function percent(share) {
   if (share > 0 && share < 0.001) return "<0.1%";
   const nearAnEnd = Math.min(share, 1 - share) < 0.1;
   return `${Number((100 * share).toFixed(nearAnEnd ? 1 : 0))}%`;
 }
+
+export const surprise = (value) => (value < 100 ? value.toFixed(1) : number(value));
 
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
@@ -40,8 +43,6 @@ const UNITS = [
   [60, "min"],
   [1, "s"],
 ];
-const SILENT_AFTER_STEPS = 5;
-const LEAST_SILENCE = 60; // seconds, which covers the delay of getting values in
 
 /** Seconds since 1970, from those or from text; null stays null. */
 export const secondsOf = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
@@ -52,7 +53,7 @@ const unitOf = (seconds) => UNITS.find(([length]) => seconds >= length) ?? UNITS
 export function duration(seconds) {
   const [length, unit] = unitOf(seconds);
   const size = seconds / length;
-  return `${size < 1 ? number(size) : +size.toFixed(size < 10 ? 1 : 0)} ${unit}`;
+  return `${size < 1 ? number(size) : +size.toFixed(size < 10 ? 1 : 0)}\u00a0${unit}`;
 }
 
 export function age(time) {
@@ -66,17 +67,12 @@ export function ago(time) {
   return Date.now() / 1000 - secondsOf(time) < 10 ? "just now" : `${age(secondsOf(time))} ago`;
 }
 
-/** How long a metric has gone without a value, if that is far longer than its step. */
-export const silentFor = (last, step) =>
-  step > 0 &&
-  Date.now() / 1000 - last > Math.max(SILENT_AFTER_STEPS * step, LEAST_SILENCE) &&
-  age(last);
-
 /** On the reader's clock, with the year only if it is another. */
 export function moment(seconds) {
   const time = new Date(1000 * seconds);
   const year = time.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
-  return `${time.toLocaleDateString("en", { year, month: "short", day: "numeric" })}, ${time.toTimeString().slice(0, 8)}`;
+  const date = time.toLocaleDateString("en", { year, month: "short", day: "numeric" });
+  return `${date}, ${time.toTimeString().slice(0, 8)}`;
 }
 
 /** Named values, such as an item's fields, as ["se 0.5", …]. An se of 0 goes without saying. */
@@ -91,9 +87,7 @@ export const stated = (fields) =>
           .join(", ")}`,
     );
 
-export const STATUSES = { ready: "Ready", warming_up: "Warming up", unreadable: "Unreadable" };
-
 /** An incident's summary starts with its model's name and labels, which a page shows elsewhere. */
-export const whatHappened = ({ summary }) => summary.replace(/^\S+( \(.*\))?: /s, "");
+export const whatHappened = ({ summary }) => sentence(summary.replace(/^\S+( \(.*\))?: /s, ""));
 
 export const listed = (words) => new Intl.ListFormat("en-GB").format(words);

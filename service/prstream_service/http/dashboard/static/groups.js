@@ -1,9 +1,7 @@
-// Finding a distribution's separate groups, and drawing each where one scale would hide some.
+// Finding a distribution's separate groups, and whether one scale would hide some.
 
-import { Chart } from "./charts/chart.js";
-import { h } from "./dom.js";
-import { numberWithin, percent } from "./format.js";
-import { extent } from "./statistics.js";
+import { number, percent } from "./format.js";
+import { extent, sum } from "./statistics.js";
 
 /** So a group of 1% has two of them. */
 export const FINE_LEVELS = Array.from({ length: 199 }, (_, index) => (index + 1) / 200);
@@ -11,26 +9,28 @@ export const FINE_LEVELS = Array.from({ length: 199 }, (_, index) => (index + 1)
 const GAP = 0.2; // of the whole span
 const MOST_GROUPS = 6;
 const LEAST_HEIGHT = 1 / 10; // beside the tallest group, for one chart to show both
+const HIGHEST_VALLEY = 1 / 3; // beside the lower of the peaks on its sides
+const LEAST_PEAK_SHARE = 0.02;
 const LEAST_COVER = 1 / 4; // of one chart's width
 
-function split(values) {
+function split(values, leastGap) {
   const span = values.at(-1) - values[0];
   const runs = [[]];
   values.forEach((value, index) => {
-    if (index && value - values[index - 1] > GAP * span) runs.push([]);
+    if (index && value - values[index - 1] > Math.max(GAP * span, leastGap)) runs.push([]);
     runs.at(-1).push(value);
   });
   // A lone value is a tail, or lies between two groups.
   const groups = runs.filter((run) => run.length > 1);
-  return groups.length > 1 ? groups.flatMap(split) : [values];
+  return groups.length > 1 ? groups.flatMap((group) => split(group, leastGap)) : [values];
 }
 
 /**
  * From the quantiles at FINE_LEVELS: each group's `range` to draw, its `middle`, and the `low` and
  * `high` that divide it from its neighbours. There are none unless there are several.
  */
-export function groupsIn(quantiles) {
-  const runs = split(quantiles);
+export function groupsIn(quantiles, leastGap = 0) {
+  const runs = split(quantiles, leastGap);
   if (runs.length < 2 || runs.length > MOST_GROUPS) return { groups: [], apart: false };
   const groups = runs.map((run, index) => {
     const [first, last] = extent(run);
@@ -43,35 +43,41 @@ export function groupsIn(quantiles) {
   });
   const widths = groups.map(({ range }) => range[1] - range[0]);
   const [lowest, tallest] = extent(groups.map(({ count }, index) => count / widths[index]));
-  const cover =
-    widths.reduce((sum, width) => sum + width) / (groups.at(-1).range[1] - groups[0].range[0]);
+  const cover = sum(widths) / (groups.at(-1).range[1] - groups[0].range[0]);
   return { groups, apart: lowest < LEAST_HEIGHT * tallest || cover < LEAST_COVER };
 }
 
+/** A curve's peaks, with their shares. Groups that touch leave no gap for `groupsIn` to find. */
+export function peaksIn(x, y) {
+  const [tops, valleys] = [[0], [0]];
+  let valley = 0;
+  y.forEach((height, index) => {
+    const top = tops.at(-1);
+    if (y[valley] < HIGHEST_VALLEY * Math.min(y[top], height)) {
+      valleys.push(valley);
+      tops.push((valley = index));
+    } else if (height > y[top]) tops[tops.length - 1] = valley = index;
+    else if (height < y[valley]) valley = index;
+  });
+  const areas = x.slice(1).map((at, index) => ((at - x[index]) * (y[index] + y[index + 1])) / 2);
+  const peaks = tops
+    .map((top, index) => {
+      const [from, to] = [valleys[index], valleys[index + 1] ?? x.length - 1];
+      return {
+        middle: x[top],
+        range: [x[from], x[to]],
+        share: sum(areas.slice(from, to)) / sum(areas),
+      };
+    })
+    .filter(({ share }) => share >= LEAST_PEAK_SHARE);
+  return peaks.length > 1 && peaks.length <= MOST_GROUPS ? peaks : [];
+}
+
 export const nameOf = ({ share, middle, range }) =>
-  `${percent(share)} near ${numberWithin(...range)(middle)}`;
+  `${percent(share)} near ${number(middle, (range[1] - range[0]) / 5)}`;
 
-export const sentenceFor = (groups, apart) =>
-  groups.length &&
-  `${groups.length} groups: ${groups.map(nameOf).join(", ")}.${apart ? " Each is drawn on its own scale." : ""}`;
-
-/** Charts side by side. Where there are several, each picture has a `title`. */
-export class Charts {
-  element = h("div.charts");
-  #signal;
-  #charts = [];
-
-  constructor(signal) {
-    this.#signal = signal;
-  }
-
-  draw(pictures) {
-    while (this.#charts.length < pictures.length) {
-      const chart = new Chart(this.#signal);
-      this.#charts.push(chart);
-    }
-    const shown = this.#charts.slice(0, pictures.length).map((chart) => chart.element);
-    if (shown.length !== this.element.children.length) this.element.replaceChildren(...shown);
-    pictures.forEach((picture, index) => this.#charts[index].draw(picture));
-  }
+export function sentenceFor(groups, apart) {
+  if (!groups.length) return "";
+  const text = `There are ${groups.length} groups: ${groups.map(nameOf).join(", ")}.`;
+  return apart ? `${text} Each is drawn on its own scale.` : text;
 }

@@ -7,6 +7,7 @@ import { traitsOf } from "./kernels.js";
 const KEPT = 1000;
 const DRAWN = 500;
 const LEVELS = [0.005, 0.025, 0.5, 0.975, 0.995];
+const SHARING_METHODS = ["state_space", "dynamic_logit", "lasso", "buffet"];
 
 export class Snapshot {
   #name;
@@ -44,12 +45,17 @@ export class Snapshot {
 
   /** Whether a prediction depends on the values just before it. */
   get lagged() {
-    return this.timed || this.hasState || this.spec.lags?.length > 0;
+    return this.hasState || this.spec.lags?.length > 0;
   }
 
   /** Whether it follows a hidden state. */
   get hasState() {
     return "initial" in this.spec;
+  }
+
+  /** Whether all values share its parameters, whose distribution is then no mixture. */
+  get sharesParameters() {
+    return SHARING_METHODS.includes(this.spec.method);
   }
 
   get circular() {
@@ -75,8 +81,12 @@ export class Snapshot {
     return (await this.kept()).slice(-DRAWN);
   }
 
+  async latest() {
+    return (await this.read("recent", { limit: 1 })).observations[0];
+  }
+
   async lastTime() {
-    return (await this.recent()).at(-1)?.time ?? null;
+    return (await this.latest())?.time ?? null;
   }
 
   predictive(coordinate) {

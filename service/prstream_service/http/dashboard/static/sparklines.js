@@ -1,7 +1,7 @@
 // A small chart for each row of the list. Each loads its model, so only rows in view are read,
 // one at a time and not often.
 
-import { modelPath, Problem, request } from "./api.js";
+import { isRoutine, modelPath, request } from "./api.js";
 import { extent, padded } from "./statistics.js";
 
 const [WIDTH, HEIGHT] = [120, 28];
@@ -71,7 +71,7 @@ export class Sparklines {
         row.drawnN = n;
       } catch (error) {
         // The list itself says when the service is away.
-        if (!(error instanceof Problem || error.name === "AbortError")) reportError(error);
+        if (!isRoutine(error)) reportError(error);
       }
     }
     this.#isReading = false;

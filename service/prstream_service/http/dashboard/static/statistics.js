@@ -1,8 +1,10 @@
 // The little arithmetic that drawing needs.
 
-const MOST_BINS = 60;
+const FEWEST_BINS = 8;
 
 export const extent = (values) => [Math.min(...values), Math.max(...values)];
+
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** The range that leaves out a share `tail` of the values at each end. */
 export function central(values, tail) {
@@ -28,10 +30,11 @@ function roundingStep(values) {
  * Bin centres `x` and densities `y` over a range. Values outside it still count in the total.
  * A bin holds a whole number of rounding steps, or else rounded data would look like a comb.
  */
-export function histogram(values, [low, high], step = roundingStep(values)) {
+export function histogram(values, [low, high], mostBins, step = roundingStep(values)) {
   const inside = values.filter((value) => low <= value && value <= high);
   if (!inside.length) return { x: [], y: [], width: high - low };
-  const wanted = (high - low) / Math.min(Math.max(2 * Math.sqrt(values.length), 10), MOST_BINS);
+  const wanted =
+    (high - low) / Math.min(Math.max(2 * Math.sqrt(inside.length), FEWEST_BINS), mostBins);
   const width = step ? step * Math.max(1, Math.round(wanted / step)) : wanted;
   const [least, most] = extent(inside);
   const start = least - (step || width) / 2;
@@ -68,9 +71,7 @@ export function smoothed(values, [low, high], points = 120) {
   return {
     x,
     y: x.map(
-      (at) =>
-        values.reduce((sum, value) => sum + Math.exp(-0.5 * ((at - value) / width) ** 2), 0) /
-        scale,
+      (at) => sum(values.map((value) => Math.exp(-0.5 * ((at - value) / width) ** 2))) / scale,
     ),
   };
 }

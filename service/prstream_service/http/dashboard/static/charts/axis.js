@@ -33,11 +33,16 @@ export class Axis {
       }));
     const least = Math.max((this.high - this.low) / Math.max(most, 2), this.whole ? 1 : 0);
     const power = 10 ** Math.floor(Math.log10(least));
-    const step = power * [1, 2, 5, 10].find((digit) => digit * power >= least);
+    const steps = [1, 2, 5, 10].map((digit) => digit * power);
+    const wide = steps.find((each) => each >= least);
+    // A lone tick gives no scale, so two of a finer step are better. More might collide.
+    const hasTwo = (each) => Math.floor(this.high / each) > Math.ceil(this.low / each);
+    const step = steps.findLast((each) => each <= wide && hasTwo(each)) ?? wide;
     const first = Math.ceil(this.low / step);
-    return Array.from({ length: Math.floor(this.high / step) - first + 1 }, (_, index) => {
+    const ticks = Array.from({ length: Math.floor(this.high / step) - first + 1 }, (_, index) => {
       const value = (first + index) * step;
       return { share: this.share(value), text: this.format(value, step / 2) };
     });
+    return step < wide ? [ticks[0], ticks.at(-1)] : ticks;
   }
 }

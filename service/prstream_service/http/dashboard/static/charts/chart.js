@@ -7,7 +7,7 @@ import { color, FONT, MARKS } from "./marks.js";
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -10, PageDown: 10, Home: -1e9, End: 1e9 };
 const ROW_STEPS = { ArrowDown: -1, ArrowUp: 1 };
 const LEAST_DRAG = 6; // pixels
-const MARGIN = 14;
+const MARGIN = 18;
 const TICK_HEIGHT = 30;
 
 /**

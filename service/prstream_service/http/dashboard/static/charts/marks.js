@@ -1,6 +1,7 @@
 // The ways to draw a layer. Each takes a function for the latest layer, and gives a uPlot series.
 
 import { percent } from "../format.js";
+import { sum } from "../statistics.js";
 
 export const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
 
@@ -79,8 +80,9 @@ function stems(context, { x, y, tallest }, place) {
   context.font = `600 ${FONT.replace("12", 12 * place.pixel)}`;
   context.textAlign = "center";
   context.textBaseline = "bottom";
+  const most = Math.max(...y, 1 - sum(y)); // the curve's share too, or a speck would stand as tall
   x.forEach((at, i) => {
-    const top = place.y(tallest ? (y[i] / Math.max(...y)) * tallest : y[i]);
+    const top = place.y(tallest ? (y[i] / most) * tallest : y[i]);
     context.beginPath();
     context.moveTo(place.x(at), place.y(0));
     context.lineTo(place.x(at), top);
@@ -137,18 +139,17 @@ function spans(context, { spans }, place) {
   context.fill();
 }
 
-/** `density[i][j]` on an even grid whose corners are `x` and `y`. */
-function heat(context, { x, y, density }, place) {
-  const [columns, rows] = [density.length, density[0].length];
-  const peak = Math.max(...density.map((column) => Math.max(...column)));
+/** `shades[i][j]`, from 0 to 1, on an even grid whose corners are `x` and `y`. */
+function heat(context, { x, y, shades }, place) {
+  const [columns, rows] = [shades.length, shades[0].length];
   const image = new OffscreenCanvas(columns, rows).getContext("2d");
   const pixels = image.createImageData(columns, rows);
   const [faint, dense] = [color("accent"), color("peak")].map((hex) =>
     [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)),
   );
-  density.forEach((column, i) =>
+  shades.forEach((column, i) =>
     column.forEach((value, j) => {
-      const level = Math.sqrt(value / peak); // so that a lesser mode still shows
+      const level = Math.sqrt(value); // so that a lesser mode still shows
       const blend = Math.max(0, 2 * level - 1);
       const rgb = faint.map((channel, k) => channel + blend * (dense[k] - channel));
       pixels.data.set([...rgb, 255 * Math.min(1.6 * level, 1)], 4 * ((rows - 1 - j) * columns + i));

@@ -1,22 +1,13 @@
 // The fleet: its open incidents, and its models. With no models, how to make one.
 
-import { addressOfLabel, options, setOptions } from "../address.js";
+import { options, setOptions } from "../address.js";
 import { request } from "../api.js";
 import { actionButton, h, setChildren, setText, Table } from "../dom.js";
-import {
-  age,
-  ago,
-  count,
-  NONE,
-  number,
-  plural,
-  secondsOf,
-  silentFor,
-  STATUSES,
-  whatHappened,
-} from "../format.js";
+import { ago, count, NONE, plural, surprise } from "../format.js";
 import { Changes, keepRefreshing, sleep, stayLive } from "../live.js";
+import { chipsOf, kindOf, linkTo, statusOf } from "../identity.js";
 import { Sparklines } from "../sparklines.js";
+import { OpenIncidents } from "./open-incidents.js";
 import { firstSteps } from "./welcome.js";
 
 const PAGE_SIZE = 50;
@@ -75,23 +66,25 @@ export function listPage(signal) {
   );
   const search = searchBox(ask);
   const sorts = Object.entries(SORTS).map(([value, text]) => new Option(text, value));
-  const sorter = h(
-    "select",
-    { "aria-label": "Sort", onchange: () => ask({ sort: sorter.value }) },
-    sorts,
-  );
+  const sorter = h("select", { onchange: () => ask({ sort: sorter.value }) }, sorts);
   sorter.value = wanted().sort;
-  const listing = h(
-    "div",
-    { hidden: "" },
-    h("div.search", search, sorter, filters, total),
-    incidents.element,
-    h("div.card.models", table.element),
-    h("div.actions", previous, next),
+  const rows = h(
+    "div.card.models",
+    table.element,
     h(
       "p.hint",
       "Surprise is how many times its usual error a metric has lately been off. About 1 is normal.",
     ),
+  );
+  const nothing = h("p.card", "No model matches. ", h("a", { href: "#/" }, "Show them all"));
+  const listing = h(
+    "div",
+    { hidden: "" },
+    h("div.search", search, h("label", "Sort by", sorter), filters, total),
+    incidents.element,
+    rows,
+    nothing,
+    h("div.actions", previous, next),
   );
   const welcome = firstSteps();
 
@@ -105,7 +98,7 @@ export function listPage(signal) {
     if (address !== location.hash) return;
     const isFiltered = Boolean(filter.search) || filter.label.length > 0;
     nextCursor = page.next_cursor;
-    incidents.show(troubled);
+    incidents.show(troubled, isFiltered);
     table.show(
       page.models.map((model) => cellsOf(model, sparklines.of(model))),
       page.models.map((model) => model.name),
@@ -116,7 +109,8 @@ export function listPage(signal) {
       total,
       `${plural(page.total, "model")}${isFiltered ? ` match${page.total === 1 ? "es" : ""}` : ""}`,
     );
-    table.element.parentElement.hidden = !page.models.length;
+    rows.hidden = !page.models.length;
+    nothing.hidden = !rows.hidden;
     previous.hidden = !cursors.length;
     next.hidden = nextCursor === null;
     listing.hidden = !isFiltered && !cursors.length && !page.models.length;
@@ -151,9 +145,10 @@ function searchBox(ask) {
       timer = setTimeout(() => box.isConnected && ask({ search: box.value.trim() }), TYPING_MS);
     },
     onkeydown({ key }) {
-      const pair = key === "Enter" && box.value.trim().match(/^([^=:]+)=(.*)$/);
-      if (!pair) return;
+      if (key !== "Enter") return;
       clearTimeout(timer);
+      const pair = box.value.trim().match(/^([^=:]+)=(.*)$/);
+      if (!pair) return ask({ search: box.value.trim() });
       box.value = "";
       ask({
         search: null,
@@ -177,76 +172,19 @@ function removable(label) {
   );
 }
 
-export const chipsOf = (labels, most = Infinity) =>
-  Object.entries(labels ?? {})
-    .slice(0, most)
-    .map(([key, value]) =>
-      h(
-        "a.chip",
-        { href: addressOfLabel(key, value), title: value, tabindex: most < Infinity ? -1 : 0 },
-        `${key}=${value}`,
-      ),
-    );
-
-const linkTo = (name) => h("a", { href: `#/models/${name}` }, name);
-
 function cellsOf(model, sparkline) {
-  const kind = model.preset ?? [model.method, model.kernel].filter(Boolean).join(" · ");
+  const chips = chipsOf(model.labels, { tabindex: -1 }).slice(0, MOST_LABELS);
   return [
     h(
       "div",
       linkTo(model.name),
-      h("small.labels", h("span", kind), chipsOf(model.labels, MOST_LABELS)),
+      h("small.labels", h("span", model.preset ?? kindOf(model)), chips),
     ),
-    statusOf(model),
+    h("span.statuses", statusOf({ ...model, last: model.last_time })),
     sparkline,
-    model.surprise == null ? NONE : number(+model.surprise.toFixed(1)),
+    model.surprise == null ? NONE : surprise(model.surprise),
     count(model.n),
     h(model.recent_alarms ? "span.pill.alarm" : "span", count(model.recent_alarms)),
     ago(model.updated_at),
   ];
-}
-
-function statusOf({ status, incident, last_time: last, step }) {
-  const silence = silentFor(last, step);
-  const pills = [
-    incident && h("span.pill.alarm", "Incident"),
-    silence && h("span.pill.wary", `Silent ${silence}`),
-  ];
-  return h(
-    "span.statuses",
-    pills.some(Boolean) ? pills : h(`span.pill.${status}`, STATUSES[status]),
-  );
-}
-
-class OpenIncidents {
-  #title = h("h2");
-  #table = new Table("Model", "What happened", "Opened");
-  #more = h("p.hint");
-  element = h(
-    "section.card.incidents",
-    { "aria-label": "Open incidents" },
-    this.#title,
-    this.#table.element,
-    this.#more,
-  );
-
-  show({ models, total }) {
-    this.element.hidden = !models.length;
-    setText(this.#title, plural(total, "open incident"));
-    this.#table.show(
-      models.map(({ name, incident }) => [
-        linkTo(name),
-        incident ? whatHappened(incident) : NONE,
-        incident ? `${age(secondsOf(incident.opened_at))} ago` : NONE,
-      ]),
-      models.map((model) => model.name),
-    );
-    setText(
-      this.#more,
-      total > models.length
-        ? `These are the newest. For the rest, sort by “${SORTS["-incident"]}”.`
-        : "",
-    );
-  }
 }

@@ -1,5 +1,5 @@
 import { h, Table } from "../dom.js";
-import { count, moment, NONE, number, plural } from "../format.js";
+import { count, moment, number, plural } from "../format.js";
 import { Panel } from "./panel.js";
 
 const FRESH = 20; // values, after which an alarm is drawn faintly
@@ -9,7 +9,7 @@ export class AlarmsPanel extends Panel {
 
   constructor(page) {
     super(page, "Alarms", "Values that the model thought very unlikely, newest first.");
-    this.#table.element.classList.add("alarms");
+    this.element.classList.add("wide", "alarms");
     this.body.append(this.#table.scrolling("All alarms"));
   }
 
@@ -26,7 +26,7 @@ export class AlarmsPanel extends Panel {
         item.time == null ? `#${count(item.n)}` : moment(item.time),
         h("small", since(item)),
       ),
-      item.label ?? NONE,
+      item.label ?? "",
       number(item.x, Math.abs(item.x) / 1e5),
       number(item.tail_probability),
     ];

@@ -34,7 +34,7 @@ export class AttritionPanel extends Panel {
   }
 
   async show(snapshot) {
-    if (!snapshot.ready) return false;
+    if (!snapshot.ready || snapshot.timed) return false;
     const attrition = await snapshot.read("attrition");
     const { n, ess, particles, trace, events, rebalances, verdict, advice } = attrition;
     const [x, y] = [trace.map((point) => point.n), trace.map((point) => point.ess)];

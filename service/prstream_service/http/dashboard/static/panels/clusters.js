@@ -1,7 +1,7 @@
 import { Chart } from "../charts/chart.js";
 import { Table } from "../dom.js";
 import { count, percent, plural, stated } from "../format.js";
-import { heightOf } from "../statistics.js";
+import { heightOf, sum } from "../statistics.js";
 import { Panel, whose } from "./panel.js";
 
 const LEAST_SHARE = 0.02;
@@ -9,7 +9,7 @@ const MOST_PARAMETERS = 4;
 
 export class ClustersPanel extends Panel {
   #chart = new Chart(this.page.signal);
-  #table = new Table("Cluster", "Size", "Weight");
+  #table = new Table("Group", "Size", "Share");
 
   constructor(page) {
     super(page, "Clusters", "The groups that the observations fall into.");
@@ -24,12 +24,12 @@ export class ClustersPanel extends Panel {
     const range = [x[0] - 1.5, x.at(-1) + 1.5];
     const likeliest = y.indexOf(Math.max(...y));
     const chanceOf = (index) => `${plural(x[index], "cluster")}: ${percent(y[index])}`;
-    const groups = reply.clusters.filter(({ weight }) => weight >= LEAST_SHARE);
+    const groups = joined(reply.clusters).filter(({ weight }) => weight >= LEAST_SHARE);
     const [found, most] = [groups.length, x[likeliest]];
     const summary = [
       `${plural(found, "group")} of ${percent(LEAST_SHARE)} or more.`,
       most > found &&
-        `The chart also counts clusters of a few stray values, and with those the likeliest number is ${count(most)}.`,
+        `The model may cover one group with several clusters, or give a few stray values their own, so its likeliest number of clusters is ${count(most)}.`,
     ]
       .filter(Boolean)
       .join(" ");
@@ -45,6 +45,39 @@ export class ClustersPanel extends Panel {
     this.say(summary, whose(reply));
     return true;
   }
+}
+
+const meansOf = (parameters) => Object.keys(parameters).filter((name) => /^mean/.test(name));
+const sdFor = (mean) => mean.replace("mean", "sd");
+
+/** Whether two bells are so close that they make one peak. Other kernels' clusters never are. */
+function overlap({ parameters: a }, { parameters: b }) {
+  const gaps = meansOf(a).map((mean) => (a[mean] - b[mean]) / (a[sdFor(mean)] + b[sdFor(mean)]));
+  return gaps.length > 0 && Math.hypot(...gaps) < 1;
+}
+
+/** Each cluster joins the largest that it overlaps. They come largest first. */
+function joined(clusters) {
+  const groups = [];
+  for (const cluster of clusters) {
+    const group = groups.find(([largest]) => overlap(largest, cluster));
+    if (group) group.push(cluster);
+    else groups.push([cluster]);
+  }
+  return groups.map(pooled).sort((a, b) => b.weight - a.weight);
+}
+
+/** The means and sds are of all its values. Any other parameter is its largest cluster's. */
+function pooled(group) {
+  const [size, weight] = ["size", "weight"].map((name) => sum(group.map((each) => each[name])));
+  const parameters = { ...group[0].parameters };
+  const average = (of) => sum(group.map((each) => each.weight * of(each.parameters))) / weight;
+  for (const mean of group.length > 1 ? meansOf(parameters) : []) {
+    parameters[mean] = average((own) => own[mean]);
+    const variance = average((own) => own[sdFor(mean)] ** 2 + (own[mean] - parameters[mean]) ** 2);
+    parameters[sdFor(mean)] = Math.sqrt(variance);
+  }
+  return { parameters, size, weight };
 }
 
 function cellsOf({ parameters, size, weight }) {

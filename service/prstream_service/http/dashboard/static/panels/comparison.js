@@ -1,15 +1,18 @@
-import { numberOption, setOptions } from "../address.js";
-import { h, Table } from "../dom.js";
-import { count, NONE, numberWithin, percent, sentence } from "../format.js";
+import { numberOption, options, setOptions } from "../address.js";
+import { h, setChildren, setText, Table } from "../dom.js";
+import { count, duration, NONE, numberWithin, percent, plural, sentence } from "../format.js";
 import { Panel } from "./panel.js";
 
-const WINDOWS = {
-  "all that is kept": "",
-  "10 minutes": 600,
-  "1 hour": 3600,
-  "6 hours": 21600,
-  "1 day": 86400,
-};
+const WINDOWS = [600, 3600, 21600, 86400, 604800];
+const ALL = "all";
+const ENOUGH_STEPS = 60;
+
+/** Seconds, or ALL. By default it is short, since a change at a moment is plainest close to it. */
+function windowInAddress(step) {
+  if (options().get("window") === ALL) return ALL;
+  if (numberOption("window") > 0) return numberOption("window");
+  return WINDOWS.find((seconds) => seconds >= ENOUGH_STEPS * step) ?? ALL;
+}
 
 /** As an input of the type datetime-local holds it. */
 function localText(seconds) {
@@ -19,21 +22,22 @@ function localText(seconds) {
 
 export class ComparisonPanel extends Panel {
   #moment = h("input", { type: "datetime-local", step: 1, onchange: () => this.#ask() });
-  #window = h(
-    "select",
-    { onchange: () => this.#ask() },
-    Object.entries(WINDOWS).map(([text, value]) => new Option(text, value)),
-  );
+  #window = h("select", { onchange: () => this.#ask() });
+  #finding = h("p.finding");
+  #caveats = h("ul.hint");
   #table = new Table("Quantile", "Before", "After", "Change", "95% interval");
+  #result;
 
   constructor(page) {
     super(page, "Before and after", "Whether the values changed at a moment, such as a deploy.");
+    this.element.classList.add("comparison");
     const form = h(
       "div.form",
       h("label", "Moment", this.#moment),
       h("label", "On each side", this.#window),
     );
-    this.body.append(form, this.#table.element);
+    this.#result = h("div", this.#finding, this.#table.element, this.#caveats);
+    this.body.append(form, this.#result);
   }
 
   #ask() {
@@ -44,13 +48,15 @@ export class ComparisonPanel extends Panel {
 
   async show(snapshot) {
     if (!snapshot.timed || !snapshot.ready) return false;
-    const [at, window] = [numberOption("at"), numberOption("window")];
+    const { step } = snapshot.model.chosen;
+    const [at, window] = [numberOption("at"), windowInAddress(step)];
     if (document.activeElement !== this.#moment)
       this.#moment.value = at === null ? "" : localText(at);
-    this.#window.value = window ?? "";
-    const reply = at !== null && (await snapshot.read("compare", { at, window }).catch(asRemark));
-    if (at !== numberOption("at") || window !== numberOption("window")) return true;
-    this.#table.element.hidden = !reply.quantiles;
+    this.#offerWindows(window);
+    const query = { at, window: window === ALL ? null : window };
+    const reply = at !== null && (await snapshot.read("compare", query).catch(asRemark));
+    if (at !== numberOption("at") || window !== windowInAddress(step)) return true;
+    this.#result.hidden = !reply.quantiles;
     if (!reply.quantiles) {
       this.say(reply.remark ?? "Choose a moment, here or on the chart.");
       return true;
@@ -64,12 +70,26 @@ export class ComparisonPanel extends Panel {
         interval ? interval.map(format).join(" to ") : NONE,
       ]),
     );
-    this.say(
-      reply.summary,
-      `From ${count(reply.n_a)} values before, and ${count(reply.n_b)} after.`,
-      ...reply.warnings.map(sentence),
+    setText(this.#finding, reply.summary);
+    const sizes = `From ${plural(reply.n_a, "value")} before, and ${count(reply.n_b)} after.`;
+    setChildren(
+      this.#caveats,
+      [sizes, ...reply.warnings].map((text) => h("li", sentence(text))),
     );
+    this.say();
     return true;
+  }
+
+  /** With the chosen one among them, which may be an incident's length. */
+  #offerWindows(chosen) {
+    const lengths = [...new Set([...WINDOWS, chosen])]
+      .filter(Number.isFinite)
+      .sort((a, b) => a - b);
+    setChildren(this.#window, [
+      ...lengths.map((seconds) => new Option(duration(seconds), seconds)),
+      new Option("all that is kept", ALL),
+    ]);
+    if (this.#window.value !== String(chosen)) this.#window.value = chosen;
   }
 }
 

@@ -10,7 +10,7 @@ export class CalibrationPanel extends Panel {
     this.body.append(this.#chart.element);
   }
 
-  async show({ model: { diagnostics } }) {
+  async show({ model: { diagnostics }, ensemble, settings }) {
     if (!diagnostics) return false;
     const { histogram: y, coverage } = diagnostics.calibration;
     const width = 1 / y.length;
@@ -30,7 +30,8 @@ export class CalibrationPanel extends Panel {
       summary,
       readout: { x, text: (bin) => `${span(bin)} of the prediction: ${percent(y[bin])} of values` },
     });
-    this.say(summary);
+    // Only with an alarm does an ensemble keep its own scores.
+    this.say(summary, ensemble && !settings.alarm && "This is the leading member alone.");
     return true;
   }
 }

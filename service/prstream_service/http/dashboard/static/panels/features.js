@@ -1,4 +1,4 @@
-import { Charts } from "../groups.js";
+import { Charts } from "../charts/several.js";
 import { count, number, percent, plural } from "../format.js";
 import { extent, padded } from "../statistics.js";
 import { Panel, whose } from "./panel.js";
@@ -25,13 +25,13 @@ export class FeaturesPanel extends Panel {
     this.#charts.draw(
       reply.features.map(({ mean, size, weight }, index) => {
         const x = mean.map((_, at) => at);
-        const title = `Feature ${index}: ${percent(weight)}, or ${plural(size, "observation")}`;
+        const title = `Feature ${index}, in ${percent(weight)}`;
         return {
           title,
           x: { range: [-0.5, mean.length - 0.5], whole: true },
           y: { range },
           layers: [{ mark: "bars", color: "accent", opacity: 0.6, x, y: mean, width: 0.9 }],
-          summary: title,
+          summary: `${title}, or ${plural(size, "observation")}`,
           readout: { x, text: (at) => `${nameOf(at)}: ${number(mean[at])}` },
         };
       }),
@@ -41,7 +41,7 @@ export class FeaturesPanel extends Panel {
       .slice(0, 3);
     const listed = chances.map(([each, chance]) => `${count(each)} (${percent(chance)})`);
     this.say(
-      `Number of features: ${listed.join(", ")}. One that few observations have is often noise.`,
+      `The number of features, with its probability: ${listed.join(", ")}. One that few observations have is often noise.`,
       whose(reply),
     );
     return true;

@@ -1,5 +1,6 @@
+import { setOptions } from "../address.js";
 import { h, Table } from "../dom.js";
-import { age, duration, moment, secondsOf, whatHappened } from "../format.js";
+import { age, moment, secondsOf, whatHappened } from "../format.js";
 import { Panel } from "./panel.js";
 import { showStretch } from "./timeline.js";
 
@@ -8,6 +9,8 @@ const LEAST_ROOM = 30; // steps on each side
 
 export class IncidentsPanel extends Panel {
   #table = new Table("Started", "What happened", "Status", "");
+  #last;
+  #step;
 
   constructor(page) {
     super(page, "Incidents", "Stretches in which the metric left its course, newest first.");
@@ -21,8 +24,8 @@ export class IncidentsPanel extends Panel {
       snapshot.read("incidents"),
       snapshot.lastTime(),
     ]);
-    this.last = last;
-    this.step = snapshot.model.chosen.step;
+    this.#last = last;
+    this.#step = snapshot.model.chosen.step;
     this.#table.show(
       incidents.map((incident) => this.#cellsOf(incident)),
       incidents.map((incident) => incident.id),
@@ -37,9 +40,11 @@ export class IncidentsPanel extends Panel {
     const { status, started_at: started, opened_at: opened, ended_at: ended } = incident;
     const [start, end] = [secondsOf(started), secondsOf(ended)];
     const show = () => {
-      const room = Math.max((end ?? this.last) - start, LEAST_ROOM * this.step);
-      showStretch(this.page, start - room, (end ?? this.last) + room);
-      this.page.compareAt(start - this.step / 2);
+      const length = (end ?? this.#last + this.#step) - start;
+      const room = Math.max(length, LEAST_ROOM * this.#step);
+      // A longer window would mix in the values after it ended, and hide it.
+      setOptions({ at: start - this.#step / 2, window: Math.max(length, this.#step) });
+      showStretch(this.page, start - room, start + length + room);
       scrollTo({ top: 0 });
     };
     return [
@@ -47,7 +52,7 @@ export class IncidentsPanel extends Panel {
       whatHappened(incident),
       status === "open"
         ? h("span.pill.alarm", `Open for ${age(secondsOf(opened))}`)
-        : `${ENDINGS[status]} after ${duration(end - start)}`,
+        : ENDINGS[status],
       // Its end is an attribute so that the button is made again when that changes.
       h("button", { type: "button", "data-end": end, onclick: show }, "Show"),
     ];

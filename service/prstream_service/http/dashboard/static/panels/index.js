@@ -1,4 +1,5 @@
-// Every panel, in the order of the page.
+// Every panel, in the order of the page. A metric's page is for someone on call, so it has none of
+// those that show a model's insides.
 
 import { AlarmsPanel } from "./alarms.js";
 import { AttritionPanel } from "./attrition.js";
@@ -8,7 +9,8 @@ import { AutocorrelationPanel, CalibrationPanel } from "./diagnostics.js";
 import { FeaturesPanel } from "./features.js";
 import { IncidentsPanel } from "./incidents.js";
 import { MembersPanel } from "./members.js";
-import { MixingPanel, PairPanel } from "./mixing.js";
+import { MixingPanel, PosteriorPanel } from "./mixing.js";
+import { PairPanel } from "./pair.js";
 import { PredictivePanel } from "./predictive.js";
 import { SettingsPanel } from "./settings.js";
 import { SpecPanel } from "./spec.js";
@@ -24,13 +26,14 @@ export const PANELS = [
   IncidentsPanel,
   SettingsPanel,
   ComparisonPanel,
+  AlarmsPanel,
   FeaturesPanel,
   StatePanel,
   PredictivePanel,
   MixingPanel,
+  PosteriorPanel,
   MembersPanel,
   ClustersPanel,
-  AlarmsPanel,
   PairPanel,
   AttritionPanel,
   CalibrationPanel,

@@ -1,11 +1,13 @@
+import { Charts } from "../charts/several.js";
 import { count, number, numberWithin, percent, stated } from "../format.js";
-import { Charts, FINE_LEVELS, groupsIn, nameOf, sentenceFor } from "../groups.js";
+import { FINE_LEVELS, groupsIn, nameOf, peaksIn, sentenceFor } from "../groups.js";
 import { traitsOf } from "../kernels.js";
 import { fieldsVary, isBinned, valueOf } from "../snapshot.js";
 import { central, extent, heightOf, histogram, interpolated, padded } from "../statistics.js";
 import { Panel, withAtoms } from "./panel.js";
 
 const MOST_STEMS = 60;
+const [MOST_BINS, MOST_BINS_APART] = [60, 20];
 
 export class PredictivePanel extends Panel {
   refusalsPass = true; // as after a gap, while a lag is unknown
@@ -17,7 +19,7 @@ export class PredictivePanel extends Panel {
   }
 
   async show(snapshot) {
-    if (!snapshot.ready) return false;
+    if (!snapshot.ready || snapshot.timed) return false;
     const { coordinate } = this.page;
     const [next, items] = await Promise.all([snapshot.predictive(coordinate), snapshot.recent()]);
     if (coordinate !== this.page.coordinate) return true;
@@ -35,9 +37,20 @@ export class PredictivePanel extends Panel {
     const format = numberWithin(quantiles[0.025], quantiles[0.975]);
     const [lower, median, upper] = [0.025, 0.5, 0.975].map((level) => format(quantiles[level]));
     const summary = `Median ${median}, and 95% between ${lower} and ${upper}.`;
+    const isPlain = !(at.length || snapshot.circular || (counts && x.at(-1) - x[0] < MOST_STEMS));
+    const { groups, apart } = groupsIn(
+      isPlain ? FINE_LEVELS.map((level) => interpolated(level, cdf, x)) : [],
+    );
+    for (const group of groups)
+      group.share = interpolated(group.high, x, cdf) - interpolated(group.low, x, cdf);
 
     const pictureOver = (range, title) => {
-      const bars = histogram(values, range, counts ? 1 : undefined);
+      const bars = histogram(
+        values,
+        range,
+        apart ? MOST_BINS_APART : MOST_BINS,
+        counts ? 1 : undefined,
+      );
       if (at.length) bars.y = bars.y.map((height) => (height * values.length) / observed.length);
       const mark = counts && range[1] - range[0] < MOST_STEMS ? "stems" : "area";
       const label = `Latest ${count(observed.length)} values`;
@@ -61,12 +74,6 @@ export class PredictivePanel extends Panel {
         ),
       };
     };
-    const isPlain = !(at.length || snapshot.circular || (counts && x.at(-1) - x[0] < MOST_STEMS));
-    const { groups, apart } = groupsIn(
-      isPlain ? FINE_LEVELS.map((level) => interpolated(level, cdf, x)) : [],
-    );
-    for (const group of groups)
-      group.share = interpolated(group.high, x, cdf) - interpolated(group.low, x, cdf);
     const [low, high] = extent([
       ...rangeOf(quantiles, values),
       ...at,
@@ -79,7 +86,7 @@ export class PredictivePanel extends Panel {
     const assumed = stated(next.assumed).join(" and ");
     this.say(
       summary,
-      sentenceFor(groups, apart),
+      sentenceFor(groups.length || !isPlain ? groups : peaksIn(x, density), apart),
       ...atoms.map((atom) => `Exactly ${number(atom.at)}: ${percent(atom.mass)}.`),
       assumed && `For an item with ${assumed}${fieldsVary(items) ? "; the bars mix others" : ""}.`,
       snapshot.lagged && "It follows the latest values, so it can be narrower than the bars.",

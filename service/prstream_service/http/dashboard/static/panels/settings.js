@@ -3,9 +3,9 @@ import { moment, secondsOf } from "../format.js";
 import { Panel } from "./panel.js";
 
 const SENSITIVITIES = {
-  low: "Low: only the plainest",
+  low: "Low: fewer pages",
   normal: "Normal",
-  high: "High: more false ones too",
+  high: "High: more pages",
 };
 const LENGTHS = {
   "30 minutes": 1800,
@@ -47,7 +47,7 @@ export class SettingsPanel extends Panel {
     h(
       "div.form",
       h("label", "Silence for", this.#length),
-      h("label", this.#learn, "Learn its values"),
+      h("label", this.#learn, "Learn from its values"),
       this.#silence,
     ),
   );
