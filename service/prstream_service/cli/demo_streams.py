@@ -62,9 +62,9 @@ def _noise(draw: random.Random) -> Iterator[Any]:
 
 
 def _histograms(draw: random.Random) -> Iterator[Any]:
-    while True:
+    for step in itertools.count():
         counts = [0] * (len(_EDGES) + 1)
-        for _ in range(_PER_HISTOGRAM):
+        for _ in range(round(_PER_HISTOGRAM * (1 + 0.4 * math.sin(step / 40)) + draw.gauss(0, 2))):
             median = 0.02 if draw.random() < 0.85 else 0.2
             counts[bisect.bisect_left(_EDGES, draw.lognormvariate(math.log(median), 0.5))] += 1
         yield {"edges": [*_EDGES, None], "counts": counts}
