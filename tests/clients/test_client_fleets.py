@@ -98,6 +98,7 @@ def test_a_busy_models_part_is_sent_again_with_its_key(service, client, hosts):
         7,
         {"labels": {"port": 80}, "x": 1},
         {"labels": "a", "x": 1},
+        {"labels": {"host": ""}, "x": 1},
         {"model": "a", "x": ""},
     ],
 )
@@ -284,3 +285,11 @@ def test_an_asynchronous_writer_raises_a_refusal_on_closing(service, client, hos
     with pytest.raises(InvalidObservationError, match="item 0: se"):
         asyncio.run(write())
     assert streams(client, hosts[:1]) == [[1, 2]]
+
+
+def test_labels_that_are_all_empty_do_not_block_a_writer(client, hosts):
+    with client.writer() as writer:
+        with pytest.raises(InvalidObservationError, match="labels are all empty"):
+            writer.add(1.0, labels={"host": ""})
+        writer.add(2.0, labels=hosts[0])
+    assert streams(client, hosts[:1]) == [[2]]

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from prstream_client._items import encode_item, invalid, plain
-from prstream_common.labels import present
+from prstream_common.labels import ALL_EMPTY, present
 from prstream_common.naming import name_for
 
 
@@ -29,7 +29,10 @@ def address_of(model: Any, labels: Any, index: int | None = None) -> Address:
         raise invalid("an item needs a model or labels", "model", index)
     if not isinstance(model, str | None):
         raise invalid(f"model is {model!r:.60}, but it must be a name", "model", index)
-    return _address(model, () if labels is None else _label_pairs(labels, index))
+    pairs = () if labels is None else _label_pairs(labels, index)
+    if model is None and not pairs:
+        raise invalid(ALL_EMPTY, "labels", index)
+    return _address(model, pairs)
 
 
 def _label_pairs(labels: Any, index: int | None = None) -> tuple[tuple[str, str], ...]:

@@ -17,6 +17,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from prstream.engine import Batch, Indices, Labels, Method, Scores, State, Wanted
 from prstream.errors import InvalidObservationError, PrstreamError, quoted
+from prstream_common.labels import ALL_EMPTY
 from prstream_common.naming import NAME_PATTERN, name_for
 from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.encoding import encode
@@ -153,8 +154,7 @@ def _named(item: object) -> tuple[str | None, Any]:
         )
     labels = item.pop("labels", None)
     if name is None and isinstance(labels, dict) and all(each == "" for each in labels.values()):
-        problem = "labels are all empty, and so name no series; give one a value, or give a model"
-        raise InvalidObservationError(problem, field="labels")
+        raise InvalidObservationError(ALL_EMPTY, field="labels")
     return name, labels
 
 
