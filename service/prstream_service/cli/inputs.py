@@ -301,5 +301,7 @@ def say_how_to_resume(error: BaseException, done: int, total: int, key: str) -> 
 
 def say_sentinels(values: Sequence[float]) -> None:
     for extreme in {min(values), max(values)} if values else ():
-        if _SENTINEL.fullmatch(text := f"{extreme:g}"):
+        # In full, and rounded too, since -999.9 may have been through a 32-bit float.
+        if any(_SENTINEL.fullmatch(f"{extreme:.{digits}g}") for digits in (15, 6)):
+            text = repr(extreme).removesuffix(".0")
             say(f"Warning: if {text} stands for a missing value, give --missing {text}.")

@@ -116,10 +116,11 @@ def test_it_names_what_is_wrong(fit, arguments, words):
     assert words in fit(TABLE, *arguments, status=1).stderr
 
 
-def test_a_likely_stand_in_for_missing_is_pointed_out(fit):
-    table = lines_of([1.5, -999, 0.5])
-    assert "--missing -999" in fit(table, spec=GRID).stderr
-    assert json.loads(fit(table, "--missing", "-999", "--json", spec=GRID).stdout)["skipped"] == 1
+@pytest.mark.parametrize("value", ["-999", "-9999999", "99999.99", "-999.9000244140625"])
+def test_a_likely_stand_in_for_missing_is_pointed_out(fit, value):
+    table = f"1.5\n{value}\n0.5\n"
+    assert f"--missing {value}." in fit(table, spec=GRID).stderr
+    assert json.loads(fit(table, "--missing", value, "--json", spec=GRID).stdout)["skipped"] == 1
 
 
 def test_it_chooses_as_the_library_does_and_says_so(fit):
