@@ -1,5 +1,5 @@
 import { checkLabels, observeFleet, type BulkOptions } from "./fleet.js";
-import { findIncidents, pairsOf } from "./incidents.js";
+import { findIncidents, pairsOf, settingsBody } from "./incidents.js";
 import type { IncidentQuery, LabelFilter, Silence } from "./incidents.js";
 import { Model } from "./model.js";
 import { nameFor, type Labels } from "./naming.js";
@@ -83,7 +83,7 @@ export class Client {
     silence: Silence & { match: Record<string, string> },
     { signal }: Abortable = {},
   ): Promise<Schemas["Silenced"]> {
-    const call = { body: JSON.stringify(silence), signal };
+    const call = { body: settingsBody(silence), signal };
     return jsonOf(await this.#session.send("POST", "/v1/silences", call));
   }
 

@@ -1,5 +1,6 @@
 // What a client and a model share in asking for incidents, and in changing settings.
 
+import { RefusedError } from "./errors.js";
 import { jsonOf, type Session } from "./session.js";
 import type { Moment, Query, Schemas } from "./types.js";
 
@@ -33,6 +34,18 @@ type Rules = Schemas["IncidentSettings"];
 
 export const momentOf = (moment?: Moment) =>
   moment instanceof Date ? moment.toISOString() : moment;
+
+/** JSON would write NaN, Infinity or an invalid Date as null, which removes a setting. */
+export function settingsBody(settings: object): string {
+  return JSON.stringify(settings, function (field, value) {
+    const given = this[field];
+    if ((typeof given === "number" || given instanceof Date) && !Number.isFinite(+given)) {
+      const detail = `${field}: must be finite, not ${given}; null removes a setting`;
+      throw new RefusedError({ status: 422, code: "invalid_request", detail, field });
+    }
+    return value;
+  });
+}
 
 export async function findIncidents(
   session: Session,

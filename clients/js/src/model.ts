@@ -1,6 +1,7 @@
 import { ClientError, RefusedError } from "./errors.js";
 import { follow, type ModelEvent } from "./events.js";
-import { findIncidents, momentOf, type IncidentQuery, type SettingsPatch } from "./incidents.js";
+import { findIncidents, momentOf, settingsBody } from "./incidents.js";
+import type { IncidentQuery, SettingsPatch } from "./incidents.js";
 import { merged, partsOf } from "./items.js";
 import { jsonOf, keyOfPart, newKey, pathOf, type Session } from "./session.js";
 import type { Abortable, Keyed, Moment, Observations, Query, Schemas } from "./types.js";
@@ -141,7 +142,7 @@ export class Model {
 
   /** Changes the settings. What the model has learned is not touched. */
   async configure(patch: SettingsPatch, { signal }: Abortable = {}): Promise<Schemas["Settings"]> {
-    const call = { body: JSON.stringify(patch), signal, key: newKey() };
+    const call = { body: settingsBody(patch), signal, key: newKey() };
     return jsonOf(await this.#session.send("PATCH", `${this.#path}/settings`, call));
   }
 

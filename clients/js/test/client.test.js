@@ -176,6 +176,11 @@ test("settings, silences and incidents, whose events resume", async (context) =>
   const at = (minute) => new Date(Date.UTC(2024, 0, 1, 0, minute));
   const labels = { suite: model.name };
   const changed = await model.configure({ labels, incidents: { for: "1m" } });
+  for (const bad of [NaN, Infinity]) {
+    const refusal = { code: "invalid_request", field: "for" };
+    await assert.rejects(model.configure({ incidents: { for: bad } }), refusal);
+  }
+  await assert.rejects(client.silence({ match: labels, from: at(NaN), to: 0 }), /Invalid Date/);
   assert.deepEqual(await model.settings(), changed);
   const { models } = await client.silence({ match: labels, from: at(100), to: at(109) });
   assert.deepEqual(models, [model.name]);
