@@ -1,6 +1,5 @@
 """Connections to a service."""
 
-import ipaddress
 import json
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
@@ -23,6 +22,7 @@ from prstream_client._outbox import CAPACITY, OnRefused, Settings
 from prstream_client._session import Session, json_of, path_of, refusal
 from prstream_client._steps import Awaiting, Blocking, Steps, operation
 from prstream_common.columns import is_frame
+from prstream_common.hosts import is_this_machine
 
 _PAGE = 200  # models in one request
 
@@ -63,7 +63,7 @@ class _Service:
         if api_key and not (api_key.isascii() and api_key.strip().isprintable()):
             raise ValueError("the API key must be printable ASCII")
         address = _address(url)
-        if transport is None and _is_local(address.host):
+        if transport is None and is_this_machine(address.host):
             transport = self._direct()  # given a transport, httpx ignores HTTP_PROXY and its like
         self._http = self._http_type(
             base_url=address,
@@ -228,16 +228,6 @@ def _address(url: str) -> httpx.URL:
     except httpx.InvalidURL:
         pass
     raise ValueError("the service's address must look like http://127.0.0.1:8000")
-
-
-def _is_local(host: str) -> bool:
-    """A proxy would take such a name for its own machine, and would see the key."""
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return f".{host}".rstrip(".").endswith(".localhost")
-    address = getattr(address, "ipv4_mapped", None) or address
-    return address.is_loopback or address.is_unspecified
 
 
 class Client(_Service, Blocking):

@@ -8,6 +8,7 @@ from contextlib import suppress
 import httpx
 
 import prstream
+from prstream_common.hosts import is_this_machine
 from prstream_service.models import metrics
 from prstream_service.redis.board import Board
 from prstream_service.wire.encoding import encode
@@ -20,8 +21,6 @@ _LONGEST_PAUSE_SECONDS = 10
 _AT_ONCE = {"webhook": 16, "alertmanager": 200}
 _REPEAT_SECONDS = {"webhook": 0, "alertmanager": 60}  # Alertmanager forgets alerts if it restarts
 _ALERTS_PATH = "/api/v2/alerts"
-_THIS_HOST = ("localhost", "127.0.0.1", "::1")
-
 _logger = logging.getLogger("prstream")
 
 
@@ -39,7 +38,7 @@ class Courier:
             },
             timeout=_TIMEOUT_SECONDS,
             # Given a transport, httpx ignores HTTP_PROXY, which would take this host for its own.
-            transport=httpx.AsyncHTTPTransport() if self._url.host in _THIS_HOST else None,
+            transport=httpx.AsyncHTTPTransport() if is_this_machine(self._url.host) else None,
         )
         self._pause = _POLL_SECONDS
         self._task = asyncio.create_task(self._run())

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import httpx
 import orjson
 
+from prstream_common.hosts import is_this_machine
 from prstream_service.cli.watch.config import Source
 from prstream_service.cli.watch.problems import (
     EvaluationError,
@@ -24,7 +25,6 @@ from prstream_service.cli.watch.problems import (
 _TIMEOUT = httpx.Timeout(130, connect=5)  # Prometheus gives up on a query after 120
 _LARGEST_REPLY, _LONGEST_TOKEN, _LONGEST_QUOTATION = 64 * 2**20, 2**16, 1000
 _SAME_CLOCK_SECONDS = 2
-_LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1")
 
 
 class Matrix(NamedTuple):
@@ -49,7 +49,7 @@ class Prometheus:
             params=address.params,
             timeout=_TIMEOUT,
             verify=_trusted(source.ca_file),
-            trust_env=not _LOOPBACK.fullmatch(address.host),  # a proxy has a loopback of its own
+            trust_env=not is_this_machine(address.host),
         )
 
     def close(self) -> None:
