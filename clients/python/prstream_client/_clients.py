@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from itertools import islice
 from typing import Any, ClassVar, Literal, Self
-from uuid import uuid4
 
 import httpx
 
@@ -19,7 +18,7 @@ from prstream_client._incidents import Labels, find_incidents, label_filter, set
 from prstream_client._items import plain
 from prstream_client._models import AsyncRemoteModel, RemoteModel
 from prstream_client._outbox import CAPACITY, OnRefused, Settings
-from prstream_client._session import Session, json_of, path_of, refusal
+from prstream_client._session import Session, json_of, new_key, path_of, refusal
 from prstream_client._steps import Awaiting, Blocking, Steps, operation
 from prstream_common.columns import is_frame
 from prstream_common.hosts import is_this_machine
@@ -117,7 +116,7 @@ class _Service:
             raise TypeError(f"{next(iter(columns), 'by')}= is for the columns of a DataFrame")
         items = [items] if isinstance(items, Mapping) else items
         encoded = [addressed(item, labels, index) for index, item in enumerate(items)]
-        query, key = plain({"include": include, "create": create}), idempotency_key or uuid4().hex
+        query, key = plain({"include": include, "create": create}), idempotency_key or new_key()
         scored = yield from observe_fleet(
             self._session, encoded, order or range(len(encoded)), query, key
         )
@@ -197,7 +196,7 @@ class _Service:
         json_of((yield from self._session.send("PUT", path_of(name), body=body)))
         if labels:
             path, patch = f"{path_of(name)}/settings", settings_body({"labels": labels})
-            yield from self._session.send("PATCH", path, body=patch, key=uuid4().hex)
+            yield from self._session.send("PATCH", path, body=patch, key=new_key())
         return name
 
     def _import(self, name: str, data: bytes) -> Steps[None]:

@@ -1,7 +1,6 @@
 """Posting many models' observations in the background, in bulk writes."""
 
 import json
-import uuid
 from collections.abc import Mapping
 from copy import copy
 from http import HTTPStatus
@@ -12,6 +11,7 @@ from prstream_client._fleet import MOST_ITEMS, post_fleet
 from prstream_client._fleet_items import Addressed, addressed
 from prstream_client._items import parts
 from prstream_client._outbox import InTask, InThread, Outbox, Queued, item_of
+from prstream_client._session import new_key
 from prstream_client._steps import Steps, operation
 
 _Batch = list[Queued[Addressed]]
@@ -56,7 +56,7 @@ class _FleetOutbox(Outbox[Addressed]):
 
     def _post(self, items: list[str]) -> Steps[list[errors.RefusedError] | None]:
         """The items keep their key until the service answers for them all. None if stopped."""
-        query, key = {"create": self._settings.create}, uuid.uuid4().hex
+        query, key = {"create": self._settings.create}, new_key()
         while not self._stopped:
             try:
                 reply = yield from post_fleet(self._session, items, query, key)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
-from prstream_client import errors, results
+from prstream_client import results
 from prstream_client._decoding import decode
 from prstream_client._items import plain
-from prstream_client._session import Session, json_of
+from prstream_client._session import Session, invalid_option, json_of
 from prstream_client._steps import Steps
 from prstream_client._times import moments
 
@@ -35,7 +35,7 @@ def settings_body(settings: Any) -> bytes:
     try:
         return json.dumps(settings, default=_as_json).encode()
     except TypeError as error:
-        raise errors.InvalidRequestError(422, "invalid_request", f"settings: {error}") from None
+        raise invalid_option(f"settings: {error}") from None
 
 
 def _as_json(value: Any) -> Any:

@@ -6,13 +6,15 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+from uuid import uuid4
 
 import httpx
 
 from prstream_client import errors
 from prstream_client._steps import Steps
+from prstream_common.naming import NAME_PATTERN, NAME_RULE
 
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}")
+_NAME = re.compile(NAME_PATTERN)
 _KEY = re.compile(r"[!-~]([\t -~]*[!-~])?")
 _LONGEST_KEY = 255
 _PASSING_STATUSES = frozenset({408, 429, 502, 503, 504})
@@ -21,14 +23,19 @@ _LONGEST_PAUSE = 2.0
 _JITTER = random.SystemRandom()  # leaves the program's own seeded stream alone
 
 
+def invalid_option(reason: str, field: str | None = None) -> errors.InvalidRequestError:
+    """As the service would refuse it."""
+    return errors.InvalidRequestError(422, "invalid_request", reason, field)
+
+
 def path_of(name: str) -> str:
     if not _NAME.fullmatch(name):
-        reason = (
-            "name: must be up to 128 letters, digits, dots, dashes and underscores, "
-            f"starting with a letter or digit, not {name[:60]!r}"
-        )
-        raise errors.InvalidRequestError(422, "invalid_request", reason, "name")
+        raise invalid_option(f"name: must be {NAME_RULE}, not {name[:60]!r}", "name")
     return f"/v1/models/{name}"
+
+
+def new_key() -> str:
+    return uuid4().hex
 
 
 def checked_key(key: str) -> str:
@@ -37,7 +44,7 @@ def checked_key(key: str) -> str:
             f"idempotency_key: must be up to {_LONGEST_KEY} printable ASCII characters with no "
             f"space at either end, not {key!r:.60}; a batch that is split adds up to 10 of its own"
         )
-        raise errors.InvalidRequestError(422, "invalid_request", reason, "idempotency_key")
+        raise invalid_option(reason, "idempotency_key")
     return key
 
 

@@ -3,12 +3,12 @@
 import math
 import re
 import sys
-import time
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any
 
-_MOST_AHEAD = 86400  # seconds; the service refuses more
+from prstream_common.times import latest_accepted
+
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _ANY_DATE = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})(?![\d-])")
 _YEAR_OR_CLOCK = re.compile(r"\b(19|20)\d\d([01]\d[0-3]\d)?\b|\d:\d\d|\d/\d\d?/\d")
@@ -80,4 +80,4 @@ def sort_key(moment: Any) -> float:
 
 
 def are_ahead(times: list[float | None]) -> bool:
-    return max(filter(None, times), default=0) > time.time() + _MOST_AHEAD
+    return max(filter(None, times), default=0) > latest_accepted()

@@ -1,7 +1,6 @@
 """Posting one model's observations in the background, in batches."""
 
 import json
-import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,9 +8,9 @@ from typing import Any, NamedTuple
 import httpx
 
 from prstream_client import errors
-from prstream_client._items import Shape, arranged, body_of, encode_item, parts, plain
+from prstream_client._items import Shape, arranged, body_of, encode_item, invalid, parts, plain
 from prstream_client._outbox import InTask, InThread, Outbox, Queued, Settings, item_of
-from prstream_client._session import Session, json_of
+from prstream_client._session import Session, json_of, new_key
 from prstream_client._steps import Steps, operation
 from prstream_common.columns import Names, Row, is_frame, is_row, labels_of
 
@@ -102,7 +101,7 @@ class _ModelOutbox(Outbox[_Item]):
     def _post(self, head: list[Queued[_Item]], items: list[str]) -> Steps[None]:
         """Post the head of the queue. It keeps its key until the service answers for it."""
         path, query = f"{self._path}/observations", {"create": self._settings.create}
-        key = uuid.uuid4().hex
+        key = new_key()
         good = len(items)  # how many of the first items are not known to be refused
         refusal: errors.InvalidObservationError | None = None
         while good and not self._stopped:
@@ -111,7 +110,7 @@ class _ModelOutbox(Outbox[_Item]):
                 response = yield from self._session.send("POST", path, query, body, key=key)
             except Exception as error:
                 if isinstance(error, errors.InvalidObservationError) and error.index is not None:
-                    good, refusal, key = error.index, error, uuid.uuid4().hex
+                    good, refusal, key = error.index, error, new_key()
                     continue
                 yield from self._hold(error)
             else:
@@ -129,7 +128,7 @@ def _row_in(x: Any) -> Row | None:
     if is_frame(x):
         if len(x) != 1:
             reason = f"a writer takes one row at a time, not {len(x)}; observe takes a whole frame"
-            raise errors.InvalidObservationError(422, "invalid_observation", reason, "x")
+            raise invalid(reason, "x")
         return Row(plain(x)[0], labels_of(x))
     return Row(plain(x), labels_of(x), x.name) if is_row(x) else None
 

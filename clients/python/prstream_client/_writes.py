@@ -1,7 +1,6 @@
 """The methods of a model that post to it."""
 
 import json
-import uuid
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any, Literal, TypeVar
@@ -11,7 +10,7 @@ from prstream_client._decoding import decode
 from prstream_client._incidents import settings_body
 from prstream_client._items import Shape, arranged, body_of, encode_items, needs_shape, parts, plain
 from prstream_client._reads import Reads
-from prstream_client._session import json_of, key_of_part
+from prstream_client._session import json_of, key_of_part, new_key
 from prstream_client._steps import Steps, operation
 from prstream_client._times import are_ahead, index_times
 from prstream_common.columns import Names, has_labels
@@ -55,7 +54,7 @@ class ReadsAndWrites(Reads):
                 With `low` and `high`, the ends of a range, x may be left out.
         """
         query = {"include": include, "above": above, "create": self._creatable(create)}
-        key = idempotency_key or uuid.uuid4().hex
+        key = idempotency_key or new_key()
         fields = {"label": label, "time": time, **fields}
         scored = yield from self._post_items(results.Scored, "/observations", x, fields, query, key)
         self._names_met = self._names_met.after_learning(x)
@@ -111,7 +110,7 @@ class ReadsAndWrites(Reads):
     ) -> Steps[results.Settings]:
         """Change the settings by a merge patch: what is left out stays, and None removes."""
         whole = {**(patch or {}), **parts} if isinstance(patch, Mapping | None) else patch
-        path, key = f"{self._path}/settings", uuid.uuid4().hex
+        path, key = f"{self._path}/settings", new_key()
         response = yield from self._session.send("PATCH", path, body=settings_body(whole), key=key)
         return decode(results.Settings, json_of(response))
 
@@ -132,7 +131,7 @@ class ReadsAndWrites(Reads):
     def _revise(
         self, kind: type[Result], route: str, options: Mapping[str, Any], key: str | None
     ) -> Steps[Result]:
-        body, key = json.dumps(plain(options)).encode(), key or uuid.uuid4().hex
+        body, key = json.dumps(plain(options)).encode(), key or new_key()
         response = yield from self._session.send("POST", self._path + route, body=body, key=key)
         return decode(kind, json_of(response))
 

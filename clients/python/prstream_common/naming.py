@@ -1,4 +1,4 @@
-"""The name of the model for a labelled series. Stored models have it, so it never changes."""
+"""Models' names. That of a labelled series is stored, so the way it is derived never changes."""
 
 import hashlib
 import json
@@ -8,6 +8,9 @@ from collections.abc import Mapping
 from prstream_common.labels import present
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+NAME_RULE = (
+    "up to 128 letters, digits, dots, dashes and underscores, starting with a letter or digit"
+)
 
 _READABLE_LENGTH, _DIGEST_LENGTH = 64, 20
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")

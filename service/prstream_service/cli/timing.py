@@ -8,13 +8,13 @@ from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass
 
+from prstream_common.times import latest_accepted
 from prstream_service.cli.common import fail, say
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.ordering import (
     Timing,
     check_not_ahead,
-    is_ahead,
     runs_backwards,
     settled_timing,
     strays,
@@ -111,7 +111,7 @@ def check_strays(
         others = f", like {len(found) - 1} more" * (len(found) > 1)
         problem = f"is far from the other times{others}; correct it, or remove the row"
         error = column.wrong(row_at(found[0]), problem)
-        if needs.is_metric and is_ahead(found[0]):
+        if needs.is_metric and found[0] > latest_accepted():
             fail(str(error))
         say(f"Warning: {error}.")
 

@@ -13,6 +13,7 @@ from starlette.types import Lifespan, Receive, Scope, Send
 import prstream
 from prstream.engine import SPECS, SettingsPatch
 from prstream.errors import PrstreamError, invalid, quoted
+from prstream_common.naming import NAME_RULE
 from prstream_service.http.front import Front
 from prstream_service.http.routes import (
     bulk,
@@ -41,15 +42,8 @@ from prstream_service.settings import Settings
 from prstream_service.wire.replies import Problem, Reply
 
 _ROUTERS = (
-    *(
-        observations.writing,
-        bulk.router,
-        observations.reading,
-        estimates.router,
-        outlook.router,
-        comparisons.router,
-        revisions.router,
-    ),
+    *(observations.writing, bulk.router, observations.reading),
+    *(estimates.router, outlook.router, comparisons.router, revisions.router),
     *(models.writing, models.reading, transfer.reading, transfer.writing, events.router),
     *(listing.router, incidents.router, configuring.reading, configuring.writing),
     *(health.router, monitoring.router, series.router, pages.router),
@@ -142,9 +136,5 @@ def _invalid_option(problem: dict[str, Any]) -> PrstreamError:
     if problem["type"] == "extra_forbidden":
         return invalid(option, "this route has no such option; see /docs")
     if problem["type"] == "string_pattern_mismatch":
-        return invalid(
-            option,
-            "must be up to 128 letters, digits, dots, dashes and underscores, "
-            f"starting with a letter or digit, not {given}",
-        )
+        return invalid(option, f"must be {NAME_RULE}, not {given}")
     return invalid(option, f"{problem['msg'].replace('Input should', 'must')}; got {given}")

@@ -1,7 +1,6 @@
 """From request bodies to batches, and several batches as one."""
 
 import json
-import time
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from prstream.engine import MOST_BINS, Batch, Floats, ItemShape, Rows, slices
 from prstream.errors import InvalidObservationError, counting_from
+from prstream_common.times import latest_accepted
 from prstream_service.wire.encoding import decode
 from prstream_service.wire.errors import MalformedJsonError
 from prstream_service.wire.outline import PIECE_BYTES, outline_of
@@ -16,7 +16,6 @@ from prstream_service.wire.outline import PIECE_BYTES, outline_of
 # NumPy holds the interpreter while it converts a list, and other requests wait for it.
 _ITEMS_AT_ONCE = 5000
 _WORTH_AN_ARRAY = 16
-_MOST_AHEAD = 86400  # seconds
 _LARGEST_ITEM = 4 * MOST_BINS  # values; about twice those of the largest histogram
 
 
@@ -115,10 +114,7 @@ def _joined_times(parts: list[Floats | None], batches: Sequence[Batch]) -> Float
 
 
 def check_not_ahead(batch: Batch) -> None:
-    """One item from next year would make every real one late until then."""
-    if batch.times is not None and len(
-        ahead := np.flatnonzero(batch.times > time.time() + _MOST_AHEAD)
-    ):
+    if batch.times is not None and len(ahead := np.flatnonzero(batch.times > latest_accepted())):
         moment = datetime.fromtimestamp(batch.times[ahead[0]], UTC)
         raise InvalidObservationError(
             f"time is {moment:%Y-%m-%dT%H:%M:%SZ}, more than a day ahead of the service's clock",

@@ -18,7 +18,7 @@ from pydantic import TypeAdapter, ValidationError
 from prstream.engine import Batch, Indices, Labels, Method, Scores, State, Wanted
 from prstream.errors import InvalidObservationError, PrstreamError, quoted
 from prstream_common.labels import ALL_EMPTY
-from prstream_common.naming import NAME_PATTERN, name_for
+from prstream_common.naming import NAME_PATTERN, NAME_RULE, name_for
 from prstream_service.wire.batches import Body, check_not_ahead
 from prstream_service.wire.encoding import encode
 from prstream_service.wire.entries import Write
@@ -147,11 +147,8 @@ def _named(item: object) -> tuple[str | None, Any]:
         raise InvalidObservationError(problem, field="model")
     name = item.pop("model", None)
     if name is not None and not (isinstance(name, str) and _NAME.fullmatch(name)):
-        raise InvalidObservationError(
-            f"model is {quoted(name)}, but it must be up to 128 letters, digits, dots, dashes and "
-            "underscores, starting with a letter or digit",
-            field="model",
-        )
+        problem = f"model is {quoted(name)}, but it must be {NAME_RULE}"
+        raise InvalidObservationError(problem, field="model")
     labels = item.pop("labels", None)
     if name is None and isinstance(labels, dict) and all(each == "" for each in labels.values()):
         raise InvalidObservationError(ALL_EMPTY, field="labels")

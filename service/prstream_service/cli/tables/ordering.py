@@ -1,18 +1,17 @@
 """Giving rows their times, and putting a whole file's in order."""
 
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
 from itertools import pairwise
 from statistics import median
 
+from prstream_common.times import latest_accepted
 from prstream_service.cli.tables import dates
 from prstream_service.cli.tables.options import Row, TableError
 from prstream_service.cli.tables.time_columns import number_of
 from prstream_service.cli.tables.times import Readings, TimeColumn, UnsettledOrderError, resolved
 
-_FURTHEST_AHEAD = 86_400  # seconds; the service refuses more
 _MOST_STRAYS, _STRAY_STEPS = 10, 20
 
 
@@ -24,10 +23,6 @@ class Timing:
     times: list[float] | None = None
     problem: TableError | None = None  # why the times cannot be used, though they may give an order
     remarks: list[str] = field(default_factory=list)
-
-
-def is_ahead(seconds: float) -> bool:
-    return seconds > time.time() + _FURTHEST_AHEAD
 
 
 def strays(times: Iterable[float]) -> list[float]:
@@ -46,7 +41,7 @@ def strays(times: Iterable[float]) -> list[float]:
 
 
 def check_not_ahead(column: TimeColumn, row: Row, seconds: float) -> None:
-    if is_ahead(seconds):
+    if seconds > latest_accepted():
         raise column.wrong(row, "is more than a day in the future, which the service refuses")
 
 
