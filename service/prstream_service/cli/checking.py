@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from prstream_client import RemoteModel
 from prstream_service.cli import inputs
 from prstream_service.cli.common import fail
-from prstream_service.cli.inputs import Spec
+from prstream_service.cli.specs import Spec
 from prstream_service.cli.tables import Row
 
 

@@ -7,7 +7,7 @@ from prstream_client.results import BulkScored
 from prstream_common.labels import LONGEST_KEY, LONGEST_VALUE
 from prstream_common.naming import name_for
 from prstream_service.cli.common import say
-from prstream_service.cli.inputs import Spec
+from prstream_service.cli.specs import Spec
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.limits import check_series

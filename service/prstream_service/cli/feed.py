@@ -18,17 +18,17 @@ from prstream_client import (
     ModelNotFoundError,
     RemoteModel,
 )
-from prstream_service.cli import feed_by, incidents, inputs, remote, timing
+from prstream_service.cli import feed_by, file_options, incidents, inputs, remote, specs, timing
 from prstream_service.cli.checking import check_rows
 from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.family import Family, Splitter, first_model
 from prstream_service.cli.follow import ModelStream, follow
 from prstream_service.cli.follow_by import FamilyStream
-from prstream_service.cli.inputs import Spec
 from prstream_service.cli.named_columns import reader_for
+from prstream_service.cli.option_groups import with_option_groups
+from prstream_service.cli.specs import Spec
 from prstream_service.cli.tables import (
     Burst,
-    Format,
     NoDataError,
     Reader,
     Row,
@@ -38,42 +38,34 @@ from prstream_service.cli.tables import (
 from prstream_service.cli.tables.sources import is_one_document
 
 _BATCH = 2_000
-_MOST_BY = 16
 _RETRY_SECONDS = 60
 _LONGEST_PREAMBLE = 400  # lines of a pipe before its first numbers
 
 
+@with_option_groups
 def feed(
     name: remote.Name,
-    file: inputs.File,
+    file: file_options.File,
+    *,
     create: Annotated[
         str | None,
-        typer.Option(help="A preset, such as density, for a missing model.", metavar="PRESET"),
+        typer.Option(
+            help="Create the model if it is missing, from a preset such as density.",
+            metavar="PRESET",
+        ),
     ] = None,
-    spec: inputs.SpecFile = None,
-    counter: inputs.Counter = False,
+    spec: file_options.SpecFile = None,
+    counter: file_options.Counter = False,
     resume: Annotated[
         str | None,
-        typer.Option(help="Go on with a file from where it was cut short.", metavar="KEY"),
+        typer.Option(
+            help="Finish a run that was cut short, with the key that it printed.", metavar="KEY"
+        ),
     ] = None,
-    column: inputs.Columns = None,
-    by: inputs.By = None,
-    se: inputs.Se = None,
-    trials: inputs.Trials = None,
-    exposure: inputs.Exposure = None,
-    covariate: inputs.Covariates = None,
-    label: inputs.Label = None,
-    time: inputs.Time = None,
-    where: inputs.Where = None,
-    delimiter: inputs.Delimiter = None,
-    decimal: inputs.Decimal = None,
-    header: inputs.Header = None,
-    missing: inputs.Missing = None,
-    encoding: inputs.Encoding = None,
-    sheet: inputs.Sheet = None,
-    unit: inputs.Unit = None,
-    time_format: inputs.TimeFormat = None,
-    timezone: inputs.Timezone = None,
+    column: file_options.Columns = None,
+    by: file_options.By = None,
+    fields: file_options.FieldOptions,
+    table: file_options.TableOptions,
     url: remote.Url = remote.DEFAULT_URL,
     api_key: remote.ApiKey = None,
 ) -> None:
@@ -88,27 +80,24 @@ def feed(
     """
     if create and spec:
         fail("give --create or --spec, not both")
-    given = inputs.format_of(delimiter, decimal, header, missing, unit, time_format, timezone)
-    selection = inputs.selection_of(
-        column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
-    )
-    wanted = inputs.zoned(inputs.counting(inputs.spec_of(spec, create), counter), given.timezone)
-    if by and (len(by) > _MOST_BY or not name):
-        fail(f"--by: give at most {_MOST_BY} columns, and a name for their series")
+    if by and not name:
+        fail("--by: give a name for their series")
+    given, selection = table.format(), fields.added_to(table.selection(column, by))
+    wanted = specs.asked_for(spec, create, counter=counter, timezone=given.timezone)
     with remote.connected(url, api_key) as client:
         example = first_model(client, name) if by else name
         existing = _stored_spec(client.model(example)) if example is not None else None
     if counter and existing and not existing.get("counter"):
         fail(f"--counter: {name} was made without it; choose another name, or delete it first")
-    selection = replace(inputs.for_model(selection, existing or wanted), may_be_one_item=True)
-    needs = inputs.needs_of(selection, existing or wanted, is_posted=True)
+    selection = replace(specs.for_model(selection, existing or wanted), may_be_one_item=True)
+    needs = timing.needs_of(selection, existing or wanted, is_posted=True)
     if by:  # a metric has no vectors, so each of its columns is a series
         is_wide = needs.is_metric and not (selection.fields or selection.covariates)
-        selection = replace(selection, by=by, is_many=is_wide, may_be_one_item=False)
+        selection = replace(selection, is_many=is_wide, may_be_one_item=False)
 
     with inputs.reading(), remote.connected(url, api_key, _RETRY_SECONDS) as client:
         reading = partial(reader_for, existing or wanted, selection, given)
-        source = _open(file, encoding, sheet, reading, given)
+        source = _open(file, table, reading)
         new = _spec_to_put(name, existing, wanted, source.reader, insist=spec is not None)
         job = _Job(client, url.rstrip("/"), source, needs, resume or uuid.uuid4().hex[:16])
         if by:
@@ -171,16 +160,14 @@ def _fail_for_any(count: int, what: str) -> None:
         fail(f"{what} were left out: {count:,}")
 
 
-def _open(
-    file: str, encoding: str | None, sheet: str | None, read: Callable[..., Reader], given: Format
-) -> _Source:
-    if file != "-" or sheet or stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
-        return _Source(read(read_file(file, encoding, sheet)))
-    bursts, lines = bursts_of_lines(sys.stdin.fileno(), encoding), []
+def _open(file: str, table: file_options.TableOptions, read: Callable[..., Reader]) -> _Source:
+    if file != "-" or table.sheet or stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
+        return _Source(read(read_file(file, table.encoding, table.sheet)))
+    bursts, lines = bursts_of_lines(sys.stdin.fileno(), table.encoding), []
     while True:
         burst = next(bursts)
         lines += burst.lines
-        if not burst.is_last and given.delimiter is None and is_one_document(lines):
+        if not burst.is_last and table.delimiter is None and is_one_document(lines):
             lines += [line for later in bursts for line in later.lines]
             return _Source(read(lines))
         try:
@@ -206,12 +193,12 @@ def _spec_to_put(
         if wanted and wanted["preset"] != existing["preset"]:
             say(f"Warning: {name} exists, so it keeps its own spec.")
         return None
-    spec = inputs.implied_spec(reader) if wanted is None else wanted
+    spec = specs.implied_spec(reader) if wanted is None else wanted
     if spec is None:
         if reader.columns.by:
             fail(f"there are no series named {name!r}; add --create metric to make them")
         fail(f"there is no model named {name!r}; add --create density to make it")
-    return spec if reader.columns.by and inputs.is_metric(spec) else inputs.sized(spec, reader)
+    return spec if reader.columns.by and specs.is_metric(spec) else specs.sized(spec, reader)
 
 
 def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> int:
@@ -252,6 +239,6 @@ def _conclude(model: RemoteModel, url: str, late: int) -> None:
             say(f"To use it as it is: curl -X POST {url}/v1/models/{model.name}/refit")
     else:
         typer.echo(f"{model.name}: n = {description.n}. See it at {url}/#/models/{model.name}")
-    if inputs.is_metric(description.spec) and (found := model.incidents().incidents):
+    if specs.is_metric(description.spec) and (found := model.incidents().incidents):
         say(f"{incidents.tally(found)} `prstream show {model.name}` lists the latest.")
     inputs.say_warnings(description.warnings)

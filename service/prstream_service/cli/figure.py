@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from prstream import Model, plots, results
 from prstream.engine import Floats
-from prstream_service.cli import inputs
+from prstream_service.cli import specs
 from prstream_service.cli.report import assumptions, if_offered
 from prstream_service.cli.tables import Row
 
@@ -62,7 +62,7 @@ def _data_panels(model: Model, titles: Sequence[str], rows: Sequence[Row]) -> li
     items = [row.item for row in rows if row.item["x"] is not None]
     x = np.array([item["x"] for item in items]).reshape(len(items), -1)
     spec = model.describe().spec
-    is_series = bool(spec.get("alarm")) or inputs.follows_order(spec)
+    is_series = bool(spec.get("alarm")) or specs.follows_order(spec)
     panels: list[Panel] = []
     if is_series:
         panels.append(partial(_series, model.recent(1000), titles[0]))

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from prstream_service.cli import common, inputs, timing
+from prstream_service.cli import common, file_options, inputs, specs, timing
 from prstream_service.cli.common import fail, progress, say, without_cure
 from prstream_service.cli.named_columns import reader_for
+from prstream_service.cli.option_groups import with_option_groups
 from prstream_service.cli.report import if_offered, report
 from prstream_service.cli.tables import Reader, Row, read_file
 
@@ -20,23 +21,35 @@ _BATCH = 5_000
 _CHOICES = ("method", "transform", "support", "point_masses")  # which change what the output means
 
 
+@with_option_groups
 def fit(
-    file: inputs.File,
+    file: file_options.File,
+    *,
     preset: Annotated[
         str | None,
-        typer.Option(help="A tuned spec; by default, one that suits the data.", metavar="PRESET"),
+        typer.Option(
+            help="A ready-made spec, such as density; by default, one that suits the data.",
+            metavar="PRESET",
+        ),
     ] = None,
-    spec: inputs.SpecFile = None,
-    counter: inputs.Counter = False,
+    spec: file_options.SpecFile = None,
+    counter: file_options.Counter = False,
     refit: Annotated[
         bool, typer.Option(help="Average over random orders of the rows, if the model allows.")
     ] = True,
     permutations: Annotated[
-        int | None, typer.Option(min=1, help="How many orders: 25, or fewer for a long file.")
+        int | None,
+        typer.Option(
+            min=1, help="How many orders to average; by default 25, or fewer for a long file."
+        ),
     ] = None,
     epochs: Annotated[
         int | None,
-        typer.Option(min=1, help="Passes in each order; by default many if the noise is known."),
+        typer.Option(
+            min=1,
+            help="Passes over the rows in each order. More give a sharper estimate; by default 1, "
+            "or many where the noise is known, as with --se.",
+        ),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the fit to a PNG, SVG or PDF file.", metavar="FILE")
@@ -46,26 +59,15 @@ def fit(
         typer.Option(help="Write each row with its own posterior to a CSV file.", metavar="FILE"),
     ] = None,
     above: Annotated[
-        float | None, typer.Option(help="Add to --posteriors the probability of exceeding this.")
+        float | None,
+        typer.Option(
+            help="Add to --posteriors the probability that a row's parameter exceeds this."
+        ),
     ] = None,
     as_json: common.AsJson = False,
-    column: inputs.Columns = None,
-    se: inputs.Se = None,
-    trials: inputs.Trials = None,
-    exposure: inputs.Exposure = None,
-    covariate: inputs.Covariates = None,
-    label: inputs.Label = None,
-    time: inputs.Time = None,
-    where: inputs.Where = None,
-    delimiter: inputs.Delimiter = None,
-    decimal: inputs.Decimal = None,
-    header: inputs.Header = None,
-    missing: inputs.Missing = None,
-    encoding: inputs.Encoding = None,
-    sheet: inputs.Sheet = None,
-    unit: inputs.Unit = None,
-    time_format: inputs.TimeFormat = None,
-    timezone: inputs.Timezone = None,
+    column: file_options.Columns = None,
+    fields: file_options.FieldOptions,
+    table: file_options.TableOptions,
 ) -> None:
     """Fit a file with no server. The same file always gives the same result.
 
@@ -81,20 +83,17 @@ def fit(
     if as_json and str(posteriors) == "-":
         fail("--json and --posteriors - cannot share standard output")
     common.check_outputs(file, plot, posteriors)
-    given = inputs.format_of(delimiter, decimal, header, missing, unit, time_format, timezone)
-    selection = inputs.selection_of(
-        column, covariate, label, time, where, se=se, trials=trials, exposure=exposure
-    )
-    wanted = inputs.zoned(inputs.counting(inputs.spec_of(spec, preset), counter), given.timezone)
-    needs = inputs.needs_of(selection, wanted, is_posted=False)
+    given, selection = table.format(), fields.added_to(table.selection(column))
+    wanted = specs.asked_for(spec, preset, counter=counter, timezone=given.timezone)
+    needs = timing.needs_of(selection, wanted, is_posted=False)
     if needs.is_metric and posteriors:
         fail("--posteriors: a metric has none; for its rows' predictions, give --json")
     with inputs.reading():
-        content = read_file(file, encoding, sheet)
-        reader = reader_for(wanted, inputs.for_model(selection, wanted), given, content)
+        content = read_file(file, table.encoding, table.sheet)
+        reader = reader_for(wanted, specs.for_model(selection, wanted), given, content)
     rows = inputs.read_rows(reader)
     ordered = timing.in_time_order(rows, reader, needs)
-    wanted = inputs.implied_spec(reader) if wanted is None else wanted
+    wanted = specs.implied_spec(reader) if wanted is None else wanted
     is_free = wanted is None and refit and not is_insisted
 
     from prstream import PrstreamError
@@ -105,7 +104,7 @@ def fit(
         with announcing_compilation():
             if wanted is None:
                 wanted = spec_for(len(reader.columns.x), {} if is_free else {"preset": "density"})
-            model = _new_model(inputs.sized(wanted, reader), ordered, is_free=is_free)
+            model = _new_model(specs.sized(wanted, reader), ordered, is_free=is_free)
             _learn(model, inputs.to_post(ordered, model.describe().spec), needs)
             refit &= is_insisted or not (
                 needs.is_metric or (is_free and "base" in model.describe().spec)
@@ -128,7 +127,7 @@ def fit(
     inputs.say_warnings(model.describe().warnings)
 
 
-def _new_model(spec: inputs.Spec, rows: Sequence[Row], *, is_free: bool) -> "Model":
+def _new_model(spec: specs.Spec, rows: Sequence[Row], *, is_free: bool) -> "Model":
     """With what the spec leaves open chosen from the rows, as `prstream.fit` does."""
     from prstream import InvalidObservationError, Model
     from prstream.engine import method_for, parse_spec, planned

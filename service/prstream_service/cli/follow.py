@@ -11,7 +11,7 @@ import typer
 
 from prstream_client import InvalidObservationError, RemoteModel, UnavailableError
 from prstream_client.results import Scored
-from prstream_service.cli import incidents, inputs, timing
+from prstream_service.cli import incidents, inputs, specs, timing
 from prstream_service.cli.common import fail, printable, say
 from prstream_service.cli.family import series_of
 from prstream_service.cli.tables import Burst, Reader, Row, TableError
@@ -55,7 +55,7 @@ def alarm_line(row: Row, tail: float | None) -> str:
 
 
 class Stream(ABC):
-    def __init__(self, spec: inputs.Spec, reader: Reader, needs: timing.Needs) -> None:
+    def __init__(self, spec: specs.Spec, reader: Reader, needs: timing.Needs) -> None:
         self._spec, self.reader, self._needs = spec, reader, needs
         self._clock = timing.StreamClock(reader, needs)
         self._notes: set[str] = set()
@@ -105,7 +105,7 @@ class Stream(ABC):
 
 class ModelStream(Stream):
     def __init__(
-        self, model: RemoteModel, spec: inputs.Spec, reader: Reader, needs: timing.Needs
+        self, model: RemoteModel, spec: specs.Spec, reader: Reader, needs: timing.Needs
     ) -> None:
         super().__init__(spec, reader, needs)
         self._model, self._announcer = model, incidents.Announcer(model)

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from prstream_client.results import ModelSummary
-from prstream_service.cli import common, inputs, remote
+from prstream_service.cli import common, inputs, remote, specs
 from prstream_service.cli.common import fail, say
 from prstream_service.cli.report import Cell, if_offered, report, table
 
@@ -109,7 +109,7 @@ def show(
         if as_json:
             mixing, predictive = if_offered(model.mixing), if_offered(model.predictive)
             shown = vars(description) | {"mixing": mixing, "predictive": predictive}
-            if inputs.is_metric(description.spec):
+            if specs.is_metric(description.spec):
                 shown["incidents"] = model.incidents().incidents
             _print_json(shown)
             return

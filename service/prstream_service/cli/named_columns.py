@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from prstream_service.cli.inputs import Spec, setting
+from prstream_service.cli.specs import Spec, setting
 from prstream_service.cli.tables import Format, Reader, Selection, TableError
 
 _NAMELESS = re.compile(r"x?(\[\d+])?")  # a column with no header, or of the service's own items

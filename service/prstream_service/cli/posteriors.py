@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from prstream import InvalidObservationError, Model
 from prstream.results import Posterior
 from prstream_common.posteriors import posterior_columns
-from prstream_service.cli import inputs
+from prstream_service.cli import inputs, specs
 from prstream_service.cli.common import fail, progress
 from prstream_service.cli.spreadsheets import csv_of
 from prstream_service.cli.tables import Reader, Row
@@ -24,9 +24,9 @@ def posteriors_csv(
     Where a state moves, each row has the state just after it, from learning the rows again.
     """
     spec = model.describe().spec
-    if any(inputs.setting(spec, "lags")):
+    if any(specs.setting(spec, "lags")):
         fail("--posteriors scores each row alone, which a model with lags cannot do")
-    has_state = inputs.follows_order(spec)
+    has_state = specs.follows_order(spec)
     scored = ordered if has_state else [row for row in rows if row.item["x"] is not None]
     score, found = Model(spec).observe if has_state else model.score, list[Posterior | None]()
     with progress("Scoring", len(scored)) as advance:

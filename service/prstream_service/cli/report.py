@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from prstream_service.cli import incidents, inputs
+from prstream_service.cli import incidents, specs
 from prstream_service.cli.common import printable
 
 if TYPE_CHECKING:
@@ -63,12 +63,12 @@ def assumptions(fields: Mapping[str, float | list[float]]) -> str:
 
 def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
     description = model.describe()
-    spec, dim = description.spec, inputs.dim_of(description.spec) or 1
-    kernels = ", ".join(dict.fromkeys(inputs.setting(spec, "kernel")))
+    spec, dim = description.spec, specs.dim_of(description.spec) or 1
+    kernels = ", ".join(dict.fromkeys(specs.setting(spec, "kernel")))
     kind = f"preset {spec['preset']}, " if spec["preset"] else ""
     kind += f"method {spec['method']}" + f", kernel {kernels}" * bool(kernels)
     if description.status == "warming_up":
-        needed = max(inputs.setting(spec, "warmup"))
+        needed = max(specs.setting(spec, "warmup"))
         return f"n = {description.n}, warming up until it has {needed} ({kind})"
     lines = [f"n = {description.n}, log evidence {description.log_evidence:.2f} ({kind})"]
     has_clock = "retention" in spec

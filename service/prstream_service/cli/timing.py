@@ -1,4 +1,4 @@
-"""What `feed` and `fit` do with times.
+"""What `feed`, `fit` and `backtest` do with times.
 
 Times that the user named, or that a metric needs, must be right. Those that were only found are
 left out if they are not, since the model does without them.
@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 from prstream_common.times import latest_accepted
 from prstream_service.cli.common import fail, say
-from prstream_service.cli.tables import Reader, Row, TableError
+from prstream_service.cli.file_options import checked_zone
+from prstream_service.cli.specs import Spec, is_metric
+from prstream_service.cli.tables import Reader, Row, Selection, TableError
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.ordering import (
     Timing,
@@ -38,6 +40,12 @@ class Needs:
     @property
     def is_strict(self) -> bool:
         return self.is_metric or self.is_named
+
+
+def needs_of(selection: Selection, spec: Spec | None, *, is_posted: bool) -> Needs:
+    zone = (spec or {}).get("timezone")
+    zone = checked_zone(zone, "the spec's timezone") if isinstance(zone, str) else None
+    return Needs(is_metric(spec), bool(selection.time), is_posted, zone)
 
 
 def time_column(reader: Reader, needs: Needs) -> TimeColumn | None:

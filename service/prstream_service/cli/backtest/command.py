@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from prstream_service.cli import common, inputs, timing
+from prstream_service.cli import common, file_options, inputs, specs, timing
 from prstream_service.cli.common import fail, progress, say
+from prstream_service.cli.option_groups import with_option_groups
 from prstream_service.cli.tables import Reader, read_file
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.options import listed
@@ -17,50 +18,49 @@ from prstream_service.cli.tables.options import listed
 if TYPE_CHECKING:
     from prstream_service.cli.tables.fleet import Fleet
 
-_MOST_BY = 16
-
 
 def _setting(help_text: str, metavar: str, *flags: str) -> Any:
     panel = "What counts as an incident"
     return typer.Option(*flags, help=help_text, metavar=metavar, rich_help_panel=panel)
 
 
+@with_option_groups
 def backtest(
-    file: inputs.File,
+    file: file_options.File,
+    *,
     out: Annotated[
         Path | None, typer.Option(help="Write the incidents to a CSV file.", metavar="FILE")
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(help="Draw the noisiest series to a PNG, SVG or PDF file.", metavar="FILE"),
+        typer.Option(
+            help="Draw the series with the most incidents to a PNG, SVG or PDF file.",
+            metavar="FILE",
+        ),
     ] = None,
     as_json: common.AsJson = False,
-    spec: inputs.SpecFile = None,
-    counter: inputs.Counter = False,
-    sensitivity: Annotated[str | None, _setting("low, normal or high.", "LEVEL")] = None,
-    direction: Annotated[str | None, _setting("both, above or below.", "WAY")] = None,
+    spec: file_options.SpecFile = None,
+    counter: file_options.Counter = False,
+    sensitivity: Annotated[
+        str | None, _setting("How readily one opens: low, normal or high.", "LEVEL")
+    ] = None,
+    direction: Annotated[
+        str | None,
+        _setting("Which side of the expected value counts: both, above or below.", "WAY"),
+    ] = None,
     min_change: Annotated[
         str | None, _setting("The least change that matters, such as 0.2 or 20%.", "SHARE")
     ] = None,
     for_: Annotated[
-        str | None, _setting("How long it must last, such as 10m.", "DURATION", "--for")
+        str | None, _setting("How long a change must last, such as 10m.", "DURATION", "--for")
     ] = None,
     accept_after: Annotated[
-        str | None, _setting("When it becomes the new normal; by default, 6h.", "DURATION")
+        str | None,
+        _setting("How long until a change is taken as the new normal; by default, 6h.", "DURATION"),
     ] = None,
-    column: inputs.EachColumn = None,
-    by: inputs.By = None,
-    time: inputs.Time = None,
-    where: inputs.Where = None,
-    delimiter: inputs.Delimiter = None,
-    decimal: inputs.Decimal = None,
-    header: inputs.Header = None,
-    missing: inputs.Missing = None,
-    encoding: inputs.Encoding = None,
-    sheet: inputs.Sheet = None,
-    unit: inputs.Unit = None,
-    time_format: inputs.TimeFormat = None,
-    timezone: inputs.Timezone = None,
+    column: file_options.EachColumn = None,
+    by: file_options.By = None,
+    table: file_options.TableOptions,
 ) -> None:
     """Replay a file's series with no server, and list the incidents that they would have opened.
 
@@ -68,17 +68,13 @@ def backtest(
     """
     if as_json and str(out) == "-":
         fail("--json and --out - cannot share standard output")
-    if len(by or ()) > _MOST_BY:
-        fail(f"--by: give at most {_MOST_BY} columns")
     common.check_outputs(file, plot, out)
-    given = inputs.format_of(delimiter, decimal, header, missing, unit, time_format, timezone)
-    wanted = inputs.spec_of(spec, "metric")
-    if not inputs.is_metric(wanted):
+    given = table.format()
+    selection = replace(table.selection(column, by), is_many=True, needs_time=True)
+    wanted = specs.asked_for(spec, "metric", counter=counter, timezone=given.timezone) or {}
+    if not specs.is_metric(wanted):
         fail('--spec: only a metric has incidents; give it "preset": "metric"')
-    wanted = inputs.zoned(inputs.counting(wanted, counter), given.timezone) or {}
-    selection = inputs.selection_of(column, None, None, time, where)
-    selection = replace(selection, by=by or (), is_many=True, needs_time=True)
-    needs = inputs.needs_of(selection, wanted, is_posted=False)
+    needs = timing.needs_of(selection, wanted, is_posted=False)
     settings = {
         "sensitivity": sensitivity,
         "direction": direction,
@@ -94,7 +90,8 @@ def backtest(
     with announcing_compilation():
         replayer = Replayer(wanted, {key: v for key, v in settings.items() if v is not None})
         with inputs.reading():
-            fleet = _read(Reader(read_file(file, encoding, sheet), selection, given), needs)
+            content = read_file(file, table.encoding, table.sheet)
+            fleet = _read(Reader(content, selection, given), needs)
         outcomes = []
         with progress("Replaying", len(fleet)) as advance:
             for series in fleet:

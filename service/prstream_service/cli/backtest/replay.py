@@ -9,7 +9,7 @@ import numpy as np
 
 from prstream import InvalidObservationError, Model, PrstreamError, results
 from prstream.engine import UNJUDGED, named, slices
-from prstream_service.cli import inputs
+from prstream_service.cli import inputs, specs
 from prstream_service.cli.common import fail
 from prstream_service.cli.incidents import KEPT
 from prstream_service.cli.tables.fleet import Series
@@ -33,7 +33,7 @@ class Outcome:
 
 
 class Replayer:
-    def __init__(self, spec: inputs.Spec, settings: Mapping[str, Any]) -> None:
+    def __init__(self, spec: specs.Spec, settings: Mapping[str, Any]) -> None:
         """Fails at once if either is wrong."""
         self._spec, self._settings = spec, settings
         try:
