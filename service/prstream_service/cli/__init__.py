@@ -11,7 +11,7 @@ import typer
 from prstream_service.cli import manage
 from prstream_service.cli.backtest.command import backtest
 from prstream_service.cli.demo import demo
-from prstream_service.cli.feed import feed
+from prstream_service.cli.feed.command import feed
 from prstream_service.cli.fit import fit
 from prstream_service.cli.serve import serve
 from prstream_service.cli.watch.command import watch

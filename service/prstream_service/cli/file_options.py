@@ -151,7 +151,7 @@ class TableOptions:
             fail(f"--by: give at most {_MOST_BY} columns")
         if len(self.time or ()) > MOST_PARTS:
             fail(
-                f"--time: give one column, or at most {MOST_PARTS}: from the year down to the second"
+                f"--time: give one column, or up to {MOST_PARTS}, from the year down to the second"
             )
         conditions = [each.partition("=") for each in self.where or ()]
         if not all(column and equals for column, equals, _ in conditions):

@@ -61,7 +61,7 @@ def to_post(rows: Iterable[Row], spec: Spec) -> list[Row]:
 def say_gaps(rows: Iterable[Row]) -> None:
     if gaps := sum(row.item["x"] is None for row in rows):
         say(
-            f"This model takes each row as a step, so each skipped row leaves a gap: {gaps:,} in all."
+            f"Each row is a step for this model, so each skipped row leaves a gap: {gaps:,} in all."
         )
 
 

@@ -188,7 +188,7 @@ def untimed(rows: Sequence[Row]) -> list[Row]:
     ]
 
 
-class StreamClock:
+class PipeClock:
     """Gives a stream's rows their times, one by one. They cannot be put in order."""
 
     def __init__(self, reader: Reader, needs: Needs) -> None:

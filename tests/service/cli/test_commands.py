@@ -1,6 +1,5 @@
 """The commands that talk to a service."""
 
-import importlib
 import json
 import signal
 import subprocess
@@ -13,6 +12,8 @@ import pytest
 from prstream import Model
 from prstream_service.cli import demo_fleet, remote
 from prstream_service.cli.demo_streams import STREAMS
+from prstream_service.cli.feed import command as feed_command
+from prstream_service.cli.feed import model_file
 from tests.support.data import dataset
 from tests.support.proxy import FaultyProxy
 from tests.support.servers import (
@@ -23,8 +24,6 @@ from tests.support.servers import (
     run_command,
     wait_until,
 )
-
-feed = importlib.import_module("prstream_service.cli.feed")  # the package has a function so named
 
 VALUES = np.random.default_rng(0).normal(10, 2, 120).round(3).tolist()
 FIXED = {"parameters": {"mean": {"dist": "uniform", "low": 0, "high": 20}, "sd": 2}}
@@ -38,7 +37,7 @@ def table(saved):
 
 @pytest.fixture
 def small_batches(monkeypatch):
-    monkeypatch.setattr(feed, "_BATCH", 25)
+    monkeypatch.setattr(model_file, "BATCH", 25)
 
 
 def stream_of(http, path):
@@ -93,7 +92,7 @@ def test_a_row_that_the_model_cannot_explain_leaves_no_trace(run, http, saved, n
 
 @pytest.mark.usefixtures("small_batches")
 def test_a_feed_that_was_cut_short_can_resume(run, service, table, name, path, monkeypatch):
-    monkeypatch.setattr(feed, "_RETRY_SECONDS", 0)
+    monkeypatch.setattr(feed_command, "_RETRY_SECONDS", 0)
     service.http.put(path, json=FIXED)
     with FaultyProxy(service.url) as proxy:
         proxy.faults.extend([None, "lose"])

@@ -2,13 +2,14 @@
 
 import json
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 from prstream import Model
 from prstream_client import Client
+from prstream_service.cli.feed import command as feed_command
+from prstream_service.cli.feed import family_file
 from tests.support.proxy import FaultyProxy
 from tests.support.servers import COMMAND, clean_environment, wait_until
 
@@ -167,8 +168,8 @@ def test_a_series_that_the_service_refuses_is_told_by_its_line(run, saved, clien
 
 
 def test_a_file_that_was_cut_short_is_resumed(run, saved, service, model_of, name, monkeypatch):
-    monkeypatch.setattr("prstream_service.cli.feed_by._BATCH", 2)
-    monkeypatch.setattr(sys.modules["prstream_service.cli.feed"], "_RETRY_SECONDS", 0)
+    monkeypatch.setattr(family_file, "_BATCH", 2)
+    monkeypatch.setattr(feed_command, "_RETRY_SECONDS", 0)
     file = saved("host,x\na,1\nb,2\nc,3\na,4\nb,5\n")
     command = ("feed", name, file, "--by", "host", "--create", "density")
     with FaultyProxy(service.url) as proxy:

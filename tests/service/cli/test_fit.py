@@ -86,7 +86,7 @@ def test_a_covariate_implies_a_regression(fit):
 def test_a_series_that_ends_in_a_gap(fit):
     done = fit(lines_of([*VALUES, "NA"]), "--preset", "monitor", "--plot", "out.png")
     assert "n = 121" in done.stdout
-    assert "gaps: 1" in done.stderr
+    assert "each skipped row leaves a gap: 1 in all" in done.stderr
 
 
 def test_a_plot(fit, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from prstream_service.cli.tables import Format, Reader, Selection, TableError
-from prstream_service.cli.timing import Needs, StreamClock
+from prstream_service.cli.timing import Needs, PipeClock
 
 MOMENT = datetime(2025, 3, 14, 15, 9, tzinfo=UTC).timestamp()
 MIDNIGHT = datetime(2025, 3, 14, tzinfo=UTC).timestamp()
@@ -236,7 +236,7 @@ def test_the_repeated_hour_comes_out_in_order(learned, minutes, form, arranged):
 def test_the_repeated_hour_in_a_stream(minutes):
     lines, seconds = autumn(minutes)
     reader = Reader(lines[:2], Selection(), Format(timezone="Europe/Berlin"), whole=False)
-    clock, times = StreamClock(reader, Needs(True, False, True, None)), []
+    clock, times = PipeClock(reader, Needs(True, False, True, None)), []
     for number, line in enumerate(lines, 1):
         for row in reader.rows_of_line(line, number):
             clock.look_at([row])

@@ -1,4 +1,4 @@
-"""`prstream feed`."""
+"""The options of `prstream feed`, and its steps."""
 
 import os
 import stat
@@ -11,33 +11,20 @@ from typing import Annotated
 
 import typer
 
-from prstream_client import (
-    Client,
-    ClientError,
-    InvalidObservationError,
-    ModelNotFoundError,
-    RemoteModel,
-)
-from prstream_service.cli import feed_by, file_options, incidents, inputs, remote, specs, timing
-from prstream_service.cli.checking import check_rows
-from prstream_service.cli.common import fail, progress, say
-from prstream_service.cli.family import Family, Splitter, first_model
-from prstream_service.cli.follow import ModelStream, follow
-from prstream_service.cli.follow_by import FamilyStream
+from prstream_client import Client, ModelNotFoundError, RemoteModel
+from prstream_service.cli import file_options, inputs, remote, specs, timing
+from prstream_service.cli.common import fail, say
+from prstream_service.cli.feed import family_file, model_file
+from prstream_service.cli.feed.checking import check_rows
+from prstream_service.cli.feed.family import Family, Splitter, first_model
+from prstream_service.cli.feed.family_pipe import FamilyPipe
+from prstream_service.cli.feed.model_pipe import ModelPipe
 from prstream_service.cli.named_columns import reader_for
 from prstream_service.cli.option_groups import with_option_groups
 from prstream_service.cli.specs import Spec
-from prstream_service.cli.tables import (
-    Burst,
-    NoDataError,
-    Reader,
-    Row,
-    bursts_of_lines,
-    read_file,
-)
+from prstream_service.cli.tables import Burst, NoDataError, Reader, bursts_of_lines, read_file
 from prstream_service.cli.tables.sources import is_one_document
 
-_BATCH = 2_000
 _RETRY_SECONDS = 60
 _LONGEST_PREAMBLE = 400  # lines of a pipe before its first numbers
 
@@ -129,29 +116,31 @@ def _feed_model(job: _Job, name: str, existing: Spec | None, new: Spec | None) -
     source, needs, model = job.source, job.needs, job.client.model(name)
     reader = source.reader
     rows = [] if source.later else timing.in_time_order(inputs.read_rows(reader), reader, needs)
-    if rows and (existing is None or len(rows) > _BATCH):  # one batch is atomic as it is
+    if rows and (existing is None or len(rows) > model_file.BATCH):  # one batch is atomic as it is
         checked = rows if needs.is_strict else timing.untimed(rows)  # the rest may be dropped
         check_rows(checked, existing or new or {}, model if existing else None)
     stored = (model if new is None else job.client.create(name, new)).describe().spec
     if source.later:
-        follow(stream := ModelStream(model, stored, reader, needs), source.lines, source.later)
-        _conclude(model, job.url, stream.late_rows)
-        _fail_for_any(stream.bad_rows, "bad rows")
+        pipe = ModelPipe(job.client, name, stored, reader, needs)
+        pipe.follow(source.lines, source.later)
+        model_file.conclude(model, job.url, pipe.late_rows)
+        _fail_for_any(pipe.bad_rows, "bad rows")
     else:
-        _conclude(model, job.url, _post(model, inputs.to_post(rows, stored), job.key, needs))
+        late = model_file.post_rows(model, inputs.to_post(rows, stored), job.key, needs)
+        model_file.conclude(model, job.url, late)
 
 
 def _feed_family(job: _Job, family: Family, splitter: Splitter) -> None:
     source = job.source
     if source.later:
-        stream = FamilyStream(family, splitter, source.reader, job.needs)
-        follow(stream, source.lines, source.later)
-        feed_by.conclude(family, job.url, stream.late_rows)
-        _fail_for_any(stream.bad_rows, "bad rows")
+        pipe = FamilyPipe(family, splitter, source.reader, job.needs)
+        pipe.follow(source.lines, source.later)
+        family_file.conclude(family, job.url, pipe.late_rows)
+        _fail_for_any(pipe.bad_rows, "bad rows")
     else:
-        series = feed_by.read_series(source.reader, splitter, job.needs)
-        posted = feed_by.post_series(family, series, job.key)
-        feed_by.conclude(family, job.url, posted.late)
+        series = family_file.read_series(source.reader, splitter, job.needs)
+        posted = family_file.post_series(family, series, job.key)
+        family_file.conclude(family, job.url, posted.late)
         _fail_for_any(posted.refused, "series")
 
 
@@ -199,46 +188,3 @@ def _spec_to_put(
             fail(f"there are no series named {name!r}; add --create metric to make them")
         fail(f"there is no model named {name!r}; add --create density to make it")
     return spec if reader.columns.by and specs.is_metric(spec) else specs.sized(spec, reader)
-
-
-def _post(model: RemoteModel, rows: Sequence[Row], key: str, needs: timing.Needs) -> int:
-    """Returns the count of rows that were late."""
-    done = alarms = late = 0
-    try:
-        with progress("Posting", len(rows)) as advance:
-            for done in range(0, len(rows), _BATCH):
-                items = [row.item for row in rows[done : done + _BATCH]]
-                scored = model.observe(items, idempotency_key=f"{key}-{done}")
-                alarms += sum(scored.alarm or ())
-                late += scored.late or 0
-                advance(len(items))
-    except InvalidObservationError as error:
-        posted = done + error.applied
-        if not posted and timing.can_drop_times(error.field, rows, needs):
-            say(f"The times are left out, since the service refused them: {error.reason}.")
-            return _post(model, timing.untimed(rows), key, needs)
-        outcome = f"The rows before {rows[posted].place} were" if posted else "Nothing was"
-        fault = inputs.fault(rows[done + (error.index or 0)], error.reason, error.field)
-        fail(f"{fault}. {outcome} posted.")
-    except (ClientError, KeyboardInterrupt) as error:
-        inputs.say_how_to_resume(error, done, len(rows), key)
-        raise
-    inputs.say_gaps(rows)
-    if alarms:
-        say(f"Alarms: {alarms:,}. `prstream show {model.name}` lists the latest.")
-    return late
-
-
-def _conclude(model: RemoteModel, url: str, late: int) -> None:
-    description = model.describe()
-    if late:
-        say(timing.late_rows(model.name, late))
-    if description.status == "warming_up":
-        typer.echo(f"{model.name}: n = {description.n}, still warming up.")
-        if not late:  # a refit would not bring those back
-            say(f"To use it as it is: curl -X POST {url}/v1/models/{model.name}/refit")
-    else:
-        typer.echo(f"{model.name}: n = {description.n}. See it at {url}/#/models/{model.name}")
-    if specs.is_metric(description.spec) and (found := model.incidents().incidents):
-        say(f"{incidents.tally(found)} `prstream show {model.name}` lists the latest.")
-    inputs.say_warnings(description.warnings)

@@ -8,9 +8,9 @@ import typer
 
 from prstream_client import ClientError
 from prstream_service.cli import inputs, timing
-from prstream_service.cli.checking import check_rows
 from prstream_service.cli.common import fail, printable, progress, say
-from prstream_service.cli.family import NAME_LABEL, Family, Splitter, series_of, title
+from prstream_service.cli.feed.checking import check_rows
+from prstream_service.cli.feed.family import NAME_LABEL, Family, Splitter, series_of, title
 from prstream_service.cli.tables import Reader, Row
 from prstream_service.cli.tables.options import listed
 
