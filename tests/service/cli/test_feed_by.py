@@ -109,6 +109,15 @@ def test_another_column_gets_series_of_its_own(run, saved, model_of, name, prese
     assert (stream(model_of("a")), stream(model_of("a", "mem"))) == ([0, 2], [11])
 
 
+@pytest.mark.parametrize(("more", "models"), [((), 1), (("--by", "zone"), 2)])
+def test_it_says_when_another_where_would_share_the_models(run, saved, client, name, more, models):
+    file = saved(f"time,host,zone,cpu\n{START},a,eu,1\n{START + 60},a,us,2\n")
+    for zone in ("eu", "us"):
+        said = run("feed", name, file, *BY_HOST, *more, "--where", f"zone={zone}").stderr
+        assert ("To keep them apart, add --by zone." in said) == (models == 1)
+    assert client.models(label={"__name__": name}).total == models
+
+
 def test_an_empty_cell_is_no_label(run, saved, client, model_of, name):
     for at, rows in enumerate([["a,"], ["a,", "a,eu"], ["a,eu"]]):
         lines = "".join(f"{START + 60 * at},{row},{at}\n" for row in rows)

@@ -1,5 +1,6 @@
 """The models that `feed NAME --by` keeps: one for each series, all with the label __name__=NAME."""
 
+import shlex
 from collections.abc import Collection, Iterable, Sequence
 
 from prstream_client import Client
@@ -50,6 +51,12 @@ class Splitter:
         else:
             say(f"Warning: the series of {family.name} name no column; {titles[0]} joins them.")
         self._labels: dict[tuple[str, ...], dict[str, str]] = {}
+        for at in sorted(reader.where.keys() - self._by):
+            column = title_of(reader.layout, at)
+            say(
+                f"The series are not labelled by {column}, so a run with another --where would "
+                f"feed the same models. To keep them apart, add --by {shlex.quote(column)}."
+            )
 
     def split(self, row: Row) -> list[Row]:
         if not any(row.cells):

@@ -38,6 +38,7 @@ class Reader:
     """Works out a table's layout from its first lines, and then reads it, or more lines like it.
 
     Attributes:
+        where: for each column in --where, the values that a row may have there.
         counts: how many rows were "read", "missing", "void" (of no trials or exposure) and
             "unchosen", and how many lines were "empty" or "other".
     """
@@ -53,9 +54,9 @@ class Reader:
         self.given = given
         self._source = source_of(content, selection, given, whole=whole)
         self.layout = self._source.layout
-        self._where = conditions(self.layout, selection)
+        self.where = conditions(self.layout, selection)
         sample = self._source.sample
-        if self._where:
+        if self.where:
             sample = self._chosen_sample(whole)
             numeric = numeric_columns(sample, len(self.layout.names))
             self.layout = replace(self.layout, numeric=numeric or self.layout.numeric)
@@ -75,12 +76,12 @@ class Reader:
         """Each series may have its own unit, and the chosen one may start far down."""
         if not whole:
             return [
-                cells for cells in self._source.sample if series.is_chosen(cells, self._where)
+                cells for cells in self._source.sample if series.is_chosen(cells, self.where)
             ] or self._source.sample
-        chosen = (cells for _, cells in self._records() if series.is_chosen(cells, self._where))
+        chosen = (cells for _, cells in self._records() if series.is_chosen(cells, self.where))
         if sample := list(islice(chosen, SAMPLE)):
             return sample
-        raise TableError(series.none_chosen(list(self._records()), self._where, self.layout))
+        raise TableError(series.none_chosen(list(self._records()), self.where, self.layout))
 
     def _records(self) -> Iterable[Record]:
         return self._source.records(self.layout.numeric, Counter())
@@ -106,8 +107,8 @@ class Reader:
         mark = given.decimal or decimal_mark(_cells(sample, [index]))
         if self._source.delimiter:  # only in text do all the columns have one mark
             mark = mark or self._usual_mark
-        if self._where:
-            sample = [cells for cells in sample if series.is_chosen(cells, self._where)]
+        if self.where:
+            sample = [cells for cells in sample if series.is_chosen(cells, self.where)]
         units = units_in(self._cell(cells, index) for cells in sample if index < len(cells))
         scale = Scale(title, units, given.unit if index in self.columns.x else None)
         if index == self.columns.fields.get("se") and (any(units) or given.unit):
@@ -148,7 +149,7 @@ class Reader:
     def _rows(self, records: Iterable[Record]) -> Iterator[Row]:
         width, noun = len(self.layout.names), self._source.noun
         for line, cells in records:
-            if self._where and not series.is_chosen(cells, self._where):
+            if self.where and not series.is_chosen(cells, self.where):
                 self.counts["unchosen"] += 1
                 continue
             if len(cells) > width and width_of(cells) > width:
