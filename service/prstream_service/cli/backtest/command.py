@@ -13,7 +13,7 @@ from prstream_service.cli.common import fail, progress, say
 from prstream_service.cli.option_groups import with_option_groups
 from prstream_service.cli.tables import Reader, read_file
 from prstream_service.cli.tables.columns import title_of
-from prstream_service.cli.tables.options import listed
+from prstream_service.cli.tables.wording import listed
 
 if TYPE_CHECKING:
     from prstream_service.cli.tables.fleet import Fleet

@@ -11,7 +11,7 @@ from prstream_service.cli.backtest.replay import Outcome
 from prstream_service.cli.incidents import lines_of
 from prstream_service.cli.report import Cell, table
 from prstream_service.cli.spreadsheets import csv_of
-from prstream_service.cli.tables.options import counted, listed
+from prstream_service.cli.tables.wording import counted, listed
 from prstream_service.wire.encoding import encode
 
 _MOST_LISTED = 10

@@ -8,7 +8,7 @@ from prstream_service.cli.backtest.replay import Replayer
 from prstream_service.cli.common import printable
 from prstream_service.cli.figure import image_of
 from prstream_service.cli.tables.fleet import Fleet
-from prstream_service.cli.tables.options import counted
+from prstream_service.cli.tables.wording import counted
 
 _MOST_DRAWN = 12
 _MOST_POINTS = 3_000

@@ -12,7 +12,7 @@ from prstream_service.cli.specs import Spec
 from prstream_service.cli.tables import Reader, Row, TableError
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.limits import check_series
-from prstream_service.cli.tables.options import distinct, listed
+from prstream_service.cli.tables.wording import distinct, listed
 
 NAME_LABEL = "__name__"
 

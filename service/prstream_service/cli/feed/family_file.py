@@ -2,17 +2,19 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import typer
 
 from prstream_client import ClientError
 from prstream_service.cli import inputs, timing
-from prstream_service.cli.common import fail, printable, progress, say
+from prstream_service.cli.common import printable, progress, say
 from prstream_service.cli.feed.checking import check_rows
 from prstream_service.cli.feed.family import NAME_LABEL, Family, Splitter, series_of, title
 from prstream_service.cli.tables import Reader, Row
-from prstream_service.cli.tables.options import listed
+from prstream_service.cli.tables.limits import check_values
+from prstream_service.cli.tables.wording import listed
 
 _BATCH = 10_000
 _MOST_VALUES = 5_000_000
@@ -28,10 +30,9 @@ def read_series(reader: Reader, splitter: Splitter, needs: timing.Needs) -> list
     """Each series that has a value, in time order."""
     found: dict[tuple[str, ...], list[Row]] = {}
     with progress("Reading"):
-        for count, row in enumerate(each for of in reader.rows() for each in splitter.split(of)):
+        for count, row in enumerate(chain.from_iterable(map(splitter.split, reader.rows())), 1):
+            check_values(count, _MOST_VALUES)
             found.setdefault(series_of(row), []).append(row)
-            if count == _MOST_VALUES:
-                fail(f"there are over {count:,} values; choose some with --where or --column")
     series = [rows for rows in found.values() if any(row.item["x"] is not None for row in rows)]
     inputs.say_read(reader, (row for rows in series for row in rows))
     by = " and ".join(splitter.by)

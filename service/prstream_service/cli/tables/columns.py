@@ -9,7 +9,7 @@ from prstream_service.cli.tables.date_parts import is_of_calendar, is_other_part
 from prstream_service.cli.tables.dates import is_time_name
 from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.numbers import is_missing, is_quantity, split_unit
-from prstream_service.cli.tables.options import ITEM_FIELDS, Selection, TableError, shown
+from prstream_service.cli.tables.options import ITEM_FIELDS, ITEM_KEYS, Selection, TableError
 from prstream_service.cli.tables.time_columns import (
     Sample,
     cells_at,
@@ -19,6 +19,7 @@ from prstream_service.cli.tables.time_columns import (
     with_partner,
 )
 from prstream_service.cli.tables.units import known_unit, ratio, spelled
+from prstream_service.cli.tables.wording import listed, shown
 
 _INDEX_NAMES = frozenset({"", "#", "id", "index", "idx", "i", "no", "no.", "row", "unnamed:0"})
 _CLOCK_OR_ID = re.compile(r"id|index|seq|t|ts|time|timestamp|date|datetime|epoch|unix.?time")
@@ -58,7 +59,7 @@ def conditions(layout: Layout, selection: Selection) -> dict[int, list[str]]:
 
 
 def choose(layout: Layout, selection: Selection, sample: Sample, *, has_pattern: bool) -> Columns:
-    """A pattern for the times is written for the columns as they were named."""
+    """Find every column. With a --time-format pattern, the times are just the columns named."""
     named_time = [_find(name, layout)[0] for name in selection.time or ()]
     times = time_columns(layout.names, sample)
     parts = [] if has_pattern else _time_parts(layout, selection, named_time or times[:1], sample)
@@ -115,9 +116,8 @@ def _may_order(name: str) -> bool:
 def _with_item_fields(selection: Selection, names: Sequence[str], times: list[int]) -> Selection:
     """JSON lines that are the service's own items need no flags."""
     stems = {name.partition("[")[0] for name in names}
-    own = {"x", "label", "time", "covariates", *ITEM_FIELDS}
     is_pairs = any(names[at].startswith("x[") for at in times)  # such as [time, value]
-    if "x" not in stems or not stems <= own or selection.x or is_pairs:
+    if "x" not in stems or not stems <= ITEM_KEYS or selection.x or is_pairs:
         return selection
     return replace(
         selection,
@@ -255,5 +255,4 @@ def _listed(layout: Layout) -> str:
         return (
             "one column, with no header" if count == 1 else f"columns 1 to {count}, with no header"
         )
-    titles = [title_of(layout, index) for index in range(min(count, _MOST_LISTED))]
-    return ", ".join(titles) + (f" and {count - _MOST_LISTED} more" if count > len(titles) else "")
+    return listed([title_of(layout, index) for index in range(count)], _MOST_LISTED)

@@ -27,7 +27,7 @@ def part_named(name: str) -> int | None:
 
 
 def is_other_part(name: str) -> bool:
-    """One that only a pattern can place."""
+    """A week, a quarter or the like, which can be read only with a --time-format pattern."""
     return _OTHER_PARTS.fullmatch(key_of(name)) is not None
 
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from prstream_service.cli.tables.numbers import is_missing, is_number, is_quantity, split_unit
-from prstream_service.cli.tables.options import Format, Record, Selection, TableError, shown
+from prstream_service.cli.tables.options import Format, Record, Selection, TableError
 from prstream_service.cli.tables.units import known_unit
+from prstream_service.cli.tables.wording import shown
 
 ONE_COLUMN = "\0"  # a delimiter that text never holds
 DELIMITERS = {

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from prstream.engine import Floats, Indices
-from prstream_service.cli.tables import series
+from prstream_service.cli.tables import limits, series
 from prstream_service.cli.tables.columns import title_of
 from prstream_service.cli.tables.limits import MOST_SERIES, check_series, check_values
-from prstream_service.cli.tables.options import Row, TableError, distinct, unused
+from prstream_service.cli.tables.options import Row, TableError
 from prstream_service.cli.tables.ordering import dated
 from prstream_service.cli.tables.reader import Reader
 from prstream_service.cli.tables.times import TimeColumn
+from prstream_service.cli.tables.wording import distinct, unused
 
-_ROWS_JUDGED = 50_000  # about, for which columns tell series apart
-_ROWS_UNCHECKED = 1_000  # against the limits
+_ROWS_JUDGED = 50_000  # roughly, to find the columns that tell series apart
+_ROWS_UNCHECKED = 1_000  # between checks against the limits
 
 
 class Series(NamedTuple):
@@ -25,8 +26,8 @@ class Series(NamedTuple):
     labels: dict[str, str]
     times: Floats  # rising
     values: Floats
-    missing: int  # rows that were left out, as are the next
-    repeated: int
+    missing: int  # rows that were left out for having no value
+    repeated: int  # and for repeating a time
 
 
 class _Coded:
@@ -58,11 +59,7 @@ class Fleet:
         times: each distinct one, with NaN for one that is unreadable in rows with no value.
     """
 
-    def __init__(
-        self,
-        reader: Reader,
-        clock: TimeColumn,
-    ) -> None:
+    def __init__(self, reader: Reader, clock: TimeColumn) -> None:
         self._reader, self.clock = reader, clock
         self._x = list(reader.columns.x)
         self._stamps, self._lines, self._noun = _Coded(), array("i"), "line"
@@ -101,7 +98,7 @@ class Fleet:
             for at, key in self._keys.items():
                 key.append(row.cells[at].strip())
             if count % _ROWS_UNCHECKED == 0:
-                check_values(len(values))
+                check_values(len(values), limits.MOST_CELLS)
                 self._drop_crowded()
         self._drop_crowded()
         if not self._reader.counts["read"]:

@@ -8,13 +8,13 @@ from prstream_service.cli.tables.json_records import flattened
 from prstream_service.cli.tables.layout import key_of
 from prstream_service.cli.tables.numbers import is_quantity
 from prstream_service.cli.tables.options import (
-    ITEM_FIELDS,
+    ITEM_KEYS,
     NoDataError,
     Selection,
     TableError,
-    shown,
 )
 from prstream_service.cli.tables.time_columns import number_of
+from prstream_service.cli.tables.wording import shown
 
 _DEEPEST = 6
 _SERIES_LISTS = ("result", "MetricDataResults", "series", "results")
@@ -68,13 +68,7 @@ def _is_one_item(document: Cells, selection: Selection) -> bool:
     lengths = [len(each) for each in document.values() if _is_column(each)]
     if lengths == [selection.dim] and (selection.dim or 1) > 1:
         return True
-    if "x" not in document or not document.keys() <= {
-        "x",
-        "label",
-        "time",
-        "covariates",
-        *ITEM_FIELDS,
-    }:
+    if "x" not in document or not document.keys() <= ITEM_KEYS:
         return False
     is_vector = selection.may_be_one_item and selection.dim is None and len(lengths) == 1
     return is_vector or not isinstance(document["x"], list | dict)

@@ -1,4 +1,4 @@
-"""How large a table may be where it is held in memory: a workbook, Parquet, or a backtest's."""
+"""How large a table may be where it is held in memory: a workbook, Parquet, or many series."""
 
 from prstream_service.cli.tables.options import TableError
 
@@ -22,11 +22,9 @@ def check_series(count: int) -> None:
         )
 
 
-def check_values(count: int) -> None:
-    if count > MOST_CELLS:
-        raise TableError(
-            f"there are over {MOST_CELLS:,} values; choose some with --where or --column"
-        )
+def check_values(count: int, most: int) -> None:
+    if count > most:
+        raise TableError(f"there are over {most:,} values; choose some with --where or --column")
 
 
 def check_cells(count: int) -> None:

@@ -7,8 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from prstream_service.cli.tables.options import TableError, shown
+from prstream_service.cli.tables.options import TableError
 from prstream_service.cli.tables.units import Scale, UnitError, known_unit, ratio, spelled, unit_of
+from prstream_service.cli.tables.wording import shown
 
 _MISSING = re.compile(
     r"[-–—−*?.]*|n\.?[/.]?a\.?|[-+]?nan|nat|<na>|\(?(null|none|blank)\)?|nil|missing|unknown|\\n"
@@ -17,7 +18,7 @@ _MISSING = re.compile(
 )
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|kr\.?|zł)"
-_DRESSED = re.compile(
+_WITH_SYMBOLS = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>[-+]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>[eE][-+]?\d+)?"
     rf"(?P<last_sign>-?) ?(?P<after>%|{_CURRENCY})?",
@@ -108,7 +109,7 @@ def reading_of(cell: str) -> Reading:
     # Spreadsheets keep a number as text with '1.5 or ="1.5".
     text = text.removeprefix("=").strip("\"'")
     bracketed = text.startswith("(") and text.endswith(")")  # an accountant's minus
-    found = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
+    found = _WITH_SYMBOLS.fullmatch(text[1:-1] if bracketed else text)
     if not found:
         return Reading({})
     signs = found["sign"] + found["inner_sign"] + found["last_sign"] + "-" * bracketed

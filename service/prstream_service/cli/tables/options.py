@@ -1,12 +1,11 @@
-"""What the user says of a file, and what is said back when that is not enough."""
+"""What the reader's steps pass around: the user's options, records and rows, and errors."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, NamedTuple
 
 ITEM_FIELDS = ("se", "trials", "exposure")
-_MOST_LISTED = 8
+ITEM_KEYS = frozenset({"x", "label", "time", "covariates", *ITEM_FIELDS})  # of an item in JSON
 
 
 class TableError(Exception):
@@ -76,30 +75,3 @@ class Row(NamedTuple):
     @property
     def place(self) -> str:
         return f"{self.noun} {self.line}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(names: Collection[str], most: int = _MOST_LISTED) -> str:
-    return ", ".join(islice(names, most)) + f" and {len(names) - most:,} more" * (len(names) > most)
-
-
-def shown(text: str) -> str:
-    """A file's text for a message: short, and with control characters escaped."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def distinct(names: Sequence[str]) -> list[str]:
-    used = set[str]()
-    return [unused(name, used) for name in names]
-
-
-def unused(name: str, used: set[str]) -> str:
-    found, count = name, 1
-    while found in used:
-        count += 1
-        found = f"{name} ({count})"
-    used.add(found)
-    return found

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from prstream_service.cli.tables import limits
-from prstream_service.cli.tables.options import Grid, Record, TableError, shown
+from prstream_service.cli.tables.options import Grid, Record, TableError
+from prstream_service.cli.tables.wording import shown
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 

@@ -18,18 +18,10 @@ from prstream_service.cli.tables.numbers import (
     is_quantity,
     units_in,
 )
-from prstream_service.cli.tables.options import (
-    Format,
-    Grid,
-    Record,
-    Row,
-    Selection,
-    TableError,
-    counted,
-    listed,
-)
+from prstream_service.cli.tables.options import Format, Grid, Record, Row, Selection, TableError
 from prstream_service.cli.tables.sources import SAMPLE, source_of
 from prstream_service.cli.tables.units import Scale
+from prstream_service.cli.tables.wording import counted, listed
 
 _SIZES = ("trials", "exposure")  # a row with none of these says nothing
 
@@ -135,7 +127,7 @@ class Reader:
 
     @property
     def titles(self) -> list[str]:
-        """Those of x."""
+        """Those of the columns of x."""
         return [title_of(self.layout, index) for index in self.columns.x]
 
     def rows(self) -> Iterator[Row]:

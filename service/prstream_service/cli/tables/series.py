@@ -13,7 +13,8 @@ from prstream_service.cli.tables.date_parts import is_of_calendar
 from prstream_service.cli.tables.dates import is_clock, is_date
 from prstream_service.cli.tables.layout import Layout, key_of
 from prstream_service.cli.tables.numbers import is_quantity
-from prstream_service.cli.tables.options import Record, Row, listed, shown
+from prstream_service.cli.tables.options import Record, Row
+from prstream_service.cli.tables.wording import listed, shown
 
 _SERIES_NAME = re.compile(
     r"(series|metric|measurement|field|variable|host|instance|node|server|pod|container|service"

@@ -12,7 +12,7 @@ from prstream_service.cli.tables.options import Record
 _TOTAL = re.compile(r"\s*((grand |sub-?)?total[es]?|summe|gesamt|totaal):?\s*", re.IGNORECASE)
 _SUMMARY = re.compile(r"\s*(sum|mean|average):?\s*", re.IGNORECASE)  # only at the end
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b.*")  # as databases print
-_HELD = 100
+_HELD = 100  # records, in case they are notes at the end
 
 
 class Sieve:
@@ -61,12 +61,12 @@ class Sieve:
                     yield record
                 else:
                     counts["empty"] += 1
-            elif line < first_line or self._is_furniture(cells):
+            elif line < first_line or self._is_not_data(cells):
                 counts["other"] += record != header
             else:
                 yield record
 
-    def _is_furniture(self, cells: list[str]) -> bool:
+    def _is_not_data(self, cells: list[str]) -> bool:
         """A comment, a total, a rule, or the header again, as in files that were joined."""
         if cells[0][:1].isdigit():
             return False

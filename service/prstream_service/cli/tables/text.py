@@ -24,10 +24,7 @@ _MARKS = (
 )
 ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_NOT_TEXT = {
-    b"%PDF": "a PDF",
-    b"\x93NUMPY": "a NumPy file",
-}
+_NOT_TEXT = {b"%PDF": "a PDF", b"\x93NUMPY": "a NumPy file"}
 _LINE_END = re.compile(r"\r*\n|\r")  # \r\r\n is what Python's csv module leaves on Windows
 _QUIET_SECONDS = 0.05
 _LONGEST_BURST_SECONDS = 0.5

@@ -133,6 +133,6 @@ def with_partner(index: int, names: Sequence[str], sample: Sample) -> list[int]:
 
 
 def named_as_time(names: Sequence[str]) -> list[int]:
-    """Whatever they hold."""
+    """The columns that have a usual name for times, whatever they hold."""
     bare = (re.sub(r"\s*[(\[].*", "", name) for name in names)
     return [at for at, name in enumerate(bare) if _USUAL_NAMES.fullmatch(name)]

@@ -9,11 +9,13 @@ from zoneinfo import ZoneInfo
 
 from prstream_service.cli.tables import date_parts, dates
 from prstream_service.cli.tables.numbers import is_missing
-from prstream_service.cli.tables.options import Format, Row, TableError, shown
+from prstream_service.cli.tables.options import Format, Row, TableError
 from prstream_service.cli.tables.time_columns import number_of
+from prstream_service.cli.tables.wording import shown
 
 FORMATS = (*dates.ORDERS, *dates.PER_SECOND, "excel")
 
+_DAY = 86_400
 _EPOCH = datetime(1970, 1, 1)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _EXCEL_DAYS = (30_000, 60_000)  # from 1982 to 2064
@@ -62,7 +64,7 @@ class TimeColumn:
         return column
 
     def settle(self, rows: Iterable[Row], order: str | None = None) -> None:
-        """Work out what only the whole column can show."""
+        """Work out the format, such as whether the day or the month is first, from all rows."""
         self._format = order or self._format
         if self._format:
             return
@@ -131,7 +133,7 @@ class TimeColumn:
                     return dates.written(text, form or "ymd")
                 return self._in_either_order(text)
             if form == "excel":
-                return dates.Written(_EXCEL_EPOCH + timedelta(seconds=round(number * 86_400, 3)))
+                return dates.Written(_EXCEL_EPOCH + timedelta(seconds=round(number * _DAY, 3)))
         except (ValueError, OverflowError, re.error):
             return None
         unit = form if form in dates.PER_SECOND else dates.epoch_unit(number)
@@ -172,7 +174,7 @@ class TimeColumn:
         )
         if first <= second:
             return first, second
-        if wall % 86_400:
+        if wall % _DAY:
             problem = f"never happened in {self._zone_name}, whose clocks skipped it"
             raise self.wrong(row, f"{problem}; give the file's zone with --timezone")
         return first, first  # a date alone, where the clocks go forward at midnight
@@ -209,7 +211,7 @@ def resolved(readings: Sequence[Readings]) -> list[float]:
     rows_share_times = len(set(plain)) < 0.9 * len(plain)
     hours: list[list[int]] = []
     for at in sorted(repeated, key=times.__getitem__):
-        if not hours or times[at] - times[hours[-1][0]] > 86_400:
+        if not hours or times[at] - times[hours[-1][0]] > _DAY:
             hours.append([])
         hours[-1].append(at)
     for hour in map(sorted, hours):

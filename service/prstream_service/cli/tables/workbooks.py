@@ -9,7 +9,8 @@ from typing import Any
 from prstream_service.cli.tables import limits
 from prstream_service.cli.tables.layout import key_of, width_of
 from prstream_service.cli.tables.numbers import is_quantity
-from prstream_service.cli.tables.options import Grid, NoDataError, Record, TableError, shown
+from prstream_service.cli.tables.options import Grid, NoDataError, Record, TableError
+from prstream_service.cli.tables.wording import shown
 
 _MOST_ROWS = 2**20  # Excel's own limit
 
