@@ -19,7 +19,7 @@ from prstream_service.cli.tables import Row
 
 _MOST_OF_A_KIND = 3
 _MOST_POINTS = 1200
-_DATA = "0.8"
+_DATA_COLOUR = "0.8"
 
 Panel = Callable[[Axes], object]
 
@@ -85,7 +85,7 @@ def _predictive(result: results.Predictive, data: Floats | None, title: str, ax:
         edges = _bin_edges(data, float(result.x[0]), float(result.x[-1]))
         others = data[~np.isin(data, [atom.at for atom in result.point_masses or ()])]
         heights = np.histogram(others, edges)[0] / np.diff(edges) / len(data)
-        ax.stairs(heights, edges, fill=True, color=_DATA, label="data")
+        ax.stairs(heights, edges, fill=True, color=_DATA_COLOUR, label="data")
     result.plot(ax)
     assumed = assumptions(result.assumed)
     heading = f"The next observation, with {assumed:.30}" if assumed else "The next observation"

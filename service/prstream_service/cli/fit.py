@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from prstream import Model, results
 
 _BATCH = 5_000
-_CHOICES = ("method", "transform", "support", "point_masses")  # which change what the output means
+_CHOICES = ("method", "transform", "support", "point_masses")  # these change what the output means
 
 
 @with_option_groups

@@ -34,19 +34,27 @@ def _local(time: datetime | None) -> str | None:
 
 def list_models(
     search: Annotated[
-        str | None, typer.Option(help="Text within a name or a label's value.", metavar="TEXT")
+        str | None,
+        typer.Option(
+            help="Only models with this text in their name or a label's value.", metavar="TEXT"
+        ),
     ] = None,
     label: Annotated[
-        list[str] | None, typer.Option(help="A label to have. Repeatable.", metavar="KEY=VALUE")
+        list[str] | None,
+        typer.Option(help="Only models with this label. Repeatable.", metavar="KEY=VALUE"),
     ] = None,
     incident: Annotated[
-        Literal["open"] | None, typer.Option(help="Only those with an open incident.")
+        Literal["open"] | None, typer.Option(help="Only models with an open incident.")
     ] = None,
     sort: Annotated[
         str | None,
-        typer.Option(help=f"{', '.join(_SORTS)}; with - in front, descending.", metavar="FIELD"),
+        typer.Option(
+            help=f"One of {', '.join(_SORTS)}. A leading - reverses the order.", metavar="FIELD"
+        ),
     ] = None,
-    limit: Annotated[int | None, typer.Option(min=1, help="The most to list.", metavar="N")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=1, help="List at most so many.", metavar="N")
+    ] = None,
     as_json: common.AsJson = False,
     url: remote.Url = remote.DEFAULT_URL,
     api_key: remote.ApiKey = None,
@@ -122,8 +130,8 @@ def export(
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="Where to write it, or - for standard output. By default that, if it is "
-            "redirected, and otherwise NAME.prstream."
+            help="Where to write it, or - for standard output. By default NAME.prstream, or "
+            "standard output if that is redirected."
         ),
     ] = None,
     url: remote.Url = remote.DEFAULT_URL,

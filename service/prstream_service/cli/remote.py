@@ -21,11 +21,13 @@ _FIRST_CONTACT_SECONDS = 3.0  # a wrong address should not keep anyone waiting
 _PANEL = "The service"
 Name = Annotated[str, typer.Argument(help="The model's name.")]
 Url = Annotated[
-    str, typer.Option(envvar="PRSTREAM_URL", help="Its address.", rich_help_panel=_PANEL)
+    str, typer.Option(envvar="PRSTREAM_URL", help="The service's address.", rich_help_panel=_PANEL)
 ]
 ApiKey = Annotated[
     str | None,
-    typer.Option(envvar="PRSTREAM_API_KEY", help="A key, if it needs one.", rich_help_panel=_PANEL),
+    typer.Option(
+        envvar="PRSTREAM_API_KEY", help="A key, if the service needs one.", rich_help_panel=_PANEL
+    ),
 ]
 
 
@@ -44,8 +46,8 @@ def connected(
     except UnavailableError as error:
         fail(f"{error}\nStart the service with `prstream serve`, or give its address with --url.")
     except AccessDeniedError as error:
-        fail(f"{without_cure(error.reason)}; put a key that may in PRSTREAM_API_KEY or --api-key")
+        fail(f"{without_cure(error.reason)}; put a suitable key in PRSTREAM_API_KEY or --api-key")
     except ModelNotFoundError as error:
-        fail(f"{without_cure(error.reason)}; `prstream list` shows those that there are")
+        fail(f"{without_cure(error.reason)}; `prstream list` shows the models that exist")
     except ClientError as error:
         fail(str(error))

@@ -13,7 +13,8 @@ from prstream_service.cli.common import fail, say
 
 Host = Annotated[str, typer.Option(envvar="PRSTREAM_HOST", help="The address to listen on.")]
 Port = Annotated[
-    int, typer.Option(envvar="PRSTREAM_PORT", min=0, max=65535, help="0 takes any free port.")
+    int,
+    typer.Option(envvar="PRSTREAM_PORT", min=0, max=65535, help="The port; 0 takes any free one."),
 ]
 Workers = Annotated[
     int, typer.Option(envvar="PRSTREAM_WORKERS", min=1, help="How many processes serve requests.")
@@ -28,14 +29,16 @@ DataDir = Annotated[
     Path | None,
     typer.Option(
         envvar="PRSTREAM_DATA_DIR",
-        help="Where the service's own server keeps its data.",
+        help="Where the models are kept, if there is no --redis-url.",
         show_default="your user data directory",
     ),
 ]
 Insecure = Annotated[
     bool,
     typer.Option(
-        "--insecure", envvar="PRSTREAM_INSECURE", help="Serve other machines with no keys set."
+        "--insecure",
+        envvar="PRSTREAM_INSECURE",
+        help="Let other machines connect even though no API keys are set.",
     ),
 ]
 
@@ -48,7 +51,7 @@ def serve(
     data_dir: DataDir = None,
     insecure: Insecure = False,
 ) -> None:
-    """Run the service. With no --redis-url, it runs a durable server of its own."""
+    """Run the service. With no --redis-url, it starts its own store, which keeps models on disk."""
     run_service(host, port, workers, redis_url, data_dir, insecure=insecure)
 
 

@@ -234,7 +234,9 @@ class PipeClock:
                 return
             if self._needs.is_strict:
                 raise
-            self._once("unreadable", f"Such rows get the time of their arrival: {error}.")
+            self._once(
+                "unreadable", f"Rows with no usable time get the time of their arrival: {error}."
+            )
             return
         self._once("how", f"{clock.remark()}.")
         if time < latest:

@@ -172,7 +172,7 @@ def test_a_series_that_the_service_refuses_is_told_by_its_line(run, saved, clien
     client.create(spec={"preset": "rates"}, labels={"__name__": name, "host": "b"})
     done = run("feed", name, saved("host,x\nb,1\na,2\nb,2.5\n"), "--by", "host", status=1)
     assert "b is left out for line 4" in done.stderr
-    assert "name no column; x joins them" in done.stderr
+    assert "which column they came from, so x is taken to continue them" in done.stderr
     assert (stream(model_of("a", "")), stream(model_of("b", ""))) == ([2], [])
 
 

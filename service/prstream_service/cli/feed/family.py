@@ -49,7 +49,10 @@ class Splitter:
         if len(self._keys) == len(keys):
             self._columns = [(each,) for each in family.values_for(self._keys[-1], titles)]
         else:
-            say(f"Warning: the series of {family.name} name no column; {titles[0]} joins them.")
+            say(
+                f"Warning: the series of {family.name} have no label that says which column they "
+                f"came from, so {titles[0]} is taken to continue them."
+            )
         self._labels: dict[tuple[str, ...], dict[str, str]] = {}
         for at in sorted(reader.where.keys() - self._by):
             column = title_of(reader.layout, at)
@@ -89,7 +92,7 @@ def series_of(row: Row) -> tuple[str, ...]:
 
 
 def first_model(client: Client, name: str) -> str | None:
-    """The one whose spec stands for the family's."""
+    """The model whose spec new series of the family get."""
     return next((each.name for each in client.models(label={NAME_LABEL: name}, limit=1)), None)
 
 
@@ -118,7 +121,7 @@ class Family:
         ]
 
     def keys_among(self, choices: Sequence[list[str]]) -> list[str]:
-        """The label keys that continue its series, where others would start more beside them."""
+        """Choose the label keys that the existing series have, so that those are continued."""
         known = sorted({tuple(sorted(labels)) for labels in self._labels})
         if not known:
             return choices[0]
@@ -147,7 +150,8 @@ class Family:
         known = {labels[key] for labels in self._labels if key in labels}
         values = _respelled(titles, known)
         if known and (new := [each for each in values if each not in known]):
-            say(f"Beside the series of {listed(sorted(known))}, those of {listed(new)} are new.")
+            old = listed(sorted(known))
+            say(f"{self.name} has series for the columns {old}; those of {listed(new)} are new.")
         return values
 
     def has(self, labels: dict[str, str]) -> bool:

@@ -26,23 +26,30 @@ def _access(meaning: str, metavar: str, variable: str | None = None) -> Any:
 
 def watch(
     query: Annotated[
-        list[str] | None, typer.Option(help="What to watch; it may be repeated.", metavar="PROMQL")
+        list[str] | None, typer.Option(help="A query to watch. Repeatable.", metavar="PROMQL")
     ] = None,
     config: Annotated[
         Path | None, typer.Option(help="Queries and their settings, in TOML.", metavar="FILE")
     ] = None,
-    once: Annotated[bool, typer.Option("--once", help="Catch up, and exit.")] = False,
+    once: Annotated[
+        bool, typer.Option("--once", help="Catch up with the present, and exit.")
+    ] = False,
     prometheus: Annotated[
-        str | None, _access("Its address.", "URL", "PRSTREAM_PROMETHEUS_URL")
+        str | None, _access("Prometheus's address.", "URL", "PRSTREAM_PROMETHEUS_URL")
     ] = None,
     bearer_token: Annotated[
         str | None, _access("A token, if it needs one.", "TOKEN", "PRSTREAM_PROMETHEUS_TOKEN")
     ] = None,
-    bearer_token_file: Annotated[str | None, _access("A file that holds one.", "FILE")] = None,
-    basic_auth: Annotated[
-        str | None, _access("A login.", "USER:PASSWORD", "PRSTREAM_PROMETHEUS_BASIC_AUTH")
+    bearer_token_file: Annotated[
+        str | None, _access("A file that holds the token.", "FILE")
     ] = None,
-    ca_file: Annotated[str | None, _access("The authorities to trust, in PEM.", "FILE")] = None,
+    basic_auth: Annotated[
+        str | None,
+        _access("A login, if it needs one.", "USER:PASSWORD", "PRSTREAM_PROMETHEUS_BASIC_AUTH"),
+    ] = None,
+    ca_file: Annotated[
+        str | None, _access("The certificate authorities to trust, in PEM.", "FILE")
+    ] = None,
     step: Annotated[str | None, _setting("The time between values", "DURATION", "step")] = None,
     backfill: Annotated[
         str | None, _setting("How much history a model starts with", "DURATION", "backfill")
@@ -51,29 +58,40 @@ def watch(
         str | None, _setting("How far to stay behind the present", "DURATION", "delay")
     ] = None,
     memory: Annotated[
-        str | None, _setting("How long a histogram remembers", "DURATION", "memory")
+        str | None,
+        _setting("How much recent traffic a histogram's model reflects", "DURATION", "memory"),
     ] = None,
     max_series: Annotated[
-        int | None, _setting("The most series that it may return", "N", "max_series")
+        int | None, _setting("The most series that the query may return", "N", "max_series")
     ] = None,
     name: Annotated[
-        str | None, _setting("Its models' label `watch`, which is otherwise made from it", "TEXT")
+        str | None, _setting("Its name, which its models get as the label `watch`", "TEXT")
     ] = None,
     continues: Annotated[
-        str | None, _setting("Go on with the models of its text before an edit", "DIGEST")
+        str | None,
+        _setting(
+            "After editing a named query, keep its models; the error gives the digest", "DIGEST"
+        ),
     ] = None,
-    label: Annotated[list[str] | None, _setting("A label for its models", "KEY=VALUE")] = None,
-    timezone: Annotated[str | None, _setting("The clock that seasons follow", "ZONE")] = None,
+    label: Annotated[
+        list[str] | None, _setting("A label to add to its models. Repeatable", "KEY=VALUE")
+    ] = None,
+    timezone: Annotated[
+        str | None, _setting("The zone that daily and weekly seasons follow", "ZONE")
+    ] = None,
     counter: Annotated[
         bool,
-        typer.Option("--counter", help="It is a running total.", rich_help_panel="Each query"),
+        typer.Option(
+            "--counter", help="Its values are running totals.", rich_help_panel="Each query"
+        ),
     ] = False,
     url: remote.Url = remote.DEFAULT_URL,
     api_key: remote.ApiKey = None,
 ) -> None:
     """Keep a model for each series of a Prometheus query.
 
-    It posts their history and then follows them. It keeps no state, so stop and start it freely:
+    It posts each series' history, and then its new values as they come. It keeps no state of its
+    own, so you can stop and start it freely:
     `prstream watch --prometheus http://127.0.0.1:9090 --query 'rate(errors_total[5m])'`
     """
     from prstream_service.cli.watch import running

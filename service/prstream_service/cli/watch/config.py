@@ -67,7 +67,7 @@ class Query:
         return {**self.labels, OWNER: self.name}
 
     @cached_property
-    def stamp(self) -> dict[str, str]:
+    def digest_label(self) -> dict[str, str]:
         """A label that is no part of a model's name, so that an edited query finds its models."""
         is_named = self.name != promql.default_name(self.query)
         return {DIGEST: promql.digest(self.query)} if is_named else {}

@@ -18,7 +18,7 @@ from prstream_client import (
 from prstream_client.results import ModelSummary
 from prstream_service.cli.watch import histograms, promql
 from prstream_service.cli.watch.config import DIGEST, OWNER, Query
-from prstream_service.cli.watch.problems import Voice, WatchError
+from prstream_service.cli.watch.problems import Reporter, WatchError
 from prstream_service.cli.watch.series import Series, labels_of
 
 _ITEMS_AT_ONCE = 20_000
@@ -29,8 +29,8 @@ _INCIDENT_DEFAULTS = dict.fromkeys(
 
 
 class Fleet:
-    def __init__(self, client: Client, query: Query, voice: Voice) -> None:
-        self._client, self._query, self._voice = client, query, voice
+    def __init__(self, client: Client, query: Query, reporter: Reporter) -> None:
+        self._client, self._query, self._reporter = client, query, reporter
         self.last_times: dict[str, float] = {}
         self.refused: set[str] = set()  # they get nothing more until `load`, so as to have no hole
         self.is_stale = True  # whether `last_times` may differ from the service's
@@ -48,7 +48,7 @@ class Fleet:
         self.refused, self.is_stale, self._is_configured = set(), False, True
 
     def _claim(self, models: Sequence[ModelSummary]) -> None:
-        """An edited query may be of another quantity, so it needs leave to take them over."""
+        """An edited query may be of another quantity, so it takes them only with --continues."""
         query, own = self._query, promql.digest(self._query.query)
         digests = {each.name: (each.labels or {}).get(DIGEST) for each in models}
         if others := [
@@ -62,8 +62,8 @@ class Fleet:
                 f"it another name, or delete them; `prstream list --label {owner}` lists them"
             )
         for name, digest in digests.items():
-            if digest != query.stamp.get(DIGEST):
-                self._client.model(name).configure(labels={DIGEST: query.stamp.get(DIGEST)})
+            if digest != query.digest_label.get(DIGEST):
+                self._client.model(name).configure(labels={DIGEST: query.digest_label.get(DIGEST)})
 
     def _configure(self, metrics: Sequence[str]) -> None:
         """Bring the models of an earlier run into line with this one's settings."""
@@ -71,7 +71,7 @@ class Fleet:
             for name in metrics[:1]:
                 self._client.create(name, self._metric_spec())
         except ModelExistsError:
-            self._voice.warn(
+            self._reporter.warn(
                 "its models keep the spec that they were made with; for this one, delete them "
                 "or give the query another name"
             )
@@ -177,7 +177,7 @@ class Fleet:
         if isinstance(error, ModelNotFoundError):
             self.is_stale = True
         else:
-            self._voice.fail(f"the service refused {name}: {error.reason}", topic=error.code)
+            self._reporter.fail(f"the service refused {name}: {error.reason}", topic=error.code)
 
 
 def _last_time_of(model: RemoteModel) -> float:

@@ -16,7 +16,7 @@ from prstream_client import Client
 from prstream_service.cli.watch import promql
 from prstream_service.cli.watch.config import Query
 from prstream_service.cli.watch.fleet import Fleet
-from prstream_service.cli.watch.problems import EvaluationError, TooMuchError, Voice
+from prstream_service.cli.watch.problems import EvaluationError, Reporter, TooMuchError
 from prstream_service.cli.watch.prometheus import Prometheus
 from prstream_service.cli.watch.series import Labels, Reader, Series
 
@@ -41,9 +41,12 @@ class _Window(NamedTuple):
 
 class Follower:
     def __init__(self, prometheus: Prometheus, client: Client, query: Query) -> None:
-        self.query, self.voice = query, Voice(query.name)
+        self.query, self.reporter = query, Reporter(query.name)
         self._prometheus, self._step = prometheus, query.step
-        self._fleet, self._reader = Fleet(client, query, self.voice), Reader(query, self.voice)
+        self._fleet, self._reader = (
+            Fleet(client, query, self.reporter),
+            Reader(query, self.reporter),
+        )
         self.has_begun = False  # whether Prometheus and the service have both taken the query
         self._width = 0  # how many series Prometheus last returned, counting each bucket
         self._most_steps = _MOST_STEPS  # lowered when Prometheus cannot do so many
@@ -60,7 +63,7 @@ class Follower:
     def seconds_until_due(self) -> float:
         return self._next + self.query.delay - self._prometheus.now()
 
-    def forget(self) -> None:
+    def mark_stale(self) -> None:
         """After a write that may or may not have been applied."""
         self._fleet.is_stale = True
 
@@ -133,20 +136,20 @@ class Follower:
     def _report(self, *, has_arrived: bool) -> None:
         if has_arrived and not self._is_live:
             self._is_live = True
-            if not (self._fleet.last_times or self._waiting or self.voice.has_failed):
+            if not (self._fleet.last_times or self._waiting or self.reporter.has_failed):
                 advice = "check its names and labels"
                 if promql.has_range(self.query.query):
                     advice += ", and that each window in [ ] is long enough to hold two scrapes"
-                self.voice.warn(f"it has returned nothing so far; {advice}")
+                self.reporter.warn(f"it has returned nothing so far; {advice}")
         elif not has_arrived and time.monotonic() > self._reported_at + _PROGRESS_SECONDS:
             self._reported_at = time.monotonic()
-            self.voice.say(f"catching up, at {_shown(self._next)}; {self.summary()}.")
+            self.reporter.say(f"catching up, at {_shown(self._next)}; {self.summary()}.")
 
     def _catch_up(self) -> None:
         """One window for the stragglers. Those that come meanwhile wait for these to finish."""
         end = self._next - self._step
         if not self._catching_up:
-            self._skip_to_births(self._waiting, end)
+            self._skip_to_first_values(self._waiting, end)
             self._catching_up, self._waiting = self._waiting, {}
         stragglers = self._catching_up
         start = min(each.since for each in stragglers.values())
@@ -165,7 +168,7 @@ class Follower:
         if window.end == end:
             self._catching_up = {}
 
-    def _skip_to_births(self, stragglers: dict[str, _Straggler], end: int) -> None:
+    def _skip_to_first_values(self, stragglers: dict[str, _Straggler], end: int) -> None:
         """Most newcomers have no past, and a coarse look spares Prometheus weeks of the query."""
         new = {
             name: each for name, each in stragglers.items() if name not in self._fleet.last_times
@@ -182,10 +185,10 @@ class Follower:
             found = self._fetch(self._narrowed(new.values()), start, end, stride, is_whole=False)
         except TooMuchError:
             return
-        births = {each.name: each.items[0]["time"] for each in found if each.items}
+        firsts = {each.name: each.items[0]["time"] for each in found if each.items}
         for name, each in new.items():
             # Twice, since a running total's first look gives no item.
-            each.since = max(each.since, int(births.get(name, end)) - 2 * stride)
+            each.since = max(each.since, int(firsts.get(name, end)) - 2 * stride)
 
     def _narrowed(self, stragglers: Collection[_Straggler]) -> str:
         if len(stragglers) > _MOST_NAMED:
@@ -210,7 +213,7 @@ class Follower:
                 if not isinstance(error, EvaluationError):
                     raise
                 # Such as a join that is ambiguous for a moment. It will be so for ever.
-                self.voice.fail(f"left out {_shown(start)}, and any like it. {error}", "a step")
+                self.reporter.fail(f"left out {_shown(start)}, and any like it. {error}", "a step")
                 return _Window([], stop)
             self._most_steps = min(self._most_steps + self._most_steps // 4 + 1, _MOST_STEPS)
             if is_whole:  # `_resume` counts on a window being no longer than its series allow
@@ -222,7 +225,7 @@ class Follower:
     ) -> list[Series]:
         matrix = self._prometheus.range(text, start, end, step)
         for warning in matrix.warnings:
-            self.voice.warn(f"Prometheus says: {warning}")
+            self.reporter.warn(f"Prometheus says: {warning}")
         series = self._reader.read(matrix.series)
         if len(series) > (most := self.query.max_series):
             raise TooMuchError(

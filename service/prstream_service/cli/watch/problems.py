@@ -21,7 +21,7 @@ class EvaluationError(TooMuchError):
     """Prometheus understood the query, and failed on the data of some step."""
 
 
-class Voice:
+class Reporter:
     """Messages about one query."""
 
     def __init__(self, name: str) -> None:

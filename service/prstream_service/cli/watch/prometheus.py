@@ -88,21 +88,22 @@ class Prometheus:
         if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
             cure = "check the credentials" if headers else "give --bearer-token or --basic-auth"
             raise WatchError(f"Prometheus at {answered}; {cure}")
-        is_passing = status >= 500 or status == HTTPStatus.TOO_MANY_REQUESTS
+        is_transient = status >= 500 or status == HTTPStatus.TOO_MANY_REQUESTS
         with suppress(ValueError, LookupError, TypeError, AttributeError):
             reply = orjson.loads(body)
             if reply["status"] != "success":
-                usual = UnreachableError if is_passing else WatchError
+                usual = UnreachableError if is_transient else WatchError
                 kind = _ERRORS.get(reply.get("errorType"), usual)
                 raise kind(f"Prometheus says: {self._quoted(reply['error'], headers)}")
             if reply["data"]["resultType"] == "matrix":
                 notes = [*(reply.get("warnings") or ()), *(reply.get("infos") or ())]
                 warnings = [self._quoted(each, headers) for each in notes]
                 return Matrix(reply["data"]["result"] or [], warnings)
-        if is_passing:
+        if is_transient:
             raise UnreachableError(f"Prometheus at {answered}")
         raise WatchError(
-            f"{answered}, and not as Prometheus does; give the address that /api/v1/query follows"
+            f"{answered}, and not as Prometheus does; give the part of its address that comes "
+            "before /api/v1/query"
         )
 
     def _headers(self) -> dict[str, str]:
@@ -144,7 +145,7 @@ def _body(response: httpx.Response) -> bytes:
         pieces.append(piece)
         if (size := size + len(piece)) > _LARGEST_REPLY:
             raise TooMuchError(
-                "one step of it is over 64 MiB; narrow it, or sum it by fewer labels"
+                "the reply for one step is over 64 MiB; narrow the query, or sum it by fewer labels"
             )
     return b"".join(pieces)
 

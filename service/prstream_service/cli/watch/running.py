@@ -41,7 +41,7 @@ def run(followers: Sequence[Follower], *, once: bool) -> bool:
             tasks.remove(task)
         else:
             task.due = time.monotonic() + pause
-    return not any(each.voice.has_failed for each in followers)
+    return not any(each.reporter.has_failed for each in followers)
 
 
 def _turn(task: _Task, *, once: bool) -> float | None:
@@ -50,7 +50,7 @@ def _turn(task: _Task, *, once: bool) -> float | None:
     has_more = follower.advance(task.until)
     if task.failures:
         task.failures = 0
-        follower.voice.recover()
+        follower.reporter.recover()
     if has_more:
         return 0
     if not task.is_announced:
@@ -65,18 +65,18 @@ def _pause_after(task: _Task, error: Exception, *, once: bool) -> float | None:
     if isinstance(error, AccessDeniedError) and not follower.has_begun:
         raise error
     if isinstance(error, ClientError):
-        follower.forget()
+        follower.mark_stale()
     task.failures += 1
-    may_pass = isinstance(error, UnreachableError | UnavailableError)
+    is_transient = isinstance(error, UnreachableError | UnavailableError)
     if once:
         tries = _TRIES_LATER if follower.has_begun else _TRIES_AT_FIRST
-        goes_on = may_pass and task.failures < tries
+        goes_on = is_transient and task.failures < tries
     else:
-        goes_on = may_pass or follower.has_begun
+        goes_on = is_transient or follower.has_begun
     if not goes_on:
-        follower.voice.fail(message)
+        follower.reporter.fail(message)
         return None
-    follower.voice.warn(f"{message}. Trying again.")
+    follower.reporter.warn(f"{message}. Trying again.")
     return float(min(_FIRST_PAUSE * 2 ** min(task.failures - 1, 10), _LONGEST_PAUSE))
 
 

@@ -11,7 +11,7 @@ from prstream_common.naming import name_for
 from prstream_service.cli.watch import histograms, promql
 from prstream_service.cli.watch.config import Query
 from prstream_service.cli.watch.histograms import Item, Samples
-from prstream_service.cli.watch.problems import Voice
+from prstream_service.cli.watch.problems import Reporter
 
 Labels = dict[str, str]
 _Pairs = tuple[tuple[str, str], ...]
@@ -31,7 +31,7 @@ class Series:
 
 def labels_of(own: Mapping[str, str], query: Query) -> Labels:
     """A model's. One of the series' own that is taken gets exported_, as in a scrape."""
-    labels = query.added_labels | query.stamp
+    labels = query.added_labels | query.digest_label
     for key in sorted(own):
         name = key
         while name in labels:
@@ -41,8 +41,8 @@ def labels_of(own: Mapping[str, str], query: Query) -> Labels:
 
 
 class Reader:
-    def __init__(self, query: Query, voice: Voice) -> None:
-        self._query, self._voice = query, voice
+    def __init__(self, query: Query, reporter: Reporter) -> None:
+        self._query, self._reporter = query, reporter
         self._scale = promql.counts_per_unit(query.query, query.step)
         self._names: dict[_Pairs, str] = {}
         self._has_met_buckets = False
@@ -64,7 +64,7 @@ class Reader:
             for key in promql.SCAFFOLDING:
                 labels.pop(key, None)
             if "histograms" in each:
-                self._voice.fail(
+                self._reporter.fail(
                     "native histograms are left out; watch histogram_quantile() of them, or "
                     "their classic buckets"
                 )
@@ -84,8 +84,10 @@ class Reader:
 
     def _name(self, labels: Labels) -> str:
         if (pairs := tuple(labels.items())) not in self._names:
-            whole, stamp = labels_of(labels, self._query), self._query.stamp
-            self._names[pairs] = name_for({key: whole[key] for key in whole if key not in stamp})
+            whole, digest_label = labels_of(labels, self._query), self._query.digest_label
+            self._names[pairs] = name_for(
+                {key: whole[key] for key in whole if key not in digest_label}
+            )
         return self._names[pairs]
 
     def _metric(self, labels: Labels, samples: Samples) -> Series:
@@ -102,7 +104,7 @@ class Reader:
         if len(buckets) == 1:
             yield self._metric(labels | {"le": buckets[0][0]}, buckets[0][1])
         elif all(edge != math.inf for edge, _ in series):
-            self._voice.fail('a histogram is left out, since the query drops its le="+Inf"')
+            self._reporter.fail('a histogram is left out, since the query drops its le="+Inf"')
         else:
             items = [item for item in self._counted(series) if any(item["counts"])]
             yield Series(self._name(labels), labels, items, is_histogram=True)
@@ -113,7 +115,7 @@ class Reader:
             if buckets:
                 yield histograms.item_of(time, buckets, self._scale or 1)
             else:
-                self._voice.warn(
+                self._reporter.warn(
                     "with no rate() or increase() in the query, its buckets are taken for running "
                     "totals, and a step in which one falls is left out; "
                     "write sum by (le) (rate(NAME_bucket[5m])) to keep those"
@@ -133,7 +135,7 @@ class Reader:
                     self._changes[name] += item["x"] != last["x"]
                     self._falls[name] += item["x"] < last["x"]
             if self._falls[name] >= max(_FALLS_OF_A_GAUGE, _MOST_RESETS * self._changes[name]):
-                self._voice.warn(
+                self._reporter.warn(
                     f"{name} often falls, so it is no running total, and each fall is taken for a "
                     "reset; leave out --counter (or `counter` in its spec), and give the query "
                     "another name or delete its models",
@@ -149,7 +151,7 @@ class Reader:
         name = series.own_labels.get("__name__", "")
         is_named_so = name.endswith("_total") or promql.is_bare_counter(self._query.query)
         if is_named_so or (only_rises and name):
-            self._voice.warn(
+            self._reporter.warn(
                 "this looks like a counter, which only ever rises; watch "
                 f"rate({name or 'NAME'}[5m]) instead, or give --counter, and change "
                 "the query's name if it has one",
