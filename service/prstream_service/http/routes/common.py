@@ -8,7 +8,7 @@ from http import HTTPStatus
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Header, Path, Request, Response
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from prstream import Model
 from prstream.model import model_at
@@ -36,11 +36,23 @@ IdempotencyKey = Annotated[
     ),
 ]
 
+_SPACED_OFFSET = re.compile(r"(:[\d.]+) (\d\d:?\d\d)$")
+_DEFAULT_QUANTILES = 5
 _PROBLEM = {PROBLEM_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
 PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "Refused; nothing was changed.", "content": _PROBLEM},
     "503": {"description": "The store is unavailable; retry.", "content": _PROBLEM},
 }
+
+
+def _with_plus(moment: float | str | None) -> float | str | None:
+    """In an address, the + of an offset that was not escaped arrives as a space."""
+    return _SPACED_OFFSET.sub(r"\1+\2", moment) if isinstance(moment, str) else moment
+
+
+Moment = Annotated[
+    float | str | None, Field(union_mode="left_to_right"), AfterValidator(_with_plus)
+]
 
 
 class Options(BaseModel):
@@ -52,6 +64,11 @@ class Options(BaseModel):
 class MemberOptions(Options):
     member: str | None = None
     """In an ensemble, the member to read."""
+
+
+class QuantileOptions(MemberOptions):
+    q: list[float] = []
+    """A quantile's level; repeat it for several. By default 0.025, 0.25, 0.5, 0.75 and 0.975."""
 
 
 def json_body(
@@ -79,6 +96,12 @@ def store_of(request: Request) -> Store:
 def limits_of(request: Request) -> Limits:
     limits: Limits = request.scope["app"].settings.limits
     return limits
+
+
+def count_quantiles(request: Request, q: list[float]) -> int:
+    """How many the reply will have. Raises if too many were asked for."""
+    within(limits_of(request), "quantiles", "q", len(q))
+    return len(q) or _DEFAULT_QUANTILES
 
 
 async def body_of(request: Request, limit: str = "body_bytes") -> bytes:
@@ -148,10 +171,3 @@ async def answer_from(
 
 def time_of(milliseconds: int) -> datetime:
     return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
-
-
-def with_its_plus(moment: float | str | None) -> float | str | None:
-    """In an address, the + of an offset that was not escaped arrives as a space."""
-    return (
-        re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", moment) if isinstance(moment, str) else moment
-    )

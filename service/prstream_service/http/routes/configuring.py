@@ -86,19 +86,9 @@ async def configure(
 )
 async def silence(request: Request, _: Annotated[Options, Query()]) -> Response:
     """Add a silence to each model that now has all these labels. Sending it again is harmless."""
-    store, body = store_of(request), decode(await body_of(request, "spec_bytes"))
-    if not isinstance(body, dict):
-        raise invalid("body", f"must be an object with match, from and to, not {quoted(body)}")
-    match = body.pop("match", None)
-    if not (match and isinstance(match, dict) and all(isinstance(x, str) for x in match.values())):
-        raise invalid(
-            "match", f'must be one or more labels, as {{"team": "web"}}, not {quoted(match)}'
-        )
-    if not any(match.values()):
-        raise invalid("match", "must have a label with a value, since an empty one is no label")
-    write = Submission(
-        "configure", _arguments("silence", checked_silence(body).model_dump(by_alias=True))
-    )
+    store = store_of(request)
+    match, period = _matching_silence(decode(await body_of(request, "spec_bytes")))
+    write = Submission("configure", _arguments("silence", period.model_dump(by_alias=True)))
     names = sorted(
         {
             name
@@ -117,6 +107,19 @@ async def silence(request: Request, _: Annotated[Options, Query()]) -> Response:
         if reply and reply.status != HTTPStatus.OK
     }
     return Reply.of(Silenced(took, refused)).response()
+
+
+def _matching_silence(body: object) -> tuple[dict[str, str], Silence]:
+    if not isinstance(body, dict):
+        raise invalid("body", f"must be an object with match, from and to, not {quoted(body)}")
+    match = body.pop("match", None)
+    if not (match and isinstance(match, dict) and all(isinstance(x, str) for x in match.values())):
+        raise invalid(
+            "match", f'must be one or more labels, as {{"team": "web"}}, not {quoted(match)}'
+        )
+    if not any(match.values()):
+        raise invalid("match", "must have a label with a value, since an empty one is no label")
+    return match, checked_silence(body)
 
 
 async def _silence(store: Store, name: str, write: Submission) -> Reply | None:

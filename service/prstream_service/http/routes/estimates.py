@@ -12,7 +12,9 @@ from prstream_service.http.routes.common import (
     MemberOptions,
     Name,
     Options,
+    QuantileOptions,
     answer,
+    count_quantiles,
     example,
     limits_of,
 )
@@ -30,11 +32,6 @@ class IntervalOptions(Options):
     """Such as 0.95, to add intervals."""
     interval_method: str | None = None
     """bootstrap, permutation or quasi_bayes; by default, the one that covers best."""
-
-
-class QuantileOptions(MemberOptions):
-    q: list[float] = []
-    """A quantile's level; repeat it for several. By default 0.025, 0.25, 0.5, 0.75 and 0.975."""
 
 
 class DensityOptions(MemberOptions):
@@ -102,12 +99,12 @@ async def mixing(
     request: Request, name: Name, options: Annotated[QuantileOptions, Query()]
 ) -> Response:
     """The mixing distribution: how each kernel parameter varies between observations."""
-    within(limits_of(request), "quantiles", "q", len(options.q))
+    quantiles = count_quantiles(request, options.q)
     return await answer(
         request,
         name,
         lambda model: model.mixing(options.q or None, member=options.member),
-        lambda costs, n: costs.of_summaries(n, len(options.q)),
+        lambda costs, n: costs.of_summaries(n, quantiles),
     )
 
 
@@ -172,7 +169,7 @@ async def predictive(
     """The distribution of one coordinate of the next observation."""
     limits, given = limits_of(request), _given(options.given)
     points = len(options.x) or options.points
-    within(limits, "quantiles", "q", len(options.q))
+    quantiles = count_quantiles(request, options.q)
     within(limits, "points", "points", max(points, options.points))
     return await answer(
         request,
@@ -189,7 +186,7 @@ async def predictive(
             **options.fields(),
         ),
         lambda costs, n: costs.of_estimate(
-            n, points, len(options.q or _QUANTILES), interval=options.level is not None
+            n, points, quantiles, interval=options.level is not None
         ),
     )
 
@@ -282,12 +279,12 @@ async def state(
     request: Request, name: Name, options: Annotated[QuantileOptions, Query()]
 ) -> Response:
     """For `state_space` and `dynamic_logit`: the level or the coefficients, as they now are."""
-    within(limits_of(request), "quantiles", "q", len(options.q))
+    quantiles = count_quantiles(request, options.q)
     return await answer(
         request,
         name,
         lambda model: model.state(options.q or None, member=options.member),
-        lambda costs, n: costs.of_state(n, len(options.q or _QUANTILES)),
+        lambda costs, n: costs.of_state(n, quantiles),
     )
 
 

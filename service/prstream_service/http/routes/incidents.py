@@ -8,7 +8,13 @@ from pydantic import Field
 from prstream import results
 from prstream.engine import MOST_IN_A_PAGE, Search, named
 from prstream.results.incidents import IncidentStatus
-from prstream_service.http.routes.common import MODEL, Name, Options, store_of, with_its_plus
+from prstream_service.http.routes.common import (
+    MODEL,
+    Moment,
+    Name,
+    Options,
+    store_of,
+)
 from prstream_service.http.table import Access, Router
 from prstream_service.models.publishing import find
 from prstream_service.wire.replies import Reply
@@ -20,16 +26,15 @@ class IncidentOptions(Options):
     status: IncidentStatus | None = None
     label: list[str] = Field([], max_length=64)
     """As key:value. A model must have all that are given."""
-    from_: float | str | None = Field(None, alias="from", union_mode="left_to_right")
+    from_: Moment = Field(None, alias="from")
     """Leaves out those that had ended by this moment: seconds since 1970, or RFC 3339 text."""
-    to: float | str | None = Field(None, union_mode="left_to_right")
+    to: Moment = None
     """Leaves out those that started after this moment."""
     limit: int = Field(100, ge=1, le=MOST_IN_A_PAGE)
     cursor: str | None = Field(None, max_length=200)
 
     def search(self) -> Search:
-        start, end = with_its_plus(self.from_), with_its_plus(self.to)
-        return Search.of(self.status, self.label, start, end, self.limit, self.cursor)
+        return Search.of(self.status, self.label, self.from_, self.to, self.limit, self.cursor)
 
 
 @router.get(f"{MODEL}/incidents", response_model=results.Incidents)

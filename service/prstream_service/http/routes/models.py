@@ -74,7 +74,7 @@ async def create_model(request: Request, name: Name) -> Response:
 
 
 async def _spec_in(request: Request) -> tuple[object, BaseSpec]:
-    """As it was sent, and whole. All specs share a lane, since parsing has no checkpoints."""
+    """The spec as sent, and as parsed. Parsing cannot pause, so all specs share one queue."""
     body, limits = await body_of(request, "spec_bytes"), limits_of(request)
 
     def measure() -> tuple[object, int]:

@@ -19,11 +19,11 @@ router = Router(Access.READ, "health")
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PER_MODEL = {
-    "observations": (CounterMetricFamily, "The model's n."),
-    "recent_alarms": (GaugeMetricFamily, "Alarms among its recent observations."),
-    "ess": (GaugeMetricFamily, "Its effective sample size."),
-    "ess_fraction": (GaugeMetricFamily, "Its effective sample size over its particles."),
-    "rebalances": (CounterMetricFamily, "How often it has been rebalanced."),
+    "observations": (CounterMetricFamily, "How many observations the model has learned."),
+    "recent_alarms": (GaugeMetricFamily, "Alarms among the model's recent observations."),
+    "ess": (GaugeMetricFamily, "The model's effective sample size."),
+    "ess_fraction": (GaugeMetricFamily, "Its effective sample size, as a share of its particles."),
+    "rebalances": (CounterMetricFamily, "How often the model has been rebalanced."),
 }
 
 
@@ -41,9 +41,13 @@ class _Stored(Collector):
             return
         yield GaugeMetricFamily("prstream_models", "How many models there are.", self.count)
         yield GaugeMetricFamily(
-            "prstream_unreadable_models", "Among those that have series.", self.unreadable
+            "prstream_unreadable_models",
+            "How many of the models listed here cannot be loaded.",
+            self.unreadable,
         )
-        yield GaugeMetricFamily("prstream_open_incidents", "Of all models.", self.open_incidents)
+        yield GaugeMetricFamily(
+            "prstream_open_incidents", "Open incidents, of all models.", self.open_incidents
+        )
         for figure, (kind, meaning) in _PER_MODEL.items():
             family = kind(f"prstream_model_{figure}", meaning, labels=["model"])
             for name, figures in self.models.items():

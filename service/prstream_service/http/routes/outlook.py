@@ -9,23 +9,22 @@ from prstream import results
 from prstream.engine import steps_in
 from prstream_service.http.routes.common import (
     MODEL,
+    Moment,
     Name,
     Options,
+    QuantileOptions,
     answer,
     answer_from,
+    count_quantiles,
     example,
     limits_of,
     store_of,
-    with_its_plus,
 )
-from prstream_service.http.routes.estimates import QuantileOptions
 from prstream_service.http.table import Access, Router
 from prstream_service.wire.costs import Costs
 from prstream_service.wire.limits import within
 
 router = Router(Access.READ, "estimates")
-
-_DEFAULT_LEVELS = 5
 
 
 class ForecastOptions(QuantileOptions):
@@ -34,9 +33,9 @@ class ForecastOptions(QuantileOptions):
 
 
 class TimelineOptions(Options):
-    from_: float | str | None = Field(None, alias="from", union_mode="left_to_right")
+    from_: Moment = Field(None, alias="from")
     """The first moment: seconds since 1970, or RFC 3339 text with an offset."""
-    to: float | str | None = Field(None, union_mode="left_to_right")
+    to: Moment = None
     """The last moment."""
     points: int | None = Field(None, ge=2)
     """Thin to at most so many, keeping the highest, the lowest and the most surprising."""
@@ -58,17 +57,16 @@ async def forecast(
     request: Request, name: Name, options: Annotated[ForecastOptions, Query()]
 ) -> Response:
     """Quantiles of each of the next values, for a metric or a model with lags."""
-    limits, levels = limits_of(request), len(options.q) or _DEFAULT_LEVELS
-    within(limits, "quantiles", "q", levels)
+    quantiles = count_quantiles(request, options.q)
     copy = await store_of(request).read(name)
     steps = steps_in(copy.state, options.horizon)
-    within(limits, "forecast_values", "steps times quantiles", steps * levels)
+    within(limits_of(request), "forecast_values", "steps times quantiles", steps * quantiles)
     return await answer_from(
         request,
         name,
         copy,
         lambda model: model.forecast(steps, options.q or None, member=options.member),
-        lambda costs, n: costs.of_forecast(n, steps, levels),
+        lambda costs, n: costs.of_forecast(n, steps, quantiles),
     )
 
 
@@ -77,7 +75,7 @@ async def timeline(
     request: Request, name: Name, options: Annotated[TimelineOptions, Query()]
 ) -> Response:
     """A metric's values beside what was predicted for them then."""
-    start, end = (with_its_plus(each) for each in (options.from_, options.to))
+    start, end = options.from_, options.to
     return await answer(
         request, name, lambda model: model.timeline(start, end, options.points), Costs.of_timeline
     )

@@ -42,7 +42,7 @@ async def home(request: Request) -> Response:
 
 @router.get("/access")
 async def access(request: Request) -> Response:
-    """For the dashboard, which offers a reader no buttons. It tells no more than a write would."""
+    """Whether this key may write, so that the dashboard can hide its buttons if not."""
     refusal = Guard(request.app.settings).refusal(Access.WRITE, dict(request.scope["headers"]))
     return Reply.of({"write": refusal is None}).response()
 

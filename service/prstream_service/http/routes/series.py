@@ -18,14 +18,14 @@ _READ_AT_ONCE = 256
 _MEANINGS = {
     "value": "A metric's latest value, or for a counter its rate.",
     "expected": "What a metric expected of its latest value.",
-    "low": "The bottom of that value's 99% range.",
-    "high": "The top of it.",
-    "surprise": "How many times its usual error it has lately been off.",
+    "low": "The bottom of the 99% range that was predicted for a metric's latest value.",
+    "high": "The top of the 99% range that was predicted for a metric's latest value.",
+    "surprise": "How far off a metric has lately been, in multiples of its usual error.",
     "incident": "1 while an incident is open.",
-    "step_seconds": "The usual time between its items.",
+    "step_seconds": "The usual time between a metric's items.",
     "last_time_seconds": "The time of a model's latest item.",
-    "ess_fraction": "Its effective sample size over its particles.",
-    "quantile": "Of a histogram model's next observation.",
+    "ess_fraction": "A model's effective sample size, as a share of its particles.",
+    "quantile": "Quantiles of a histogram model's next observation.",
 }
 
 
