@@ -64,7 +64,7 @@ class Protocol(HttpToolsProtocol):
         self._most_bytes, self._most_seconds = limits.header_bytes, limits.stall_seconds
         self._held = 0  # at most this many bytes of headers or trailers are being collected
         self._is_receiving = True  # whether the client owes the rest of a request
-        self._is_deaf = False
+        self._ignores_input = False
         self._progress = 0  # bytes of body so far
         self._deadline: asyncio.TimerHandle | None = None
 
@@ -81,7 +81,7 @@ class Protocol(HttpToolsProtocol):
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        if self._is_deaf:
+        if self._ignores_input:
             return
         self._unset_keepalive_if_required()
         self._is_receiving, self._held = True, self._held + len(data)
@@ -95,7 +95,7 @@ class Protocol(HttpToolsProtocol):
             )
             self._refuse(431, "too_large", detail)
         except _PipelineFullError:  # those that were taken are answered, and then it closes
-            self._is_deaf, self._is_receiving, self.cycle.keep_alive = True, False, False
+            self._ignores_input, self._is_receiving, self.cycle.keep_alive = True, False, False
         except httptools.HttpParserError:
             self._refuse(400, "bad_request", "this is not valid HTTP/1.1")
         if self._is_receiving:

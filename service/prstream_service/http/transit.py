@@ -9,6 +9,8 @@ SMALL_BYTES = 2**16  # neither counted nor turned away
 
 
 class Transit:
+    """The bytes of those that one worker holds."""
+
     def __init__(self, limits: Limits) -> None:
         self._room = limits.request_bytes // 2
         self._held = 0

@@ -42,7 +42,9 @@ def apply_all(
     return state, outcomes
 
 
-def apply_quietly(state: State, entries: Sequence[Entry]) -> tuple[State, list[Outcome]] | None:
+def apply_without_replies(
+    state: State, entries: Sequence[Entry]
+) -> tuple[State, list[Outcome]] | None:
     """Plain points as one batch, for nobody who waits for a reply. None if anything is unusual."""
     writes = [entry.write for entry in entries]
     if any(write.version != POINTS or write.key or write.options for write in writes):

@@ -16,15 +16,9 @@ from typing import Any
 from prstream.engine import State, Wanted, parse_spec, slices
 from prstream.errors import PrstreamError
 from prstream_service.models.copy import Copy
-from prstream_service.models.quick import MOST_WORK, Logged, Quick, Round, caught_up
+from prstream_service.models.quick import MOST_WORK, Logged, Quick, Round, catch_up_if_quick
 from prstream_service.models.store import Store
-from prstream_service.redis.model_log import (
-    APPEND,
-    READ,
-    Mark,
-    ModelLog,
-    new_token,
-)
+from prstream_service.redis.model_log import APPEND, READ, Mark, ModelLog, new_token
 from prstream_service.settings import Limits
 from prstream_service.wire.batches import dim_of, spec_to_create
 from prstream_service.wire.bulk import Part, Replies
@@ -42,6 +36,8 @@ Pending = tuple[Part, Awaitable[Reply]]
 
 @dataclass
 class Request:
+    """A bulk write as it goes: its parts, and their replies so far."""
+
     parts: list[Part]
     options: dict[str, Any]
     create: str | None
@@ -100,7 +96,7 @@ class BulkWriter:
                 slow.append((part, self._singly(request, part, log.name)))
         token, identity = new_token(), request.identity
         calls = [
-            log.appending(mark, meta.generation, [(write, identity)], token, meta.standing)
+            log.append_call(mark, meta.generation, [(write, identity)], token, meta.standing)
             for _, log, (_, mark, meta, *_), write in quick
         ]
         answers = await self._store.connection.run_many(APPEND, calls, durable=True)
@@ -115,7 +111,7 @@ class BulkWriter:
         (done := Round(self._store, request.wanted, token)).learn(logged)
         request.replies.add_learned(done.learned)
         for (part, log, copy, write), appended in done.left:
-            slow.append((part, self._store.settle(log, copy, appended, write)))
+            slow.append((part, self._store.finish_part(log, copy, appended, write)))
         return slow
 
     async def _copies(self, logs: Sequence[ModelLog]) -> list[Copy | None]:
@@ -124,12 +120,12 @@ class BulkWriter:
         cold = [at for at, copy in enumerate(copies) if copy is None]
         for some in slices(len(cold), _LOADED_AT_ONCE):
             read = await self._store.connection.run_many(
-                READ, [logs[at].reading(Mark()) for at in cold[some]]
+                READ, [logs[at].read_call(Mark()) for at in cold[some]]
             )
             for at, found in zip(cold[some], read, strict=True):
                 with suppress(PrstreamError):  # which the slow way will meet again
                     if not isinstance(found, Exception):
-                        copies[at] = caught_up(None, logs[at].missed(found))
+                        copies[at] = catch_up_if_quick(None, logs[at].missed(found))
         return copies
 
     def _admitted(self, request: Request, part: Part, copy: Copy) -> Write | None:

@@ -26,7 +26,7 @@ class Cache:
     def __init__(self, budget: int) -> None:
         self._budget = budget
         self._held: OrderedDict[str, tuple[Copy, int]] = OrderedDict()
-        self._doomed: list[str] = []
+        self._candidates: list[str] = []
         self._random = random.Random(0)
         self.size = 0
 
@@ -41,7 +41,7 @@ class Cache:
         self.size -= self._held.pop(name, (None, 0))[1]
 
     def keep(self, name: str, copy: Copy) -> None:
-        """Others make room. One too large for the budget is held alone."""
+        """Others are dropped to make room. One too large for the budget is held alone."""
         before, size = self._held.pop(name, (None, 0))
         self.size -= size
         if before is None or _scale(before) != _scale(copy):
@@ -60,9 +60,9 @@ class Cache:
         if time.time() - copy.updated / 1000 > _IDLE_SECONDS:
             return oldest
         while True:
-            if not self._doomed:
-                self._doomed = self._random.sample(list(self._held), len(self._held) // 4 + 1)
-            if (name := self._doomed.pop()) != spared and name in self._held:
+            if not self._candidates:
+                self._candidates = self._random.sample(list(self._held), len(self._held) // 4 + 1)
+            if (name := self._candidates.pop()) != spared and name in self._held:
                 return name
 
 

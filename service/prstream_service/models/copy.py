@@ -8,7 +8,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from prstream.engine import Event, RevisionDue, State, pacer
-from prstream_service.models.applying import apply_all, apply_quietly
+from prstream_service.models.applying import apply_all, apply_without_replies
 from prstream_service.redis.model_log import Entry, Mark, Meta, Missed
 from prstream_service.wire.events import LoggedEvent, trimmed
 from prstream_service.wire.outcomes import UNSENT, Outcome
@@ -23,7 +23,8 @@ _ENTRIES_IN_A_FLEET, _ENTRIES_WHEN_COLD = 96, 12
 _STAGGER = 32  # entries, so that models which are written together are not all stored together
 _SLOW_MILLISECONDS = 60_000
 _HEAVY_SHARE = 1 / 8  # of the snapshot's size
-_PLAIN_SECONDS = 1
+_LEAST_HEAVY_BYTES = 2**13
+_PLAIN_SECONDS = 1  # for which reads wait on a batch, before it is left for a revision
 
 
 class Backlog(NamedTuple):
@@ -54,6 +55,8 @@ _NO_STALL = Stall()
 
 
 class Copy(NamedTuple):
+    """A model's state as one worker holds it, and how far into the log that is."""
+
     state: State
     mark: Mark
     meta: Meta
@@ -73,7 +76,7 @@ class Copy(NamedTuple):
 
     @property
     def has_heavy_log(self) -> bool:
-        return self.backlog.size > max(_HEAVY_SHARE * self.snapshot_size, 2**13)
+        return self.backlog.size > max(_HEAVY_SHARE * self.snapshot_size, _LEAST_HEAVY_BYTES)
 
     def snapshot_is_due(self, *, in_bulk: bool, was_cold: bool) -> bool:
         entries = self.mark.position - self.meta.snapshot.position
@@ -125,7 +128,7 @@ def catch_up(copy: Copy | None, missed: Missed, *, replies: bool = True) -> Prog
         return Progress(copy, {}, [])
     if missed.entries[0].token == copy.stall.first:
         return Progress(copy._replace(stall=Stall.of(missed.entries)), {}, missed.entries)
-    if not replies and (quiet := apply_quietly(copy.state, missed.entries)):
+    if not replies and (quiet := apply_without_replies(copy.state, missed.entries)):
         return _having_applied(copy, missed.entries, *quiet)
     if (pace := pacer.get()) is None:  # on the event loop, which is given only what is quick
         return advance(copy, missed.entries, revisions=False)
@@ -158,7 +161,7 @@ def advance(copy: Copy, entries: Sequence[Entry], *, revisions: bool) -> Progres
 def having_learned(
     copy: Copy, entry: Entry, state: State, items: int, events: Sequence[Event]
 ) -> Copy:
-    """For the next entry after a copy's last, which has no key and was not refused."""
+    """The copy after its next entry, which has no key, and has already been learned as `state`."""
     if events:
         return _having_applied(copy, [entry], state, [Outcome("", UNSENT, items, events)]).copy
     before, size, keyed, earlier = copy.backlog

@@ -24,7 +24,9 @@ _ALERTS_PATH = "/api/v2/alerts"
 _logger = logging.getLogger("prstream")
 
 
-class Courier:
+class Notifier:
+    """Sends one receiver the notices that are due in its outbox."""
+
     def __init__(self, board: Board, receiver: str, url: str) -> None:
         self._board, self._receiver, self._url = board, receiver, httpx.URL(url)
         if receiver == "alertmanager":
@@ -80,17 +82,13 @@ class Courier:
 
     async def _send(self, notices: Sequence[Notice]) -> list[bool]:
         if self._receiver == "alertmanager":
-            return [await self._post([each.for_alertmanager() for each in notices], {})] * len(
-                notices
-            )
-        return await asyncio.gather(
-            *(
-                self._post(
-                    each.for_webhook(), {"Idempotency-Key": f"{each.opened.id}:{each.event}"}
-                )
-                for each in notices
-            )
-        )
+            is_delivered = await self._post([each.for_alertmanager() for each in notices], {})
+            return [is_delivered] * len(notices)
+        return await asyncio.gather(*map(self._post_to_webhook, notices))
+
+    async def _post_to_webhook(self, notice: Notice) -> bool:
+        key = f"{notice.opened.id}:{notice.event}"
+        return await self._post(notice.for_webhook(), {"Idempotency-Key": key})
 
     async def _post(self, body: object, headers: dict[str, str]) -> bool:
         try:

@@ -11,11 +11,11 @@ _MOST_DEATHS = 2  # one may be chance
 _SECONDS = 8 * CHECK_SECONDS
 _MOST_TRIES_TO_END = 2400  # ten minutes of an outage
 
-_renewing: set[asyncio.Task[None]] = set()  # the loop holds a task only weakly
+_ending: set[asyncio.Task[None]] = set()  # the loop holds a task only weakly
 
 
-class HopelessError(Exception):
-    pass
+class TooManyDeathsError(Exception):
+    """So many workers have died on this entry that it must be left out."""
 
 
 class Lease:
@@ -38,7 +38,7 @@ class Lease:
         if self._is_gone:
             raise ModelNotFoundError(self._log.name)
         if self._deaths >= _MOST_DEATHS:
-            raise HopelessError
+            raise TooManyDeathsError
 
     def lapse(self) -> None:
         """Once its entries are in a snapshot, nobody asks about it again."""
@@ -48,9 +48,9 @@ class Lease:
     async def end(self, *, as_death: bool) -> None:
         """If Redis is away, it goes on trying in the background."""
         self.lapse()
-        task = asyncio.create_task(self._insist(-1 if as_death else 0))
-        _renewing.add(task)
-        task.add_done_callback(_renewing.discard)
+        task = asyncio.create_task(self._keep_asking(-1 if as_death else 0))
+        _ending.add(task)
+        task.add_done_callback(_ending.discard)
         await asyncio.wait([task], timeout=CHECK_SECONDS)
 
     async def _ask(self, seconds: float) -> int | None:
@@ -69,7 +69,7 @@ class Lease:
             with suppress(StorageUnavailableError):
                 await self._ask(_SECONDS)
 
-    async def _insist(self, seconds: float) -> None:
+    async def _keep_asking(self, seconds: float) -> None:
         for _ in range(_MOST_TRIES_TO_END):
             with suppress(StorageUnavailableError):
                 await self._ask(seconds)

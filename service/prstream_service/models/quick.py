@@ -17,12 +17,15 @@ from prstream_service.wire.bulk import Learned, Part, Points
 from prstream_service.wire.entries import Write
 
 MOST_WORK = 2**18  # items times the model's size
+_MOST_REPLAY_WORK = 64 * MOST_WORK  # bytes of entries times the model's size
 _MOST_SNAPSHOT_BYTES = 2**20
 
 _logger = logging.getLogger("prstream")
 
 
 class Quick(NamedTuple):
+    """A part that is small and plain enough, with all that is needed to log and learn it."""
+
     part: Part
     log: ModelLog
     copy: Copy
@@ -101,7 +104,7 @@ class Round:
         try:
             copy: Copy | None = known
             if meta is not known.meta:
-                copy = caught_up(known, Missed(meta, snapshot, entries[:-1]))
+                copy = catch_up_if_quick(known, Missed(meta, snapshot, entries[:-1]))
             if copy is None:
                 return False
             batch = quick.batch.arriving_at(entries[-1].time / 1000)
@@ -138,7 +141,7 @@ class Round:
         return True
 
 
-def caught_up(copy: Copy | None, missed: Missed) -> Copy | None:
+def catch_up_if_quick(copy: Copy | None, missed: Missed) -> Copy | None:
     """None unless that is quick, and leaves nothing for a revision."""
     if len(missed.snapshot or b"") > _MOST_SNAPSHOT_BYTES:
         return None
@@ -148,7 +151,7 @@ def caught_up(copy: Copy | None, missed: Missed) -> Copy | None:
         return catch_up(copy, missed).copy
     copy = catch_up(copy, missed._replace(entries=[])).copy
     size = sum(len(entry.write.body) for entry in missed.entries)
-    if size * copy.state.method.size > 64 * MOST_WORK:
+    if size * copy.state.method.size > _MOST_REPLAY_WORK:
         return None
     progress = catch_up(copy, missed._replace(snapshot=None), replies=False)
     return None if progress.deferred else progress.copy

@@ -11,7 +11,7 @@ from http import HTTPStatus
 
 from prstream.errors import UnreadableModelError
 from prstream_service.models.copy import Copy, Progress, advance, skip
-from prstream_service.models.lease import HopelessError, Lease
+from prstream_service.models.lease import Lease, TooManyDeathsError
 from prstream_service.models.scheduling import Scheduler
 from prstream_service.redis.model_log import Entry
 from prstream_service.wire.entries import cost_of_applying
@@ -30,7 +30,7 @@ _logger = logging.getLogger("prstream")
 
 @dataclass
 class Attempt:
-    """At some entries of a model's log, of which the first needs a revision."""
+    """One worker's try at some entries of a log, of which the first needs a revision."""
 
     scheduler: Scheduler
     name: str
@@ -46,7 +46,7 @@ class Attempt:
         while progress.deferred:
             try:
                 step = await self._step(progress.copy, progress.deferred)
-            except (HopelessError, MemoryError):
+            except (TooManyDeathsError, MemoryError):
                 if progress.outcomes:
                     break
                 _logger.error(

@@ -30,18 +30,20 @@ from prstream_service.wire.events import LoggedEvent
 from prstream_service.wire.limits import within
 from prstream_service.wire.outcomes import forgotten
 from prstream_service.wire.replies import Reply
-from prstream_service.wire.submissions import Submission
+from prstream_service.wire.submissions import BULK, Submission
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # at a write, if its model is replaced meanwhile
 _LOGS_KEPT = 2**15
 _QUICK_BYTES = 2**16  # which take a few milliseconds at most to check
-_GROUP_BYTES = 32 * 2**20
+_GROUP_BYTES = 32 * 2**20  # of memory, for the writes that are logged together
 _UNKNOWN = Reply.of_error(StorageUnavailableError.of_a_write())
 
 _logger = logging.getLogger("prstream")
 
 
 class Store:
+    """All that the routes do to models goes through a worker's one Store."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.connection = Connection(settings.redis_url, settings.wait_replicas)
@@ -69,7 +71,7 @@ class Store:
         return specs
 
     async def check_room(self) -> None:
-        """For one more model. Requests at the same moment can each find the last place."""
+        """Raise if there is no room for another model. Two at once may both get the last place."""
         limits = self._settings.limits
         if await self.index.count() >= limits.models:
             await self.index.sweep()
@@ -177,15 +179,17 @@ class Store:
         answers = iter(await self._answers(log, progress, appended, valid, was_cold=was_cold))
         return [each if isinstance(each, Reply) else next(answers) for each in admitted]
 
-    async def settle(self, log: ModelLog, copy: Copy, appended: Appended, write: Write) -> Reply:
+    async def finish_part(
+        self, log: ModelLog, copy: Copy, appended: Appended, write: Write
+    ) -> Reply:
         """Apply and answer a part of a bulk write, which was logged beside this copy."""
         async with self.synchroniser.lock(log.name):
             progress = await self.synchroniser.catch_up(log, copy, appended.missed)
-        (reply,) = await self._answers(log, progress, appended, [(write, b"!")], was_cold=False)
+        (reply,) = await self._answers(log, progress, appended, [(write, BULK)], was_cold=False)
         return reply
 
     def keep_written(self, log: ModelLog, copy: Copy) -> None:
-        """A copy that has just learned a part of a bulk write."""
+        """Cache a copy that has just learned a part of a bulk write, and store it if due."""
         was_cold = self.synchroniser.cache.get(log.name) is None
         self.synchroniser.cache.keep(log.name, copy)
         self.synchroniser.save_if_due(log, copy, in_bulk=True, was_cold=was_cold)
@@ -206,7 +210,7 @@ class Store:
             progress = await self.synchroniser.revise(log, progress, last, appended.new)
             outcomes |= progress.outcomes
         else:
-            in_bulk = any(identity.startswith(b"!") for _, identity in writes)
+            in_bulk = any(identity.startswith(BULK) for _, identity in writes)
             self.synchroniser.save_if_due(log, progress.copy, in_bulk=in_bulk, was_cold=was_cold)
         if is_ahead(progress.copy):
             await self._publisher.publish(log, progress.copy)
@@ -219,7 +223,7 @@ class Store:
             elif outcome := outcomes.get(answer) or earlier.get(answer):
                 replies.append(outcome.reply)
             else:
-                is_marked = identity.startswith(b"!") and answer not in appended.new
+                is_marked = identity.startswith(BULK) and answer not in appended.new
                 replies.append(await self._recalled(log, write, answer) if is_marked else _UNKNOWN)
         return replies
 

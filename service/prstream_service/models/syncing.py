@@ -20,9 +20,10 @@ from prstream_service.wire.outcomes import Outcome
 
 # Work is measured in bytes of body times the model's size. This takes a few milliseconds.
 _QUICK_WORK = 2**24
+_LEAST_SIZE = 2048  # since parsing and replying cost as much as a model of this size
 _POSTERIOR_COST = 20
 _DECLARING_SECONDS = 0.05  # for a worker to say that what it has just logged waits for a revision
-_BUSY_ENTRIES = 256
+_BUSY_ENTRIES = 256  # since the last snapshot
 _COPIES_OF_A_SNAPSHOT = 4  # while it is loaded or stored
 
 _logger = logging.getLogger("prstream")
@@ -44,7 +45,7 @@ class Synchroniser:
         return self._locks.setdefault(name, asyncio.Lock())
 
     async def read(self, log: ModelLog) -> Copy:
-        """Readers share a look at the log, as long as it has not begun."""
+        """Readers share one request to Redis, as long as it has not yet been sent."""
         if (task := self._next_reads.get(log.name)) is None:
             task = self._next_reads[log.name] = asyncio.create_task(self._read(log))
         return await asyncio.shield(task)
@@ -56,7 +57,7 @@ class Synchroniser:
         return await self._finish(log, copy.in_doubt[-1]) if copy.in_doubt else copy
 
     async def _finish(self, log: ModelLog, last: int) -> Copy:
-        """For a read that could otherwise lack an acknowledged write."""
+        """Compute the revisions up to `last`, for a read that could lack an acknowledged write."""
         await asyncio.sleep(_DECLARING_SECONDS)
         async with self.lock(f"{log.name} finishing"):
             async with self.lock(log.name):
@@ -144,9 +145,9 @@ class Synchroniser:
     def save_if_due(self, log: ModelLog, copy: Copy, *, in_bulk: bool, was_cold: bool) -> None:
         """In the background, since the writes are already safe in the log."""
         if copy.snapshot_is_due(in_bulk=in_bulk, was_cold=was_cold) and log.name not in self._saves:
-            self._saves[log.name] = asyncio.create_task(self._save_quietly(log, copy))
+            self._saves[log.name] = asyncio.create_task(self._save_in_background(log, copy))
 
-    async def _save_quietly(self, log: ModelLog, copy: Copy) -> None:
+    async def _save_in_background(self, log: ModelLog, copy: Copy) -> None:
         try:
             await self._save(log, copy, copy.mark.revision)
         except StorageUnavailableError:
@@ -190,4 +191,4 @@ def _is_quick(copy: Copy, writes: Sequence[Write]) -> bool:
     cost = sum(
         len(write.body) * (_POSTERIOR_COST if "include" in write.options else 1) for write in writes
     )
-    return cost * max(copy.state.method.size, 2048) <= _QUICK_WORK
+    return cost * max(copy.state.method.size, _LEAST_SIZE) <= _QUICK_WORK

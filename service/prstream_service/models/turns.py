@@ -12,6 +12,7 @@ from prstream.engine import pacer
 
 Result = TypeVar("Result")
 
+_MOST_AT_ONCE = 4  # threads share one interpreter; more processors need more workers
 # In seconds of processor time.
 _HEAD_START = 0.1  # which most jobs never get past, so they never wait for a turn
 _TURN = 0.02
@@ -29,7 +30,7 @@ class Turns:
         usable = (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         )
-        self._free = min(usable or 1, 4)  # they share an interpreter; more workers use more
+        self._free = min(usable or 1, _MOST_AT_ONCE)
         self._lock = threading.Lock()
         self._waiting: list[tuple[float, int, threading.Event]] = []
         self._arrivals = itertools.count()

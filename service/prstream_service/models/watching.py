@@ -1,7 +1,7 @@
 """Following models as they change, whichever worker or host takes the writes.
 
-The store is polled, once for each watched model however many follow it. Unlike publishing, that
-costs a write nothing, works the same on a cluster, and misses nothing while Redis is away.
+The store is polled, once for each watched model however many follow it. Unlike Redis's pub/sub,
+that costs a write nothing, works the same on a cluster, and misses nothing while Redis is away.
 """
 
 import asyncio

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from prstream_service.http.app import Application, create_app
-from prstream_service.models.delivery import Courier
+from prstream_service.models.delivery import Notifier
 from prstream_service.models.store import Store
 from prstream_service.models.watching import Watcher
 from prstream_service.process.compiling import load_compiled_code
@@ -32,7 +32,7 @@ async def _lifespan(app: Application) -> AsyncIterator[None]:
     sys.setswitchinterval(_SWITCH_SECONDS)
     app.store = Store(app.settings)
     app.watcher = Watcher(app.store)
-    couriers = [Courier(app.store.board, *each) for each in app.settings.receivers.items()]
+    notifiers = [Notifier(app.store.board, *each) for each in app.settings.receivers.items()]
     on_stop_signal(app.watcher.stop)
     gc.freeze()
     gc.enable()
@@ -41,13 +41,13 @@ async def _lifespan(app: Application) -> AsyncIterator[None]:
     yield
     settling.cancel()
     await app.watcher.close()
-    for courier in couriers:
-        await courier.close()
+    for notifier in notifiers:
+        await notifier.close()
     await app.store.close()
 
 
 def _settle_in() -> None:
-    """What need not hold up the first request."""
+    """The part of starting up that need not hold up the first request."""
     importlib.import_module("scipy.stats")  # for Sobol points, when a model is created
     # Otherwise each full collection walks all of numba and SciPy, and stalls requests for 100 ms.
     gc.freeze()

@@ -35,7 +35,7 @@ class Cluster:
         self._refreshed_at = 0.0
         self._lock = asyncio.Lock()
 
-    def doubt(self) -> None:
+    def mark_stale(self) -> None:
         """A node has failed, or has said that a key is elsewhere."""
         self._stale = True
 

@@ -185,12 +185,12 @@ class Connection:
                 # A model's keys are of no use while split between two nodes, so let them arrive.
                 if time.monotonic() > deadline:
                     raise
-                cluster.doubt()
+                cluster.mark_stale()
                 await asyncio.sleep(_MIGRATION_PAUSE_SECONDS)
 
     def _failed(self, error: Exception) -> StorageUnavailableError:
         if self.cluster:
-            self.cluster.doubt()
+            self.cluster.mark_stale()
         if time.monotonic() - self._complained_at > 1:
             self._complained_at = time.monotonic()
             _logger.warning("Redis failed", extra={"cause": f"{type(error).__name__}: {error}"})

@@ -42,7 +42,7 @@ _SYNCING = (
         "may lose a later write after it restarts from a half-written log",
     ),
 )
-_PASSING = ("BUSY", "CLUSTERDOWN", "LOADING", "MASTERDOWN", "TRYAGAIN")
+_TRANSIENT = ("BUSY", "CLUSTERDOWN", "LOADING", "MASTERDOWN", "TRYAGAIN")
 
 
 class UnsuitableStoreError(Exception):
@@ -107,7 +107,7 @@ def _lasting_cause(error: Exception) -> str | None:
         return f"Redis does not have the database in --redis-url ({text}). Use one that it has."
     if "CERTIFICATE_VERIFY_FAILED" in text:
         return f"Redis's certificate is not trusted ({text}). Add ?ssl_ca_certs=FILE to the URL."
-    if type(error) is ResponseError and not text.startswith(_PASSING):
+    if type(error) is ResponseError and not text.startswith(_TRANSIENT):
         return f"Redis refuses prstream: {text}"
     return None
 

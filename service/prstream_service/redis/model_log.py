@@ -44,6 +44,8 @@ class Mark(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """A write in the log. Its random token tells it from another that a failover put there."""
+
     position: int
     token: bytes
     write: Write
@@ -63,6 +65,8 @@ class Version(NamedTuple):
 
 
 class Meta(NamedTuple):
+    """What Redis holds about a model, beside its snapshot and its log."""
+
     generation: bytes  # changes when a name is deleted and created again
     created: int
     changed: int  # when the last write in the snapshot was logged
@@ -126,23 +130,23 @@ class ModelLog:
         return [each for each in found if each is not None]
 
     async def read(self, mark: Mark, seen: bytes = b"") -> Missed:
-        keys, arguments = self.reading(mark, seen)
+        keys, arguments = self.read_call(mark, seen)
         return self.missed(await self._connection.run(READ, keys, *arguments))
 
-    def reading(self, mark: Mark, seen: bytes = b"") -> Call:
+    def read_call(self, mark: Mark, seen: bytes = b"") -> Call:
         return self._keys, (*mark, seen)
 
     async def append(
         self, mark: Mark, generation: bytes, writes: Sequence[tuple[Write, bytes]]
     ) -> Appended | None:
         """Log the writes whose identities are new, or nothing if the model has been replaced."""
-        keys, arguments = self.appending(mark, generation, writes, token := new_token())
+        keys, arguments = self.append_call(mark, generation, writes, token := new_token())
         found = await self._connection.run(APPEND, keys, *arguments, durable=True)
         if found[0] == b"replaced":
             return None
         return self.appended(found, [write for write, _ in writes], token)
 
-    def appending(
+    def append_call(
         self,
         mark: Mark,
         generation: bytes,
@@ -150,7 +154,7 @@ class ModelLog:
         token: bytes,
         standing: bytes = b"",
     ) -> Call:
-        """With one write and its copy's `standing`, the reply may be just its entry's time."""
+        """The call to APPEND. Given one write and `Meta.standing`, it may return just a time."""
         idle_seconds = self._settings.idle_seconds
         arguments: list[Argument] = [*mark, generation, token, idle_seconds, standing]
         for write, identity in writes:

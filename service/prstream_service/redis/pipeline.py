@@ -16,10 +16,10 @@ Waiting = tuple[Sequence[Argument], asyncio.Future[Any]]
 
 TIMEOUT_SECONDS = 4
 
-_LANES = 4  # round trips at once, so that one large snapshot does not hold up the rest
+_ROUND_TRIPS_AT_ONCE = 4  # so that one large snapshot does not hold up the rest
 _REPLICA_MILLISECONDS = 2000
 _SLOWEST_BYTES_PER_SECOND = 10 * 2**20
-_REST_SECONDS = 0.5
+_REST_SECONDS = 0.5  # after a timeout, in which commands fail at once
 
 
 class UnconfirmedError(RedisError):
@@ -40,7 +40,7 @@ class Pipeline:
         self._pool.make_connection()  # type: ignore[no-untyped-call]  # to check the URL's options
         self._replicas = replicas
         self._waiting: list[Waiting] = []
-        self._lanes: set[asyncio.Task[None]] = set()
+        self._senders: set[asyncio.Task[None]] = set()
         self._resting_until = 0.0
 
     def send(self, command: Sequence[Argument]) -> asyncio.Future[Any]:
@@ -48,16 +48,16 @@ class Pipeline:
         if time.monotonic() < self._resting_until:
             raise TimeoutError
         reply = asyncio.get_running_loop().create_future()
-        if not self._waiting and len(self._lanes) < _LANES:
-            self._lanes.add(asyncio.create_task(self._run_lane()))
+        if not self._waiting and len(self._senders) < _ROUND_TRIPS_AT_ONCE:
+            self._senders.add(asyncio.create_task(self._send_waiting()))
         self._waiting.append((command, reply))
         return reply
 
     async def close(self) -> None:
-        await asyncio.gather(*self._lanes)
+        await asyncio.gather(*self._senders)
         await self._pool.disconnect()
 
-    async def _run_lane(self) -> None:
+    async def _send_waiting(self) -> None:
         try:
             while self._waiting:
                 batch, self._waiting = self._waiting, []
@@ -70,7 +70,7 @@ class Pipeline:
                         self._resting_until = time.monotonic() + _REST_SECONDS
                 _deliver(batch, results)
         finally:
-            self._lanes.discard(asyncio.current_task())
+            self._senders.discard(asyncio.current_task())
 
     async def _exchange(self, commands: list[Sequence[Argument]]) -> list[Any]:
         if self._replicas:

@@ -77,7 +77,7 @@ class Points:
         self._checked: dict[str, Batch | None] = {}
 
     def suit(self, method: Method, wanted: Wanted) -> bool:
-        """False if any is at fault, or they are of too many specs for this to pay."""
+        """Whether this method takes them all. False too once very many specs have been tried."""
         if (spec := method.identity) not in self._checked and len(self._checked) < _MOST_SPECS:
             self._checked[spec] = None
             with suppress(PrstreamError):
@@ -178,7 +178,12 @@ def _is_point(item: Any) -> bool:
     if type(item) is not dict or len(item) != 1 + ("time" in item):
         return False
     x, time = item.get("x", ""), item.get("time", 0)
-    return type(x) in _NUMBERS and type(time) in _NUMBERS and abs(x) <= _LARGEST >= abs(time)
+    return (
+        type(x) in _NUMBERS
+        and type(time) in _NUMBERS
+        and abs(x) <= _LARGEST
+        and abs(time) <= _LARGEST
+    )
 
 
 def _share_points(parts: list[Part]) -> None:

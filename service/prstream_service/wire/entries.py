@@ -42,6 +42,8 @@ _PLAIN = Wanted(revisions=False)
 
 @dataclass(slots=True)
 class Write:
+    """A submission that has been checked, in the form that is logged."""
+
     operation: str
     body: bytes
     options: dict[str, Any] = field(default_factory=dict)
@@ -80,7 +82,7 @@ class Write:
     @classmethod
     def decode(cls, entry: bytes) -> "Write":
         header, _, body = entry.partition(b"\n")
-        with _understanding():
+        with _reading_an_entry():
             version, *parts = orjson.loads(header)
             if version not in (1, 2, POINTS):
                 raise ValueError(f"its version is {version}")
@@ -92,7 +94,7 @@ class Write:
         return write
 
     def arguments(self) -> dict[str, Any]:
-        with _understanding():
+        with _reading_an_entry():
             arguments: dict[str, Any] = orjson.loads(self.body)
             _require_among(arguments, _KNOWN[self.operation][1])
             rebalance_method(arguments.get("method"))
@@ -106,7 +108,7 @@ class Write:
 
     def observations(self, shape: ItemShape) -> tuple[Batch, Wanted]:
         """The batch, and what is wanted of it, with revisions forbidden."""
-        with _understanding():
+        with _reading_an_entry():
             batch = self.batch = self.batch or self._read(shape)
             return batch.arriving_at(self.arrival), wanted_by(self.options)
 
@@ -132,7 +134,7 @@ class Write:
             count = len(self.batch.items)
         else:
             count = outline_of(self.body).items if self.version == 1 else len(self.body) // 8
-        with _understanding():
+        with _reading_an_entry():
             cost = costs.of_items(count, len(self.body), wanted_by(self.options), learning=True)
         if self.batch and self.batch.items.bins:
             return cost.plus(costs.of_bins(self.batch.items, learning=True))
@@ -175,7 +177,8 @@ def _require_among(given: dict[str, Any], known: set[str]) -> None:
 
 
 @contextmanager
-def _understanding() -> Iterator[None]:
+def _reading_an_entry() -> Iterator[None]:
+    """Any failure to read an entry stops its model."""
     try:
         yield
     except (PrstreamError, ValueError, TypeError, LookupError, AttributeError) as error:

@@ -57,7 +57,7 @@ class StorageUnavailableError(PrstreamError):
     @classmethod
     def of_a_write(cls) -> "StorageUnavailableError":
         return cls(
-            "another worker has settled this write; retry with its Idempotency-Key to learn how"
+            "another worker has dealt with this write; retry with its Idempotency-Key for the reply"
         )
 
 

@@ -14,6 +14,7 @@ _SLIGHT = 1 / 16
 
 
 def within(limits: Limits, limit: str, field: str, size: int | None) -> None:
+    """Raise if `size` is over the limit so named. `field` says what it is the size of."""
     if size is not None and size > (most := getattr(limits, limit)):
         less = f"at most {100 * most // size}% as much" if 100 * most >= size else "far less"
         raise TooLargeError(

@@ -13,11 +13,19 @@ from prstream_service.wire.limits import check_batch, check_bins, check_cost
 
 # A batch past any of these is treated like a revision: one worker learns it, and reads do not wait.
 _LONG_BATCH, _LONG_WORK, _LONG_BYTES = 10_000, 10**9, 32 * 2**20
-_MARKER_LENGTH = 17
+BULK = b"!"  # starts the identity of a part of a bulk write; append.lua looks for it
+MARKER_DIGITS = 16  # which follow that
+
+
+def digest_of(request: bytes) -> str:
+    """What tells a retry from another request under the same key. common.lua has its length."""
+    return hashlib.sha256(request).hexdigest()[:32]
 
 
 @dataclass(slots=True)
 class Submission:
+    """A request to change a model, not yet parsed or checked."""
+
     operation: str
     body: bytes
     options: dict[str, Any] = field(default_factory=dict)
@@ -29,7 +37,7 @@ class Submission:
         """A digest of what makes a retry the same request, and then the key."""
         if not self.key:
             return self.marker
-        digest = hashlib.sha256(self.operation.encode() + b"\n" + self.body).hexdigest()[:32]
+        digest = digest_of(self.operation.encode() + b"\n" + self.body)
         return (digest + self.key).encode()
 
     def admit(self, state: State, limits: Limits) -> tuple[Write, Cost]:
@@ -44,7 +52,7 @@ class Submission:
             return write, cost
         if self.marker and state.method.has_bounded_support:
             # It may be refused once it is logged, and only a key remembers a refusal.
-            self.key = self.marker[:_MARKER_LENGTH].decode()
+            self.key = self.marker[: len(BULK) + MARKER_DIGITS].decode()
         body, wanted, options = Body(self.body), wanted_by(self.options), self.options
         cost = check_batch(limits, state, body, wanted, learning=True)
         batch = body.read(state.method.shape)

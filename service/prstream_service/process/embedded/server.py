@@ -122,9 +122,9 @@ class _Server:
         with suppress(OSError):
             if not shutil.disk_usage(self._directory).free:
                 return f"The disk of {self._directory} is full."
-        return self._last_words()
+        return self._end_of_log()
 
-    def _last_words(self) -> str:
+    def _end_of_log(self) -> str:
         lines = []
         with suppress(OSError):
             lines = self._log.read_text(errors="replace").splitlines()[-_LOG_LINES:]
