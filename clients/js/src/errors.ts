@@ -1,6 +1,6 @@
 import type { BulkScored, Schemas } from "./types.js";
 
-/** The root of the tree. */
+/** The base of the client's own errors. */
 export class ClientError extends Error {
   override name = "ClientError";
   /** From `observe`, how many of the first items are known to have been learned. */

@@ -1,6 +1,6 @@
 // Server-sent events, read with fetch since EventSource cannot send a key.
 
-import { Backoff, Deadline, PASSING_STATUSES, refusalOf, replyOf } from "./session.js";
+import { Backoff, Deadline, TRANSIENT_STATUSES, refusalOf, replyOf } from "./session.js";
 import type { Call, Failure, Session } from "./session.js";
 import type { Schemas } from "./types.js";
 
@@ -39,7 +39,7 @@ export async function* follow(
     } finally {
       silence.release();
     }
-    if ("reply" in failure && !PASSING_STATUSES.includes(failure.reply.status)) {
+    if ("reply" in failure && !TRANSIENT_STATUSES.includes(failure.reply.status)) {
       throw refusalOf(failure.reply);
     }
     await backoff.after(failure);

@@ -100,7 +100,7 @@ function requestsOf(models: string[], texts: string[], batchSize: number) {
   });
 }
 
-/** Sends one request until no model is too busy for its part. The key keeps the rest single. */
+/** Repeats a request while any model is too busy. Its key keeps the rest from being doubled. */
 export async function post(session: Session, call: Call): Promise<Schemas["BulkScored"]> {
   const backoff = new Backoff(session, call.signal);
   for (;;) {
@@ -129,7 +129,7 @@ class Gathered {
     return this.models.map(() => null);
   }
 
-  /** Whether this item's model has. */
+  /** Whether this item's model has refused any of its items. */
   hasRefused(place: number): boolean {
     return this.#errors.has(this.models[place]!);
   }

@@ -39,7 +39,7 @@ const NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$/;
 const LONGEST_KEY = 255;
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 2000;
-export const PASSING_STATUSES = [408, 429, 502, 503, 504];
+export const TRANSIENT_STATUSES = [408, 429, 502, 503, 504];
 
 export function pathOf(name: string): string {
   if (typeof name !== "string" || !NAME.test(name)) {
@@ -219,7 +219,7 @@ export class Session {
             (cause) => ({ cause }),
           );
         deadline.release();
-        if ("reply" in outcome && !PASSING_STATUSES.includes(outcome.reply.status)) {
+        if ("reply" in outcome && !TRANSIENT_STATUSES.includes(outcome.reply.status)) {
           const { status } = outcome.reply;
           if (status < 300 || (repeated && status === call.ifRepeated)) return outcome.reply;
           throw refusalOf(outcome.reply);

@@ -91,20 +91,21 @@ class _Service:
     ) -> Steps[results.BulkScored]:
         """Score and learn observations of many models, in few requests.
 
-        Each model's items are applied in order, whole or not at all. Only if they are more than
-        one request holds do they go in parts; then an error's `applied` counts those learned.
+        Each model learns its own items in order, and either all of them or none. The exception is
+        a model with more items than fit in one request: those go in parts, and if one is refused,
+        the error's `applied` counts the items that were learned before it.
 
         Args:
             items: dicts, each a usual item with a `model` or `labels`; or a long DataFrame,
                 whose rows are learned in the order of their times.
-            create: a preset, for the models that are missing. They get their items' labels.
+            create: a preset to create missing models from. They get their items' labels.
             labels: labels for every item, beside its own, which must not contradict them.
             by: a DataFrame's columns whose values are labels.
             include: any of "cdf", "tail_probability", "posterior" and "intensity".
             idempotency_key: a repeated call with this key applies only what the first did not.
             raise_errors: raise PartlyRefusedError if any model refuses its items. If False, it
                 is for you to look at the result's `errors`.
-            **columns: a DataFrame's column for a field that has none of its name, as in x="cpu".
+            **columns: which of a DataFrame's columns holds a field, as in x="cpu".
                 The times are by default in a time index, or the only column of datetimes.
                 With time=None, no times are sent.
         """
@@ -136,7 +137,7 @@ class _Service:
         sort: str | None = None,
         limit: int | None = None,
     ) -> Steps[Models]:
-        """Every model that matches, or the first `limit` of them.
+        """List the service's models, each as a summary. The filters narrow the list.
 
         Args:
             search: text within a name or a label's value, in any case.
@@ -144,7 +145,7 @@ class _Service:
             incident: "open", for the models that have an open incident.
             sort: name (the default), last_time, updated, n, surprise or incident. A leading
                 minus sign reverses it.
-            limit: the most models to fetch.
+            limit: the most models to fetch; by default, all. The list's `total` counts every match.
         """
         query = {"search": search, "label": label_filter(label), "incident": incident, "sort": sort}
         query = plain(query) | {"limit": _PAGE if limit is None else min(limit, _PAGE)}
@@ -172,7 +173,17 @@ class _Service:
         limit: int = 100,
         cursor: str | None = None,
     ) -> Steps[results.Incidents]:
-        """A page of every model's incidents, newest first."""
+        """List the incidents of all models, newest first, a page at a time.
+
+        Args:
+            status: only the incidents that have this status.
+            label: only those of models with all these labels, as a dict or as "key:value".
+            from_: leaves out those that had ended by this moment: a datetime, seconds since
+                1970, or RFC 3339 text.
+            to: leaves out those that started after this moment.
+            limit: the most in one page.
+            cursor: a page's `next_cursor`, to get the page after it.
+        """
         query = {"status": status, "limit": limit, "cursor": cursor}
         return find_incidents(self._session, "/v1", label, from_, to, **query)
 
@@ -180,7 +191,14 @@ class _Service:
     def silence(
         self, match: Mapping[str, str], from_: Any, to: Any, *, learn: bool = False
     ) -> Steps[results.Silenced]:
-        """Add a silence to each model that now has all these labels."""
+        """Keep some models from opening incidents for a while, as during a deploy.
+
+        Args:
+            match: the labels that a model must all have. Models made later are not affected.
+            from_: when the silence starts: a datetime, seconds since 1970, or RFC 3339 text.
+            to: when it ends.
+            learn: whether the models still learn from what they are sent in that time.
+        """
         body = settings_body({"match": match, "from": from_, "to": to, "learn": learn})
         reply = yield from self._session.send("POST", "/v1/silences", body=body)
         return decode(results.Silenced, json_of(reply))
@@ -238,7 +256,10 @@ class Client(_Service, Blocking):
     def model(
         self, name: str | None = None, *, labels: Mapping[str, str] | None = None
     ) -> RemoteModel:
-        """A model by name, or by all the labels of its series. It need not exist yet."""
+        """Refer to a model by its name, or by all the labels of its series.
+
+        Nothing is sent to the service, so the model need not exist yet.
+        """
         return RemoteModel(
             self._http, self._session, _name_of(name, labels), is_by_labels=labels is not None
         )
@@ -250,14 +271,24 @@ class Client(_Service, Blocking):
         *,
         labels: Mapping[str, str] | None = None,
     ) -> RemoteModel:
-        """Create a model, or return it if it exists with this spec.
+        """Create a model on the service, and return it.
 
-        It is given the `labels`, and is named after them if it has no `name`.
+        It is safe to repeat: if the model exists with the same spec, it is returned with all that
+        it has learned. If it exists with another spec, this raises ModelExistsError.
+
+        Args:
+            name: the model's name. With none, it is named after its labels.
+            spec: as for `prstream.Model`, such as {"preset": "metric"}.
+            labels: labels to give the model, such as {"host": "web-1"}.
         """
         return self.model(self._run(self._create(name, spec, labels)))
 
     def from_bytes(self, name: str, data: bytes) -> RemoteModel:
-        """Create a model from what a `to_bytes` returned."""
+        """Upload a saved model under a new name, and return it.
+
+        `data` is what `to_bytes` gave, on a `prstream.Model` or on a remote one. If the name is
+        taken, this raises ModelExistsError.
+        """
         self._run(self._import(name, data))
         return self.model(name)
 
@@ -268,7 +299,12 @@ class Client(_Service, Blocking):
         capacity: int = CAPACITY,
         on_refused: OnRefused | None = None,
     ) -> FleetWriter:
-        """As `RemoteModel.writer`, for observations that each have a `model` or `labels`."""
+        """A queue that posts many models' observations from a background thread.
+
+        Each `add` names its model, with `model` or `labels`. Use the writer in a `with` block, or
+        `close` it, so that the last observations are sent. Its options are as for
+        `RemoteModel.writer`.
+        """
         return FleetWriter(self._http, self._session, Settings(create, capacity, on_refused))
 
     def close(self) -> None:
@@ -290,7 +326,7 @@ class AsyncClient(_Service, Awaiting):
     def model(
         self, name: str | None = None, *, labels: Mapping[str, str] | None = None
     ) -> AsyncRemoteModel:
-        """A model by name, or by all the labels of its series. It need not exist yet."""
+        """As `Client.model`."""
         return AsyncRemoteModel(
             self._http, self._session, _name_of(name, labels), is_by_labels=labels is not None
         )
@@ -302,14 +338,11 @@ class AsyncClient(_Service, Awaiting):
         *,
         labels: Mapping[str, str] | None = None,
     ) -> AsyncRemoteModel:
-        """Create a model, or return it if it exists with this spec.
-
-        It is given the `labels`, and is named after them if it has no `name`.
-        """
+        """As `Client.create`."""
         return self.model(await self._run(self._create(name, spec, labels)))
 
     async def from_bytes(self, name: str, data: bytes) -> AsyncRemoteModel:
-        """Create a model from what a `to_bytes` returned."""
+        """As `Client.from_bytes`."""
         await self._run(self._import(name, data))
         return self.model(name)
 
@@ -320,7 +353,7 @@ class AsyncClient(_Service, Awaiting):
         capacity: int = CAPACITY,
         on_refused: OnRefused | None = None,
     ) -> AsyncFleetWriter:
-        """As `RemoteModel.writer`, for observations that each have a `model` or `labels`."""
+        """As `Client.writer`, for `async with`. It posts from a task."""
         return AsyncFleetWriter(self._http, self._session, Settings(create, capacity, on_refused))
 
     async def close(self) -> None:

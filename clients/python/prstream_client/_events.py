@@ -9,7 +9,7 @@ import httpx
 
 from prstream_client import results
 from prstream_client._decoding import decode
-from prstream_client._session import Backoff, is_passing, refusal
+from prstream_client._session import Backoff, is_transient, refusal
 
 Event = (
     results.Update
@@ -51,7 +51,7 @@ class _Connection:
                 yield decode(kind, json.loads(fields["data"]))
 
     def refused(self, response: httpx.Response) -> None:
-        if not is_passing(response):
+        if not is_transient(response):
             raise refusal(response)
         self.failure = response
 

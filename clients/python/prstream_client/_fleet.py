@@ -23,7 +23,7 @@ _COLUMNS = {each.name for each in fields(results.BulkScored)} - {*_TOTALS, "erro
 def post_fleet(
     session: Session, items: Sequence[str], query: Mapping[str, Any], key: str
 ) -> Steps[dict[str, Any]]:
-    """Send one request until no model is too busy for its part. The key keeps the rest single."""
+    """Repeat a request while any model is too busy. Its key keeps the rest from being doubled."""
     body, backoff = body_of(items), session.backoff()
     while True:
         response = yield from session.send("POST", "/v1/observations", query, body, key=key)

@@ -77,7 +77,7 @@ def _cells(frame: Any, title: Any, field: str) -> list[Any]:
 
 
 def _only_times(frame: Any, unused: list[Any]) -> list[Any] | None:
-    """Doubt is refused: rows stamped with the present would make their real times late."""
+    """The one column of times. It raises if unsure, since wrong times make real ones late."""
     columns = {title: _column(frame, title) for title in unused}
     timed = [
         title

@@ -17,7 +17,7 @@ from prstream_common.naming import NAME_PATTERN, NAME_RULE
 _NAME = re.compile(NAME_PATTERN)
 _KEY = re.compile(r"[!-~]([\t -~]*[!-~])?")
 _LONGEST_KEY = 255
-_PASSING_STATUSES = frozenset({408, 429, 502, 503, 504})
+_TRANSIENT_STATUSES = frozenset({408, 429, 502, 503, 504})
 _FIRST_PAUSE = 0.05
 _LONGEST_PAUSE = 2.0
 _JITTER = random.SystemRandom()  # leaves the program's own seeded stream alone
@@ -52,9 +52,9 @@ def key_of_part(start: int, key: str) -> str:
     return checked_key(f"{key}+{start}" if start else key)
 
 
-def is_passing(outcome: httpx.Response | Exception) -> bool:
+def is_transient(outcome: httpx.Response | Exception) -> bool:
     """Whether the same request might fare better later."""
-    return isinstance(outcome, Exception) or outcome.status_code in _PASSING_STATUSES
+    return isinstance(outcome, Exception) or outcome.status_code in _TRANSIENT_STATUSES
 
 
 class Backoff:
@@ -162,7 +162,7 @@ class Session:
         request = self.http.build_request(method, path, params=given, content=body, headers=headers)
         backoff, repeated = self.backoff(), False
         try:
-            while is_passing(outcome := (yield request)):
+            while is_transient(outcome := (yield request)):
                 yield backoff.after(outcome)
                 repeated = repeated or not isinstance(outcome, httpx.ConnectError)
             response: httpx.Response = outcome

@@ -48,7 +48,7 @@ class ReadsAndWrites(Reads):
             label: short text, such as an id, for each observation.
             time: for each, seconds since 1970, RFC 3339 text, a datetime or a datetime64. With no
                 zone, those are in UTC. By default, a pandas object's time index, or the arrival.
-            create: a preset, for a model that is missing.
+            create: a preset to create the model from, if it does not exist.
             idempotency_key: a repeated call with this key applies only what the first did not.
             **fields: what the kernel's items carry, such as `se`; one value, or one for each.
                 With `low` and `high`, the ends of a range, x may be left out.
@@ -116,7 +116,7 @@ class ReadsAndWrites(Reads):
 
     @operation
     def delete(self) -> Steps[None]:
-        """Delete the model and everything stored for it."""
+        """Delete the model and everything stored for it. This cannot be undone."""
         self._shape, self._names_met = None, Names()
         yield from self._session.send("DELETE", self._path, if_repeated=HTTPStatus.NOT_FOUND)
 

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 
 
 class ClientError(Exception):
-    """The root of the tree.
+    """The base of every error that the client raises.
 
     Attributes:
         applied: from `observe`, how many of the first items are known to have been learned.
