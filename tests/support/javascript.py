@@ -1,13 +1,10 @@
 """The JavaScript client, built with its own tools."""
 
-import os
 import subprocess
 from functools import cache
 
-import pytest
-
 from tests.support.paths import ROOT
-from tests.support.programs import program
+from tests.support.programs import missing, program
 
 FOLDER = ROOT / "clients" / "js"
 
@@ -23,6 +20,5 @@ def built():
     """The test is skipped where that cannot be done."""
     program("node")
     if not (FOLDER / "node_modules" / "typescript").exists():
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up("the JavaScript client's tools are missing; run npm install in clients/js")
+        missing("the JavaScript client's tools are missing; run npm install in clients/js")
     run(program("npm"), "run", "build")

@@ -3,12 +3,11 @@
 import json
 import socket
 import subprocess
-import threading
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
+from tests.support.local_server import LocalServer, body_of
 from tests.support.programs import program
 from tests.support.servers import free_port, wait_until
 
@@ -75,33 +74,18 @@ class Prometheus:
         self.kill()
 
 
-class Answerer:
+class Answerer(LocalServer):
     """It answers any request with the status and text that `answer(headers)` gives."""
 
     def __init__(self, answer):
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                self.rfile.read(int(self.headers["content-length"] or 0))
-                status, text = answer(self.headers)
-                with suppress(OSError):
-                    self.send_response(status)
-                    self.send_header("Content-Type", "text/plain; version=0.0.4")
-                    self.end_headers()
-                    self.wfile.write(text.encode())
+        self._answer = answer
+        super().__init__()
 
-            def do_POST(self):
-                self.do_GET()
-
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.address = f"127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
+    def _handle(self, request):
+        body_of(request)
+        status, text = self._answer(request.headers)
+        with suppress(OSError):
+            request.send_response(status)
+            request.send_header("Content-Type", "text/plain; version=0.0.4")
+            request.end_headers()
+            request.wfile.write(text.encode())

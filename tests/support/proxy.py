@@ -1,39 +1,20 @@
 """Proxies in front of a test's service."""
 
-import threading
 from collections import deque
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
+from tests.support.local_server import LocalServer, body_of
 
-class _Proxy:
-    """Each request goes to `_relay`, as its handler."""
 
+class _Proxy(LocalServer):
     def __init__(self, service_url):
         self._http = httpx.Client(base_url=service_url, timeout=120, trust_env=False)
-        proxy = self
-
-        class Handler(BaseHTTPRequestHandler):
-            def relay(self):
-                proxy._relay(self)
-
-            do_GET = do_POST = do_PUT = do_DELETE = relay  # noqa: N815
-
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, args=[0.01], daemon=True).start()
-
-    def __enter__(self):
-        return self
+        super().__init__()
 
     def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
+        super().__exit__()
         self._http.close()
 
 
@@ -45,8 +26,8 @@ class FaultyProxy(_Proxy):
         self.writes = 0
         super().__init__(service_url)
 
-    def _relay(self, request):
-        body = request.rfile.read(int(request.headers.get("content-length", 0)))
+    def _handle(self, request):
+        body = body_of(request)
         if reply := self._reply(request.command, request.path, dict(request.headers), body):
             request.send_response(reply.status_code)
             for name, value in reply.headers.items():
@@ -73,7 +54,7 @@ class PrefixProxy(_Proxy):
         super().__init__(service_url)
         self.url += prefix
 
-    def _relay(self, request):
+    def _handle(self, request):
         if request.command != "GET" or not request.path.startswith(f"{self._prefix}/"):
             request.send_error(404)
             return

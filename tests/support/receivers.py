@@ -4,48 +4,38 @@ import json
 import subprocess
 import threading
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
+from tests.support.local_server import LocalServer, body_of
 from tests.support.programs import program
 from tests.support.servers import free_port, wait_until
 
 
-class Webhook:
+class Webhook(LocalServer):
     """`received` has the bodies that it took. It answers with `status`, once `gate` is set."""
 
     def __init__(self):
         self.received, self.attempts, self.status = [], [], 200
         self.gate = threading.Event()
         self.gate.set()
-        hook = self
+        super().__init__()
+        self.url += "/hook"
 
-        class Handler(BaseHTTPRequestHandler):
-            def do_POST(self):
-                body = json.loads(self.rfile.read(int(self.headers["content-length"])))
-                hook.attempts.append(self.headers)
-                hook.gate.wait(60)
-                if (status := hook.status) == 200:
-                    hook.received.append(body)
-                with suppress(OSError):
-                    self.send_response(status)
-                    self.end_headers()
-
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}/hook"
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
-
-    def __enter__(self):
-        return self
+    def _handle(self, request):
+        assert request.command == "POST"
+        body = json.loads(body_of(request))
+        self.attempts.append(request.headers)
+        self.gate.wait(60)
+        if (status := self.status) == 200:
+            self.received.append(body)
+        with suppress(OSError):
+            request.send_response(status)
+            request.end_headers()
 
     def __exit__(self, *_):
         self.gate.set()
-        self._server.shutdown()
-        self._server.server_close()
+        super().__exit__()
 
 
 class Alertmanager:
