@@ -57,24 +57,38 @@ def others_are_served(service, path):
     assert service.http.get("/metrics").is_success
 
 
+def reply_so_far(client):
+    try:
+        return client.recv(4096, socket.MSG_DONTWAIT | socket.MSG_PEEK)
+    except BlockingIOError:
+        return b""
+
+
+def refusal_to(client):
+    reply = reply_so_far(client)
+    return reply if reply.startswith(b"HTTP/1.1 429") else None
+
+
 def test_interval_reads_hold_up_nothing_else_and_stop_with_their_clients(service, full_model, path):
     service.http.put(f"{path}/import", content=full_model)
-    address, read = urlsplit(service.url), f"{path}/predictive?level=0.95"
+    others_are_served(service, f"{path}.early")  # so that nothing is left to compile or load
+    address, clients = urlsplit(service.url), []
     with ExitStack() as stack:
-        clients = [
-            stack.enter_context(socket.create_connection((address.hostname, address.port)))
-            for _ in range(42)
-        ]
-        for client in clients:
-            client.sendall(f"GET {read} HTTP/1.1\r\n\r\n".encode())
-        time.sleep(0.3)
-        refused = service.http.get(read)
-        assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
+
+        def ask_until_refused():
+            client = stack.enter_context(socket.create_connection((address.hostname, address.port)))
+            client.sendall(f"GET {path}/predictive?level=0.95 HTTP/1.1\r\n\r\n".encode())
+            clients.append(client)
+            return next(filter(None, map(refusal_to, clients)), None)
+
+        assert b"\r\nretry-after: 1\r\n" in wait_until(ask_until_refused)
         others_are_served(service, path)
         assert service.http.get(f"{path}/predictive").is_success
         assert post(service, path, 0.5).is_success
-        with pytest.raises(BlockingIOError):  # so the reads were outstanding throughout
-            clients[20].recv(1, socket.MSG_DONTWAIT)
+        # Two ran and 40 waited, and most of those were outstanding throughout.
+        taken = [client for client in clients if not refusal_to(client)]
+        assert 42 <= len(taken) <= 42 + sum(bool(reply_so_far(client)) for client in taken)
+        assert sum(not reply_so_far(client) for client in taken) >= 22
     wait_until(lambda: is_idle(service), seconds=15)
 
 
