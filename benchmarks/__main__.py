@@ -1,13 +1,11 @@
 """Run the benchmarks that are named, or all of them: python -m benchmarks [NAME]..."""
 
-import importlib
 import pkgutil
 import sys
 import time
 
 import benchmarks
 from benchmarks.support import report
-from benchmarks.support.data import MissingDatasetError
 
 _GROUPS = ("kernels", "methods", "service")
 
@@ -22,12 +20,8 @@ def main(wanted: list[str]) -> int:
         print(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}.")
         return 2
     for name in wanted or known:
-        module, start = importlib.import_module(f"benchmarks.{known[name]}"), time.perf_counter()
-        print(f"\n## {name}\n\n{module.__doc__}", flush=True)
-        try:
-            module.run()
-        except MissingDatasetError as error:
-            print(f"Skipped: {error}")
+        start = time.perf_counter()
+        report.section(f"## {name}", f"benchmarks.{known[name]}")
         print(f"({time.perf_counter() - start:.0f} s)")
     for target in report.missed:
         print(f"Missed: {target}")

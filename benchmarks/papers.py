@@ -4,14 +4,12 @@ Each module of `benchmarks.reproductions` is one example. To rerun only some, na
 python -m benchmarks.papers [NAME]...
 """
 
-import importlib
 import pkgutil
 import sys
 from collections.abc import Sequence
 
 from benchmarks import reproductions
 from benchmarks.support import report
-from benchmarks.support.data import MissingDatasetError
 
 NAMES = [
     module.name
@@ -22,12 +20,7 @@ NAMES = [
 
 def run(names: Sequence[str] = NAMES) -> None:
     for name in names:
-        module = importlib.import_module(f"{reproductions.__name__}.{name}")
-        print(f"\n### {name}\n\n{module.__doc__}", flush=True)
-        try:
-            module.run()
-        except MissingDatasetError as error:
-            print(f"Skipped: {error}")
+        report.section(f"### {name}", f"{reproductions.__name__}.{name}")
     print(f"\nThe figures are in {report.OUTPUT}.")
 
 

@@ -1,12 +1,25 @@
 """Printing results as Markdown, and holding them to their targets."""
 
+import importlib
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from benchmarks.support.data import MissingDatasetError
+
 OUTPUT = Path(__file__).parents[1] / "output"
 
 missed: list[str] = []
+
+
+def section(heading: str, module_name: str) -> None:
+    """Run a module under its docstring. It is skipped if it lacks a data set."""
+    module = importlib.import_module(module_name)
+    print(f"\n{heading}\n\n{module.__doc__}", flush=True)
+    try:
+        module.run()
+    except MissingDatasetError as error:
+        print(f"Skipped: {error}")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], digits: str = ".3g") -> None:
