@@ -21,14 +21,14 @@ _FIXED = {
     "Steps in a forecast": "prstream.engine.options:MOST_STEPS",
     "Values on each side of a comparison": "prstream.engine.comparison.sides:MOST_VALUES",
     "Incidents in a page": "prstream.engine.incidents:MOST_IN_A_PAGE",
-    "Seconds that a time may be ahead of the service": "prstream_service.wire.batches:_MOST_AHEAD",
+    "Seconds that a time may be ahead of the service": "prstream_common.times:MOST_AHEAD",
     "Headers in a request": "prstream_service.http.protocol:_MOST_HEADERS",
     "Bytes in a URL": "prstream_service.http.protocol:_LONGEST_URL",
     "Pipelined requests, after whose answers the connection is closed": (
         "prstream_service.http.protocol:_MOST_PIPELINED"
     ),
     "Series in a file or a pipe": "prstream_service.cli.tables.limits:MOST_SERIES",
-    "Values in a file for `feed --by`": "prstream_service.cli.feed_by:_MOST_VALUES",
+    "Values in a file for `feed --by`": "prstream_service.cli.feed.family_file:_MOST_VALUES",
     "Cells in a workbook or Parquet, and values for `backtest`": (
         "prstream_service.cli.tables.limits:MOST_CELLS"
     ),
