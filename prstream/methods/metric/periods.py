@@ -62,7 +62,7 @@ def is_same(period: float, other: float) -> bool:
 def _without(values: Floats, period: float) -> Floats:
     """Less their mean at each point of the period, if there are cycles enough to tell it."""
     if 3 * period > len(values):
-        return values
+        return _without_its_wave(values, period)
     points = round(period) * (1 if period == round(period) or period > 100 else 3)
     places = ((np.arange(len(values)) + 0.01) / period % 1 * points).astype(np.intp)
     # A trend would leave a ramp in the means, and taking those away would make a sawtooth of it.
@@ -70,6 +70,18 @@ def _without(values: Floats, period: float) -> Floats:
     trend = np.mean(values[lag:] - values[:-lag]) / lag * np.arange(len(values))
     means = np.bincount(places, values - trend) / np.maximum(np.bincount(places), 1)
     rest: Floats = values - means[places]
+    return rest
+
+
+def _without_its_wave(values: Floats, period: float) -> Floats:
+    """Less the best sine wave of that period, which would otherwise drown a shorter one."""
+    if period > len(values):
+        return values
+    angles = 2 * math.pi / period * np.arange(len(values))
+    # A trend is fitted with it, since it would pass for a part of the wave.
+    trend = np.vander(np.linspace(-1, 1, len(values)), 3).T
+    shapes = np.vstack([trend, np.cos(angles), np.sin(angles)])
+    rest: Floats = values - np.linalg.solve(shapes @ shapes.T, shapes @ values) @ shapes
     return rest
 
 
@@ -81,6 +93,8 @@ def _strongest(values: Floats, difference: int, known: Sequence[float]) -> tuple
     changes = values[difference:] - values[:-difference]
     limit = np.partition(np.abs(changes), -5)[-5]  # two stray spikes are no period
     correlations = _autocorrelation(np.clip(changes, -limit, limit))
+    # A slower wave raises all nearby lags alike, whereas a true period has a trough before it.
+    raised = np.cumsum(correlations[difference + 1 :])[lags - difference - 1] / (lags - difference)
     here = correlations[lags]
     is_peak = (here > correlations[lags - 1]) & (here >= correlations[lags + 1])
     # A true period comes round again, and is not one that is known.
@@ -93,7 +107,7 @@ def _strongest(values: Floats, difference: int, known: Sequence[float]) -> tuple
         before = np.minimum(np.rint((cycles - 1) * period), lags).astype(np.intp)
         is_peak &= ~is_multiple | (here > np.maximum(correlations[before], 0) + _ABOVE_ITS_TRACE)
     chance = _STANDARD_ERRORS * np.sqrt(difference / (len(changes) - lags))
-    strengths = np.where(is_peak, here - chance, -1)
+    strengths = np.where(is_peak, here - np.maximum(raised, 0) - chance, -1)
     if (best := float(strengths.max())) <= 0:
         return 0.0, 0.0
     # The shortest that is nearly as strong, since every multiple of a period is one too.

@@ -241,6 +241,19 @@ def test_no_period_is_found_where_there_is_none(kind):
         assert model.describe().chosen == {"step": 1, "seasons": []}
 
 
+@pytest.mark.parametrize("step", [15, 30, 60, 120])
+@pytest.mark.parametrize("period", [None, 97])
+def test_a_daily_wave_neither_makes_a_shorter_period_nor_hides_one(step, period):
+    """At these steps the recent past holds fewer than three days."""
+    for seed in range(3):
+        time = START + step * np.arange(4560.0)
+        x = 400 - 240 * np.cos(2 * np.pi * time / DAY)
+        x += np.random.default_rng(seed).normal(0, 10, len(x))
+        x += 30 * np.sin(2 * np.pi * np.arange(len(x)) / period) if period else 0
+        found = set(fed(time, x).describe().chosen["seasons"]) - {HOUR, DAY, 7 * DAY}
+        assert list(found) == pytest.approx([step * period] if period else [], rel=0.01)
+
+
 @pytest.mark.parametrize(("first", "then"), [(900, 15), (60, 600)])
 def test_a_new_step_is_followed_and_keeps_the_seasons(first, then):
     time, x = traffic(10, first)
