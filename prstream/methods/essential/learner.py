@@ -193,10 +193,13 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
     def attrition(self) -> results.Attrition:
         count, trace = self.setting.process.count, self.trace.points(self.n, self.ess)
         verdict, advice = "healthy", "The weight is spread over enough particles."
-        typical = typical_ess(trace)
+        typical, doubts = typical_ess(trace), self._mixing.warnings
         if typical < max(_TOO_FEW * count * self.setting.process.resampled_below, 2):
             verdict = "too few particles"
             advice = f"A typical recent value left {typical:.1f} particles' worth of weight."
+        elif doubts:
+            verdict = "concentrated but fitting"
+            advice = "The particles explain the latest values."
         # Particles whose tables have the same sums are taken to be copies.
         sums = (np.moveaxis(each, 1, 0).reshape(count, -1).sum(1) for each in self.particles.tables)
         return results.Attrition(
@@ -210,7 +213,7 @@ class EssentialLearner(Learner, Predicts, Mixes, ReportsAttrition, CountsParticl
             trace=trace,
             events=[],
             verdict=verdict,
-            advice=" ".join([advice, *self._mixing.warnings]),
+            advice=" ".join([advice, *doubts]),
         )
 
     def dump(self) -> Stored:

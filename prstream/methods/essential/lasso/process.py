@@ -1,6 +1,7 @@
 """`lasso` as a process and a method."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -106,7 +107,8 @@ class Signals(Process):
 
     def parameters(self, particles: Particles, key: int) -> MixingDistribution:
         scales = (self._unit / self._inverses).clip(max=LARGEST)
-        return mixing_distribution({"scale": scales} if self._shape else {}, particles.weights)
+        found = mixing_distribution({"scale": scales} if self._shape else {}, particles.weights)
+        return replace(found, warnings=self.warnings(particles))
 
     def posterior(self, particles: Particles, item: Floats, above: float | None) -> Posterior:
         x, se = item.tolist()

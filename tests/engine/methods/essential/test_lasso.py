@@ -32,6 +32,8 @@ def test_it_says_when_it_has_too_few_particles_for_the_data():
     model = lasso("laplace", particles=32)
     model.observe(np.random.default_rng(0).normal(0, 3, 2000))
     assert "Use more particles" in model.describe().warnings[0]
+    assert "Use more particles" in model.mixing().warnings[0]
+    assert model.attrition().verdict != "healthy"
 
 
 def test_the_first_item_gets_its_true_density_however_far_out(prior):

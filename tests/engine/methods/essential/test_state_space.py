@@ -120,9 +120,11 @@ def test_it_says_when_the_parameters_or_the_evidence_are_not_to_be_trusted():
     model = model_of(walk(30), parameters={"df": None})
     assert not model.describe().warnings
     assert model.mixing().warnings is None
+    assert model.attrition().verdict == "healthy"
     model.observe(1000)
     assert "Observation 31 left fewer than 3" in model.describe().warnings[0]
     assert "too narrow" in model.mixing().warnings[0]
+    assert model.attrition().verdict == "concentrated but fitting"
 
 
 @pytest.mark.parametrize(
