@@ -9,6 +9,7 @@ _NEIGHBOURS = 3  # on each side
 _FEWEST_TIES, _LEAST_SHARE, _STANDS_OUT = 8, 0.02, 6
 _FEWEST_OTHERS = 8  # distinct values; with fewer, all are just levels
 _MOST_SPIKES = 4
+_STEPS_APART = 5  # of the rounding
 _FEWEST_VALUES, _FEWEST_NEAR_TOP = 20, 6
 _MOST_LEVELS, _TIES_IN_A_LEVEL = 5, 10
 # The chance that two values are tied: from the first they are levels, and from the second coarse.
@@ -50,13 +51,22 @@ def _spikes_in(values: Floats) -> list[float]:
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) <= _FEWEST_OTHERS:
         return []
-    least = max(_FEWEST_TIES, _LEAST_SHARE * len(values))
-    found = []
-    for at in np.argsort(-counts, kind="stable")[:_MOST_SPIKES].tolist():
+    # One at either end matters however rare it is, since smoothing it reaches past all the data.
+    ends, found = {0, len(distinct) - 1}, []
+    for at in ends.union(np.argsort(-counts, kind="stable")[:_MOST_SPIKES].tolist()):
         around = [*counts[max(at - _NEIGHBOURS, 0) : at], *counts[at + 1 :][:_NEIGHBOURS]]
-        if counts[at] >= max(least, _STANDS_OUT * max(around)):
+        share = 0 if at in ends else _LEAST_SHARE
+        if counts[at] >= max(_FEWEST_TIES, share * len(values), _STANDS_OUT * max(around)):
             found.append(float(distinct[at]) + 0.0)
     return sorted(found)
+
+
+def has_lone_zero(values: Floats) -> bool:
+    """Whether the least is exactly 0, and too far from the rest for rounding to have made it so."""
+    distinct = np.unique(values)
+    if len(distinct) < _FEWEST_VALUES or distinct[0] != 0:
+        return False
+    return bool(distinct[1] > _STEPS_APART * np.diff(distinct).min())
 
 
 def levels_in(values: Floats) -> list[float]:

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from prstream.data.binned import extremes, plain, tabled_values, tallies_in
-from prstream.data.features import bounds_in, flattest_direction, levels_in, recurring_in
+from prstream.data.features import (
+    bounds_in,
+    flattest_direction,
+    has_lone_zero,
+    levels_in,
+    recurring_in,
+)
 from prstream.data.items import Batch
 from prstream.data.rows import Rows
 from prstream.engine.specs.expansion import Draft
@@ -18,7 +24,7 @@ from prstream.errors import PrstreamError
 from prstream.methods.shared.capabilities import Mixes, Predicts
 from prstream.numerics.arrays import LARGEST, Floats
 from prstream.spec.learning import LearningSpec
-from prstream.spec.schema import BaseSpec, Spec
+from prstream.spec.schema import MOST_POINT_MASSES, BaseSpec, Spec
 from prstream.summaries.queries import NextItem
 from prstream.summaries.scores import NOTHING_MORE
 from prstream_common.columns import PRESET_OF_FIELD
@@ -94,12 +100,19 @@ def _for_numbers(spec: Draft, items: Rows, values: Floats, *, is_free: bool) -> 
     tabled = tabled_values(items, _TABLED_VALUES)
     values = np.r_[values, tabled.clip(-LARGEST, LARGEST)]
     exact = np.r_[exact[np.abs(exact) <= LARGEST], tabled]
-    if points := recurring_in(exact, with_steps=True):
+    points = recurring_in(exact, with_steps=True)
+    # Even one such zero would otherwise rule out a log scale.
+    if 0 not in points and len(points) < MOST_POINT_MASSES and has_lone_zero(exact):
+        points = [0.0, *points]
+    if points:
         chosen["point_masses"] = points
         if "point_masses" not in spec and not spec.get("transform") and len(exact) >= len(items):
             chosen |= _beside_counts(np.unique(exact), points)
-    if not spec.get("transform") and (bounds := bounds_in(values)) != (None, None):
-        chosen["support"] = list(bounds)
+    low, high = bounds_in(values)
+    if len(exact) and exact.min() == 0 == values.min() < values.max():
+        low = 0.0  # it is reached, and never passed
+    if not spec.get("transform") and (low, high) != (None, None):
+        chosen["support"] = [low, high]
     as_is, in_logs = chosen | spec, _in_logs(chosen) | spec
     smooth = values[~np.isin(values, as_is.get("point_masses") or [])]
     if not is_free or "transform" in spec or not len(smooth) or smooth.min() <= 0:

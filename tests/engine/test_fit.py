@@ -208,3 +208,21 @@ def test_batting_averages_are_shrunk_as_by_maximum_likelihood():
     found = model.score(players["x"], se=players["s"], include="posterior").to_frame()["mean_mean"]
     assert np.sqrt(np.mean((found - best["npmle"]) ** 2)) < 0.003
     assert found.max() == pytest.approx(best["npmle"].max(), abs=0.003)
+
+
+@pytest.mark.parametrize("zeros", [1, 3, 18])
+@pytest.mark.parametrize("digits", [None, 1, 0])
+def test_a_few_zeros_give_no_negative_values(zeros, digits):
+    x = 2 + np.random.default_rng(0).lognormal(2.5, 0.6, 2000)
+    x[:zeros] = 0
+    model = fit(x if digits is None else x.round(digits))
+    assert model.distribution().cdf(-1e-9) == 0
+    assert model.distribution().ppf(0.05) == pytest.approx(np.quantile(x, 0.05), rel=0.1)
+
+
+def test_a_rare_timeout_is_a_point_mass_and_a_live_model_asks_for_one():
+    x = np.minimum(np.random.default_rng(0).lognormal(3, 1, 1000), 180)
+    assert 0.008 < np.mean(x == 180) < 0.02
+    assert chosen(fit(x))["point_masses"] == [180]
+    (live := Model({"preset": "density"})).observe(x)
+    assert '"point_masses": [180]' in " ".join(live.describe().warnings)
