@@ -70,6 +70,10 @@ def _summary(
     inflation: float,
 ) -> str:
     test = f"p = {p_value:.2g}" + (", roughly" if inflation > 1 else "")
+    first, second = _told_apart(*medians)
+    median = f"stayed at {first}" if first == second else f"went from {first} to {second}"
+    if p_value > _FINDING and (count := min(len(sides.a), len(sides.b))) < _FEW:
+        return f"There are too few values to tell ({count} on a side, {test}). The median {median}."
     if p_value > _FINDING:
         return f"No difference was found ({test})."
     differs = "The stream changed" if sides.is_around else "b differs from a"
@@ -77,12 +81,10 @@ def _summary(
         return f"{differs} in the order of its values ({test}), but in no range of them."
     top = where[0]
     low, high = _told_apart(top.low, top.high)
-    values = f"of {low}" if top.low == top.high else f"from {low} to {high}"
-    first, second = _told_apart(*medians)
-    median = f"stayed at {first}" if first == second else f"went from {first} to {second}"
+    values = f"at {low}" if top.low == top.high else f"between {low} and {high}"
     return (
-        f"{differs} ({test}): values {values} went from {top.a:.1%} to {top.b:.1%}, "
-        f"and the median {median}."
+        f"{differs} ({test}): the median {median}, "
+        f"and the share of values {values} went from {top.a:.1%} to {top.b:.1%}."
     )
 
 

@@ -232,3 +232,10 @@ def test_bad_options_are_refused_by_name(options, field):
     with pytest.raises(InvalidRequestError) as caught:
         holding([1, 2], time=[START, START + 60]).compare(**options)
     assert caught.value.field == field
+
+
+def test_a_handful_of_values_is_not_called_no_difference():
+    found = compare([130, 133, 136], [390, 399, 410])
+    assert found.p_value > 0.05
+    assert found.summary.startswith("There are too few values to tell (3 on a side")
+    assert "from 133 to 399" in found.summary
