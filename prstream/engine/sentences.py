@@ -8,7 +8,7 @@ from prstream.data.times import moment_at
 from prstream.summaries.episodes import Episode
 
 _FIRST_WORDS = {
-    "spike": ("Spiked at {worst}, to {x}", "Dipped at {worst}, to {x}"),
+    "spike": ("Spiked at {started}, to {x}", "Dipped at {started}, to {x}"),
     "shift": ("High from {started}, at worst {x}", "Low from {started}, at worst {x}"),
     "drift": (
         "Drifting up from {started}, at worst {x}",
@@ -23,13 +23,13 @@ _UNITS = (("d", 86400), ("h", 3600), ("m", 60), ("s", 1))
 
 
 def summary(episode: Episode, timezone: str) -> str:
-    started, worst = (_local(each, timezone) for each in (episode.started, episode.worst_time))
+    started = _local(episode.started, timezone)
     x, expected = _distinct(episode.x, episode.expected)
     if episode.kind == "frozen":
         text = f"Stuck at {episode.x:,.10g} from {started}, though it normally moves"
     else:
         words = _FIRST_WORDS[episode.kind][not episode.is_above]
-        text = words.format(x=x, started=started, worst=worst)
+        text = words.format(x=x, started=started)
         text += f" where {expected} was expected{_change(episode.x, episode.expected)}"
     if episode.status == "open":
         return f"{text}."

@@ -45,7 +45,8 @@ class IncidentSettings(Document):
     for_: _Duration = Field(0.0, alias="for")
     """How long a change must last before an incident opens, such as "10m"."""
     accept_after: _Duration = "6h"
-    """How long after opening it is taken as the new normal. It must be longer than `for`."""
+    """How long after opening it is taken as the new normal. It must be longer than `for`. If one
+    step of the metric is longer still, seven steps are used instead."""
 
     @model_validator(mode="after")
     def _check_durations(self) -> Self:

@@ -8,6 +8,7 @@ Predicting a value:
     lane                     all of those, for one horizon
     distribution, rounding   the prediction in the user's units, without meaningless digits
     forecasting, schedule    longer lanes, replayed on request; and the times that they are for
+    scenarios                widening a forecast while an episode is open
 
 Finding incidents:
     course                   where the stream was heading

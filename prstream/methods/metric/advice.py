@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prstream.methods.metric import review
+from prstream.methods.metric import endings, review
 from prstream.methods.metric.periods import usual_step
 from prstream.numerics.records import Record
 from prstream.spec.durations import written
@@ -73,6 +73,11 @@ def _looks_like_a_total(values: Record) -> bool:
 
 def on_forecast(state: Record, steps: int, checked: int) -> list[str]:
     found = [*on_order(state), *_on_count(state)]
+    if state["episode"]["phase"] == endings.HELD:
+        found.append(
+            "The metric is off its normal course. It may stay there or recover, so the median "
+            "may be neither, and the outer quantiles are a better guide."
+        )
     if steps > checked:
         ahead = written(state["calendar"]["step"] * checked)
         found.append(

@@ -22,7 +22,8 @@ _SPIKE, _SHIFT, _DRIFT, _MISSING, _FROZEN = range(len(KINDS))
 
 _LONGEST_STIRRING = 96  # values, after which what is learned is used all the same
 _ODD = 1.2  # digits
-_LONGEST_SPIKE, _SHORTEST_DRIFT, _LONGEST_SILENCED, _LEARNED = 3, 5, 6, 6  # in values
+LONGEST_SPIKE, _SHORTEST_DRIFT, _LONGEST_SILENCED, _LEARNED = 3, 5, 6, 6  # in values
+_STEPS_TO_ACCEPT = 7  # where one step would outlast `accept_after`, as a day does by default
 
 POLICY = layout(
     is_on=np.int64,
@@ -241,8 +242,10 @@ def _is_accepted(state: Record, seen: Record) -> bool:
         return bool(episode.points >= _LONGEST_SILENCED or seen.silence == UNSILENCED)
     if endings.is_relapse(state):
         return bool(episode.odd_points >= 3)
-    # A level that is new is given its own time, within reason.
     patience, is_off = state.policy.accept_after, not 0 < episode.recovery < 6
+    if patience < state.calendar.step:
+        patience = _STEPS_TO_ACCEPT * state.calendar.step
+    # A level that is new is given its own time, within reason.
     since = clip(episode.level_since, episode.opened, episode.opened + 2 * patience)
     return bool(seen.time - since >= patience and is_off and seen.silence != UNLEARNED)
 
@@ -259,7 +262,7 @@ def _classify(state: Record, seen: Record, stuck: float) -> None:
         kind = _MISSING if kind == _SPIKE else kind
     elif not episode.is_shown and is_gradual and episode.points >= _SHORTEST_DRIFT:
         kind = _DRIFT if kind == _SPIKE else kind
-    elif kind == _SPIKE and episode.odd_points > _LONGEST_SPIKE:
+    elif kind == _SPIKE and episode.odd_points > LONGEST_SPIKE:
         kind = _SHIFT
     if kind != episode.kind:
         episode.kind, episode.changed = kind, state.clock.n

@@ -13,7 +13,7 @@ from itertools import count as counting
 import numpy as np
 from numpy.typing import NDArray
 
-from prstream.methods.metric import intake, lane, particles, past, slots
+from prstream.methods.metric import intake, lane, particles, past, scenarios, slots
 from prstream.methods.metric.averages import LEAST
 from prstream.methods.metric.particles import BASELINE, GRAIN
 from prstream.numerics.arrays import Floats, slices
@@ -41,10 +41,11 @@ def _horizons(span: int) -> Iterator[int]:
 
 
 def forecast(
-    state: Record, zone: Floats, count: int, levels: Sequence[float], doubt: float
+    state: Record, zone: Floats, count: int, levels: Sequence[float], nearest: Floats, doubt: float
 ) -> tuple[Floats, int]:
     """Quantiles of shape (levels, count), and how many steps the past could check.
 
+    `nearest` are those of the next step, which are known exactly.
     `doubt` is the error that is added to each step's own, by not having seen the latest values.
     """
     wanted = np.array(levels, np.float64)
@@ -81,6 +82,8 @@ def forecast(
             )
         counts[served] += 1
     quantiles = state["origin"] + state["unit"] * totals / counts
+    quantiles[:, 0] = nearest
+    scenarios.widen(state, zone, quantiles, levels)
     _make_possible(state["latest"], quantiles.reshape(-1))
     return quantiles, checked
 

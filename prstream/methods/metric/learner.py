@@ -168,8 +168,7 @@ class Metric(
         first = NextValue(state, placed).quantiles(levels)
         slots.fill_to(state, self._zone, self._next_gap, 0.0, 0.0)
         doubt = state["lane"]["slow"] * math.sqrt(widening**2 - 1)
-        quantiles, checked = forecasting.forecast(state, self._zone, steps, levels, doubt)
-        quantiles[:, 0] = first
+        quantiles, checked = forecasting.forecast(state, self._zone, steps, levels, first, doubt)
         seen = review.latest_of(state)[0]
         latest = np.append(seen[seen < self.time], self.time)
         times = schedule.next_times(latest, self.step, self.spec.timezone, steps)

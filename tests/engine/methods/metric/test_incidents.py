@@ -344,3 +344,34 @@ def test_incidents_are_filtered_and_paged():
     for wrong in ({"status": "closed"}, {"label": "a"}, {"limit": 0}, {"from_": 2, "to": 1}):
         with pytest.raises(InvalidRequestError):
             model.incidents(**wrong)
+
+
+@pytest.mark.parametrize(("days", "status"), [(4, "recovered"), (30, "accepted")])
+def test_a_daily_metric_does_not_accept_an_outage_on_its_second_day(days, status):
+    x = np.random.default_rng(0).normal(100, 3, 400)
+    x[300 : 300 + days] *= 0.3
+    time = TIME[0] + DAY * np.arange(400.0)
+    (incident,) = fed(time, x).incidents().incidents
+    assert incident.status == status
+    assert incident.ended_at.timestamp() >= time[300 + min(days, 7)]
+
+
+@pytest.mark.parametrize("lasted", [5, 10, 30])
+def test_a_forecast_in_an_incident_holds_both_the_new_level_and_the_old(lasted):
+    x = np.random.default_rng(0).normal(100, 5, 3000)
+    x[-lasted:] = 300
+    x[-lasted:] += np.random.default_rng(1).normal(0, 5, lasted)
+    found = fed(TIME[0] + 60 * np.arange(3000.0), x).forecast(12, q=[0.01, 0.3, 0.5, 0.7, 0.99])
+    assert np.all(np.array(found.quantiles[0.99]) > 295)
+    assert found.quantiles[0.01][-1] < 100
+    assert np.all(np.diff(list(found.quantiles.values()), axis=0) >= 0)
+    assert "off its normal course" in found.warnings[0]
+
+
+def test_the_sentence_of_a_spike_has_the_time_at_which_it_started():
+    def change(x):
+        x[:3] += [60, 80, 100]
+
+    (incident,) = oldest_first(after(change)[0])
+    assert (incident.kind, steps_to(incident.worst_at)) == ("spike", 2)
+    assert f"{incident.started_at:%H:%M}" in incident.summary
