@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from prstream import results
 
-NEEDS_MATPLOTLIB = "plots need matplotlib; install it, or prstream's plot extra"
+NEEDS_MATPLOTLIB = "plots need matplotlib; install it with: pip install matplotlib"
 
 _LINE, _ACCENT, _FAINT = "C0", "C3", "0.75"
 
@@ -138,6 +138,7 @@ def _attrition(result: "results.Attrition", ax: "Axes") -> None:
         ax.plot(at, after, "^", color=_ACCENT, markersize=5, label="rebalance")
         ax.legend(frameon=False)
     ax.set(xlabel="observations", ylabel="effective sample size", ylim=(0, result.particles * 1.05))
+    ax.locator_params(axis="x", nbins=4)  # long counts would run together
 
 
 def _recent(result: "results.Recent", ax: "Axes") -> None:

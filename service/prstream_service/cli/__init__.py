@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated
 
@@ -13,23 +14,26 @@ from prstream_service.cli.backtest.command import backtest
 from prstream_service.cli.demo import demo
 from prstream_service.cli.feed.command import feed
 from prstream_service.cli.fit import fit
+from prstream_service.cli.help_text import Command, Group
 from prstream_service.cli.serve import serve
 from prstream_service.cli.watch.command import watch
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_add = partial(app.command, cls=Command)
 for command in (serve, demo, feed, watch, fit, backtest):
-    app.command()(command)
-app.command("list")(manage.list_models)
-app.command("show")(manage.show)
-app.command("export")(manage.export)
-app.command("import")(manage.import_model)
-app.command("delete")(manage.delete)
+    _add()(command)
+_add("list")(manage.list_models)
+_add("show")(manage.show)
+_add("export")(manage.export)
+_add("import")(manage.import_model)
+_add("delete")(manage.delete)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,7 +1,6 @@
 """The picture that `fit --plot` draws."""
 
 import io
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,30 +11,29 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from prstream import Model, plots, results
-from prstream.engine import Floats
 from prstream_service.cli import specs
-from prstream_service.cli.report import assumptions, if_offered
+from prstream_service.cli.density_panel import draw_density
+from prstream_service.cli.report import has_known_noise, if_offered
 from prstream_service.cli.tables import Row
 
 _MOST_OF_A_KIND = 3
 _MOST_POINTS = 1200
-_DATA_COLOUR = "0.8"
 
 Panel = Callable[[Axes], object]
 
 
 def figure(model: Model, titles: Sequence[str], rows: Sequence[Row], kind: str) -> bytes:
-    if timeline := if_offered(model.timeline):
-        panels: list[Panel] = [partial(_past_and_future, model, timeline, titles[0])]
-    else:
-        panels = [*_data_panels(model, titles, rows), *_estimate_panels(model)]
-    across = 2 if len(panels) == 4 else min(len(panels), 3)
-    down = math.ceil(len(panels) / across)
-    page = Figure(
-        figsize=(12, 4.5) if timeline else (4.6 * across, 3.4 * down), layout="constrained"
-    )
-    for place, draw in enumerate(panels, 1):
-        draw(page.add_subplot(down, across, place))
+    """What was asked for fills the top row, and smaller panels go below it."""
+    main, lesser = _panels(model, titles, rows)
+    below = [lesser[at : at + _MOST_OF_A_KIND] for at in range(0, len(lesser), _MOST_OF_A_KIND)]
+    heights = [4.8, *[2.6] * len(below)]
+    page = Figure(figsize=(11, sum(heights)), layout="constrained")
+    strips = page.add_gridspec(len(heights), height_ratios=heights)
+    for place, panels in enumerate([main, *below]):
+        cells = strips[place].subgridspec(1, len(panels))
+        for at, draw in enumerate(panels):
+            draw(ax := page.add_subplot(cells[at]))
+            ax.title.set_fontsize("medium" if place else "x-large" if len(main) == 1 else "large")
     return image_of(page, kind)
 
 
@@ -58,66 +56,61 @@ def _past_and_future(model: Model, timeline: results.Timeline, title: str, ax: A
     )
 
 
-def _data_panels(model: Model, titles: Sequence[str], rows: Sequence[Row]) -> list[Panel]:
+def _panels(
+    model: Model, titles: Sequence[str], rows: Sequence[Row]
+) -> tuple[list[Panel], list[Panel]]:
+    """The main ones, and the others."""
+    if timeline := if_offered(model.timeline):
+        return [partial(_past_and_future, model, timeline, titles[0])], []
     items = [row.item for row in rows if row.item["x"] is not None]
     x = np.array([item["x"] for item in items]).reshape(len(items), -1)
     spec = model.describe().spec
     is_series = bool(spec.get("alarm")) or specs.follows_order(spec)
-    panels: list[Panel] = []
-    if is_series:
-        panels.append(partial(_series, model.recent(1000), titles[0]))
+    series: list[Panel] = [partial(_series, model.recent(1000), titles[0])] if is_series else []
     # The next observation's distribution matches the data's only if it depends on nothing else.
     fields = [{name: item[name] for name in item.keys() - {"x", "label", "time"}} for item in items]
     is_comparable = not is_series and all(each == fields[0] for each in fields)
-    for index, title in enumerate(titles[:_MOST_OF_A_KIND]):
-        if predictive := if_offered(partial(model.predictive, coordinate=index)):
-            data = x[:, index] if is_comparable else None
-            panels.append(partial(_predictive, predictive, data, title))
-    return panels
+    densities: list[Panel] = [
+        partial(draw_density, model, index, x[:, index] if is_comparable else None, title)
+        for index, title in enumerate(titles[:_MOST_OF_A_KIND])
+        if if_offered(partial(model.predictive, q=[], points=2, coordinate=index))
+    ]
+    is_shrunk = has_known_noise(fields[0])
+    mixing = _mixing_panels(model, is_shrunk=is_shrunk)
+    groups = [series, mixing, densities] if is_shrunk else [series, densities, mixing]
+    main, *others = filter(None, [*groups, _other_panels(model)])
+    return main, [panel for group in others for panel in group]
 
 
 def _series(recent: results.Recent, title: str, ax: Axes) -> None:
     recent.plot(ax).set(ylabel=plots.literal(title), title="The latest rows")
 
 
-def _predictive(result: results.Predictive, data: Floats | None, title: str, ax: Axes) -> None:
-    if data is not None:
-        edges = _bin_edges(data, float(result.x[0]), float(result.x[-1]))
-        others = data[~np.isin(data, [atom.at for atom in result.point_masses or ()])]
-        heights = np.histogram(others, edges)[0] / np.diff(edges) / len(data)
-        ax.stairs(heights, edges, fill=True, color=_DATA_COLOUR, label="data")
-    result.plot(ax)
-    assumed = assumptions(result.assumed)
-    heading = f"The next observation, with {assumed:.30}" if assumed else "The next observation"
-    ax.set(xlabel=plots.literal(title), title=heading)
-    if data is not None:
-        ax.legend(frameon=False)
-
-
-def _bin_edges(data: Floats, low: float, high: float) -> Floats:
-    width = (high - low) / min(max(2 * math.sqrt(len(data)), 10), 100) or 1.0
-    if np.all(data == np.round(data)):  # so that each bin holds as many whole numbers
-        width, low = math.ceil(width), math.floor(low) - 0.5
-    return low + width * np.arange(math.ceil((high - low) / width) + 2, dtype=np.float64)
-
-
-def _estimate_panels(model: Model) -> list[Panel]:
+def _mixing_panels(model: Model, *, is_shrunk: bool) -> list[Panel]:
     mixing = if_offered(model.mixing)
     names = list(mixing.parameters) if mixing else []
     is_vector = len(names) > 1 and names[0].endswith("[0]") and names[1].endswith("[1]")
     shown = [names[:2]] if is_vector else [[name] for name in names[:_MOST_OF_A_KIND]]
-    found: list[tuple[str, results.Plottable | None]] = [
-        *(
-            ("The mixing distribution", if_offered(partial(model.mixing_density, each)))
-            for each in shown
-        ),
-        ("Clusters", if_offered(model.clusters)),
-        ("Features", if_offered(model.features)),
-        ("The state now", if_offered(model.state)),
-        ("Members", if_offered(model.members)),
-        ("Attrition", if_offered(model.attrition)),
+    title = "How the true {} varies between rows" if is_shrunk else "The mixture's components: {}"
+    title += " (transformed)" * specs.is_transformed(model.describe().spec)
+    return [
+        partial(_titled, result, title.format(" and ".join(each)))
+        for each in shown
+        if (result := if_offered(partial(model.mixing_density, each)))
     ]
-    return [partial(_titled, result, title) for title, result in found if result]
+
+
+def _other_panels(model: Model) -> list[Panel]:
+    found: dict[str, results.Plottable | None] = {
+        "How many clusters": if_offered(model.clusters),
+        "Features": if_offered(model.features),
+        "The state now": if_offered(model.state),
+        "The members' weights": if_offered(model.members),
+    }
+    attrition = if_offered(model.attrition)
+    if attrition and attrition.verdict == "too few particles":
+        found["Particles in use: too few"] = attrition
+    return [partial(_titled, result, title) for title, result in found.items() if result]
 
 
 def _titled(result: results.Plottable, title: str, ax: Axes) -> None:

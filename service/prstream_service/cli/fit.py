@@ -13,6 +13,7 @@ from prstream_service.cli.named_columns import reader_for
 from prstream_service.cli.option_groups import with_option_groups
 from prstream_service.cli.report import if_offered, report
 from prstream_service.cli.tables import Reader, Row, read_file
+from prstream_service.cli.tables.wording import counted
 
 if TYPE_CHECKING:
     from prstream import Model, results
@@ -124,6 +125,10 @@ def fit(
                 typer.echo(report(model, reader.titles), err=str(posteriors) == "-")
     except PrstreamError as error:
         fail(error.reason)
+    if posteriors and str(posteriors) != "-":
+        say(f"Wrote {counted(len(rows), 'row')}, with their estimates, to {posteriors}.")
+    if plot:
+        say(f"Wrote the plot to {plot}.")
     inputs.say_warnings(model.describe().warnings)
 
 
@@ -188,7 +193,7 @@ def _refit(model: "Model", permutations: int | None, epochs: int | None) -> "res
     if outcome.order_spread is not None:
         orders = f"Averaged over {count} random orders" if count > 1 else "Refitted in random order"
         each = f", {passes} passes long" * (passes > 1)
-        say(f"{orders}{each}; log-likelihood {outcome.log_likelihood:.2f}.")
+        say(f"{orders}{each}.")
     return outcome
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from prstream import InvalidObservationError, Model
 from prstream.results import Posterior
-from prstream_common.posteriors import posterior_columns
+from prstream_common.posteriors import posterior_columns, summary_cells
 from prstream_service.cli import inputs, specs
 from prstream_service.cli.common import fail, progress
+from prstream_service.cli.report import if_offered
 from prstream_service.cli.spreadsheets import csv_of
 from prstream_service.cli.tables import Reader, Row
 from prstream_service.cli.tables.columns import title_of
@@ -21,6 +22,7 @@ def posteriors_csv(
 ) -> bytes:
     """A row with a missing value keeps its place, with empty cells for its posterior.
 
+    One with no trials or exposure says nothing, so its posterior is the mixing distribution.
     Where a state moves, each row has the state just after it, from learning the rows again.
     """
     spec = model.describe().spec
@@ -43,9 +45,26 @@ def posteriors_csv(
 
     by_row = dict(zip(map(id, scored), found, strict=True))
     columns = posterior_columns([by_row.get(id(row)) for row in rows])
+    void = [at for at, row in enumerate(rows) if row.item["x"] is None and reader.is_void(row)]
+    # Filled in afterwards, so that they have no part in the other rows' q-values.
+    overall = _overall(model, above) if void and not has_state else {}
+    for name in overall.keys() & columns.keys():
+        for at in void:
+            columns[name][at] = overall[name]
     titles = [title_of(reader.layout, index) for index in range(len(reader.layout.names))]
     table = [[*titles, *columns]]
     for row, *cells in zip(rows, *columns.values(), strict=True):
         written = ("" if math.isnan(cell) else f"{cell:.10g}" for cell in cells)
         table.append([*reader.normalised(row), *written])
     return csv_of(table)
+
+
+def _overall(model: Model, above: float | None) -> dict[str, float]:
+    cells: dict[str, float] = {}
+    mixing = if_offered(model.mixing)
+    for name, summary in mixing.parameters.items() if mixing else ():
+        cells |= {f"{name}_{suffix}": value for suffix, value in summary_cells(summary).items()}
+        if above is not None:
+            at_most = model.mixing_probability(name, high=above).probability
+            cells[f"{name}_probability_above"] = max(1 - at_most, 0.0)
+    return cells

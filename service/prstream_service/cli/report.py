@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from prstream_service.cli import incidents, specs
+from prstream_service.cli import incidents, inputs, specs
 from prstream_service.cli.common import printable
 
 if TYPE_CHECKING:
@@ -16,7 +16,14 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 Cell = str | float | None
 
-_LEVELS = ("2.5%", "25%", "50%", "75%", "97.5%")
+_LEVELS = ("p2.5", "p25", "p50", "p75", "p97.5")
+# Each with the count of values that puts four beyond it. With fewer it is only the model's guess.
+_NEXT_LEVELS = {0.025: 160, 0.25: 0, 0.5: 0, 0.75: 0, 0.9: 40, 0.95: 80, 0.975: 160, 0.99: 400}
+_FIELD_WORDS = {
+    "trials": "{} trials",
+    "exposure": "an exposure of {}",
+    "se": "a standard error of {}",
+}
 _BARS = " ▁▂▃▄▅▆▇█"
 _SKETCH_WIDTH = 20
 _MOST_LISTED = 8
@@ -52,76 +59,122 @@ def _text(cell: Cell) -> str:
 
 
 def assumptions(fields: Mapping[str, float | list[float]]) -> str:
-    """The item fields that a prediction is for, such as "se 0.25"."""
+    """The item fields that a prediction is for, such as "33 trials"."""
     listed = {name: each if isinstance(each, list) else [each] for name, each in fields.items()}
-    return "; ".join(
-        f"{name} {', '.join(f'{value:.4g}' for value in values)}"
+    return " and ".join(
+        _FIELD_WORDS.get(name, name + " {}").format(", ".join(f"{value:.5g}" for value in values))
         for name, values in listed.items()
         if any(values)
     )
 
 
+def has_known_noise(assumed: Mapping[str, object]) -> bool:
+    """Then the true values behind the observations are of more interest than the next one."""
+    return any(assumed.get(name) for name in _FIELD_WORDS)
+
+
 def report(model: "Model | RemoteModel", titles: Sequence[str] = ()) -> str:
+    """With every warning of the results that it shows. The caller gives the model's own."""
     description = model.describe()
     spec, dim = description.spec, specs.dim_of(description.spec) or 1
-    kernels = ", ".join(dict.fromkeys(specs.setting(spec, "kernel")))
-    kind = f"preset {spec['preset']}, " if spec["preset"] else ""
-    kind += f"method {spec['method']}" + f", kernel {kernels}" * bool(kernels)
     if description.status == "warming_up":
         needed = max(specs.setting(spec, "warmup"))
-        return f"n = {description.n}, warming up until it has {needed} ({kind})"
-    lines = [f"n = {description.n}, log evidence {description.log_evidence:.2f} ({kind})"]
+        return f"n = {description.n}, warming up until it has {needed} ({_kind(spec)})"
     has_clock = "retention" in spec
-    attrition: Any = None if has_clock else if_offered(model.attrition)
-    if attrition:
-        lines.append(
-            f"Effective sample size {attrition.ess:,.0f} of {attrition.particles:,} particles; "
-            f"rebalances: {attrition.rebalances:,}"
-        )
-        if attrition.verdict == "too few particles":
-            lines.append(attrition.advice)
     titles = titles or (["x"] if dim == 1 else [f"x[{index}]" for index in range(dim)])
     sections = [
-        "\n".join(lines),
-        _outlook(model, description) if has_clock else _distributions(model, titles),
+        _outlook(model, description) if has_clock else _distributions(model, description, titles),
         incidents.brief(model.incidents().incidents) if has_clock else "",
         _clusters(if_offered(model.clusters)),
         _state(if_offered(model.state)),
         _features(if_offered(model.features), titles),
         _members(if_offered(model.members)),
         _alarms(model.recent(1000).observations) if spec.get("alarm") else "",
+        _machinery(description, None if has_clock else if_offered(model.attrition)),
     ]
     return "\n\n".join(filter(None, sections))
 
 
-def _distributions(model: "Model | RemoteModel", titles: Sequence[str]) -> str:
-    rows: list[Sequence[Cell]] = []
+def _kind(spec: specs.Spec) -> str:
+    kernels = ", ".join(dict.fromkeys(specs.setting(spec, "kernel")))
+    preset = f"preset {spec['preset']}, " if spec["preset"] else ""
+    return f"{preset}method {spec['method']}" + f", kernel {kernels}" * bool(kernels)
+
+
+def _machinery(description: Any, attrition: Any) -> str:
+    facts = f"n = {description.n}, {_kind(description.spec)}"
+    lines = [f"Model: {facts}; log evidence {description.log_evidence:.2f}."]
+    if attrition and attrition.verdict == "too few particles":
+        lines += _warned([attrition.advice], description)
+    return "\n".join(lines)
+
+
+def _warned(warnings: Iterable[str] | None, description: Any) -> list[str]:
+    fresh = [each for each in dict.fromkeys(warnings or ()) if each not in description.warnings]
+    return [f"Warning: {printable(inputs.in_flags(each))}" for each in fresh]
+
+
+def _distributions(model: "Model | RemoteModel", description: Any, titles: Sequence[str]) -> str:
+    levels = [level for level, needed in _NEXT_LEVELS.items() if description.n >= needed]
+    found: list[tuple[str, Any]] = [
+        (title, predictive)
+        for index, title in enumerate(titles)
+        if (predictive := if_offered(partial(model.predictive, q=levels, coordinate=index)))
+    ]
+    parts = [
+        _next_value(found, levels, description),
+        _mixing(if_offered(model.mixing), description),
+    ]
+    if found and has_known_noise(found[0][1].assumed):
+        parts.reverse()
+    return "\n\n".join(filter(None, parts))
+
+
+def _next_value(found: Sequence[tuple[str, Any]], levels: Sequence[float], description: Any) -> str:
+    if not found:
+        return ""
+    given = assumptions(found[0][1].assumed)
+    heading = "The next value" + f", if it has {given}, as is typical" * bool(given)
+    rows: list[Sequence[Cell]] = [["", "mean", *map(_percentile, levels), ""]]
+    notes: list[str] = []
+    doubted: dict[str, list[str]] = {}
+    for title, each in found:
+        sketch = _sketch(list(each.x), list(each.cdf))
+        rows.append([f"  {title}", each.mean, *each.quantiles.values(), sketch])
+        notes += [
+            f"{printable(title)} is exactly {atom.at:g} with probability {atom.mass:.4g}."
+            for atom in each.point_masses or ()
+        ]
+        for warning in each.warnings or ():
+            doubted.setdefault(warning, []).append(title)
+    if lacking := [level for level in (0.9, 0.95, 0.99) if level not in levels]:
+        needs = ", ".join(f"{_percentile(at)} takes {_NEXT_LEVELS[at]}" for at in lacking)
+        notes.append(f"There are too few values to go further out: {needs}.")
+    warnings = [
+        text if len(columns) == len(found) else f"{', '.join(columns)}: {text}"
+        for text, columns in doubted.items()
+    ]
+    listed = table(rows, left=(0, len(levels) + 2))
+    return "\n".join([f"{heading}:", listed, *notes, *_warned(warnings, description)])
+
+
+def _percentile(level: float) -> str:
+    return f"p{100 * level:g}"
+
+
+def _mixing(mixing: Any, description: Any) -> str:
+    if not mixing or not mixing.parameters:
+        return ""
+    whose = f" of member {printable(mixing.member)}" if mixing.member else ""
+    scale = ", on the transformed scale" * specs.is_transformed(description.spec)
+    heading = f"How the parameters behind the values vary (the mixing distribution{whose}{scale}):"
+    rows: list[Sequence[Cell]] = [["", "mean", *_LEVELS]]
     notes = []
-    for index, title in enumerate(titles):
-        predictive: Any = if_offered(partial(model.predictive, coordinate=index))
-        if predictive:
-            sketch = _sketch(list(predictive.x), list(predictive.cdf))
-            rows.append([f"  {title}", predictive.mean, *predictive.quantiles.values(), sketch])
-            given = assumptions(predictive.assumed)
-            notes = [f"The next observation is taken to have {given}."] if given else []
-            notes += [
-                f"It is exactly {atom.at:g} with probability {atom.mass:.4g}."
-                for atom in predictive.point_masses or ()
-            ]
-    if rows:
-        rows = [["Next observation", "mean", *_LEVELS, ""], *rows, []]
-    mixing: Any = if_offered(model.mixing)
-    if mixing and mixing.parameters:
-        rows.append(["Mixing distribution", "mean", *_LEVELS, ""])
-        for name, summary in mixing.parameters.items():
-            rows.append([f"  {name}", summary.mean, *summary.quantiles.values()])
-            atoms = sorted(summary.atoms, key=lambda atom: -atom.mass)[:3]
-            notes += [f"{name} is exactly {a.at:g} with probability {a.mass:.3g}." for a in atoms]
-        notes += mixing.warnings or ()
-        if mixing.member:
-            notes.append(f"The mixing distribution is that of member {printable(mixing.member)}.")
-    text = table(rows, left=(0, 7)).rstrip() if rows else ""
-    return "\n\n".join(filter(None, [text, "\n".join(notes)]))
+    for name, summary in mixing.parameters.items():
+        rows.append([f"  {name}", summary.mean, *summary.quantiles.values()])
+        atoms = sorted(summary.atoms, key=lambda atom: -atom.mass)[:3]
+        notes += [f"{name} is exactly {a.at:g} with probability {a.mass:.3g}." for a in atoms]
+    return "\n".join([heading, table(rows), *notes, *_warned(mixing.warnings, description)])
 
 
 def _outlook(model: "Model | RemoteModel", description: Any) -> str:
@@ -140,7 +193,7 @@ def _outlook(model: "Model | RemoteModel", description: Any) -> str:
         )
     heading = f"Step {written(step)}; seasons: {', '.join(map(written, seasons)) or 'none'}."
     heading += " Values are rates a second." * description.spec["counter"]
-    return "\n\n".join([heading, table(rows), *forecast.warnings])
+    return "\n".join([heading, "", table(rows), *_warned(forecast.warnings, description)])
 
 
 def _sketch(x: list[float], cdf: list[float]) -> str:

@@ -59,6 +59,11 @@ def follows_order(spec: Spec) -> bool:
     return any(setting(spec, "lags")) or bool(setting(spec, "initial"))
 
 
+def is_transformed(spec: Spec) -> bool:
+    """Whether the parameters of any column are not in that column's units."""
+    return any(any(each) for each in setting(spec, "transform") if each)
+
+
 def implied_spec(reader: Reader) -> Spec | None:
     """The model that the items' fields call for, if they carry any."""
     if reader.columns.covariates:

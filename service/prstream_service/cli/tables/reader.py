@@ -184,6 +184,10 @@ class Reader:
             item["label"] = label
         return item
 
+    def is_void(self, row: Row) -> bool:
+        """Whether it has no trials or exposure."""
+        return self._size is not None and self._item(row.cells, row.line).get(self._size) == 0
+
     def normalised(self, row: Row) -> list[str]:
         """A row's cells, with the chosen numbers written plainly."""
         cells = list(row.cells)
