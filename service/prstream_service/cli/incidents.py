@@ -1,6 +1,6 @@
 """Incidents as text for people, whether they are from this process or from a service."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,8 +13,17 @@ KEPT = 100  # by a model
 _MOST_LISTED = 3
 
 
+def line_of(incident: Any, hidden: Collection[str] = ()) -> str:
+    """Its summary, less the model's name where that only repeats the labels that follow it."""
+    subject, _, sentence = incident.summary.rpartition("): ")
+    labels = [f"{key}={text}" for key, text in sorted(incident.labels.items()) if key not in hidden]
+    if labels and subject.startswith(f"{incident.model} ("):
+        return printable(f"{', '.join(labels):.200}: {sentence}")
+    return printable(incident.summary)
+
+
 def lines_of(incidents: Sequence[Any]) -> list[str]:
-    return [f"  {printable(each.summary)}" for each in incidents]
+    return [f"  {line_of(each)}" for each in incidents]
 
 
 def tally(incidents: Sequence[Any]) -> str:
@@ -42,4 +51,4 @@ class Announcer:
             for each in reversed(self._model.incidents(limit=min(opened, KEPT)).incidents):
                 if each.id > self._latest:  # ids sort by time
                     self._latest = each.id
-                    typer.echo(f"incident: {printable(each.summary)}")
+                    typer.echo(f"incident: {line_of(each)}")

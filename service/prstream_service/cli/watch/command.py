@@ -97,6 +97,7 @@ def watch(
     from prstream_service.cli.watch import running
     from prstream_service.cli.watch.following import Follower
     from prstream_service.cli.watch.prometheus import Prometheus
+    from prstream_service.cli.watch.service import wait_for_service
 
     access = _given(
         url=prometheus,
@@ -123,7 +124,9 @@ def watch(
             closing(Prometheus(source)) as server,
             remote.connected(url, api_key) as client,
         ):
-            went_well = running.run([Follower(server, client, each) for each in queries], once=once)
+            wait_for_service(client, url, once=once)
+            followers = [Follower(server, client, each) for each in queries]
+            went_well = running.run(followers, url, once=once)
     except WatchError as error:
         fail(str(error))
     except KeyboardInterrupt:

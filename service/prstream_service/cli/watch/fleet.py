@@ -3,6 +3,7 @@
 import math
 import shlex
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 from prstream_client import (
@@ -18,6 +19,7 @@ from prstream_client import (
 from prstream_client.results import ModelSummary
 from prstream_service.cli.watch import histograms, promql
 from prstream_service.cli.watch.config import DIGEST, OWNER, Query
+from prstream_service.cli.watch.news import News
 from prstream_service.cli.watch.problems import Reporter, WatchError
 from prstream_service.cli.watch.series import Series, labels_of
 
@@ -35,6 +37,7 @@ class Fleet:
         self.refused: set[str] = set()  # they get nothing more until `load`, so as to have no hole
         self.is_stale = True  # whether `last_times` may differ from the service's
         self.points = 0
+        self.news = News(client)
         self._is_configured = False
 
     def load(self) -> None:
@@ -45,6 +48,7 @@ class Fleet:
         self.last_times = {
             each.name: each.last_time for each in models if each.last_time is not None
         }
+        self.news.resume(each.name for each in models if each.incident)
         self.refused, self.is_stale, self._is_configured = set(), False, True
 
     def _claim(self, models: Sequence[ModelSummary]) -> None:
@@ -131,13 +135,16 @@ class Fleet:
         for stop, each in enumerate(series, 1):
             batch += each.items
             if len(batch) >= _ITEMS_AT_ONCE or stop == len(series):
-                errors = self._client.observe(batch, create=create, raise_errors=False).errors
-                refusals = {error.model: error for error in errors}
+                scored = self._client.observe(batch, create=create, raise_errors=False)
+                refusals = {error.model: error for error in scored.errors}
+                flags = iter(scored.incident or ())
                 for written in series[start:stop]:
+                    is_open = list(islice(flags, len(written.items)))
                     if error := refusals.get(written.name):
                         self._note_refusal(written.name, error)
                     else:
                         self._note_written(written.name, written.items)
+                        self.news.note(written.name, is_open)
                 batch, start = [], stop
 
     def _write_histogram(self, series: Series, now: float) -> None:

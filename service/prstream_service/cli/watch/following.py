@@ -47,6 +47,7 @@ class Follower:
             Fleet(client, query, self.reporter),
             Reader(query, self.reporter),
         )
+        self.news = self._fleet.news
         self.has_begun = False  # whether Prometheus and the service have both taken the query
         self._width = 0  # how many series Prometheus last returned, counting each bucket
         self._most_steps = _MOST_STEPS  # lowered when Prometheus cannot do so many

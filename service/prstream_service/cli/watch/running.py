@@ -12,6 +12,7 @@ import typer
 from prstream_client import AccessDeniedError, ClientError, UnavailableError
 from prstream_service.cli.watch.following import Follower
 from prstream_service.cli.watch.problems import UnreachableError, WatchError
+from prstream_service.cli.watch.service import dashboard_of
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 15.0
 _TRIES_AT_FIRST, _TRIES_LATER = 2, 8  # with --once; the second is about a minute
@@ -26,14 +27,14 @@ class _Task:
     is_announced: bool = False
 
 
-def run(followers: Sequence[Follower], *, once: bool) -> bool:
+def run(followers: Sequence[Follower], url: str, *, once: bool) -> bool:
     """Returns whether nothing failed. Unless `once`, it ends only if a query cannot begin."""
     tasks = [_Task(each, each.latest() if once else math.inf) for each in followers]
     while tasks:
         task = min(tasks, key=lambda each: each.due)
         time.sleep(max(task.due - time.monotonic(), 0))
         try:
-            pause = _turn(task, once=once)
+            pause = _turn(task, url, once=once)
         except (WatchError, ClientError) as error:
             if (pause := _pause_after(task, error, once=once)) is None and not once:
                 return False
@@ -44,18 +45,21 @@ def run(followers: Sequence[Follower], *, once: bool) -> bool:
     return not any(each.reporter.has_failed for each in followers)
 
 
-def _turn(task: _Task, *, once: bool) -> float | None:
+def _turn(task: _Task, url: str, *, once: bool) -> float | None:
     """How long until its next; None if it has finished."""
     follower = task.follower
     has_more = follower.advance(task.until)
     if task.failures:
         task.failures = 0
         follower.reporter.recover()
+    if not (has_more or task.is_announced):
+        task.is_announced, name = True, follower.query.name
+        typer.echo(f"{name}: up to date; {follower.summary()}; {follower.news.sum_up()}.")
+        typer.echo(f"{name}: the dashboard is at {dashboard_of(url, name)}")
+    if task.is_announced:
+        follower.news.tell()
     if has_more:
         return 0
-    if not task.is_announced:
-        task.is_announced = True
-        typer.echo(f"{follower.query.name}: up to date; {follower.summary()}.")
     return None if once else min(max(follower.seconds_until_due(), 0), _LONGEST_PAUSE)
 
 
