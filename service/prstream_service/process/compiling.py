@@ -96,6 +96,7 @@ def compile_everything() -> None:
 
 
 if __name__ == "__main__" and (marker := _finished()):
+    _logger.setLevel(logging.ERROR)  # a worker says that it is compiling, if a request has to wait
     if hasattr(os, "nice"):
         os.nice(19)
     with suppress(Timeout), FileLock(marker.with_suffix(".lock"), timeout=0):

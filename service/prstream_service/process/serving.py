@@ -20,6 +20,7 @@ from prstream_service.http.protocol import Protocol
 from prstream_service.process import log_format
 from prstream_service.process.compiling import compiling_the_rest, load_compiled_code
 from prstream_service.process.embedded.binary import EmbeddedServerError
+from prstream_service.process.stopping import exit_if_abandoned
 from prstream_service.redis.inspection import UnsuitableStoreError, inspect
 from prstream_service.settings import Settings, SettingsError
 
@@ -51,6 +52,7 @@ def serve(
     except SettingsError as error:
         raise CannotServeError(str(error)) from None
     with ExitStack() as stack:
+        stack.callback(exit_if_abandoned)
         listener = stack.enter_context(_bind(host, port))
         address, port = listener.getsockname()[:2]
         is_private = ipaddress.ip_address(address).is_loopback

@@ -2,10 +2,12 @@
 
 import gc
 import importlib
+import multiprocessing
 import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from prstream_service.http.app import Application, create_app
 from prstream_service.models.delivery import Notifier
@@ -13,6 +15,7 @@ from prstream_service.models.store import Store
 from prstream_service.models.watching import Watcher
 from prstream_service.process.compiling import load_compiled_code
 from prstream_service.process.lifetime import on_stop_signal, stop_with_supervisor
+from prstream_service.process.stopping import abandon_any_compiling, exit_if_abandoned
 from prstream_service.settings import Settings
 
 _SETTLE_SECONDS = 0.5  # requests that waited for the start go first
@@ -34,6 +37,7 @@ async def _lifespan(app: Application) -> AsyncIterator[None]:
     app.watcher = Watcher(app.store)
     notifiers = [Notifier(app.store.board, *each) for each in app.settings.receivers.items()]
     on_stop_signal(app.watcher.stop)
+    on_stop_signal(partial(abandon_any_compiling, app.store.scheduler.close))
     gc.freeze()
     gc.enable()
     settling = threading.Timer(_SETTLE_SECONDS, _settle_in)
@@ -44,6 +48,8 @@ async def _lifespan(app: Application) -> AsyncIterator[None]:
     for notifier in notifiers:
         await notifier.close()
     await app.store.close()
+    if multiprocessing.parent_process():  # a lone worker has its store to stop first
+        exit_if_abandoned()
 
 
 def _settle_in() -> None:
