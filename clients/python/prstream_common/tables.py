@@ -34,7 +34,7 @@ class Table:
         try:
             import pandas
         except ImportError:
-            needs = "to_frame needs pandas; install it, or prstream's pandas extra"
+            needs = "to_frame needs pandas; install it with: pip install pandas"
             raise ImportError(needs, name="pandas") from None
 
         def series(name: str, values: Any) -> Any:

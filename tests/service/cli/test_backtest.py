@@ -137,6 +137,11 @@ def test_acceptance_sensitivity_and_counters(found):
     assert "--counter" in found(totals)["warnings"]["low"][0]
 
 
+def test_a_blank_cell_is_reported_once(backtest):
+    said = backtest(wide({"x": [*QUIET[:-1], ""]})).stderr
+    assert ("skipped 1 with a missing value" in said, "no value" in said) == (True, False)
+
+
 def test_short_and_holed_series_are_not_called_quiet(backtest):
     columns = {
         "ends": [*QUIET[:40], *[""] * 860],
@@ -152,6 +157,7 @@ def test_short_and_holed_series_are_not_called_quiet(backtest):
     assert reply["left_out"]["starts"]["missing"] == 551
     assert reply["left_out"]["whole"] == {"missing": 0, "repeated": 1}
     assert "Too short to judge, 2 series: ends (40 values), empty (0 values)" in done.stderr
+    assert "no value were left out of 3 series" in done.stderr
     assert "over 2 of 4 series" in backtest(table).stdout
 
 

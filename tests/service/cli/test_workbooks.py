@@ -112,5 +112,5 @@ def test_a_file_that_expands_too_far(read, monkeypatch, data, limit, words):
 @pytest.mark.parametrize("data", [BOOK, PARQUET], ids=["workbook", "Parquet"])
 def test_without_the_extra(read, monkeypatch, data):
     monkeypatch.setattr(files, "find_spec", lambda _: None)
-    with pytest.raises(TableError, match=r"pip install 'prstream\[tables]'"):
+    with pytest.raises(TableError, match=r"pip install (openpyxl defusedxml|pyarrow)$"):
         read(data)

@@ -91,7 +91,8 @@ def backtest(
         replayer = Replayer(wanted, {key: v for key, v in settings.items() if v is not None})
         with inputs.reading():
             content = read_file(file, table.encoding, table.sheet)
-            fleet = _read(Reader(content, selection, given), needs)
+            reader = Reader(content, selection, given)
+            fleet = _read(reader, needs)
         outcomes = []
         with progress("Replaying", len(fleet)) as advance:
             for series in fleet:
@@ -107,7 +108,10 @@ def backtest(
     typer.echo(
         findings.json(replayer.settings) if as_json else findings.text(), err=str(out) == "-"
     )
-    for caution in findings.cautions():
+    for what, path in (("incidents", out), ("plot", plot)):
+        if path and str(path) != "-":
+            say(f"Wrote the {what} to {path}.")
+    for caution in findings.cautions(reader.counts["missing"]):
         say(f"Warning: {common.printable(caution)}")
 
 

@@ -16,6 +16,7 @@ from prstream_service.wire.encoding import encode
 
 _MOST_LISTED = 10
 _DAY = 86_400
+_FEW_MISSING = 0.05  # of a series' values; with more, it is worth naming
 
 
 class Findings:
@@ -31,13 +32,17 @@ class Findings:
         )
         self._days = _days([each.judged for each in outcomes if each.judged])
 
-    def cautions(self) -> list[str]:
-        """Why a series may look quieter than it was."""
+    def cautions(self, skipped: int) -> list[str]:
+        """Why a series may look quieter than it was. `skipped` rows have been reported already."""
         found = []
+        missing = {each.name: each.missing for each in self._outcomes}
+        is_holed = any(each.missing > _FEW_MISSING * each.values for each in self._outcomes)
+        if sum(missing.values()) == skipped and not (is_holed and len(missing) > 1):
+            missing = {}
         if short := [f"{each.name} ({counted(each.values, 'value')})" for each in self._too_short]:
             found.append(f"Too short to judge, {len(short):,} series: {listed(short)}.")
         for counts, why, cure in (
-            ({each.name: each.missing for each in self._outcomes}, "have no value", ""),
+            (missing, "have no value", ""),
             (
                 {each.name: each.repeated for each in self._outcomes},
                 "repeat a time",

@@ -11,16 +11,16 @@ def read_file(file: str, encoding: str | None = None, sheet: str | None = None) 
     data = text.read_bytes(file)
     if data.startswith(text.ZIP):
         workbooks.check(data)
-        _need("openpyxl", "a workbook")
+        _need("openpyxl", "a workbook", "openpyxl defusedxml")
         return workbooks.read_sheet(data, sheet)
     if sheet is not None:
         raise TableError("--sheet: this file is not an .xlsx workbook, so it has no sheets")
     if text.is_parquet(data):
-        _need("pyarrow", "Parquet")
+        _need("pyarrow", "Parquet", "pyarrow")
         return parquet.read_parquet(data)
     return text.lines_of(data, encoding)
 
 
-def _need(module: str, kind: str) -> None:
+def _need(module: str, kind: str, packages: str) -> None:
     if not find_spec(module):
-        raise TableError(f"reading {kind} needs {module}; run pip install 'prstream[tables]'")
+        raise TableError(f"reading {kind} needs {module}; install it with: pip install {packages}")
