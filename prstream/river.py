@@ -18,7 +18,7 @@ from prstream.results import Scored
 try:
     from river.base import AnomalyDetector
 except ImportError as error:
-    _NEEDS = "prstream.river needs river 0.27 or later; install prstream's river extra"
+    _NEEDS = "prstream.river needs river 0.27 or later; pip install river"
     raise ImportError(_NEEDS, name="river") from error
 
 __all__ = ["Detector"]

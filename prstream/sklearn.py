@@ -22,7 +22,7 @@ try:
     from sklearn.utils import check_random_state
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
-    _NEEDS = "prstream.sklearn needs scikit-learn 1.6 or later; install prstream's sklearn extra"
+    _NEEDS = "prstream.sklearn needs scikit-learn 1.6 or later; pip install scikit-learn"
     raise ImportError(_NEEDS, name="sklearn") from error
 
 __all__ = ["MixtureDensity"]

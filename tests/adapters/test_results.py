@@ -144,7 +144,7 @@ def test_the_optional_libraries_are_optional():
             try:
                 exec(line)
             except ImportError as error:
-                print(str(error).removesuffix(" extra").split()[-1])
+                print(str(error).split()[-1])
     """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["[]", "True", "pandas", "sklearn", "river"]
+    assert done.stdout.split() == ["[]", "True", "pandas", "scikit-learn", "river"]

@@ -133,7 +133,8 @@ def test_the_bands_are_scraped_back_under_the_series_own_labels(stack):
         added = {"metric": "sales", "watch": "sales", "model": model.name}
         added["watch_query"] = model.labels["watch_query"]
         assert found["metric"] == {"__name__": f"prstream_{figure}", **OWN, **added}
-        assert 85 < float(found["value"][1]) < 115
+        predicted = getattr(stack.client.model(model.name).timeline(), figure)
+        assert pytest.approx(float(found["value"][1])) in predicted
 
 
 def test_every_expression_in_the_dashboard_gives_something(stack):
