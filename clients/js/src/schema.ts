@@ -1423,6 +1423,16 @@ export interface components {
              * @description For a metric, the usual seconds between its values.
              */
             step?: number | null;
+            /**
+             * Missing Since
+             * @description If a metric's latest items have no value, the time of the first of them in `recent`.
+             */
+            missing_since?: number | null;
+            /**
+             * Silenced Until
+             * @description The end of the silence that holds now, in seconds since 1970.
+             */
+            silenced_until?: number | null;
         };
         /**
          * MovedRange

@@ -472,3 +472,6 @@ class ModelSummary(Shown):
     incident: Incident | None = None
     """The one that is open, if any."""
     step: float | None = None
+    missing_since: float | None = None
+    """If a metric's latest items have no value, the time of the first of them."""
+    silenced_until: float | None = None

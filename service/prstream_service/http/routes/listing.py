@@ -78,6 +78,10 @@ class ModelSummary(Result):
     """The one that is open, if there is one."""
     step: float | None = None
     """For a metric, the usual seconds between its values."""
+    missing_since: float | None = None
+    """If a metric's latest items have no value, the time of the first of them in `recent`."""
+    silenced_until: float | None = None
+    """The end of the silence that holds now, in seconds since 1970."""
 
 
 @dataclass(frozen=True)
@@ -209,4 +213,6 @@ def _row(name: str, summary: Found) -> ModelSummary:
         figures.get("surprise"),
         summary.incident,
         figures.get("step_seconds"),
+        summary.missing_since,
+        summary.silenced_until(time.time()),
     )
