@@ -63,7 +63,11 @@ def _feed(url: str) -> None:
 
 def _feeding(name: str, client: Client) -> Iterator[None]:
     """A model from an earlier run goes on from where its stream had got to."""
-    model = client.create(name, STREAMS[name].spec)
+    spec = STREAMS[name].spec
+    try:
+        model = client.create(name, spec)
+    except ModelExistsError:  # an earlier release named no columns
+        model = client.create(name, {key: spec[key] for key in spec if key != "columns"})
     n = model.describe().n
     items = islice(STREAMS[name].items(random.Random(name)), n, None)
     for count in chain([max(_FIRST_BATCH - n, _BATCH)], repeat(_BATCH)):

@@ -84,7 +84,7 @@ STREAMS = {
     ),
     "demo-geyser": Stream(
         "pairs: an eruption's length, and the wait after it",
-        {"preset": "density", "dim": 2},
+        {"preset": "density", "dim": 2, "columns": ["length", "wait"]},
         _eruptions,
     ),
     "demo-claims": Stream("counts from careful and careless drivers", {"preset": "rates"}, _claims),
