@@ -1,5 +1,7 @@
 """A browser tab on a service's dashboard."""
 
+from datetime import UTC, datetime
+
 from playwright.sync_api import expect
 
 from tests.support.servers import wait_until
@@ -33,6 +35,9 @@ class Tab:
 
     def post(self, name, items):
         self.service.http.post(f"/v1/models/{name}/observations", json=items).raise_for_status()
+
+    def set_clock(self, seconds):
+        self.page.clock.set_fixed_time(datetime.fromtimestamp(seconds, UTC))
 
     def open(self, name=None, state="Live"):
         self.page.goto(self.service.url + (f"/#/models/{name}" if name else "/"))

@@ -93,8 +93,14 @@ def test_a_long_list_has_pages(tab):
     expect(links).to_have_count(50)
     tab.page.get_by_role("button", name="Next").click()
     expect(links).to_have_text(["model-50", "model-51"])
+    expect(tab.page.get_by_text("51\N{EN DASH}52 of 52")).to_be_in_viewport()
+    links.first.click()
+    tab.page.get_by_role("link", name="← Models").click()
+    expect(links).to_have_text(["model-50", "model-51"])
     tab.page.get_by_role("button", name="Previous").click()
     expect(links).to_have_count(50)
+    tab.page.go_back()
+    expect(links).to_have_count(2)
 
 
 def test_an_alarm_is_marked_and_its_label_stays_text(tab):
@@ -183,9 +189,11 @@ def test_the_keyboard_reaches_a_model_and_reads_its_charts(tab):
 
 
 def test_a_coordinate_can_be_chosen(tab):
-    tab.create("pair", {"dim": 2, "particles": 256}, [[x, 1000 + x] for x in around(5)])
+    spec = {"columns": ["load", "heat"], "particles": 256}
+    tab.create("pair", spec, [[x, 1000 + x] for x in around(5)])
     tab.open("pair")
-    tab.page.get_by_label("Coordinate").select_option("x[1]")
+    expect(tab.panel("Two parameters")).to_contain_text("mean of load and mean of heat")
+    tab.page.get_by_label("Coordinate").select_option("heat")
     expect(tab.panel("Next observation")).to_contain_text(re.compile(r"Median 1,00[45]"))
 
 
@@ -406,6 +414,17 @@ def test_clusters_that_overlap_are_one_group(tab):
     )
     means = re.findall(r"mean\s(\S+),", panel.inner_text().replace("−", "-"))
     assert sorted(map(float, means)) == pytest.approx([-6, 0, 5, 12], abs=0.3)
+
+
+def test_histograms_are_shown_in_the_units_of_their_values(tab):
+    stream = STREAMS["demo-histogram"]
+    tab.create("buckets", stream.spec, list(islice(stream.items(Random(0)), 150)))
+    tab.open("buckets")
+    expect(tab.panel("Stream")).to_contain_text("lowest bucket to its highest")
+    assert tab.pixels("Stream", "data") > 1000
+    expect(tab.panel("Mixing distribution")).to_contain_text(
+        re.compile(r"mean of log\(x\): .* \(x = 0\.0[12]")
+    )
 
 
 def test_a_leader_that_is_far_behind_is_explained(tab):

@@ -10,9 +10,9 @@ export const apiKey = {
 
 /** A refusal by the service, or with status 0, a failure to reach it. */
 export class Problem extends Error {
-  constructor({ status, code, detail }) {
+  constructor({ status, code, field, detail }) {
     super(detail);
-    Object.assign(this, { status, code });
+    Object.assign(this, { status, code, field });
   }
 }
 

@@ -39,6 +39,10 @@ export class Table {
     this.element = h("table", h("thead", head), this.#body);
   }
 
+  setHeading(column, text) {
+    setText(this.element.tHead.rows[0].cells[column], text);
+  }
+
   /** In a box of bounded height, which the keyboard can scroll. */
   scrolling(label) {
     return h("div.scrolling", { role: "group", "aria-label": label, tabindex: 0 }, this.element);
@@ -77,11 +81,11 @@ export class Picker {
   }
 
   /** Offers these choices, and returns the one that is chosen. */
-  offer(choices, preferred = choices[0]) {
+  offer(choices, { preferred = choices[0], textOf = String } = {}) {
     const chosen = choices.includes(this.element.value) ? this.element.value : preferred;
     setChildren(
       this.element,
-      choices.map((choice) => new Option(choice, choice)),
+      choices.map((choice) => new Option(textOf(choice), choice)),
     );
     if (this.element.value !== chosen) this.element.value = chosen;
     this.element.hidden = choices.length < 2;
@@ -89,14 +93,21 @@ export class Picker {
   }
 }
 
+/** The service's own advice on an outage is for someone who calls the API. */
+const failureOf = ({ status, message }) =>
+  [0, 502, 503, 504].includes(status)
+    ? "The service or its store did not answer, so this may not have been done. Try again when the page is live."
+    : `That failed: ${message}.`;
+
 /** A button that runs `work`, one press at a time, and puts what came of it in `outcome`. */
-export function actionButton(label, outcome, work) {
+export function actionButton(label, outcome, work, meanwhile = "Working…") {
   const button = h("button", { type: "button" }, label);
   button.addEventListener("click", async () => {
     // Not `disabled`, which would drop the keyboard's focus.
     if (button.ariaDisabled) return;
     button.ariaDisabled = "true";
-    outcome.textContent = await work().catch((error) => `That failed: ${error.message}.`);
+    outcome.textContent = meanwhile;
+    outcome.textContent = await work().catch(failureOf);
     button.ariaDisabled = null;
   });
   return button;

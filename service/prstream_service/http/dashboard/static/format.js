@@ -8,13 +8,17 @@ const exponent = (value) => Math.floor(Math.log10(Math.abs(value)));
 export const count = (value) =>
   value == null ? NONE : withMinus((Math.round(value) || 0).toLocaleString("en"));
 
-/** To three digits, or as many as tell apart values that are `step` from each other. */
-export function number(value, step) {
+/**
+ * To three digits, or as many as tell apart values that are `step` from each other. Values that
+ * are given the same `largest` are written in the same notation.
+ */
+export function number(value, step, largest = value) {
   if (value == null) return NONE;
   if (value === 0) return "0";
-  const needed = step > 0 ? exponent(value) - exponent(step) + 1 : 0;
-  const digits = Math.min(Math.max(3, needed), 16);
-  if (exponent(value) < -4 || exponent(value) >= 12) {
+  const needed = (of) => (step > 0 ? exponent(of) - exponent(step) + 1 : 0);
+  const digits = Math.min(Math.max(3, needed(value)), 16);
+  // An exponent saves little room where many digits matter, and hides which of them differ.
+  if (exponent(largest) < -4 || exponent(largest) >= (needed(largest) > 4 ? 16 : 12)) {
     return withMinus(value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e"));
   }
   const maximumSignificantDigits = Math.max(digits, exponent(value) + 1);

@@ -73,8 +73,8 @@ export function peaksIn(x, y) {
   return peaks.length > 1 && peaks.length <= MOST_GROUPS ? peaks : [];
 }
 
-export const nameOf = ({ share, middle, range }) =>
-  `${percent(share)} near ${number(middle, (range[1] - range[0]) / 5)}`;
+export const nameOf = ({ share, middle, range, own }) =>
+  `${percent(share)} near ${number(middle, (range[1] - range[0]) / 5)}${own ? ` (${own})` : ""}`;
 
 export function sentenceFor(groups, apart) {
   if (!groups.length) return "";

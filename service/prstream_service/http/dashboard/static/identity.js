@@ -1,12 +1,7 @@
-// A model's name, kind, status and labels, as both pages show them.
+// A model's name, kind and labels, as both pages show them.
 
 import { addressOfLabel } from "./address.js";
 import { h } from "./dom.js";
-import { age } from "./format.js";
-
-const STATUSES = { ready: "Ready", warming_up: "Warming up", unreadable: "Unreadable" };
-const SILENT_AFTER_STEPS = 5;
-const LEAST_SILENCE = 60; // seconds, which covers the delay of getting values in
 
 /** A labelled series' name ends in a digest, which is set apart so that the words stand out. */
 export function nameParts(name) {
@@ -24,17 +19,6 @@ export function kindOf({ preset, method, kernel, dim }) {
     dim > 1 && `${dim} coordinates`,
   ];
   return words.filter(Boolean).join(" · ");
-}
-
-/** Trouble takes the place of "Ready". `last` is the time of a metric's latest value. */
-export function statusOf({ status, incident, last, step }) {
-  const isSilent =
-    step > 0 && Date.now() / 1000 - last > Math.max(SILENT_AFTER_STEPS * step, LEAST_SILENCE);
-  const troubles = [
-    incident && h("span.pill.alarm", "Incident"),
-    isSilent && h("span.pill.wary", `Silent ${age(last)}`),
-  ].filter(Boolean);
-  return troubles.length ? troubles : [h(`span.pill.${status}`, STATUSES[status])];
 }
 
 /** Each leads to the models that share it. A list has too many for Tab to stop at. */

@@ -6,6 +6,7 @@ import { traitsOf } from "./kernels.js";
 
 const KEPT = 1000;
 const DRAWN = 500;
+const LATEST = 30;
 const LEVELS = [0.005, 0.025, 0.5, 0.975, 0.995];
 const SHARING_METHODS = ["state_space", "dynamic_logit", "lasso", "buffet"];
 
@@ -81,12 +82,21 @@ export class Snapshot {
     return (await this.kept()).slice(-DRAWN);
   }
 
+  /** A few items, or all that are kept if the last is a gap, which may be long. */
   async latest() {
-    return (await this.read("recent", { limit: 1 })).observations[0];
+    const { observations: few } = await this.read("recent", { limit: LATEST });
+    if (!few.length || !isGap(few.at(-1))) return few;
+    return (await this.read("recent", { limit: KEPT })).observations;
   }
 
-  async lastTime() {
-    return (await this.latest())?.time ?? null;
+  /** When a metric's values came, as its row in the list has it. */
+  async timing() {
+    const items = await this.latest();
+    return {
+      last_time: items.at(-1)?.time ?? null,
+      missing_since: items[items.findLastIndex((item) => !isGap(item)) + 1]?.time ?? null,
+      step: this.model.chosen?.step,
+    };
   }
 
   predictive(coordinate) {
@@ -103,6 +113,8 @@ export const valueOf = ({ x }, coordinate) => (Array.isArray(x) ? x[coordinate] 
 
 export const fieldsVary = (items) =>
   new Set(items.map(({ fields }) => JSON.stringify(fields))).size > 1;
+
+export const isGap = (item) => item.x === null && !isBinned(item);
 
 /** Whether an item is a range, a histogram or a table. */
 export const isBinned = ({ fields }) => ["low", "high", "count"].some((name) => name in fields);

@@ -8,7 +8,7 @@ const CHARACTER_WIDTH = 7;
 export const widthOf = (labels) => CHARACTER_WIDTH * Math.max(0, ...labels.map((s) => s.length));
 
 export class Axis {
-  /** `whole` keeps the ticks to whole numbers; `format(value, precision)` writes them. */
+  /** `whole` keeps the ticks to whole numbers; `format` writes them, called as `number` is. */
   constructor({ range: [low, high], label, whole, time, hidden, format = number }) {
     Object.assign(this, { low, high, label, whole, time, hidden, format });
   }
@@ -17,11 +17,15 @@ export class Axis {
 
   at = (share) => this.low + share * (this.high - this.low);
 
+  #text(value, precision) {
+    return this.format(value, precision, Math.max(-this.low, this.high));
+  }
+
   /** The room that a tick needs along a horizontal axis, in pixels. */
   get tickWidth() {
     if (this.time) return TIME_TICK_WIDTH;
     const precision = (this.high - this.low) / 10;
-    return 24 + widthOf([this.low, this.high].map((end) => this.format(end, precision)));
+    return 24 + widthOf([this.low, this.high].map((end) => this.#text(end, precision)));
   }
 
   /** No more than about `most` round values, as {share, text}. */
@@ -41,7 +45,7 @@ export class Axis {
     const first = Math.ceil(this.low / step);
     const ticks = Array.from({ length: Math.floor(this.high / step) - first + 1 }, (_, index) => {
       const value = (first + index) * step;
-      return { share: this.share(value), text: this.format(value, step / 2) };
+      return { share: this.share(value), text: this.#text(value, step / 2) };
     });
     return step < wide ? [ticks[0], ticks.at(-1)] : ticks;
   }

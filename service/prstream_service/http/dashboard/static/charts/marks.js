@@ -109,6 +109,17 @@ function band(context, { x, y, low }, place) {
   context.fill();
 }
 
+/** A bar from `low` to `y` at each whole x. A null end is open, and runs off the chart. */
+function ranges(context, { x, y, low }, place) {
+  x.forEach((at, i) => {
+    const [left, right] = [at - 0.5, at + 0.5].map(place.x);
+    const top = y[i] === null ? place.top : place.y(y[i]);
+    const bottom = low[i] === null ? place.bottom : place.y(low[i]);
+    context.rect(left, top, right - left, Math.max(bottom - top, 2 * place.pixel));
+  });
+  context.fill();
+}
+
 function rule(context, { x, y }, place) {
   context.setLineDash([4 * place.pixel, 4 * place.pixel]);
   x.forEach((at, i) => context.lineTo(place.x(at), place.y(y[i])));
@@ -116,7 +127,7 @@ function rule(context, { x, y }, place) {
 }
 
 /** A mark along the top edge at each x, with a faint line beneath it. */
-function flags(context, { x }, place) {
+function flags(context, { x, lineOpacity = 0.2 }, place) {
   const size = 4 * place.pixel;
   for (const at of x.map(place.x)) {
     context.moveTo(at - size, place.top - size);
@@ -124,7 +135,7 @@ function flags(context, { x }, place) {
     context.lineTo(at, place.top + size);
   }
   context.fill();
-  context.globalAlpha = 0.2;
+  context.globalAlpha = lineOpacity;
   for (const at of x.map(place.x)) {
     context.fillRect(Math.round(at), place.top, place.pixel, place.bottom - place.top);
   }
@@ -170,6 +181,7 @@ export const MARKS = {
   bars: painted(bars),
   stems: painted(stems),
   band: painted(band),
+  ranges: painted(ranges),
   rule: painted(rule),
   flags: painted(flags),
   spans: painted(spans),

@@ -35,6 +35,13 @@ export class Board {
     await Promise.all(this.#panels.map((panel) => panel.refresh(snapshot)));
   }
 
+  /** A choice shows at once. If the service is away, the next refresh shows it and says why. */
+  redraw() {
+    return this.show(this.#snapshot).catch((error) => {
+      if (!isRoutine(error)) throw error;
+    });
+  }
+
   #build() {
     this.#life?.abort();
     this.#life = new AbortController();
@@ -50,11 +57,7 @@ export class Board {
         setOptions({ at: time });
         page.redraw();
       },
-      // A choice shows at once. If the service is away, the next refresh shows it and says why.
-      redraw: () =>
-        this.show(this.#snapshot).catch((error) => {
-          if (!isRoutine(error)) throw error;
-        }),
+      redraw: () => this.redraw(),
     };
     this.#panels = PANELS.map((Panel) => new Panel(page));
     this.element.replaceChildren(...this.#panels.map((panel) => panel.element));

@@ -1,17 +1,17 @@
 // The fleet: its open incidents, and its models. With no models, how to make one.
 
-import { options, setOptions } from "../address.js";
+import { lastList, options, setOptions } from "../address.js";
 import { request } from "../api.js";
-import { actionButton, h, setChildren, setText, Table } from "../dom.js";
-import { ago, count, NONE, plural, surprise } from "../format.js";
+import { h, setChildren, setText, Table } from "../dom.js";
+import { age, ago, count, NONE, plural, surprise } from "../format.js";
 import { Changes, keepRefreshing, sleep, stayLive } from "../live.js";
-import { chipsOf, kindOf, linkTo, statusOf } from "../identity.js";
+import { chipsOf, kindOf, linkTo } from "../identity.js";
 import { Sparklines } from "../sparklines.js";
+import { statusOf } from "../status.js";
 import { OpenIncidents } from "./open-incidents.js";
 import { firstSteps } from "./welcome.js";
 
 const PAGE_SIZE = 50;
-const MOST_INCIDENTS = 8;
 const MOST_LABELS = 6;
 const REST_MS = 2000;
 const TYPING_MS = 250;
@@ -19,22 +19,35 @@ const SORTS = {
   name: "Name",
   "-surprise": "Most surprising",
   "-incident": "Newest incident",
-  last_time: "Longest silent",
+  last_time: "Last sent, oldest first",
   "-updated": "Last updated",
   "-n": "Most observations",
 };
+
+/** The key and value of text such as "team=pay", or nothing. */
+const pairIn = (text) =>
+  text
+    ?.match(/^([^=:]+)=(.*)$/)
+    ?.slice(1)
+    .map((part) => part.trim());
 
 /** What the address asks for. */
 function wanted() {
   const given = options();
   const sort = Object.hasOwn(SORTS, given.get("sort")) ? given.get("sort") : "name";
-  const filter = { search: given.get("search"), label: given.getAll("label") };
-  return { filter, sort, cursors: given.getAll("after") };
+  const [text, labels] = [given.get("search"), given.getAll("label")];
+  const pair = pairIn(text);
+  // A key whose value is still to be typed filters nothing.
+  const filter = {
+    search: pair ? null : text,
+    label: pair?.[1] ? [...labels, pair.join(":")] : labels,
+  };
+  return { text, labels, filter, sort, cursors: given.getAll("after") };
 }
 
 export function listPage(signal) {
   const notice = h("p.notice", { role: "alert" });
-  const incidents = new OpenIncidents();
+  const incidents = new OpenIncidents(refreshNow);
   const table = new Table(
     "Model",
     "Status",
@@ -42,24 +55,33 @@ export function listPage(signal) {
     "Surprise",
     "Observations",
     "Recent alarms",
-    "Updated",
+    "Last data",
   );
   const sparklines = new Sparklines(signal);
   const total = h("span.hint", { role: "status" });
+  const place = h("p.hint", { tabindex: -1 });
   const filters = h("span.labels");
   let changes = new Changes();
   let nextCursor = null;
 
-  function ask(asked) {
-    setOptions({ after: null, ...asked });
+  function refreshNow() {
+    lastList.note();
     listing.ariaBusy = "true";
     changes.note();
   }
-  const turn = (label, cursors) =>
-    actionButton(label, notice, async () => {
-      ask({ after: cursors(wanted().cursors) });
-      return "";
-    });
+  function ask(asked) {
+    setOptions({ after: null, ...asked });
+    refreshNow();
+  }
+  function turn(label, cursors) {
+    const onclick = () => {
+      setOptions({ after: cursors(wanted().cursors) }, { isStep: true });
+      refreshNow();
+      rows.scrollIntoView();
+      place.focus({ preventScroll: true });
+    };
+    return h("button", { type: "button", onclick }, label);
+  }
   const previous = turn("Previous", (cursors) => cursors.slice(0, -1));
   const next = turn("Next", (cursors) =>
     cursors.at(-1) === nextCursor ? cursors : [...cursors, nextCursor],
@@ -70,6 +92,7 @@ export function listPage(signal) {
   sorter.value = wanted().sort;
   const rows = h(
     "div.card.models",
+    place,
     table.element,
     h(
       "p.hint",
@@ -89,11 +112,11 @@ export function listPage(signal) {
   const welcome = firstSteps();
 
   async function refresh(signal) {
-    const [address, { filter, sort, cursors }] = [location.hash, wanted()];
+    const [address, { labels, filter, sort, cursors }] = [location.hash, wanted()];
     const read = (query) => request("v1/models", { query: { ...filter, ...query }, signal });
     const [page, troubled] = await Promise.all([
       read({ limit: PAGE_SIZE, sort, cursor: cursors.at(-1) }),
-      read({ limit: MOST_INCIDENTS, sort: "-incident", incident: "open" }),
+      read(incidents.query),
     ]);
     if (address !== location.hash) return;
     const isFiltered = Boolean(filter.search) || filter.label.length > 0;
@@ -104,7 +127,11 @@ export function listPage(signal) {
       page.models.map((model) => model.name),
     );
     sparklines.keepOnly(page.models);
-    setChildren(filters, filter.label.map(removable));
+    setChildren(filters, labels.map(removable));
+    const before = PAGE_SIZE * cursors.length;
+    const [first, last] = [before + 1, before + page.models.length].map(count);
+    setText(place, `${first}–${last} of ${count(page.total)}`);
+    place.hidden = !cursors.length && nextCursor === null;
     setText(
       total,
       `${plural(page.total, "model")}${isFiltered ? ` match${page.total === 1 ? "es" : ""}` : ""}`,
@@ -128,11 +155,12 @@ export function listPage(signal) {
     };
     return keepRefreshing(anew, { restMs: REST_MS, rest, signal });
   }
+  lastList.note();
   stayLive(follow, notice, signal);
   return h("div", h("h1", { tabindex: -1 }, "Models"), notice, listing, welcome);
 }
 
-/** Words are searched for as they are typed. On Enter, key=value becomes a filter by that label. */
+/** It searches as one types. Enter keeps key=value as a filter, and frees the box for more. */
 function searchBox(ask) {
   let timer;
   const box = h("input", {
@@ -147,16 +175,16 @@ function searchBox(ask) {
     onkeydown({ key }) {
       if (key !== "Enter") return;
       clearTimeout(timer);
-      const pair = box.value.trim().match(/^([^=:]+)=(.*)$/);
+      const pair = pairIn(box.value);
       if (!pair) return ask({ search: box.value.trim() });
       box.value = "";
       ask({
         search: null,
-        label: [...wanted().filter.label, `${pair[1].trim()}:${pair[2].trim()}`],
+        label: [...wanted().labels, pair.join(":")],
       });
     },
   });
-  box.value = wanted().filter.search ?? "";
+  box.value = wanted().text ?? "";
   return box;
 }
 
@@ -180,11 +208,11 @@ function cellsOf(model, sparkline) {
       linkTo(model.name),
       h("small.labels", h("span", model.preset ?? kindOf(model)), chips),
     ),
-    h("span.statuses", statusOf({ ...model, last: model.last_time })),
+    h("span.statuses", statusOf(model)),
     sparkline,
     model.surprise == null ? NONE : surprise(model.surprise),
     count(model.n),
     h(model.recent_alarms ? "span.pill.alarm" : "span", count(model.recent_alarms)),
-    ago(model.updated_at),
+    model.missing_since == null ? ago(model.last_time) : `none for ${age(model.missing_since)}`,
   ];
 }

@@ -1,11 +1,14 @@
 // One model: its headline figures and its panels, refreshed as its events arrive.
 
+import { lastList } from "../address.js";
 import { events, modelPath, Problem, request } from "../api.js";
 import { h, setChildren, setText } from "../dom.js";
-import { count, NONE, number, sentence } from "../format.js";
+import { count, NONE, numberWithin, sentence } from "../format.js";
 import { Changes, keepRefreshing, stayLive } from "../live.js";
-import { chipsOf, kindOf, nameParts, statusOf } from "../identity.js";
-import { Snapshot } from "../snapshot.js";
+import { chipsOf, kindOf, nameParts } from "../identity.js";
+import { isGap, Snapshot } from "../snapshot.js";
+import { extent } from "../statistics.js";
+import { silencedUntil, statusOf } from "../status.js";
 import { Board } from "./board.js";
 
 const REST_MS = 1000;
@@ -15,13 +18,14 @@ export function modelPage(name, pageSignal) {
   const notice = h("p.notice", { role: "alert" });
   const warnings = h("div");
   const tags = h("p.tags");
-  const [n, ess, value, updated] = Array.from({ length: 4 }, () => h("dd", NONE));
+  const [n, ess, value, valueTime, updated] = Array.from({ length: 5 }, () => h("dd", NONE));
   const figure = (term, definition) => h("div", { hidden: "" }, h("dt", term), definition);
   const figures = h(
     "dl.figures",
     figure("Observations", n),
     figure("ESS", ess),
     figure("Latest value", value),
+    figure("As of", valueTime),
     figure("Updated", updated),
   );
   const showOnly = (...shown) => {
@@ -34,16 +38,19 @@ export function modelPage(name, pageSignal) {
   async function refresh(mayWrite, signal) {
     const snapshot = await Snapshot.take(name, mayWrite, signal);
     const { model, settings, timed } = snapshot;
-    const [item, { incidents }] = timed
-      ? await Promise.all([snapshot.latest(), snapshot.read("incidents")])
-      : [null, { incidents: [] }];
-    const incident = incidents[0]?.status === "open";
-    latest = { model, incident, last: item?.time, labels: settings.labels };
+    const [items, timing, { incidents }] = timed
+      ? await Promise.all([snapshot.latest(), snapshot.timing(), snapshot.read("incidents")])
+      : [[], {}, { incidents: [] }];
+    const incident = incidents.find((each) => each.status === "open");
+    latest = { model, settings, timed, timing, incident };
     setChildren(tags, tagsOf(latest));
     setText(n, count(model.n));
-    setText(value, number(item?.x));
-    showOnly(n, timed ? value : ess, updated);
+    const present = items.filter((item) => !isGap(item));
+    const item = present.at(-1);
+    setText(value, item ? numberWithin(...extent(present.map(({ x }) => x)))(item.x) : NONE);
+    setText(valueTime, item ? timeOf(1000 * item.time) : NONE);
     setText(updated, timeOf(model.updated_at));
+    showOnly(n, ...(timed ? [value, valueTime] : [ess, updated]));
     setChildren(
       warnings,
       model.warnings.map((text) => h("p.notice", sentence(text))),
@@ -83,8 +90,11 @@ export function modelPage(name, pageSignal) {
     }
   }
 
-  // A model that has gone silent sends no event to say so.
-  const clock = setInterval(() => latest && setChildren(tags, tagsOf(latest)), CLOCK_MS);
+  // No event says that values are overdue, or that a silence is over.
+  const clock = setInterval(() => {
+    if (latest) setChildren(tags, tagsOf(latest));
+    if (latest?.timed && !board.isEmpty && !document.hidden) board.redraw();
+  }, CLOCK_MS);
   pageSignal.addEventListener("abort", () => clearInterval(clock));
   stayLive(follow, notice, pageSignal);
   return h(
@@ -93,7 +103,7 @@ export function modelPage(name, pageSignal) {
       "div.heading",
       h(
         "div",
-        h("a.back", { href: "#/" }, "← Models"),
+        h("a.back", { href: lastList.get() }, "← Models"),
         h("h1", { tabindex: -1 }, nameParts(name)),
         tags,
       ),
@@ -105,14 +115,14 @@ export function modelPage(name, pageSignal) {
   );
 }
 
-const tagsOf = ({ model: { status, spec, chosen }, last, labels, incident }) => [
-  ...statusOf({ status, incident, last, step: chosen?.step }),
+const tagsOf = ({ model: { status, spec }, settings: { labels, silences }, timing, incident }) => [
+  ...statusOf({ status, incident, ...timing, silenced_until: silencedUntil(silences) }),
   h("span", kindOf(spec)),
   ...chipsOf(labels),
 ];
 
-function timeOf(text) {
-  const time = new Date(text);
+function timeOf(when) {
+  const time = new Date(when);
   if (time.toDateString() !== new Date().toDateString()) return time.toLocaleDateString();
   return time.toLocaleTimeString([], { hourCycle: "h23" });
 }

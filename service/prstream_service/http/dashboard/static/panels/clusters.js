@@ -1,6 +1,7 @@
 import { Chart } from "../charts/chart.js";
-import { Table } from "../dom.js";
+import { h, setText, Table } from "../dom.js";
 import { count, percent, plural, stated } from "../format.js";
+import { parameterName } from "../scales.js";
 import { heightOf, sum } from "../statistics.js";
 import { Panel, whose } from "./panel.js";
 
@@ -9,12 +10,13 @@ const MOST_PARAMETERS = 4;
 
 export class ClustersPanel extends Panel {
   #chart = new Chart(this.page.signal);
+  #finding = h("p.finding");
   #table = new Table("Group", "Size", "Share");
 
   constructor(page) {
     super(page, "Clusters", "The groups that the observations fall into.");
     this.#chart.element.classList.add("short");
-    this.body.append(this.#table.scrolling("The groups"), this.#chart.element);
+    this.body.append(this.#finding, this.#table.scrolling("The groups"), this.#chart.element);
   }
 
   async show(snapshot) {
@@ -26,22 +28,20 @@ export class ClustersPanel extends Panel {
     const chanceOf = (index) => `${plural(x[index], "cluster")}: ${percent(y[index])}`;
     const groups = joined(reply.clusters).filter(({ weight }) => weight >= LEAST_SHARE);
     const [found, most] = [groups.length, x[likeliest]];
-    const summary = [
-      `${plural(found, "group")} of ${percent(LEAST_SHARE)} or more.`,
-      most > found &&
-        `The model may cover one group with several clusters, or give a few stray values their own, so its likeliest number of clusters is ${count(most)}.`,
-    ]
-      .filter(Boolean)
-      .join(" ");
+    const finding = `${plural(found, "group")} of ${percent(LEAST_SHARE)} or more.`;
+    const summary = `The model's likeliest number of clusters is ${count(most)}.`;
     const bars = { mark: "bars", color: "accent", opacity: 0.6, x, y, width: 0.8 };
     this.#chart.draw({
+      title:
+        "Clusters are not groups: one group may take several clusters, and stray values their own",
       x: { range: [Math.max(range[0], -0.5), range[1]], whole: true },
       y: { range: heightOf([bars], range), format: percent },
       layers: [{ ...bars, label: "Probability of each number of clusters" }],
       summary,
       readout: { x, text: chanceOf },
     });
-    this.#table.show(groups.map(cellsOf));
+    setText(this.#finding, finding);
+    this.#table.show(groups.map((group) => cellsOf(group, snapshot.spec)));
     this.say(summary, whose(reply));
     return true;
   }
@@ -80,8 +80,12 @@ function pooled(group) {
   return { parameters, size, weight };
 }
 
-function cellsOf({ parameters, size, weight }) {
-  const values = stated(parameters);
+function cellsOf({ parameters, size, weight }, spec) {
+  const named = Object.entries(parameters).map(([name, value]) => [
+    parameterName(spec, name),
+    value,
+  ]);
+  const values = stated(Object.fromEntries(named));
   const more = values.length > MOST_PARAMETERS ? ", …" : "";
   return [values.slice(0, MOST_PARAMETERS).join(", ") + more, count(size), percent(weight)];
 }

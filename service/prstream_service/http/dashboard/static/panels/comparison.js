@@ -1,11 +1,21 @@
 import { numberOption, options, setOptions } from "../address.js";
 import { h, setChildren, setText, Table } from "../dom.js";
-import { count, duration, NONE, numberWithin, percent, plural, sentence } from "../format.js";
+import {
+  count,
+  duration,
+  moment,
+  NONE,
+  numberWithin,
+  percent,
+  plural,
+  sentence,
+} from "../format.js";
 import { Panel } from "./panel.js";
 
 const WINDOWS = [600, 3600, 21600, 86400, 604800];
 const ALL = "all";
 const ENOUGH_STEPS = 60;
+const SEASON_APART = /the same times (.+?) earlier/; // in the warning that says so
 
 /** Seconds, or ALL. By default it is short, since a change at a moment is plainest close to it. */
 function windowInAddress(step) {
@@ -24,6 +34,7 @@ export class ComparisonPanel extends Panel {
   #moment = h("input", { type: "datetime-local", step: 1, onchange: () => this.#ask() });
   #window = h("select", { onchange: () => this.#ask() });
   #finding = h("p.finding");
+  #basis = h("p.note");
   #caveats = h("ul.hint");
   #table = new Table("Quantile", "Before", "After", "Change", "95% interval");
   #result;
@@ -36,7 +47,7 @@ export class ComparisonPanel extends Panel {
       h("label", "Moment", this.#moment),
       h("label", "On each side", this.#window),
     );
-    this.#result = h("div", this.#finding, this.#table.element, this.#caveats);
+    this.#result = h("div", this.#finding, this.#basis, this.#table.element, this.#caveats);
     this.body.append(form, this.#result);
   }
 
@@ -54,7 +65,10 @@ export class ComparisonPanel extends Panel {
       this.#moment.value = at === null ? "" : localText(at);
     this.#offerWindows(window);
     const query = { at, window: window === ALL ? null : window };
-    const reply = at !== null && (await snapshot.read("compare", query).catch(asRemark));
+    const { last_time: last } = await snapshot.timing();
+    const reply =
+      at !== null &&
+      (await snapshot.read("compare", query).catch((error) => asRemark(error, at, last)));
     if (at !== numberOption("at") || window !== windowInAddress(step)) return true;
     this.#result.hidden = !reply.quantiles;
     if (!reply.quantiles) {
@@ -71,10 +85,15 @@ export class ComparisonPanel extends Panel {
       ]),
     );
     setText(this.#finding, reply.summary);
+    const seasonal = reply.warnings.find((text) => SEASON_APART.test(text));
+    setText(this.#basis, seasonal ?? "");
+    this.#table.setHeading(1, seasonal ? `${seasonal.match(SEASON_APART)[1]} earlier` : "Before");
     const sizes = `From ${plural(reply.n_a, "value")} before, and ${count(reply.n_b)} after.`;
     setChildren(
       this.#caveats,
-      [sizes, ...reply.warnings].map((text) => h("li", sentence(text))),
+      [sizes, ...reply.warnings.filter((text) => text !== seasonal)].map((text) =>
+        h("li", sentence(text)),
+      ),
     );
     this.say();
     return true;
@@ -94,7 +113,14 @@ export class ComparisonPanel extends Panel {
 }
 
 /** A moment with no values on one side is refused, which is no reason to take the form away. */
-function asRemark(error) {
+function asRemark(error, at, last) {
   if (![409, 422].includes(error.status)) throw error;
-  return { remark: sentence(error.message) };
+  if (error.field !== "at") return { remark: sentence(error.message) };
+  // The service names its parameter, and gives times in UTC.
+  return {
+    remark:
+      at > last
+        ? `Nothing has come since that moment. Choose one before ${moment(last)}.`
+        : "No values are kept on one side of that moment. Choose another, or a longer window.",
+  };
 }

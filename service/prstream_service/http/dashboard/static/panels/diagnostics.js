@@ -2,6 +2,9 @@ import { Chart } from "../charts/chart.js";
 import { count, number, percent } from "../format.js";
 import { Panel } from "./panel.js";
 
+const OF_A_METRIC =
+  "This scores predictions one step ahead, which follow the values even in an incident. The Stream chart's band keeps to the normal course then, so more values can lie outside it.";
+
 export class CalibrationPanel extends Panel {
   #chart = new Chart(this.page.signal);
 
@@ -10,13 +13,14 @@ export class CalibrationPanel extends Panel {
     this.body.append(this.#chart.element);
   }
 
-  async show({ model: { diagnostics }, ensemble, settings }) {
+  async show({ model: { diagnostics }, ensemble, settings, timed }) {
     if (!diagnostics) return false;
     const { histogram: y, coverage } = diagnostics.calibration;
     const width = 1 / y.length;
     const x = y.map((_, bin) => (bin + 0.5) * width);
     const held = Object.entries(coverage).map(
-      ([level, share]) => `the ${percent(level)} band held ${percent(share)}`,
+      ([level, share]) =>
+        `the ${percent(level)} ${timed ? "prediction" : "band"} held ${percent(share)}`,
     );
     const summary = `Of the latest ${count(diagnostics.count)} values, ${held.join(", ")}.`;
     const span = (bin) => `${percent(bin * width)} to ${percent((bin + 1) * width)}`;
@@ -31,7 +35,11 @@ export class CalibrationPanel extends Panel {
       readout: { x, text: (bin) => `${span(bin)} of the prediction: ${percent(y[bin])} of values` },
     });
     // Only with an alarm does an ensemble keep its own scores.
-    this.say(summary, ensemble && !settings.alarm && "This is the leading member alone.");
+    this.say(
+      summary,
+      timed && OF_A_METRIC,
+      ensemble && !settings.alarm && "This is the leading member alone.",
+    );
     return true;
   }
 }

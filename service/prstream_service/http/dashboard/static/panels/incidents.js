@@ -6,6 +6,7 @@ import { showStretch } from "./timeline.js";
 
 const ENDINGS = { recovered: "Recovered", accepted: "Taken as normal" };
 const LEAST_ROOM = 30; // steps on each side
+const FEWEST_COMPARED = 12; // steps; with fewer, even a vast change may not count as one
 
 export class IncidentsPanel extends Panel {
   #table = new Table("Started", "What happened", "Status", "");
@@ -20,9 +21,9 @@ export class IncidentsPanel extends Panel {
 
   async show(snapshot) {
     if (!snapshot.timed || !snapshot.ready) return false;
-    const [{ incidents }, last] = await Promise.all([
+    const [{ incidents }, { last_time: last }] = await Promise.all([
       snapshot.read("incidents"),
-      snapshot.lastTime(),
+      snapshot.timing(),
     ]);
     this.#last = last;
     this.#step = snapshot.model.chosen.step;
@@ -43,7 +44,8 @@ export class IncidentsPanel extends Panel {
       const length = (end ?? this.#last + this.#step) - start;
       const room = Math.max(length, LEAST_ROOM * this.#step);
       // A longer window would mix in the values after it ended, and hide it.
-      setOptions({ at: start - this.#step / 2, window: Math.max(length, this.#step) });
+      const compared = { at: start - this.#step / 2, window: length };
+      setOptions(length >= FEWEST_COMPARED * this.#step ? compared : { at: null, window: null });
       showStretch(this.page, start - room, start + length + room);
       scrollTo({ top: 0 });
     };

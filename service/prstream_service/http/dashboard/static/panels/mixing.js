@@ -3,6 +3,7 @@ import { Picker } from "../dom.js";
 import { number, numberWithin, percent, sentence } from "../format.js";
 import { groupsIn, nameOf, peaksIn, sentenceFor } from "../groups.js";
 import { bulkOf, groupsOf } from "../parameters.js";
+import { inOwnUnits, parameterName } from "../scales.js";
 import { extent, heightOf, padded, smoothed, sum } from "../statistics.js";
 import { Panel, whose, withAtoms } from "./panel.js";
 
@@ -26,7 +27,9 @@ class ParameterPanel extends Panel {
     const names = Object.keys(mixing.parameters);
     if (!names.length) return false;
     const preferred = names.find((name) => mixing.parameters[name].atoms.length);
-    const parameter = this.#picker.offer(names, preferred);
+    const textOf = (name) => parameterName(snapshot.spec, name);
+    const parameter = this.#picker.offer(names, { preferred, textOf });
+    const placed = (groups) => inOwnUnits(groups, snapshot.spec, parameter);
     const query = { parameter, member: mixing.member, points: 512 };
     const { grid, density, atoms } = await snapshot.read("mixing/density", query);
     const spread = density.some((value) => value > 0);
@@ -50,7 +53,7 @@ class ParameterPanel extends Panel {
     const label = at.length ? `Density of the other ${percent(rest)}` : "Density";
     const format = numberWithin(quantiles[0.025], quantiles[0.975]);
     const [low, median, high] = [0.025, 0.5, 0.975].map((level) => format(quantiles[level]));
-    const summary = `${parameter}: median ${median}, and 95% between ${low} and ${high}.`;
+    const summary = `${textOf(parameter)}: median ${median}, and 95% between ${low} and ${high}.`;
 
     const pictureOver = (range, { x, y }, title) => {
       const curve = { mark: "area", color: "accent", label, x, y };
@@ -58,7 +61,7 @@ class ParameterPanel extends Panel {
       const stems = { mark: "stems", color: "atom", label: "Exact values", x: at, y: masses };
       return {
         title,
-        x: { range, label: parameter },
+        x: { range, label: textOf(parameter) },
         y: { range: height, hidden: true },
         layers: [curve, { ...stems, tallest: 0.88 * height[1] }],
         summary: title ?? summary,
@@ -80,13 +83,15 @@ class ParameterPanel extends Panel {
     const range = at.length ? padded(extent([...bulk, ...at]), 0.06) : bulk;
     this.#charts.draw(
       apart
-        ? groups.map(ofGroup)
+        ? placed(groups).map(ofGroup)
         : [pictureOver(range, spread ? { x: grid, y: density } : NO_CURVE)],
     );
     this.say(
       summary,
-      sentenceFor(mayTouch ? peaksIn(grid, density) : groups, apart),
-      [snapshot.spec.transform].flat().some(Boolean) && "Parameters are on the transformed scale.",
+      sentenceFor(placed(mayTouch ? peaksIn(grid, density) : groups), apart),
+      [snapshot.spec.transform].flat().some(Boolean) &&
+        textOf(parameter) === parameter &&
+        "Parameters are on the transformed scale.",
       ...(mixing.warnings ?? []).map(sentence),
       whose(mixing),
     );

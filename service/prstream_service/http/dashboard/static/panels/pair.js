@@ -3,6 +3,7 @@ import { Picker } from "../dom.js";
 import { number, numberWithin } from "../format.js";
 import { sentenceFor } from "../groups.js";
 import { bulkOf, groupsOf } from "../parameters.js";
+import { inOwnUnits, parameterName } from "../scales.js";
 import { extent } from "../statistics.js";
 import { Panel, whose } from "./panel.js";
 
@@ -24,8 +25,12 @@ export class PairPanel extends Panel {
     const mixing = await snapshot.mixing();
     const names = Object.keys(mixing.parameters);
     if (names.length < 2) return false;
-    const across = this.#across.offer(names);
-    const up = this.#up.offer(names.filter((name) => name !== across));
+    const textOf = (name) => parameterName(snapshot.spec, name);
+    const across = this.#across.offer(names, { textOf });
+    const up = this.#up.offer(
+      names.filter((name) => name !== across),
+      { textOf },
+    );
     const query = { parameter: [across, up], member: mixing.member };
     const { grid, density } = await snapshot.read("mixing/density", query);
     const [{ groups }, vertical] = await Promise.all(
@@ -34,18 +39,18 @@ export class PairPanel extends Panel {
     if (across !== this.#across.element.value || up !== this.#up.element.value) return true;
 
     const correlation = mixing.correlation[names.indexOf(across)][names.indexOf(up)];
-    const summary = `The correlation of ${across} and ${up} is ${number(+correlation.toFixed(2))}.`;
+    const summary = `The correlation of ${textOf(across)} and ${textOf(up)} is ${number(+correlation.toFixed(2))}.`;
     const heights = density.map((column) => Math.max(...column));
     const [peak, peaks] = [Math.max(...heights), peaksByGroup(grid[0], heights, groups)];
     const apart = peaks.some((each) => each < FAINT * peak);
     const formats = grid.map((each) => numberWithin(...extent(each)));
     const describe = (i, j) => {
-      const place = `${across} ${formats[0](grid[0][i])}, ${up} ${formats[1](grid[1][j])}`;
+      const place = `${textOf(across)} ${formats[0](grid[0][i])}, ${textOf(up)} ${formats[1](grid[1][j])}`;
       return `${place}: density ${number(density[i][j] > NOTHING * peak ? density[i][j] : 0)}`;
     };
     this.#chart.draw({
-      x: { range: bulkOf(grid[0], mixing.parameters[across], groups), label: across },
-      y: { range: bulkOf(grid[1], mixing.parameters[up], vertical.groups), label: up },
+      x: { range: bulkOf(grid[0], mixing.parameters[across], groups), label: textOf(across) },
+      y: { range: bulkOf(grid[1], mixing.parameters[up], vertical.groups), label: textOf(up) },
       layers: [
         {
           mark: "heat",
@@ -61,7 +66,7 @@ export class PairPanel extends Panel {
       summary,
       readout: { x: grid[0], y: grid[1], text: describe },
     });
-    this.say(summary, sentenceFor(groups, apart), whose(mixing));
+    this.say(summary, sentenceFor(inOwnUnits(groups, snapshot.spec, across), apart), whose(mixing));
     return true;
   }
 }

@@ -2,6 +2,7 @@ import { Charts } from "../charts/several.js";
 import { count, number, numberWithin, percent, stated } from "../format.js";
 import { FINE_LEVELS, groupsIn, nameOf, peaksIn, sentenceFor } from "../groups.js";
 import { traitsOf } from "../kernels.js";
+import { coordinateName } from "../scales.js";
 import { fieldsVary, isBinned, valueOf } from "../snapshot.js";
 import { central, extent, heightOf, histogram, interpolated, padded } from "../statistics.js";
 import { Panel, withAtoms } from "./panel.js";
@@ -63,7 +64,11 @@ export class PredictivePanel extends Panel {
       const chance = (index) => (counts ? `${percent(density[index])} exactly, ` : "");
       return {
         title,
-        x: { range, whole: counts, label: snapshot.spec.dim > 1 ? `x[${coordinate}]` : null },
+        x: {
+          range,
+          whole: counts,
+          label: snapshot.spec.dim > 1 ? coordinateName(snapshot.spec, coordinate) : null,
+        },
         y: { range: height, hidden: !counts, format: percent },
         layers: [...layers, at.length && { ...stems, tallest: 0.88 * height[1] }],
         summary: title ?? summary,

@@ -1,5 +1,5 @@
-import { actionButton, h, Table } from "../dom.js";
-import { moment, secondsOf } from "../format.js";
+import { actionButton, h, setChildren, Table } from "../dom.js";
+import { duration, moment, percent, secondsOf } from "../format.js";
 import { Panel } from "./panel.js";
 
 const SENSITIVITIES = {
@@ -15,6 +15,21 @@ const LENGTHS = {
   "1 week": 604800,
 };
 
+const SAVING = "Saving…";
+
+/** Seconds, or text such as "10m". */
+const lengthOf = (given) => (typeof given === "number" ? duration(given) : given);
+
+/** The settings that keep an incident from opening, beside the sensitivity. */
+function rulesOf({ direction, min_change: least, for: lasting }) {
+  return [
+    direction !== "both" &&
+      `Only values ${direction} what is expected open an incident (direction).`,
+    least > 0 && `A change of less than ${percent(least)} opens nothing (min_change).`,
+    /[1-9]/.test(lasting) && `A change must last ${lengthOf(lasting)} to open one (for).`,
+  ].filter(Boolean);
+}
+
 const isSame = (a, b) => ["from", "to", "learn"].every((name) => a[name] === b[name]);
 
 export class SettingsPanel extends Panel {
@@ -29,18 +44,29 @@ export class SettingsPanel extends Panel {
   );
   #learn = h("input", { type: "checkbox" });
   #table = new Table("Silenced from", "To", "Values", "");
+  #rules = h("ul.rules");
   #saved;
-  #save = actionButton("Save", this.#outcome, async () => {
-    const sensitivity = this.#sensitivity.value;
-    await this.page.patch({ incidents: { sensitivity } });
-    return `The sensitivity is now ${sensitivity}. It holds for the values that come next.`;
-  });
-  #silence = actionButton("Silence", this.#outcome, async () => {
-    const from = Math.floor(Date.now() / 1000);
-    const added = { from, to: from + Number(this.#length.value), learn: this.#learn.checked };
-    await this.#changeSilences((silences) => [...silences, added]);
-    return `Nothing will open until ${moment(added.to)}. An incident that is open stays open.`;
-  });
+  #save = actionButton(
+    "Save",
+    this.#outcome,
+    async () => {
+      const sensitivity = this.#sensitivity.value;
+      await this.page.patch({ incidents: { sensitivity } });
+      return `The sensitivity is now ${sensitivity}. It holds for the values that come next.`;
+    },
+    SAVING,
+  );
+  #silence = actionButton(
+    "Silence",
+    this.#outcome,
+    async () => {
+      const from = Math.floor(Date.now() / 1000);
+      const added = { from, to: from + Number(this.#length.value), learn: this.#learn.checked };
+      await this.#changeSilences((silences) => [...silences, added]);
+      return `Nothing will open until ${moment(added.to)}. An incident that is open stays open.`;
+    },
+    SAVING,
+  );
   #forms = h(
     "div",
     h("div.form", h("label", "Sensitivity", this.#sensitivity), this.#save),
@@ -54,7 +80,8 @@ export class SettingsPanel extends Panel {
 
   constructor(page) {
     super(page, "Paging", "How readily an incident opens, and when none may.");
-    this.body.append(this.#forms, this.#table.element);
+    this.element.classList.add("paging");
+    this.body.append(this.#rules, this.#forms, this.#table.element);
     this.element.append(this.#outcome);
   }
 
@@ -70,6 +97,11 @@ export class SettingsPanel extends Panel {
     // A choice that is not yet saved is left alone.
     if (sensitivity !== this.#saved) this.#sensitivity.value = sensitivity ?? "normal";
     this.#saved = sensitivity;
+    const rules = settings.incidents ? rulesOf(settings.incidents) : [];
+    setChildren(
+      this.#rules,
+      rules.map((text) => h("li", text)),
+    );
     this.#forms.hidden = !mayWrite;
     const current = settings.silences.filter((each) => secondsOf(each.to) > Date.now() / 1000);
     this.#table.show(
@@ -92,7 +124,7 @@ export class SettingsPanel extends Panel {
     return [
       ...[silence.from, silence.to].map((time) => moment(secondsOf(time))),
       silence.learn ? "learned" : "not learned",
-      mayWrite ? actionButton("Remove", this.#outcome, remove) : "",
+      mayWrite ? actionButton("Remove", this.#outcome, remove, SAVING) : "",
     ];
   }
 }

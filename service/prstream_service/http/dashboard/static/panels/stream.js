@@ -2,6 +2,7 @@ import { Bands } from "../bands.js";
 import { Chart } from "../charts/chart.js";
 import { Picker } from "../dom.js";
 import { count, moment, number, numberWithin, stated } from "../format.js";
+import { coordinateName } from "../scales.js";
 import { isBinned, valueOf } from "../snapshot.js";
 import { central, extent, padded } from "../statistics.js";
 import { Panel } from "./panel.js";
@@ -30,7 +31,7 @@ export class StreamPanel extends Panel {
     const items = await snapshot.recent();
     const x = items.map(({ n }) => n);
     if (items.some((item) => "count" in item.fields) && items.every(isBinned)) {
-      return this.#showCounts(x, items);
+      return this.#showRanges(x, items);
     }
     const y = items.map((item) => valueOf(item, coordinate) ?? endOf(item));
     const values = y.filter((value) => value !== null);
@@ -41,7 +42,7 @@ export class StreamPanel extends Panel {
       return []; // the observations are worth showing even so
     });
     if (coordinate !== this.page.coordinate) return true;
-    this.#picker.offer([items[0].x].flat().map((_, index) => `x[${index}]`));
+    this.#picker.offer([items[0].x].flat().map((_, index) => coordinateName(snapshot.spec, index)));
 
     // The band may be vast just after a surprise, so only its usual reach sets the scale.
     const edges = bands.flatMap((band) => (band ? [band.low, band.high] : []));
@@ -75,16 +76,31 @@ export class StreamPanel extends Panel {
   }
 
   /** Histograms and tables have no one value to draw. */
-  #showCounts(x, items) {
-    const y = items.map((item) => item.fields.count ?? 1);
+  #showRanges(x, items) {
+    const filled = items.filter(({ fields }) => fields.count !== 0);
+    const [low, y] = ["low", "high"].map((end) => filled.map(({ fields }) => fields[end] ?? null));
+    const ends = [...low, ...y].filter((end) => end !== null);
+    const label = "From each item's lowest bucket to its highest";
     this.#chart.draw({
       x: { range: [x[0] - 0.5, x.at(-1) + 0.5], whole: true, format: count },
-      y: { range: [0, 1.1 * Math.max(1, ...y)] },
-      layers: [{ mark: "dots", radius: 2.5, color: "data", label: "Observations in each", x, y }],
-      summary: `Items ${count(x[0])} to ${count(x.at(-1))}; the latest holds ${count(y.at(-1))}`,
+      y: { range: padded(ends.length ? extent(ends) : [0, 1], 0.06) },
+      layers: [
+        {
+          mark: "ranges",
+          color: "data",
+          opacity: 0.45,
+          label,
+          x: filled.map(({ n }) => n),
+          low,
+          y,
+        },
+      ],
+      summary: `The ranges of the values in items ${count(x[0])} to ${count(x.at(-1))}`,
       readout: { x, text: (i) => describe(items[i], null, null, number) },
     });
-    this.say("Each item is a histogram or a table.");
+    this.say(
+      "Each item is a histogram or a table, so its bar shows the range that its values lie in.",
+    );
     return true;
   }
 }

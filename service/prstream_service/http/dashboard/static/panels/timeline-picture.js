@@ -16,7 +16,7 @@ export function withGaps(timeline, longest) {
   return columns;
 }
 
-export function pictureOf(past, ahead, spans, span) {
+export function pictureOf(past, ahead, spans, span, { compared, now }) {
   const known = (values) => values.filter((value) => value !== null);
   // A band may be vast just after a surprise, so only its usual reach sets the scale.
   const edges = known([...past.low, ...past.high]);
@@ -36,9 +36,13 @@ export function pictureOf(past, ahead, spans, span) {
       label,
       x: inView.length ? span : [],
       y: [null, null],
-      spans: inView,
+      spans: inView.map(([from, to]) => [Math.max(from, span[0]), Math.min(to, span[1])]),
     };
   };
+  const flag = (time, color, label) =>
+    time !== null &&
+    span[0] <= time &&
+    time <= span[1] && { mark: "flags", color, label, lineOpacity: 0.8, x: [time], y: [null] };
   const isAlone = (index) => past.x[index - 1] == null && past.x[index + 1] == null;
   const within = (stretches, time) => stretches.some(([from, to]) => from <= time && time <= to);
 
@@ -67,6 +71,7 @@ export function pictureOf(past, ahead, spans, span) {
     x: { range: span, time: true },
     y: { range },
     layers: [
+      shaded(spans.gaps, "atom", "No data"),
       shaded(spans.silences, "muted", "Silence"),
       shaded(spans.incidents, "alarm", "Incident"),
       edges.length && {
@@ -102,6 +107,8 @@ export function pictureOf(past, ahead, spans, span) {
         x: past.time,
         y: past.x.map((value, index) => (isAlone(index) ? value : null)),
       },
+      flag(compared, "accent", "Compared moment"),
+      flag(now, "atom", "Now"),
     ],
     summary: `Values from ${moment(span[0])}; the latest is ${format(known(past.x).at(-1))}`,
     readout: { x: [...past.time, ...(ahead.time ?? [])], text: describe },

@@ -4,10 +4,23 @@ import { numberOption, setOptions } from "../address.js";
 import { Chart } from "../charts/chart.js";
 import { h } from "../dom.js";
 import { duration, listed, moment, secondsOf } from "../format.js";
+import { noDataSince } from "../status.js";
 import { Panel } from "./panel.js";
 import { pictureOf, withGaps } from "./timeline-picture.js";
 
-const RANGES = { "1 h": 3600, "6 h": 21600, "1 d": 86400, "7 d": 604800, All: 1e10 };
+const [HOUR, DAY, ALL] = [3600, 86400, 1e10];
+const RANGES = {
+  "1 h": HOUR,
+  "6 h": 6 * HOUR,
+  "1 d": DAY,
+  "7 d": 7 * DAY,
+  "30 d": 30 * DAY,
+  "90 d": 90 * DAY,
+  "1 y": 365 * DAY,
+  All: ALL,
+};
+const MOST_RANGES = 4; // beside All
+const LEAST_RANGE_STEPS = 5;
 const POINTS = 900;
 const USUAL_STEPS = 600;
 const FEWEST_STEPS = 10;
@@ -29,12 +42,20 @@ function stretchInAddress() {
   return from !== null && to > from ? [from, to] : null;
 }
 
+/** What is shown of a metric whose values are overdue. A chosen range ends now, as it says. */
+function stretchWithGap(first, since, range) {
+  const now = Date.now() / 1000;
+  if (range > 0 && range < ALL) return [now - range, now];
+  // A gap of months would squash the values out of sight.
+  return [first, Math.min(now, since + Math.max(since - first, HOUR))];
+}
+
 export class TimelinePanel extends Panel {
   #chart = new Chart(this.page.signal);
   #ranges = Object.entries(RANGES).map(([label, range]) =>
     h("button", { type: "button", onclick: () => this.#follow(range) }, label),
   );
-  #shown; // {from, to, last, step}
+  #shown; // {from, to, last, step, isOverdue}
   #forecast; // {n, horizon, at, reply}
 
   constructor(page) {
@@ -70,39 +91,47 @@ export class TimelinePanel extends Panel {
   }
 
   #move(shift, zoom) {
-    const { last, step } = this.#shown;
+    const { last, step, isOverdue } = this.#shown;
     const [from, to] = stretchInAddress() ?? [this.#shown.from, this.#shown.to];
     const length = Math.max((to - from) * zoom, FEWEST_STEPS * step);
     const end = (from + to + length) / 2 + shift * length;
-    if (end >= last || (!shift && to >= last)) this.#follow(Math.ceil(length));
+    const stop = Math.min(end, Date.now() / 1000);
+    if (isOverdue) showStretch(this.page, stop - length, stop);
+    else if (end >= last || (!shift && to >= last)) this.#follow(Math.ceil(length));
     else showStretch(this.page, end - length, end);
   }
 
   async show(snapshot) {
     if (!snapshot.timed || !snapshot.model.n) return false;
     const address = location.hash;
-    const [last, step] = [await snapshot.lastTime(), snapshot.model.chosen?.step];
+    const timing = await snapshot.timing();
+    const [{ last_time: last, step }, since] = [timing, noDataSince(timing)];
+    const isOverdue = since !== null;
     const stretch = stretchInAddress();
     const range = numberOption("range") > 0 ? numberOption("range") : USUAL_STEPS * (step ?? 1e6);
     const query = stretch
       ? { from: stretch[0], to: stretch[1] }
-      : { from: Math.max(last - range, 0) };
+      : { from: Math.max((since ?? last) - range, 0) };
     const [timeline, { incidents }] = await Promise.all([
       snapshot.read("timeline", { ...query, points: POINTS }),
       snapshot.read("incidents"),
     ]);
-    const [from, to] = stretch ?? [timeline.time[0] ?? last, last];
-    const ahead = !stretch && step && (await this.#ahead(snapshot, (AHEAD * (to - from)) / step));
+    const [first, chosen] = [timeline.time[0] ?? last, stretch ? null : numberOption("range")];
+    const [from, to] =
+      stretch ?? (isOverdue ? stretchWithGap(first, since, chosen) : [first, last]);
+    const looksAhead = !stretch && !isOverdue && step;
+    const ahead = looksAhead && (await this.#ahead(snapshot, (AHEAD * (to - from)) / step));
     if (address !== location.hash) return true;
 
-    this.#shown = { from, to, last, step: step ?? 1 };
-    const chosen = stretch ? null : numberOption("range");
-    this.#ranges.forEach((button) => (button.ariaPressed = RANGES[button.textContent] === chosen));
+    this.#shown = { from, to, last, step: step ?? 1, isOverdue };
+    this.#offerRanges(step ?? 0, chosen);
+    const now = Date.now() / 1000;
     const spans = {
       incidents: incidents.map((each) => [
         secondsOf(each.started_at),
         secondsOf(each.ended_at) ?? last,
       ]),
+      gaps: isOverdue ? [[since, now]] : [],
       silences: snapshot.settings.silences.map((each) => [
         secondsOf(each.from),
         secondsOf(each.to),
@@ -116,13 +145,17 @@ export class TimelinePanel extends Panel {
       (GAP_STEPS * 3 * (to - from)) / POINTS,
     );
     this.#chart.draw({
-      ...pictureOf(withGaps(timeline, longest), later >= 0 && sliced(ahead, later), spans, span),
+      ...pictureOf(withGaps(timeline, longest), later >= 0 && sliced(ahead, later), spans, span, {
+        compared: numberOption("at"),
+        now: isOverdue && now - to < 1 ? Math.min(now, to) : null,
+      }),
       onselect: (low, high) =>
         showStretch(this.page, low, Math.max(high, low + FEWEST_STEPS * this.#shown.step)),
       onpick: (time) => this.page.compareAt(time),
     });
     const seasons = listed(snapshot.model.chosen?.seasons.map(duration) ?? []);
     this.say(
+      isOverdue && `No data since ${moment(since)}, so there is no forecast.`,
       !timeline.time.length && "No values are kept from this stretch.",
       `${moment(from)} to ${moment(to)}, on your clock.`,
       step &&
@@ -133,6 +166,16 @@ export class TimelinePanel extends Panel {
         "Drag to zoom. Click, or press Enter, to compare before and after a moment.",
     );
     return true;
+  }
+
+  /** The shortest that hold several values. */
+  #offerRanges(step, chosen) {
+    const useful = Object.values(RANGES).filter((range) => range >= LEAST_RANGE_STEPS * step);
+    const offered = [...useful.slice(0, MOST_RANGES), ALL];
+    for (const button of this.#ranges) {
+      button.hidden = !offered.includes(RANGES[button.textContent]);
+      button.ariaPressed = RANGES[button.textContent] === chosen;
+    }
   }
 
   async #ahead(snapshot, steps) {

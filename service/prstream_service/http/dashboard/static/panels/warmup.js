@@ -1,5 +1,6 @@
 import { actionButton, h } from "../dom.js";
 import { count, plural } from "../format.js";
+import { isGap } from "../snapshot.js";
 import { Panel } from "./panel.js";
 
 const longestLag = ({ lags = [], members = {} }) =>
@@ -27,15 +28,21 @@ export class WarmUpPanel extends Panel {
     this.element.append(this.#outcome);
   }
 
-  async show({ ready, model, timed, mayWrite }) {
+  async show(snapshot) {
+    const { ready, model, timed, mayWrite } = snapshot;
     if (ready) return false;
-    const length = Math.max(lengthOf(model.spec), model.n + 1);
-    Object.assign(this.#progress, { max: length, value: model.n });
+    const items = await snapshot.recent();
+    const gaps = items.filter(isGap).length;
+    // A metric may have sent more nulls than are kept.
+    const held = (timed && gaps ? items.length : model.n) - gaps;
+    const length = Math.max(lengthOf(model.spec), held + 1);
+    Object.assign(this.#progress, { max: length, value: held });
     // A metric must see its step, and a value is no use until its lags are known.
-    const canEnd = !timed && model.n > longestLag(model.spec);
+    const canEnd = !timed && held > longestLag(model.spec);
     this.#button.hidden = !(canEnd && mayWrite);
     this.say(
-      `${count(model.n)} of ${plural(length, "observation")} so far.`,
+      `${count(held)} of ${plural(length, "observation")} so far.`,
+      gaps && `That leaves out ${plural(gaps, "item")} with no value.`,
       canEnd && mayWrite && "If these are all that you have, end the warm-up to see the estimate.",
     );
     return true;
