@@ -2545,7 +2545,8 @@ export interface components {
             for?: number | string;
             /**
              * Accept After
-             * @description How long after opening it is taken as the new normal. It must be longer than `for`.
+             * @description How long after opening it is taken as the new normal. It must be longer than `for`. If one
+             *     step of the metric is longer still, seven steps are used instead.
              * @default 6h
              */
             accept_after?: number | string;
