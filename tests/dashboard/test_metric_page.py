@@ -51,18 +51,19 @@ def test_nulls_do_not_count_towards_the_warm_up(tab):
     expect(tab.panel("Warming up")).to_contain_text("30 items with no value")
 
 
-def test_a_metric_that_has_stopped_is_drawn_up_to_now_with_no_forecast(tab):
+def test_a_metric_that_has_stopped_is_drawn_with_its_gap_and_the_forecast_from_then(tab):
     create(tab, "stopped", around(100), idle=6 * HOUR)
     tab.open("stopped")
     stream, as_of = tab.panel("Stream"), tab.page.get_by_role("definition").last
-    expect(stream.locator(".legend")).to_have_text(re.compile("^No data.*ValuesNow$"))
-    expect(stream).not_to_contain_text("Forecast")
-    assert tab.pixels("Stream", "data") > 100
-    assert tab.pixels("Stream", "data", right_of=0.6) == 0
-    before = tab.picture("Stream")
-    tab.page.get_by_role("button", name="1 h").click()
-    tab.expect_redrawn("Stream", before)
-    assert tab.pixels("Stream", "data", right_of=0.1) == 0
+    expect(stream.locator(".legend")).to_have_text(re.compile("^No data.*Forecast"))
+    expect(stream).to_contain_text(re.compile("No data since .*; the forecast is from then"))
+    for name, gap_from in [("1 h", 0.85), ("1 d", 0.78)]:
+        before = tab.picture("Stream")
+        tab.page.get_by_role("button", name=name).click()
+        tab.expect_redrawn("Stream", before)
+        assert tab.pixels("Stream", "data") > 100
+        assert tab.pixels("Stream", "data", right_of=gap_from) == 0
+    expect(stream.locator(".legend")).to_contain_text("Now")
     shown = as_of.inner_text()
     tab.service.http.patch("/v1/models/stopped/settings", json={"labels": {"team": "pay"}})
     expect(tab.page.locator(".tags")).to_contain_text("team=pay")

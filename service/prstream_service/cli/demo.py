@@ -44,10 +44,26 @@ def _start_feeding(url: str) -> None:
 
 
 def _feed(url: str) -> None:
+    streams, fleet = _rounds(url, list(STREAMS)), _rounds(url, [_FLEET])
+    next(streams, None)
+    # Later and apart, so that the streams are live while the first metric compiles.
+    threading.Thread(target=_keep_going, args=[fleet], daemon=True).start()
+    _keep_going(streams)
+
+
+def _keep_going(rounds: Iterator[None]) -> None:
+    for _ in rounds:
+        time.sleep(_PAUSE_SECONDS)
+
+
+def _rounds(url: str, names: list[str]) -> Iterator[None]:
+    """Each gives a little more to all of these that have not failed."""
     key = next(iter(Settings.from_environment().api_keys), None)
     with Client(url, api_key=key, transport=httpx.HTTPTransport()) as client:  # with no proxy
-        feeds = {name: _feeding(name, client) for name in STREAMS}
-        feeds[_FLEET] = demo_fleet.feeding(client)
+        feeds = {
+            name: demo_fleet.feeding(client) if name == _FLEET else _feeding(name, client)
+            for name in names
+        }
         while feeds:
             for name in list(feeds):
                 try:
@@ -58,7 +74,7 @@ def _feed(url: str) -> None:
                 except ClientError as error:
                     say(f"{name} has stopped: {without_cure(str(error))}.")
                     del feeds[name]
-            time.sleep(_PAUSE_SECONDS)
+            yield
 
 
 def _feeding(name: str, client: Client) -> Iterator[None]:

@@ -25,6 +25,7 @@ const POINTS = 900;
 const USUAL_STEPS = 600;
 const FEWEST_STEPS = 10;
 const AHEAD = 1 / 6; // of the range
+const GAP_SHOWN = 1 / 4; // of the range, at most
 const MOST_AHEAD = 288; // steps
 const LEVELS = [0.05, 0.5, 0.95];
 const FORECAST_REST_MS = 10_000; // a forecast costs the service far more than the rest of the page
@@ -42,12 +43,12 @@ function stretchInAddress() {
   return from !== null && to > from ? [from, to] : null;
 }
 
-/** What is shown of a metric whose values are overdue. A chosen range ends now, as it says. */
+/** What is shown of a metric whose values are overdue. A chosen range ends now, if it has any. */
 function stretchWithGap(first, since, range) {
   const now = Date.now() / 1000;
-  if (range > 0 && range < ALL) return [now - range, now];
-  // A gap of months would squash the values out of sight.
-  return [first, Math.min(now, since + Math.max(since - first, HOUR))];
+  if (range > now - since && range < ALL) return [now - range, now];
+  // A gap of months, as after a file of old history, would squash the values out of sight.
+  return [first, Math.min(now, since + Math.max(GAP_SHOWN * (since - first), 1))];
 }
 
 export class TimelinePanel extends Panel {
@@ -119,7 +120,7 @@ export class TimelinePanel extends Panel {
     const [first, chosen] = [timeline.time[0] ?? last, stretch ? null : numberOption("range")];
     const [from, to] =
       stretch ?? (isOverdue ? stretchWithGap(first, since, chosen) : [first, last]);
-    const looksAhead = !stretch && !isOverdue && step;
+    const looksAhead = !stretch && (!isOverdue || since === last) && step;
     const ahead = looksAhead && (await this.#ahead(snapshot, (AHEAD * (to - from)) / step));
     if (address !== location.hash) return true;
 
@@ -155,7 +156,7 @@ export class TimelinePanel extends Panel {
     });
     const seasons = listed(snapshot.model.chosen?.seasons.map(duration) ?? []);
     this.say(
-      isOverdue && `No data since ${moment(since)}, so there is no forecast.`,
+      isOverdue && `No data since ${moment(since)}${ahead ? "; the forecast is from then" : ""}.`,
       !timeline.time.length && "No values are kept from this stretch.",
       `${moment(from)} to ${moment(to)}, on your clock.`,
       step &&
