@@ -1,6 +1,7 @@
 """Run the benchmarks that are named, or all of them: python -m benchmarks [NAME]..."""
 
 import pkgutil
+import subprocess
 import sys
 import time
 
@@ -19,10 +20,24 @@ def main(wanted: list[str]) -> int:
     if unknown := set(wanted) - set(known):
         print(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}.")
         return 2
-    for name in wanted or known:
-        start = time.perf_counter()
-        report.section(f"## {name}", f"benchmarks.{known[name]}")
-        print(f"({time.perf_counter() - start:.0f} s)")
+    if len(wanted) == 1:
+        return _run(wanted[0], known[wanted[0]])
+    # A process each, or one's use of memory would show in the next one's figures.
+    command = [sys.executable, "-m", "benchmarks"]
+    failed = [name for name in wanted or known if subprocess.run([*command, name]).returncode]
+    if failed:
+        print(f"\nThese failed or missed a target: {', '.join(failed)}.")
+    return 1 if failed else 0
+
+
+def _run(name: str, path: str) -> int:
+    module, start = importlib.import_module(f"benchmarks.{path}"), time.perf_counter()
+    print(f"\n## {name}\n\n{module.__doc__}", flush=True)
+    try:
+        module.run()
+    except MissingDatasetError as error:
+        print(f"Skipped: {error}")
+    print(f"({time.perf_counter() - start:.0f} s)")
     for target in report.missed:
         print(f"Missed: {target}")
     return 1 if report.missed else 0
