@@ -31,12 +31,8 @@ def main(wanted: list[str]) -> int:
 
 
 def _run(name: str, path: str) -> int:
-    module, start = importlib.import_module(f"benchmarks.{path}"), time.perf_counter()
-    print(f"\n## {name}\n\n{module.__doc__}", flush=True)
-    try:
-        module.run()
-    except MissingDatasetError as error:
-        print(f"Skipped: {error}")
+    start = time.perf_counter()
+    report.section(f"## {name}", f"benchmarks.{path}")
     print(f"({time.perf_counter() - start:.0f} s)")
     for target in report.missed:
         print(f"Missed: {target}")
