@@ -37,6 +37,7 @@ def _start_feeding(url: str) -> None:
     listed = "\n".join(f"  {name:16}{text}" for name, text in about.items())
     say(
         f"\nFeeding these generated streams:\n{listed}\n\n"
+        "On a new machine each kind compiles first, so the last can take a minute to appear.\n"
         f"The dashboard is at {url}/\n"
         f"To add a file of your own: prstream feed mine FILE.csv --create density --url {url}\n"
     )
@@ -44,37 +45,30 @@ def _start_feeding(url: str) -> None:
 
 
 def _feed(url: str) -> None:
-    streams, fleet = _rounds(url, list(STREAMS)), _rounds(url, [_FLEET])
-    next(streams, None)
-    # Later and apart, so that the streams are live while the first metric compiles.
-    threading.Thread(target=_keep_going, args=[fleet], daemon=True).start()
-    _keep_going(streams)
+    key = next(iter(Settings.from_environment().api_keys), None)
+    client = Client(url, api_key=key, transport=httpx.HTTPTransport())  # with no proxy
+    feeds = {name: _feeding(name, client) for name in STREAMS}
+    for name, feed in (feeds | {_FLEET: demo_fleet.feeding(client)}).items():
+        # They start in turn, and then go on apart, so that one that compiles holds up no other.
+        if _has_stepped(name, feed):
+            threading.Thread(target=_keep_going, args=[name, feed], daemon=True).start()
 
 
-def _keep_going(rounds: Iterator[None]) -> None:
-    for _ in rounds:
+def _keep_going(name: str, feed: Iterator[None]) -> None:
+    while _has_stepped(name, feed):
         time.sleep(_PAUSE_SECONDS)
 
 
-def _rounds(url: str, names: list[str]) -> Iterator[None]:
-    """Each gives a little more to all of these that have not failed."""
-    key = next(iter(Settings.from_environment().api_keys), None)
-    with Client(url, api_key=key, transport=httpx.HTTPTransport()) as client:  # with no proxy
-        feeds = {
-            name: demo_fleet.feeding(client) if name == _FLEET else _feeding(name, client)
-            for name in names
-        }
-        while feeds:
-            for name in list(feeds):
-                try:
-                    next(feeds[name])
-                except ModelExistsError:
-                    say(f"{name} exists with another spec, and is left alone.")
-                    del feeds[name]
-                except ClientError as error:
-                    say(f"{name} has stopped: {without_cure(str(error))}.")
-                    del feeds[name]
-            yield
+def _has_stepped(name: str, feed: Iterator[None]) -> bool:
+    try:
+        next(feed)
+    except ModelExistsError:
+        say(f"{name} exists with another spec, and is left alone.")
+    except ClientError as error:
+        say(f"{name} has stopped: {without_cure(str(error))}.")
+    else:
+        return True
+    return False
 
 
 def _feeding(name: str, client: Client) -> Iterator[None]:
