@@ -33,8 +33,10 @@ def summary(episode: Episode, timezone: str) -> str:
         text += f" where {expected} was expected{_change(episode.x, episode.expected)}"
     if episode.status == "open":
         return f"{text}."
-    outcome = "recovered" if episode.status == "recovered" else "accepted as the new normal"
-    return f"{text}; {outcome} after {_length(episode.ended - episode.started)}."
+    # A recovery is confirmed only a few values after it began.
+    is_over = episode.status == "recovered"
+    outcome = "recovered within" if is_over else "accepted as the new normal after"
+    return f"{text}; {outcome} {_length(episode.ended - episode.started)}."
 
 
 def _local(seconds: float, timezone: str) -> str:

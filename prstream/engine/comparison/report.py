@@ -73,7 +73,7 @@ def _summary(
     first, second = _told_apart(*medians)
     median = f"stayed at {first}" if first == second else f"went from {first} to {second}"
     if p_value > _FINDING and (count := min(len(sides.a), len(sides.b))) < _FEW:
-        return f"There are too few values to tell ({count} on a side, {test}). The median {median}."
+        return f"There are too few values to tell ({count} on a side). The median {median}."
     if p_value > _FINDING:
         return f"No difference was found ({test})."
     differs = "The stream changed" if sides.is_around else "b differs from a"
@@ -114,7 +114,7 @@ def _on_sizes(sides: Sides, groups: Floats) -> list[str]:
     warnings = []
     if len(groups) < _FEW:
         warnings.append(
-            f"With only {len(groups)} on a side, none but a very large difference can be found, "
+            f"With only {len(groups)} on a side, even a large difference may not be found, "
             "and autocorrelation may go unseen."
         )
     first, second = ("before", "after") if sides.is_around else ("of a", "of b")

@@ -46,7 +46,7 @@ def draw_density(model: Model, index: int, data: Floats | None, title: str, ax: 
         _linear(result, spread, len(data), ax)
         name += " (tails cut" + _unseen((spread < low) | (spread > high), "further out") + ")"
     ax.set(xlabel=name, title=f"The distribution of {plots.literal(title[:40])}")
-    ax.legend(ax.get_legend_handles_labels()[0], ["data", "fit"], frameon=False)
+    ax.legend(ax.get_legend_handles_labels()[0], ["data", "fit"], edgecolor="none")
 
 
 def _is_heavy(data: Floats) -> bool:

@@ -296,7 +296,7 @@ def test_a_summary_says_what_when_and_how_much_in_local_time():
     model.observe(x, time=start + 300 * np.arange(600))
     assert oldest_first(model)[0].summary == (
         "Low from 2026-07-02 19:40 CEST, at worst 250 where 2,500 was expected (90% less); "
-        "recovered after 2h 15m."
+        "recovered within 2h 15m."
     )
 
 

@@ -25,7 +25,7 @@ def test_a_live_incident_is_printed_as_it_opens_and_as_it_ends(follower, prometh
         said.append(capsys.readouterr().out)
     assert [each.partition(":")[0] for each in said] == ["", "incident", "", "ended", ""]
     assert said[1].startswith("incident: __name__=troubled, watch=live: ")
-    assert "recovered after" in said[3]
+    assert "recovered within" in said[3]
 
 
 def test_a_storm_takes_few_requests(capsys):

@@ -80,10 +80,13 @@ export class StreamPanel extends Panel {
     const filled = items.filter(({ fields }) => fields.count !== 0);
     const [low, y] = ["low", "high"].map((end) => filled.map(({ fields }) => fields[end] ?? null));
     const ends = [...low, ...y].filter((end) => end !== null);
+    // An open lowest bucket is drawn down to the axis, which must not suggest negative values.
+    const [bottom, top] = padded(ends.length ? extent(ends) : [0, 1], 0.06);
+    const range = [ends.every((end) => end >= 0) ? Math.max(bottom, 0) : bottom, top];
     const label = "From each item's lowest bucket to its highest";
     this.#chart.draw({
       x: { range: [x[0] - 0.5, x.at(-1) + 0.5], whole: true, format: count },
-      y: { range: padded(ends.length ? extent(ends) : [0, 1], 0.06) },
+      y: { range },
       layers: [
         {
           mark: "ranges",
