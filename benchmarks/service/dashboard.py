@@ -11,17 +11,13 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import cycle
 
 import numpy as np
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.support import report
+from benchmarks.support.stored import store_series
 from prstream import Model
-from prstream.engine import State, slices
-from prstream_common.naming import name_for
-from prstream_service.models.store import Store
-from prstream_service.settings import Settings
 from tests.support.servers import RedisServer, Service, wait_until
 
 SMALL, LARGE, TROUBLED = 100, 10_000, 300
@@ -62,22 +58,12 @@ def _labels(place: int) -> dict[str, str]:
     return {"__name__": "request_seconds", "job": "api", "instance": f"web-{place}:9100"}
 
 
-async def _load(url: str, count: int, end: float) -> None:
-    """As imports would, but without checking the same history thousands of times."""
-    random, states = np.random.default_rng(0), []
-    for _ in range(HISTORIES):
-        model = Model({"preset": "metric"})
+def _histories(end: float) -> list[Model]:
+    random = np.random.default_rng(0)
+    models = [Model({"preset": "metric"}) for _ in range(HISTORIES)]
+    for model in models:
         model.observe(random.normal(100, 1, HISTORY), time=end + STEP * np.arange(-HISTORY, 0))
-        states.append(State.from_bytes(model.to_bytes()))
-    store, fleet = Store(Settings(url)), list(zip(map(_labels, range(count)), cycle(states)))
-    for some in slices(count, 50):
-        await asyncio.gather(
-            *(
-                store.create(name_for(labels), {}, state.configure({"labels": labels}))
-                for labels, state in fleet[some]
-            )
-        )
-    await store.close()
+    return models
 
 
 @contextmanager
@@ -86,7 +72,7 @@ def _serving(count: int, end: float) -> Iterator[Service]:
         tempfile.TemporaryDirectory() as directory,
         RedisServer(directory, "--appendonly", "no") as store,
     ):
-        asyncio.run(_load(store.url, count, end))
+        asyncio.run(store_series(store.url, list(map(_labels, range(count))), _histories(end)))
         with Service("--redis-url", store.url) as service:
             yield service
 

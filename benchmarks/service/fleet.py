@@ -13,7 +13,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
-from itertools import cycle
 
 import numpy as np
 import psutil
@@ -21,11 +20,8 @@ import psutil
 from benchmarks.service.throughput import empty_endpoint
 from benchmarks.support import report
 from benchmarks.support.load import NO_WRK, has_wrk, post
+from benchmarks.support.stored import store_series
 from prstream import Model
-from prstream.engine import State, slices
-from prstream_common.naming import name_for
-from prstream_service.models.store import Store
-from prstream_service.settings import Settings
 from tests.support.servers import RedisServer, Service
 
 STEP, HISTORY, IN_A_REQUEST = 15, 60_000, 1000
@@ -55,17 +51,7 @@ class Fleet:
         return 100 + 20 * np.sin(2 * np.pi * times / 86400) + self._random.normal(size=len(times))
 
     async def load_into(self, url: str) -> None:
-        """As imports would, but without checking the same history thousands of times."""
-        store = Store(Settings(url))
-        states = cycle([State.from_bytes(model.to_bytes()) for model in self._models])
-        for some in slices(len(self.series), 50):
-            await asyncio.gather(
-                *(
-                    store.create(name_for(labels), {}, next(states).configure({"labels": labels}))
-                    for labels in self.series[some]
-                )
-            )
-        await store.close()
+        await store_series(url, self.series, self._models)
 
     def round(self, service: Service) -> None:
         self._time += STEP

@@ -24,6 +24,7 @@ def widen(state: Record, zone: Floats, quantiles: Floats, levels: Sequence[float
     """In place. `quantiles` has the shape (levels, steps)."""
     episode = state["episode"]
     is_open = episode["phase"] == endings.HELD
+    # Called with no episode too, so that it is compiled before the first incident needs it.
     normal = _held_course(state, zone, quantiles.shape[1] if is_open else 0)
     if not is_open:
         return

@@ -76,7 +76,7 @@ def _panels(
         if if_offered(partial(model.predictive, q=[], points=2, coordinate=index))
     ]
     is_shrunk = has_known_noise(fields[0])
-    mixing = _mixing_panels(model, is_shrunk=is_shrunk)
+    mixing = _mixing_panels(model, is_shrunk=is_shrunk, is_transformed=specs.is_transformed(spec))
     groups = [series, mixing, densities] if is_shrunk else [series, densities, mixing]
     main, *others = filter(None, [*groups, _other_panels(model)])
     return main, [panel for group in others for panel in group]
@@ -86,13 +86,13 @@ def _series(recent: results.Recent, title: str, ax: Axes) -> None:
     recent.plot(ax).set(ylabel=plots.literal(title), title="The latest rows")
 
 
-def _mixing_panels(model: Model, *, is_shrunk: bool) -> list[Panel]:
+def _mixing_panels(model: Model, *, is_shrunk: bool, is_transformed: bool) -> list[Panel]:
     mixing = if_offered(model.mixing)
     names = list(mixing.parameters) if mixing else []
     is_vector = len(names) > 1 and names[0].endswith("[0]") and names[1].endswith("[1]")
     shown = [names[:2]] if is_vector else [[name] for name in names[:_MOST_OF_A_KIND]]
     title = "How the true {} varies between rows" if is_shrunk else "The mixture's components: {}"
-    title += " (transformed)" * specs.is_transformed(model.describe().spec)
+    title += " (transformed)" * is_transformed
     return [
         partial(_titled, result, title.format(" and ".join(each)))
         for each in shown

@@ -37,6 +37,11 @@ def brief(incidents: Sequence[Any]) -> str:
     return "\n".join([tally(incidents), *lines_of(incidents[:_MOST_LISTED])])
 
 
+def openings(flags: Sequence[bool]) -> int:
+    """How many incidents opened, given whether one was open at each step."""
+    return sum(now and not before for before, now in pairwise(flags))
+
+
 class Announcer:
     """Prints each of a model's incidents once, as it opens."""
 
@@ -47,7 +52,7 @@ class Announcer:
         """Given a reply's column `incident`. The service is asked only if one has opened."""
         flags = [self._was_open, *is_open]
         self._was_open = flags[-1]
-        if opened := sum(now and not before for before, now in pairwise(flags)):
+        if opened := openings(flags):
             for each in reversed(self._model.incidents(limit=min(opened, KEPT)).incidents):
                 if each.id > self._latest:  # ids sort by time
                     self._latest = each.id

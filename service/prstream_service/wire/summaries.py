@@ -7,14 +7,14 @@ import numpy as np
 import orjson
 
 from prstream import NotApplicableError
-from prstream.engine import Figures, State, figures_of, named
+from prstream.engine import RECENT_ITEMS, Figures, State, figures_of, named
 from prstream.model import model_at
 from prstream.results import Status
 from prstream_service.wire.encoding import encode
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
 
-_LOOKS_BACK = (32, 1000)  # items; most gaps are short, and a long look costs more
+_LOOKS_BACK = (32, RECENT_ITEMS)  # items; most gaps are short, and a long look costs more
 
 
 class Summary(NamedTuple):

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import islice, pairwise
+from itertools import islice
 
 import typer
 
 from prstream_client import Client, ModelNotFoundError
-from prstream_service.cli.incidents import line_of
+from prstream_service.cli.incidents import line_of, openings
 from prstream_service.cli.tables.wording import counted
 from prstream_service.cli.watch.config import DIGEST
 
@@ -31,7 +31,7 @@ class News:
         if not (was_open or any(is_open)):
             return
         flags = [was_open, *map(bool, is_open)]
-        opened = sum(now and not before for before, now in pairwise(flags))
+        opened = openings(flags)
         self._found += opened
         if changed := opened + (was_open and not all(flags)):
             self._untold[name] += changed
